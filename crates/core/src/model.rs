@@ -1,0 +1,230 @@
+//! The seam between a specification and everything that plays or analyses it.
+
+use std::{sync::Arc, time::Duration};
+
+use crate::{ConnectionId, LabelId, PlaceId, RuleId, StateId, TransitionId};
+
+/// The generator behind every seeded choice. Its stream is the same on all platforms.
+pub type Random = rand_chacha::ChaCha8Rng;
+
+/// Why a model could not answer.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// An expression of the specification failed.
+    #[error("line {line}: {message}")]
+    Expression {
+        /// Its line in the specification.
+        line: u32,
+        /// What went wrong.
+        message: String,
+    },
+    /// One of Joust's limits was reached.
+    #[error("more than {limit} {what}, which is Joust's limit")]
+    Limit {
+        /// What was counted.
+        what: &'static str,
+        /// The most that is allowed.
+        limit: usize,
+    },
+}
+
+/// One step out of a state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Move {
+    pub label: LabelId,
+    pub to: StateId,
+    pub rule: RuleId,
+    /// The written transition that this step completes.
+    pub covers: Option<TransitionId>,
+    /// The arguments stand in for values that the SUT will invent.
+    pub guessed: bool,
+}
+
+impl Move {
+    pub fn implicit(label: LabelId, to: StateId) -> Self {
+        Self { label, to, rule: RuleId::IMPLICIT, covers: None, guessed: false }
+    }
+}
+
+/// What is known of a state without listing its moves.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Info {
+    /// The written state; between an input and its replies, the one the input was taken in.
+    pub place: PlaceId,
+    /// Between an input and its replies. Further inputs wait until the replies are out.
+    pub busy: bool,
+    /// One bit for each connection on which an output may come.
+    pub speaks: u64,
+    /// Some output is certainly enabled, so δ does not hold by rule.
+    pub owes: bool,
+    /// A τ step is enabled.
+    pub hidden: bool,
+    /// An input or an explicit δ is written here.
+    pub listens: bool,
+    /// The goal of the run was reached on the way here.
+    pub goal: bool,
+}
+
+/// A written state.
+#[derive(Clone, Debug, Default)]
+pub struct Place {
+    pub name: Box<str>,
+    pub line: u32,
+}
+
+/// A written transition.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    /// Several states for a shared transition.
+    pub from: smallvec::SmallVec<[PlaceId; 2]>,
+    pub label: Arc<str>,
+    /// `None` stays in the state.
+    pub to: Option<PlaceId>,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Connection {
+    pub name: Arc<str>,
+    pub starts_open: bool,
+}
+
+/// A specification as its author sees it. Coverage is told in these terms.
+#[derive(Clone, Debug, Default)]
+pub struct Outline {
+    pub places: Vec<Place>,
+    pub transitions: Vec<Transition>,
+    pub initial: PlaceId,
+    /// Never empty. A specification that names none has one, with an empty name.
+    pub connections: Vec<Connection>,
+    pub quiescence: rustc_hash::FxHashMap<PlaceId, Duration>,
+    pub response: rustc_hash::FxHashMap<PlaceId, Duration>,
+}
+
+/// States, transitions and the goal share one numbering, as *marks*.
+impl Outline {
+    pub fn place_mark(&self, place: PlaceId) -> usize {
+        place.index()
+    }
+
+    pub fn transition_mark(&self, transition: TransitionId) -> usize {
+        self.places.len() + transition.index()
+    }
+
+    pub fn goal_mark(&self) -> usize {
+        self.places.len() + self.transitions.len()
+    }
+
+    pub fn place_named(&self, name: &str) -> Option<PlaceId> {
+        self.places.iter().position(|place| &*place.name == name).map(PlaceId::new)
+    }
+}
+
+/// What a label does to its connection, in this order.
+#[derive(Clone, Debug, Default)]
+pub struct Signal {
+    pub open: bool,
+    pub message: Option<Arc<[u8]>>,
+    pub close: bool,
+}
+
+/// Labels, and their form on the wire.
+pub trait Alphabet {
+    /// As in traces: `play?`, `count!(3)`, `delta`.
+    fn name(&self, label: LabelId) -> Arc<str>;
+
+    /// The name without arguments.
+    fn stem(&self, label: LabelId) -> Arc<str> {
+        self.name(label)
+    }
+
+    /// The arguments, each as it stands in the name.
+    fn arguments(&self, _label: LabelId) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The same input with one argument made simpler, simplest first.
+    fn simpler(&mut self, _label: LabelId) -> Vec<LabelId> {
+        Vec::new()
+    }
+
+    fn parse(&mut self, name: &str) -> Option<LabelId>;
+
+    fn connection(&self, _label: LabelId) -> ConnectionId {
+        ConnectionId::default()
+    }
+
+    fn encode(&mut self, label: LabelId) -> Result<Signal, ModelError>;
+
+    /// Appends every output that the message fits. `None` is the SUT hanging up.
+    fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>);
+
+    /// The pattern of an output that more than one message fits.
+    fn pattern(&self, _label: LabelId) -> Option<String> {
+        None
+    }
+
+    /// The length of the longest message that any output fits, if there is a longest.
+    fn longest_output(&self) -> Option<usize> {
+        None
+    }
+}
+
+/// A labelled transition system, possibly infinite, that is asked for the moves of a state.
+pub trait Model: Send {
+    fn outline(&self) -> &Arc<Outline>;
+
+    fn alphabet(&mut self) -> &mut dyn Alphabet;
+
+    fn initial(&self) -> StateId;
+
+    fn info(&mut self, state: StateId) -> Result<Info, ModelError>;
+
+    /// Appends the moves with exactly this label. The referee relies on this alone.
+    fn after(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError>;
+
+    /// Appends the moves of a state, and tells whether these are all: a wide domain is sampled.
+    fn moves(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<bool, ModelError>;
+
+    /// Appends the moves other than inputs, which is often far cheaper than `moves`.
+    fn reactions(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        let mut all = Vec::new();
+        self.moves(state, &mut all)?;
+        out.extend(all.into_iter().filter(|step| !step.label.is_input()));
+        Ok(())
+    }
+
+    /// A random input that is written in the state. Its guard may not hold.
+    fn draw(&mut self, state: StateId, random: &mut Random) -> Result<Option<LabelId>, ModelError> {
+        use rand::seq::IndexedRandom;
+        let mut moves = Vec::new();
+        self.moves(state, &mut moves)?;
+        moves.retain(|step| step.label.is_input());
+        Ok(moves.choose(random).map(|step| step.label))
+    }
+
+    fn state_name(&self, state: StateId) -> String;
+
+    /// The line on which a rule is written.
+    fn line(&self, rule: RuleId) -> Option<u32>;
+
+    /// Whether states carry values, so that there may be no end to them.
+    fn has_data(&self) -> bool {
+        false
+    }
+
+    /// Appends hashes of coarse facts about a state's values, by which a search spots new ground.
+    fn features(&self, _state: StateId, _out: &mut Vec<u64>) {}
+
+    /// Makes the identifiers given out so far survive `forget`.
+    fn pin(&mut self) {}
+
+    /// Roughly how many bytes `forget` would free.
+    fn ballast(&self) -> usize {
+        0
+    }
+
+    /// Drops the states and labels that are not pinned, and renumbers those in `keep`.
+    fn forget(&mut self, _keep: &mut [StateId]) {}
+}

@@ -1,0 +1,198 @@
+//! Test purposes, and their composition with a specification.
+
+use std::sync::Arc;
+
+use crate::{Alphabet, Info, LabelId, Model, ModelError, Move, Outline, PlaceId, Random, RuleId, StateId, Suspension};
+
+/// A transition of a purpose. In `pattern`, `*` stands for any text.
+#[derive(Clone, Debug)]
+pub struct PurposeEdge {
+    pub pattern: String,
+    pub to: usize,
+}
+
+impl PurposeEdge {
+    /// Whether the pattern fits a label, named with or without its arguments.
+    pub fn fits(&self, name: &str) -> bool {
+        let mut parts = self.pattern.split('*');
+        let Some(mut rest) = parts.next().and_then(|first| name.strip_prefix(first)) else {
+            return false;
+        };
+        let Some(last) = parts.next_back() else { return rest.is_empty() };
+        for part in parts {
+            let Some((_, after)) = rest.split_once(part) else { return false };
+            rest = after;
+        }
+        rest.ends_with(last)
+    }
+}
+
+/// An automaton that watches a trace. State 0 is initial, the first edge that fits is taken, a
+/// label that none fits leaves the state as it is, and a final state is never left.
+#[derive(Clone, Debug)]
+pub struct Purpose {
+    pub names: Vec<String>,
+    pub edges: Vec<Vec<PurposeEdge>>,
+    pub accepting: Vec<bool>,
+}
+
+enum Aim {
+    Purpose(Arc<Purpose>),
+    /// Two phases: before the first visit to one of these states, and from then on.
+    Places(Vec<PlaceId>),
+}
+
+/// A model composed with a goal. Each state knows whether the goal lies behind it, so a set of
+/// states has reached the goal when every explanation of the trace has.
+pub struct Aimed {
+    model: Suspension,
+    aim: Aim,
+    initial: StateId,
+}
+
+impl Aimed {
+    pub fn at_purpose(model: Suspension, purpose: Arc<Purpose>) -> Result<Self, ModelError> {
+        Self::new(model, Aim::Purpose(purpose))
+    }
+
+    pub fn at_places(model: Suspension, places: Vec<PlaceId>) -> Result<Self, ModelError> {
+        Self::new(model, Aim::Places(places))
+    }
+
+    fn new(model: Suspension, aim: Aim) -> Result<Self, ModelError> {
+        let mut start = [Move::implicit(LabelId::TAU, model.initial())];
+        let mut aimed = Self { model, aim, initial: StateId::default() };
+        aimed.lift(0, &mut start)?;
+        aimed.initial = start[0].to;
+        Ok(aimed)
+    }
+
+    fn phases(&self) -> usize {
+        match &self.aim {
+            Aim::Purpose(purpose) => purpose.edges.len(),
+            Aim::Places(_) => 2,
+        }
+    }
+
+    fn split(&self, state: StateId) -> (StateId, usize) {
+        (StateId::new(state.index() / self.phases()), state.index() % self.phases())
+    }
+
+    /// Turns the model's moves into the product's.
+    fn lift(&mut self, phase: usize, moves: &mut [Move]) -> Result<(), ModelError> {
+        const MAX_STATES: usize = 100_000_000;
+        for step in moves {
+            let next = match &self.aim {
+                Aim::Places(places) => {
+                    let info = self.model.info(step.to)?;
+                    phase.max((!info.busy && places.contains(&info.place)).into())
+                }
+                Aim::Purpose(purpose) if step.label == LabelId::TAU || purpose.accepting[phase] => phase,
+                Aim::Purpose(purpose) => {
+                    let alphabet = self.model.alphabet();
+                    let names = [alphabet.name(step.label), alphabet.stem(step.label)];
+                    let fits = |edge: &&PurposeEdge| names.iter().any(|name| edge.fits(name));
+                    purpose.edges[phase].iter().find(fits).map_or(phase, |edge| edge.to)
+                }
+            };
+            let index = step.to.index() * self.phases() + next;
+            if index > MAX_STATES {
+                return Err(ModelError::Limit { what: "states in the product with the purpose", limit: MAX_STATES });
+            }
+            step.to = StateId::new(index);
+        }
+        Ok(())
+    }
+
+    fn lifted<T>(
+        &mut self,
+        state: StateId,
+        out: &mut Vec<Move>,
+        ask: impl FnOnce(&mut Suspension, StateId, &mut Vec<Move>) -> Result<T, ModelError>,
+    ) -> Result<T, ModelError> {
+        let ((inner, phase), start) = (self.split(state), out.len());
+        let answer = ask(&mut self.model, inner, out)?;
+        self.lift(phase, &mut out[start..])?;
+        Ok(answer)
+    }
+}
+
+impl Model for Aimed {
+    fn outline(&self) -> &Arc<Outline> {
+        self.model.outline()
+    }
+
+    fn alphabet(&mut self) -> &mut dyn Alphabet {
+        self.model.alphabet()
+    }
+
+    fn initial(&self) -> StateId {
+        self.initial
+    }
+
+    fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
+        let (inner, phase) = self.split(state);
+        let goal = match &self.aim {
+            Aim::Purpose(purpose) => purpose.accepting[phase],
+            Aim::Places(_) => phase == 1,
+        };
+        Ok(Info { goal, ..self.model.info(inner)? })
+    }
+
+    fn after(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.lifted(state, out, |model, inner, out| model.after(inner, label, out))
+    }
+
+    fn moves(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<bool, ModelError> {
+        self.lifted(state, out, Suspension::moves)
+    }
+
+    fn reactions(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.lifted(state, out, Suspension::reactions)
+    }
+
+    fn draw(&mut self, state: StateId, random: &mut Random) -> Result<Option<LabelId>, ModelError> {
+        let (inner, _) = self.split(state);
+        self.model.draw(inner, random)
+    }
+
+    fn state_name(&self, state: StateId) -> String {
+        let (inner, phase) = self.split(state);
+        let name = self.model.state_name(inner);
+        match &self.aim {
+            Aim::Purpose(purpose) => format!("{name} || {}", purpose.names[phase]),
+            Aim::Places(_) if phase == 1 => format!("{name} || reached"),
+            Aim::Places(_) => name,
+        }
+    }
+
+    fn line(&self, rule: RuleId) -> Option<u32> {
+        self.model.line(rule)
+    }
+
+    fn has_data(&self) -> bool {
+        self.model.has_data()
+    }
+
+    fn features(&self, state: StateId, out: &mut Vec<u64>) {
+        let ((inner, phase), start) = (self.split(state), out.len());
+        self.model.features(inner, out);
+        out[start..].iter_mut().for_each(|feature| *feature = feature.wrapping_add(phase as u64));
+    }
+
+    fn pin(&mut self) {
+        self.model.pin();
+    }
+
+    fn ballast(&self) -> usize {
+        self.model.ballast()
+    }
+
+    fn forget(&mut self, keep: &mut [StateId]) {
+        let (mut inner, phases): (Vec<_>, Vec<_>) = keep.iter().map(|&state| self.split(state)).unzip();
+        self.model.forget(&mut inner);
+        for ((kept, inner), phase) in keep.iter_mut().zip(inner).zip(phases) {
+            *kept = StateId::new(inner.index() * self.phases() + phase);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Text from a user or a SUT, made safe to show.
+
+use std::fmt::Write;
+
+/// Spells out what a terminal would act on, or what would reorder or hide its neighbours.
+pub fn printable(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        let invisible = matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{61c}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}');
+        if c.is_control() || invisible {
+            out.extend(c.escape_default());
+        } else {
+            out.push(c);
+        }
+    }
+    out
+}
+
+/// A message in quotes if it is text and in hex otherwise, cut after `most` bytes.
+pub fn quoted(bytes: &[u8], most: usize) -> String {
+    let shown = &bytes[..bytes.len().min(most)];
+    let mut out = String::new();
+    let is_binary = |byte: &u8| byte.is_ascii_control() && !b"\t\r\n\x1b".contains(byte);
+    if bytes.iter().any(is_binary) || std::str::from_utf8(bytes).is_err() {
+        out.push_str("hex");
+        shown.iter().for_each(|byte| _ = write!(out, " {byte:02x}"));
+    } else {
+        let text = shown.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        _ = write!(out, "\"{}\"", printable(text));
+    }
+    if shown.len() < bytes.len() {
+        _ = write!(out, "… ({} bytes)", bytes.len());
+    }
+    out
+}
+
+/// `1 step`, `2 steps`.
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escapes_and_direction_marks_are_spelled_out() {
+        assert_eq!(printable("é\x1b[2J\u{9b}\u{202e}\n"), r"é\u{1b}[2J\u{9b}\u{202e}\n");
+    }
+
+    #[test]
+    fn messages_are_cut_between_characters() {
+        assert_eq!(quoted("aé".as_bytes(), 2), "\"a\"… (3 bytes)");
+        assert_eq!(quoted(b"\x20\x00\xff", 9), "hex 20 00 ff");
+    }
+}
