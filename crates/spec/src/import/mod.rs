@@ -1,0 +1,26 @@
+//! Other tools' formats.
+
+mod aut;
+mod dot_syntax;
+mod machine;
+
+pub(crate) use aut::aut;
+pub(crate) use machine::dot;
+use regex::Regex;
+
+/// How to read the labels of an imported model.
+#[derive(Clone, Debug, Default)]
+pub struct ImportSettings {
+    /// For `.aut`: patterns tried before the usual conventions. A first group is the label's name.
+    pub input_pattern: Option<Regex>,
+    pub output_pattern: Option<Regex>,
+    pub hidden_pattern: Option<Regex>,
+    /// The outputs that mean silence.
+    pub silent: Vec<String>,
+}
+
+impl ImportSettings {
+    fn is_silent(&self, output: &str) -> bool {
+        self.silent.iter().any(|name| name == output)
+    }
+}

@@ -1,0 +1,46 @@
+//! Files to models: specifications in YAML, Aldebaran and DOT, test purposes and test cases.
+//!
+//! ```
+//! use joust_spec::Spec;
+//!
+//! let spec = Spec::from_yaml("
+//! initial: idle
+//! states:
+//!   idle:
+//!     ping?: {reply: pong!}
+//! ")?;
+//! let automaton = joust_core::Automaton::of(spec.model())?;
+//! assert!(automaton.after(&["ping?", "pong!", "delta"]).is_some());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Items that this documentation hides connect the crates of Joust, and may change in any release.
+
+mod compile;
+mod data;
+mod diagnostic;
+mod import;
+mod lint;
+mod model;
+mod purpose;
+mod source;
+mod spec;
+mod syntax;
+mod test_file;
+#[doc(hidden)]
+pub mod yaml;
+
+pub use diagnostic::Diagnostic;
+pub use spec::Spec;
+
+#[doc(hidden)]
+pub use {
+    data::value::Value,
+    diagnostic::suggestion,
+    import::ImportSettings,
+    lint::lint,
+    purpose::read_purpose,
+    source::Source,
+    syntax::{Endian, FramingSyntax, InputSyntax, LengthSize, Newline, OutputSyntax, SpecSyntax, WireSyntax},
+    test_file::{TestFile, write_tests},
+};
