@@ -204,6 +204,11 @@ pub trait Model: Send {
         Ok(moves.choose(random).map(|step| step.label))
     }
 
+    /// As `moves`, with those inputs of a wide domain included that `message` may stand for.
+    fn moves_near(&mut self, state: StateId, _message: &[u8], out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.moves(state, out).map(drop)
+    }
+
     fn state_name(&self, state: StateId) -> String;
 
     /// The line on which a rule is written.

@@ -95,7 +95,7 @@ pub(crate) struct TransitionSyntax {
     pub guard: Option<At<String>>,
     /// The outputs that follow, in order. An inner list is a choice; `label!: guard` adds a guard.
     #[serde(default)]
-    pub reply: Many<At<Many<Or<At<String>, Entries<At<String>>>>>>,
+    pub reply: Many<At<Many<ReplySyntax>>>,
     /// Assignments of CEL expressions, all at once, to `name` or `name[key]`.
     #[serde(default, rename = "do")]
     pub updates: Entries<Node>,
@@ -103,6 +103,9 @@ pub(crate) struct TransitionSyntax {
     #[schemars(with = "Option<Value>")]
     pub to: Option<Many<At<String>>>,
 }
+
+/// `label!`, or `label!: guard`.
+type ReplySyntax = Or<At<String>, Entries<At<String>>>;
 
 /// A list of values, a range such as `0..100`, a type (`int`, `string`), or `{from: EXPRESSION}`.
 pub(crate) type DomainSyntax = At<Or<Value, FromSyntax>>;

@@ -5,7 +5,10 @@ use joust_core::ModelError;
 use super::{Breadth, rules};
 use crate::{
     Value,
-    data::domain::{self, Domain},
+    data::{
+        domain::{self, Domain},
+        template::Encoding,
+    },
     spec::{Action, Form, Param, RuleData},
 };
 
@@ -25,6 +28,7 @@ pub(super) fn list(
     action: &Action,
     data: &RuleData,
     values: &[Value],
+    hints: &[Value],
     breadth: Breadth,
 ) -> Result<Listing, ModelError> {
     let (widest, most) = match breadth {
@@ -42,7 +46,7 @@ pub(super) fn list(
             (None, _) => {
                 listing.complete = false;
                 listing.guessed |= !action.is_input();
-                guesses(action, param, data, values)
+                guesses(action, param, data, values, hints)
             }
         };
         columns.push(column);
@@ -65,7 +69,7 @@ pub(super) fn list(
 
 /// Values worth trying for a wide or open domain: its ends, fresh ones, and, if a guard looks at
 /// the argument, those near the guard's constants and the state's values.
-fn guesses(action: &Action, param: &Param, data: &RuleData, values: &[Value]) -> Vec<Value> {
+fn guesses(action: &Action, param: &Param, data: &RuleData, values: &[Value], hints: &[Value]) -> Vec<Value> {
     let mut known = Vec::new();
     if !data.after.is_empty() {
         known.extend(data.literals.iter().cloned());
@@ -94,6 +98,20 @@ fn guesses(action: &Action, param: &Param, data: &RuleData, values: &[Value]) ->
             other => found.push(other),
         }
     }
+    found.extend_from_slice(if action.is_input() { hints } else { &[] });
     let admitted = found.into_iter().filter_map(|value| param.domain.admit(value));
     admitted.collect::<indexmap::IndexSet<_>>().into_iter().collect()
+}
+
+/// The integers that a message may carry: in decimal, or in binary if it is not plain text.
+pub(super) fn numbers_in(message: &[u8]) -> Vec<Value> {
+    let words = message.split(|byte| !byte.is_ascii_digit() && *byte != b'-');
+    let mut numbers: Vec<i64> = words.filter_map(|word| std::str::from_utf8(word).ok()?.parse().ok()).collect();
+    if !message.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) {
+        for (bytes, little) in [1, 2, 3, 4, 8].into_iter().flat_map(|bytes| [(bytes, false), (bytes, true)]) {
+            let encoding = Encoding::Unsigned { bytes, little };
+            numbers.extend(message.windows(bytes).take(GUESSES).filter_map(|window| encoding.read_unsigned(window)));
+        }
+    }
+    numbers.into_iter().map(Value::Int).collect()
 }

@@ -37,6 +37,8 @@ pub(crate) struct SpecModel {
     /// Without data a state is its location, and none of the tables below is used.
     has_data: bool,
     states: States,
+    /// Values to list for a wide range, beside the usual sample.
+    hints: Vec<Value>,
     infos: FxHashMap<StateId, Info>,
     fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
 }
@@ -50,7 +52,16 @@ impl SpecModel {
         states.intern((spec.program.initial, spec.initial_values.clone()));
         states.pin();
         let labels = Labels::new(spec.clone());
-        Self { spec, breadth, labels, has_data, states, infos: FxHashMap::default(), fired: FxHashMap::default() }
+        Self {
+            spec,
+            breadth,
+            labels,
+            has_data,
+            states,
+            hints: Vec::new(),
+            infos: FxHashMap::default(),
+            fired: FxHashMap::default(),
+        }
     }
 
     fn location(&self, state: StateId) -> u32 {
@@ -148,7 +159,7 @@ impl SpecModel {
             return Ok(true);
         }
         let action = &spec.actions[stem];
-        let listing = arguments::list(action, &data, &own, self.breadth)?;
+        let listing = arguments::list(action, &data, &own, &self.hints, self.breadth)?;
         for tuple in &listing.tuples {
             let Some(label) = self.sendable(state, stem, tuple, &own)? else { continue };
             // A made-up value may fit no message, or break an expression that real ones do not.
@@ -323,7 +334,7 @@ impl Model for SpecModel {
             let own = if self.has_data { self.states.get(state).1.clone() } else { Arc::default() };
             let mut fired = Vec::new();
             for (stem, action) in self.spec.actions.clone().iter().enumerate().filter(|(_, action)| action.is_input()) {
-                let listing = arguments::list(action, &RuleData::default(), &own, self.breadth)?;
+                let listing = arguments::list(action, &RuleData::default(), &own, &self.hints, self.breadth)?;
                 complete &= listing.complete;
                 for tuple in listing.tuples {
                     let Ok(label) = self.complete_label(stem, tuple, &own) else { continue };
@@ -339,6 +350,15 @@ impl Model for SpecModel {
 
     fn reactions(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<(), ModelError> {
         self.list_all(state, |label| !label.is_input(), out).map(drop)
+    }
+
+    fn moves_near(&mut self, state: StateId, message: &[u8], out: &mut Vec<Move>) -> Result<(), ModelError> {
+        if self.has_data {
+            self.hints = arguments::numbers_in(message);
+        }
+        let listed = self.moves(state, out);
+        self.hints.clear();
+        listed.map(drop)
     }
 
     fn draw(&mut self, state: StateId, random: &mut Random) -> Result<Option<LabelId>, ModelError> {

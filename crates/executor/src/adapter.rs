@@ -1,0 +1,75 @@
+//! The way to a SUT.
+
+use std::io;
+
+use async_trait::async_trait;
+use joust_core::ConnectionId;
+
+/// What came from the SUT.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Incoming {
+    /// Any piece of a connection's byte stream. Joust finds the messages in it.
+    Bytes(ConnectionId, Vec<u8>),
+    /// The SUT ended a connection. This is told once, after its last bytes.
+    Closed(ConnectionId),
+}
+
+/// What an adapter knows of the SUT beyond its messages. A failure shows it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// How the SUT ended, if it has.
+    pub exit: Option<String>,
+    /// The last of what it wrote beside its messages, such as its stderr.
+    pub log: String,
+    /// It writes to a pipe, where programs tend to buffer their output.
+    pub piped: bool,
+}
+
+/// Moves bytes between Joust and a SUT. `open`, `send` and `receive` are enough for most.
+///
+/// A restart is `stop`, `start` and `open`; a reconnect is `open` alone.
+#[async_trait]
+pub trait Adapter: Send {
+    /// Starts the SUT, unless it is running.
+    async fn start(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Opens a connection anew. Nothing more of its former self may be received.
+    async fn open(&mut self, connection: ConnectionId) -> io::Result<()>;
+
+    /// Writes all the bytes. After an error, Joust expects `receive` to tell of a hang-up.
+    async fn send(&mut self, connection: ConnectionId, bytes: &[u8]) -> io::Result<()>;
+
+    /// Waits for whatever comes next on any connection, for ever if need be.
+    ///
+    /// Joust drops this future at each timeout, so it must be cancel-safe: bytes that it has taken
+    /// from the SUT are returned in the same poll, or kept for the next call.
+    async fn receive(&mut self) -> Incoming;
+
+    /// Ends a connection from the tester's side.
+    async fn close(&mut self, _connection: ConnectionId) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Ends all connections, and the SUT if `start` started it.
+    async fn stop(&mut self) {}
+
+    /// Whether the SUT is known to have read nothing since it started. While that holds, and for at
+    /// most the start-up timeout, no other timeout runs.
+    fn is_booting(&mut self) -> bool {
+        false
+    }
+
+    /// Whether the SUT has announced beside its messages, as on stderr, that it is ready.
+    fn is_ready(&mut self) -> bool {
+        false
+    }
+
+    /// Asked when something has gone wrong.
+    async fn diagnostics(&mut self) -> Diagnostics {
+        Diagnostics::default()
+    }
+}

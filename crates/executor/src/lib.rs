@@ -1,0 +1,65 @@
+//! Plays a specification against a live system, and judges what comes back.
+//!
+//! A system is reached through an [`Adapter`], which moves bytes and knows nothing else:
+//!
+//! ```
+//! use joust_executor::{Adapter, ConnectionId, Incoming, async_trait};
+//!
+//! #[derive(Default)]
+//! struct Echo(Vec<u8>);
+//!
+//! #[async_trait]
+//! impl Adapter for Echo {
+//!     async fn open(&mut self, _: ConnectionId) -> std::io::Result<()> {
+//!         self.0.clear();
+//!         Ok(())
+//!     }
+//!
+//!     async fn send(&mut self, _: ConnectionId, bytes: &[u8]) -> std::io::Result<()> {
+//!         self.0.extend(bytes);
+//!         Ok(())
+//!     }
+//!
+//!     async fn receive(&mut self) -> Incoming {
+//!         if self.0.is_empty() {
+//!             std::future::pending::<()>().await;
+//!         }
+//!         Incoming::Bytes(ConnectionId::default(), std::mem::take(&mut self.0))
+//!     }
+//! }
+//! ```
+//!
+//! Items that this documentation hides connect the crates of Joust, and may change in any release.
+
+mod adapter;
+mod coverage;
+mod record;
+mod referee;
+mod run;
+mod session;
+mod settings;
+mod shrink;
+mod simulation;
+mod strategy;
+mod wire;
+
+pub use adapter::{Adapter, Diagnostics, Incoming};
+pub use async_trait::async_trait;
+pub use joust_core::ConnectionId;
+pub use record::summary::Verdict;
+
+#[doc(hidden)]
+pub use {
+    record::{
+        event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
+        failure::{Allowed, Failure, FailureKind, Shrunk},
+        secrets::Secrets,
+        summary::{Cause, Findings, Ratio, Required, Stage, Summary, Trouble, Uncovered},
+        tally::{Latency, Tally, human},
+    },
+    referee::{Observation, Referee, Ruling, offline::Offline},
+    run::Run,
+    settings::{Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
+    simulation::{Pace, Simulated},
+    wire::framing::{Framer, Framing, Length, Wire},
+};

@@ -1,0 +1,233 @@
+//! The stream of events that every report is made from.
+
+use std::{io, sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use joust_core::Outline;
+use serde::{Deserialize, Serialize};
+
+use crate::{Failure, Required, Settings, Summary};
+
+/// The version of the verdict log.
+pub const FORMAT: u32 = 1;
+/// A larger specification is left out of the header, which then has only its totals.
+const MAX_OUTLINE: usize = 200_000;
+
+pub trait Sink: Send {
+    fn event(&mut self, event: &Event) -> io::Result<()>;
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Drops every event.
+impl Sink for () {
+    fn event(&mut self, _: &Event) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Event {
+    Header(Box<Header>),
+    Step(Step),
+    /// An episode starts.
+    Reset {
+        #[serde(default, skip_serializing_if = "is_zero")]
+        job: usize,
+        at_us: u64,
+    },
+    /// An episode ends without blame: this input may have arrived where it is unspecified.
+    Unspecified {
+        #[serde(default, skip_serializing_if = "is_zero")]
+        job: usize,
+        input: Arc<str>,
+    },
+    /// Indexes into the header's states and then its transitions; one past those is the goal.
+    Covered {
+        marks: Vec<usize>,
+    },
+    /// As first seen, before any shrinking.
+    Failure(Box<Failure>),
+    Verdict(Box<Summary>),
+}
+
+pub(super) fn is_zero(number: &usize) -> bool {
+    *number == 0
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepKind {
+    Input,
+    Output,
+    Delta,
+    /// The SUT hung up.
+    Closed,
+    /// Bytes that never became a message.
+    Partial,
+    /// A race window ended with an output unexplained. It is not counted as a step.
+    Lapse,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Step {
+    pub kind: StepKind,
+    pub label: Arc<str>,
+    #[serde(flatten)]
+    pub message: Option<Message>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub via: Option<Arc<str>>,
+    /// Since the start of the run.
+    pub at_us: u64,
+    /// The referee's time, which runs only while the tester listens.
+    pub clock_us: u64,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub job: usize,
+    /// How many of the inputs before it this output overtook, in every explanation.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub crossed: usize,
+    /// In a failure: the states after the step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<String>,
+}
+
+/// Written as `text` if it is UTF-8, and as `hex` otherwise.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "Spelling")]
+pub struct Message(pub Bytes);
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Spelling {
+    Text(String),
+    Hex(String),
+}
+
+impl TryFrom<Spelling> for Message {
+    type Error = hex::FromHexError;
+
+    fn try_from(spelling: Spelling) -> Result<Self, Self::Error> {
+        Ok(Self(match spelling {
+            Spelling::Text(text) => text.into(),
+            Spelling::Hex(digits) => hex::decode(digits)?.into(),
+        }))
+    }
+}
+
+impl Serialize for Message {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match std::str::from_utf8(&self.0) {
+            Ok(text) => out.serialize_newtype_variant("Message", 0, "text", text),
+            Err(_) => out.serialize_newtype_variant("Message", 1, "hex", &hex::encode(&self.0)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    /// From 1.
+    pub index: usize,
+    pub count: usize,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Header {
+    pub format: u32,
+    pub joust: String,
+    pub spec: String,
+    pub spec_file: String,
+    pub spec_sha256: String,
+    pub sut: String,
+    pub seed: u64,
+    pub policy: String,
+    pub objective: String,
+    /// Whether the objective is a goal that a pass has to reach.
+    pub has_goal: bool,
+    pub require: Required,
+    pub quiescence_us: u64,
+    pub response_us: u64,
+    pub race_us: u64,
+    pub jobs: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
+    /// RFC 3339.
+    pub started: String,
+    /// The command that replays this log's failure.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<String>,
+    pub total_states: usize,
+    pub total_transitions: usize,
+    pub initial: usize,
+    pub states: Vec<StateEntry>,
+    pub transitions: Vec<TransitionEntry>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StateEntry {
+    pub name: String,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TransitionEntry {
+    pub from: Vec<usize>,
+    pub label: String,
+    /// Absent if it stays in its state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<usize>,
+    pub line: u32,
+}
+
+pub(crate) fn micros(duration: Duration) -> u64 {
+    duration.as_micros() as u64
+}
+
+impl Header {
+    /// What follows from the model and the settings. The caller adds the names.
+    pub fn new(outline: &Outline, settings: &Settings) -> Self {
+        let listed = if outline.goal_mark() <= MAX_OUTLINE { usize::MAX } else { 0 };
+        let states = outline.places.iter().map(|place| StateEntry { name: place.name.to_string(), line: place.line });
+        let transitions = outline.transitions.iter().map(|transition| TransitionEntry {
+            from: transition.from.iter().map(|place| place.index()).collect(),
+            label: transition.label.to_string(),
+            to: transition.to.map(|place| place.index()),
+            line: transition.line,
+        });
+        Self {
+            format: FORMAT,
+            joust: env!("CARGO_PKG_VERSION").to_owned(),
+            seed: settings.seed,
+            policy: settings.policy.to_string(),
+            has_goal: matches!(settings.objective, crate::Objective::Goal),
+            quiescence_us: micros(settings.timeouts.quiescence),
+            response_us: micros(settings.timeouts.response),
+            race_us: micros(settings.timeouts.race),
+            jobs: 1,
+            total_states: outline.places.len(),
+            total_transitions: outline.transitions.len(),
+            initial: outline.initial.index(),
+            states: states.take(listed).collect(),
+            transitions: transitions.take(listed).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn goal_mark(&self) -> usize {
+        self.total_states + self.total_transitions
+    }
+
+    /// The name and the line of a state or a transition.
+    pub fn describe(&self, mark: usize) -> Option<(String, u32)> {
+        let Some(index) = mark.checked_sub(self.total_states) else {
+            return self.states.get(mark).map(|state| (state.name.clone(), state.line));
+        };
+        let transition = self.transitions.get(index)?;
+        let name = |state: &usize| self.states.get(*state).map_or("?", |state| &state.name);
+        let from: Vec<_> = transition.from.iter().map(name).collect();
+        let to = transition.to.map(|to| format!(" → {}", name(&to))).unwrap_or_default();
+        Some((format!("{}: {}{to}", from.join(", "), transition.label), transition.line))
+    }
+}

@@ -1,0 +1,7 @@
+//! What a run tells of itself. These types are the verdict log's format: add to them, never rename.
+
+pub(crate) mod event;
+pub(crate) mod failure;
+pub(crate) mod secrets;
+pub(crate) mod summary;
+pub(crate) mod tally;

@@ -1,0 +1,302 @@
+//! From what the jobs or shards found to one verdict.
+
+use std::{collections::BTreeMap, fmt, time::Duration};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Failure, Header, Tally, human};
+
+/// The most uncovered states and transitions that a summary lists.
+const MAX_UNCOVERED: usize = 5000;
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Something was judged, all of it conforms, and any goal was met.
+    Pass,
+    /// The SUT did what the specification forbids.
+    Fail,
+    /// Nothing wrong was seen, but the run did not do all that was asked.
+    Inconclusive,
+    /// The SUT could not be started, reached or reset, an expression failed, or the log could not
+    /// be written.
+    Error,
+}
+
+impl Verdict {
+    /// The exit code of `joust run`.
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Self::Pass => 0,
+            Self::Fail => 1,
+            Self::Inconclusive => 3,
+            Self::Error => 4,
+        }
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Pass => "pass",
+            Self::Fail => "fail",
+            Self::Inconclusive => "inconclusive",
+            Self::Error => "error",
+        })
+    }
+}
+
+/// Why a run is inconclusive or an error. Of several, the first in this order is told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    Log,
+    Specification,
+    Sut,
+    Timing,
+    Limit,
+    Interrupted,
+    Unfinished,
+    Diverged,
+    Goal,
+    Coverage,
+    NothingJudged,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Trouble {
+    pub cause: Cause,
+    pub reason: String,
+}
+
+impl Trouble {
+    pub fn new(cause: Cause, reason: impl Into<String>) -> Self {
+        Self { cause, reason: reason.into() }
+    }
+}
+
+impl From<joust_core::ModelError> for Trouble {
+    fn from(error: joust_core::ModelError) -> Self {
+        match error {
+            joust_core::ModelError::Limit { .. } => Self::new(Cause::Limit, error.to_string()),
+            _ => Self::new(Cause::Specification, error.to_string()),
+        }
+    }
+}
+
+/// The coverage that a pass needs, in percent.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Required {
+    pub states: f64,
+    pub transitions: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ratio {
+    pub covered: usize,
+    pub total: usize,
+}
+
+impl fmt::Display for Ratio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.covered, self.total)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Uncovered {
+    pub mark: usize,
+    pub name: String,
+    pub line: u32,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CoverageSummary {
+    pub states: Ratio,
+    pub transitions: Ratio,
+    pub uncovered: Vec<Uncovered>,
+}
+
+/// A stage of the `faults` objective.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Stage {
+    pub name: String,
+    pub completed: bool,
+}
+
+/// The last line of a log, and what `--json` prints.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    pub verdict: Verdict,
+    #[serde(flatten)]
+    pub trouble: Option<Trouble>,
+    pub spec: String,
+    pub seed: u64,
+    #[serde(flatten)]
+    pub tally: Tally,
+    pub elapsed_us: u64,
+    pub coverage: CoverageSummary,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub goal_reached: Option<bool>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<Stage>,
+    /// The strategy saw only part of the specification's states.
+    pub partial: bool,
+    pub notes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub suggested_quiescence: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Failure>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_failures: Vec<Failure>,
+}
+
+impl Summary {
+    pub fn failures(&self) -> impl Iterator<Item = &Failure> {
+        self.failure.iter().chain(&self.other_failures)
+    }
+}
+
+/// What one job, or several together, found.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    pub tally: Tally,
+    pub elapsed_us: u64,
+    pub failures: Vec<Failure>,
+    pub trouble: Option<Trouble>,
+    pub stages: Vec<Stage>,
+    pub partial: bool,
+    pub notes: Vec<String>,
+    /// Why marks were given up.
+    pub reasons: BTreeMap<usize, String>,
+}
+
+const RUN_ENDED: &str = "the run ended first";
+
+impl Findings {
+    pub fn add_trouble(&mut self, trouble: Trouble) {
+        self.trouble = self.trouble.take().into_iter().chain([trouble]).min_by_key(|trouble| trouble.cause);
+    }
+
+    /// Counts a known failure again, and keeps the shorter trace.
+    pub fn add_failure(&mut self, failure: Failure) {
+        let Some(known) = self.failures.iter_mut().find(|known| known.is_same(&failure)) else {
+            return self.failures.push(failure);
+        };
+        let occurrences = known.occurrences.saturating_add(failure.occurrences);
+        if failure.steps.len() < known.steps.len() {
+            *known = failure;
+        }
+        known.occurrences = occurrences;
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.tally.add(&other.tally);
+        self.elapsed_us = self.elapsed_us.max(other.elapsed_us);
+        other.failures.into_iter().for_each(|failure| self.add_failure(failure));
+        other.trouble.into_iter().for_each(|trouble| self.add_trouble(trouble));
+        if self.stages.is_empty() {
+            self.stages = other.stages;
+        } else {
+            self.stages.iter_mut().zip(other.stages).for_each(|(own, other)| own.completed &= other.completed);
+        }
+        self.partial |= other.partial;
+        for note in other.notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+        self.reasons.extend(other.reasons);
+    }
+
+    /// `covered` has a flag for each mark. A shard leaves required coverage to the merge.
+    pub fn conclude(mut self, header: &Header, covered: &[bool]) -> Summary {
+        let ratio = |marks: &[bool]| Ratio { covered: marks.iter().filter(|&&flag| flag).count(), total: marks.len() };
+        let goal = header.goal_mark();
+        let (states, transitions) =
+            (ratio(&covered[..header.total_states]), ratio(&covered[header.total_states..goal]));
+        let default = if header.shard.is_some() { "the run ended first, or it is another shard's" } else { RUN_ENDED };
+        let reason = |mark| self.reasons.get(&mark).map_or(default, String::as_str).to_owned();
+        let uncovered = (0..goal).filter(|&mark| !covered[mark]).filter_map(|mark| {
+            header.describe(mark).map(|(name, line)| Uncovered { mark, name, line, reason: reason(mark) })
+        });
+        let coverage = CoverageSummary { states, transitions, uncovered: uncovered.take(MAX_UNCOVERED).collect() };
+        if header.has_goal && !covered[goal] {
+            self.add_trouble(Trouble::new(Cause::Goal, format!("the goal was not reached: {}", reason(goal))));
+        }
+        let required =
+            [("states", states, header.require.states), ("transitions", transitions, header.require.transitions)];
+        for (what, ratio, percent) in required.into_iter().filter(|_| header.shard.is_none()) {
+            if (ratio.covered as f64) * 100.0 < percent * ratio.total as f64 {
+                self.add_trouble(Trouble::new(
+                    Cause::Coverage,
+                    format!("{ratio} {what} were covered, and {percent}% are required"),
+                ));
+            }
+        }
+        if self.tally.steps == self.tally.inputs {
+            self.add_trouble(Trouble::new(Cause::NothingJudged, "no output or silence was judged"));
+        }
+        let verdict = match &self.trouble {
+            _ if !self.failures.is_empty() => Verdict::Fail,
+            Some(trouble) if trouble.cause <= Cause::Sut => Verdict::Error,
+            Some(_) => Verdict::Inconclusive,
+            None => Verdict::Pass,
+        };
+        if verdict == Verdict::Fail {
+            let worth_telling = self.trouble.take().filter(|trouble| trouble.cause < Cause::Diverged);
+            self.notes.extend(worth_telling.map(|trouble| trouble.reason));
+        }
+        let mut failures = self.failures.into_iter();
+        Summary {
+            verdict,
+            trouble: self.trouble,
+            spec: header.spec.clone(),
+            seed: header.seed,
+            suggested_quiescence: suggest_quiescence(header, &self.tally),
+            tally: self.tally,
+            elapsed_us: self.elapsed_us,
+            coverage,
+            goal_reached: header.has_goal.then(|| covered[goal]),
+            stages: self.stages,
+            partial: self.partial,
+            notes: self.notes,
+            failure: failures.next(),
+            other_failures: failures.collect(),
+        }
+    }
+}
+
+/// What is judged on the whole, such as the goal, is left to be judged again.
+impl From<Summary> for Findings {
+    fn from(summary: Summary) -> Self {
+        let given_up = summary.coverage.uncovered.into_iter().filter(|item| !item.reason.starts_with(RUN_ENDED));
+        Self {
+            tally: summary.tally,
+            elapsed_us: summary.elapsed_us,
+            failures: summary.failure.into_iter().chain(summary.other_failures).collect(),
+            trouble: summary.trouble.filter(|trouble| trouble.cause < Cause::Goal),
+            stages: summary.stages,
+            partial: summary.partial,
+            notes: summary.notes,
+            reasons: given_up.map(|item| (item.mark, item.reason)).collect(),
+        }
+    }
+}
+
+/// A round value well above the slowest reply, if the configured one is too close to the replies,
+/// or so far above them that waiting takes up much of the run.
+fn suggest_quiescence(header: &Header, tally: &Tally) -> Option<String> {
+    const ENOUGH_REPLIES: u64 = 10;
+    const LEAST_US: u64 = 20_000;
+    let (latency, time) = (&tally.latency, &tally.time);
+    let safe = latency.max_us.saturating_mul(5).max(LEAST_US);
+    let decade = 10u64.pow(safe.ilog10());
+    let round = [1, 2, 5, 10].into_iter().map(|factor| decade.saturating_mul(factor)).find(|&round| round >= safe)?;
+    let too_short = latency.quantile(0.99) > header.quiescence_us / 2;
+    let too_long = round <= header.quiescence_us / 4 && time.quiescence_us > (time.total_us() / 3).max(1_000_000);
+    (latency.count() >= ENOUGH_REPLIES && (too_short || too_long)).then(|| human(Duration::from_micros(round)))
+}

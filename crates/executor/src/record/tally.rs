@@ -1,0 +1,122 @@
+//! Counts and times.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use serde::{Deserialize, Serialize};
+
+use crate::StepKind;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Tally {
+    /// Inputs, outputs and δs.
+    pub steps: u64,
+    pub inputs: u64,
+    pub resets: u64,
+    /// Episodes that ended because an input may have arrived where it is unspecified.
+    pub unspecified: u64,
+    pub time: Time,
+    pub latency: Latency,
+}
+
+/// Where the time went, added up over the jobs.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Time {
+    pub sut_us: u64,
+    /// Waits for silence and for races to settle.
+    pub quiescence_us: u64,
+    /// Starts and resets.
+    pub resets_us: u64,
+    pub shrinking_us: u64,
+    pub joust_us: u64,
+}
+
+/// The times from an input to the next output.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Latency {
+    pub max_us: u64,
+    /// `[upper bound, replies]`, ascending. Bounds are at most a quarter apart.
+    pub buckets: Vec<(u64, u64)>,
+}
+
+impl Tally {
+    pub fn count(&mut self, kind: StepKind) {
+        self.steps += u64::from(kind != StepKind::Lapse);
+        self.inputs += u64::from(kind == StepKind::Input);
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        let (time, more) = (&mut self.time, &other.time);
+        for (total, part) in [
+            (&mut self.steps, other.steps),
+            (&mut self.inputs, other.inputs),
+            (&mut self.resets, other.resets),
+            (&mut self.unspecified, other.unspecified),
+            (&mut time.sut_us, more.sut_us),
+            (&mut time.quiescence_us, more.quiescence_us),
+            (&mut time.resets_us, more.resets_us),
+            (&mut time.shrinking_us, more.shrinking_us),
+            (&mut time.joust_us, more.joust_us),
+        ] {
+            *total = total.saturating_add(part);
+        }
+        let mut buckets = BTreeMap::<u64, u64>::new();
+        for &(bound, count) in self.latency.buckets.iter().chain(&other.latency.buckets) {
+            let total = buckets.entry(bound).or_default();
+            *total = total.saturating_add(count);
+        }
+        self.latency =
+            Latency { max_us: self.latency.max_us.max(other.latency.max_us), buckets: Vec::from_iter(buckets) };
+    }
+}
+
+impl Time {
+    pub fn parts(&self) -> [(&'static str, u64); 5] {
+        [
+            ("SUT", self.sut_us),
+            ("quiescence waits", self.quiescence_us),
+            ("starts and resets", self.resets_us),
+            ("shrinking", self.shrinking_us),
+            ("Joust", self.joust_us),
+        ]
+    }
+
+    pub fn total_us(&self) -> u64 {
+        self.parts().iter().fold(0, |total, part| total.saturating_add(part.1))
+    }
+}
+
+impl Latency {
+    pub fn record(&mut self, micros: u64) {
+        self.max_us = self.max_us.max(micros);
+        let bound = micros | ((1 << micros.max(4).ilog2().saturating_sub(2)) - 1);
+        match self.buckets.binary_search_by_key(&bound, |bucket| bucket.0) {
+            Ok(found) => self.buckets[found].1 += 1,
+            Err(gap) => self.buckets.insert(gap, (bound, 1)),
+        }
+    }
+
+    pub fn count(&self) -> u64 {
+        self.buckets.iter().fold(0, |total, bucket| total.saturating_add(bucket.1))
+    }
+
+    /// A bound that this share of the replies kept.
+    pub fn quantile(&self, share: f64) -> u64 {
+        let mut left = self.count() as f64 * share;
+        let reached = self.buckets.iter().find(|bucket| {
+            left -= bucket.1 as f64;
+            left <= 0.0
+        });
+        reached.map_or(self.max_us, |bucket| bucket.0.min(self.max_us))
+    }
+}
+
+/// A duration with two or three digits, in a form that a configuration accepts.
+pub fn human(duration: Duration) -> String {
+    let (value, unit) = match duration.as_secs_f64() {
+        seconds if seconds >= 1.0 => (seconds, "s"),
+        seconds if seconds >= 1e-3 => (seconds * 1e3, "ms"),
+        seconds => (seconds * 1e6, "us"),
+    };
+    let digits = if value < 10.0 { format!("{value:.1}") } else { format!("{value:.0}") };
+    format!("{}{unit}", digits.trim_end_matches(".0"))
+}

@@ -1,0 +1,165 @@
+//! Turns a ruling into something that a person can act on.
+
+use std::{sync::Arc, time::Duration};
+
+use joust_core::{LabelId, ModelError, StateId, Suspension, quoted};
+
+use super::episode::Episode;
+use crate::{
+    Allowed, Cause, Diagnostics, Failure, FailureKind, Message, Referee, Secrets, Settings, StateEntry, Step, StepKind,
+    Trouble, human,
+};
+
+const MAX_ALLOWED: usize = 50;
+/// The states after a step are named for this many of the last steps.
+const NAMED_STEPS: usize = 200;
+
+/// The name of what the SUT did: the first output that fits, or else the message itself.
+pub(crate) fn label_of(
+    model: &mut Suspension,
+    fitting: &[LabelId],
+    message: Option<&Message>,
+    secrets: &Secrets,
+) -> Arc<str> {
+    match (fitting.first(), message) {
+        (Some(&label), _) => model.alphabet().name(label),
+        (None, Some(message)) => quoted(&secrets.bytes(&message.0), 80).into(),
+        (None, None) => "closed".into(),
+    }
+}
+
+pub(crate) fn late(delay: Duration) -> Trouble {
+    let reason = format!(
+        "an output came after {}, when Joust had already taken the SUT to be silent; \
+         raise timeouts.quiescence to {} or more",
+        human(delay),
+        human(delay * 2)
+    );
+    Trouble::new(Cause::Timing, reason)
+}
+
+pub(crate) fn failure(
+    model: &mut Suspension,
+    settings: &Settings,
+    episode: &Episode,
+    culprit: usize,
+    stuck: &[(StateId, bool)],
+    race_explains: bool,
+) -> Result<Failure, ModelError> {
+    let mut steps = Vec::from(episode.steps.clone());
+    if episode.omitted == 0 {
+        name_states(model, settings, &mut steps)?;
+    }
+    let culprit = culprit.saturating_sub(episode.omitted).min(steps.len() - 1);
+    let kind = match steps[culprit].kind {
+        StepKind::Delta => FailureKind::Silence,
+        StepKind::Closed => FailureKind::Closed,
+        StepKind::Partial => FailureKind::Partial,
+        _ => FailureKind::Output,
+    };
+    let (states, allowed) = alternatives(model, stuck, &settings.secrets)?;
+    let mut hints = Vec::new();
+    if race_explains {
+        let hint = "the trace conforms if an output overtook an input on the wire; input-eager rules that out, so try --policy input-fair";
+        hints.push(hint.to_owned());
+    }
+    if kind == FailureKind::Partial {
+        hints.push(
+            "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt".to_owned(),
+        );
+    }
+    let expected: indexmap::IndexSet<_> = allowed.iter().map(|allowed| allowed.label.clone()).collect();
+    Ok(Failure {
+        kind,
+        trace: steps[..=culprit]
+            .iter()
+            .filter(|step| step.kind != StepKind::Lapse)
+            .map(|step| step.label.to_string())
+            .collect(),
+        expected: expected.into_iter().collect(),
+        observed: steps[culprit].label.to_string(),
+        states,
+        allowed,
+        steps,
+        culprit,
+        omitted: episode.omitted,
+        hints,
+        exit: None,
+        stderr: String::new(),
+        shrunk: None,
+        occurrences: 1,
+    })
+}
+
+/// `has_spoken` tells whether the SUT has sent anything in the whole run.
+pub(crate) fn add_diagnostics(failure: &mut Failure, diagnostics: Diagnostics, has_spoken: bool) {
+    if failure.kind == FailureKind::Silence && diagnostics.piped && !has_spoken {
+        let hint = "the program has written nothing at all, so it may be buffering its stdout: flush after each line \
+                    (Python: print(..., flush=True) or python3 -u; C: fflush(stdout) or stdbuf -oL)";
+        failure.hints.push(hint.to_owned());
+    } else if failure.kind == FailureKind::Silence && diagnostics.piped {
+        failure.hints.push(
+            "if the program did write this reply, it is still in its stdout buffer: flush after each line".to_owned(),
+        );
+    }
+    (failure.exit, failure.stderr) = (diagnostics.exit, diagnostics.log);
+}
+
+fn name_states(model: &mut Suspension, settings: &Settings, steps: &mut [Step]) -> Result<(), ModelError> {
+    let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
+    let first_named = steps.len().saturating_sub(NAMED_STEPS);
+    for (index, step) in steps.iter_mut().enumerate() {
+        if referee.review(model, step)? != Some(crate::Ruling::Conforms) {
+            break;
+        }
+        let mut names = Vec::new();
+        for &state in referee.position().iter().take(4).filter(|_| index >= first_named) {
+            if !model.info(state)?.busy {
+                names.push(model.state_name(state));
+            }
+        }
+        step.state = (!names.is_empty()).then(|| names.join(" or "));
+    }
+    Ok(())
+}
+
+fn alternatives(
+    model: &mut Suspension,
+    stuck: &[(StateId, bool)],
+    secrets: &Secrets,
+) -> Result<(Vec<StateEntry>, Vec<Allowed>), ModelError> {
+    let (mut states, mut allowed) = (Vec::<StateEntry>::new(), Vec::new());
+    let mut stuck = stuck.to_vec();
+    stuck.sort_by_key(|&(state, settled)| (!settled, state));
+    for (state, settled) in stuck.into_iter().take(MAX_ALLOWED) {
+        let place = model.info(state)?.place;
+        let place = model.outline().places[place.index()].clone();
+        if states.iter().all(|known| *known.name != *place.name) {
+            states.push(StateEntry { name: place.name.to_string(), line: place.line });
+        }
+        let mut moves = Vec::new();
+        model.reactions(state, &mut moves)?;
+        for step in moves.into_iter().filter(|step| step.label.is_output() || (step.label == LabelId::DELTA && settled))
+        {
+            let line = model.line(step.rule).unwrap_or(place.line);
+            let alphabet = model.alphabet();
+            let label = if step.guessed { alphabet.stem(step.label) } else { alphabet.name(step.label) };
+            let exact = alphabet
+                .encode(step.label)
+                .ok()
+                .and_then(|signal| signal.message)
+                .map(|bytes| quoted(&secrets.bytes(&bytes), 80));
+            let message = match alphabet.pattern(step.label) {
+                Some(pattern) if step.guessed || pattern.starts_with('/') || pattern.contains(['*', '?']) => {
+                    Some(pattern)
+                }
+                pattern => exact.or(pattern),
+            };
+            let found = Allowed { label: label.to_string(), message, line };
+            if !allowed.contains(&found) && allowed.len() < MAX_ALLOWED {
+                allowed.push(found);
+            }
+        }
+    }
+    Ok((states, allowed))
+}

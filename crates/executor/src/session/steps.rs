@@ -1,0 +1,201 @@
+//! One step at a time: sending, listening, and putting each before the referee.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, LabelId, count};
+use tokio::time::Instant;
+
+use super::{Break, Last, Session, explain};
+use crate::{
+    Cause, Event, Message, Observation, Ruling, Step, StepKind, Trouble,
+    record::event::micros,
+    wire::{
+        link::{Arrival, Heard},
+        reset::Condition,
+    },
+};
+
+/// Of a message past the size limit, this much is kept to show.
+const SHOWN: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Until {
+    /// An output or δ.
+    Step,
+    /// That, or the end of the open races.
+    Settled,
+}
+
+impl Session<'_> {
+    pub(super) async fn send(&mut self, input: LabelId) -> Result<(), Break> {
+        let alphabet = self.model.alphabet();
+        let (via, signal) = (alphabet.connection(input), alphabet.encode(input)?);
+        let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
+        let step = Step { message, ..self.step(StepKind::Input, via, self.link.clock, Instant::now()) };
+        // The bytes go first, so that the SUT works while the tester does.
+        self.link.perform(via, &signal).await?;
+        self.sent_at = (!self.link.is_booting()).then_some(step.at_us);
+        self.unanswered += 1;
+        self.labels.clear();
+        self.labels.push(input);
+        self.judge(step, via).await
+    }
+
+    /// Tells whether a step was made.
+    pub(super) async fn listen(&mut self, until: Until) -> Result<bool, Break> {
+        loop {
+            let (now, outlook) = (self.link.clock, self.referee.outlook());
+            let mut silence = self.referee.silence_at(&mut self.model)?;
+            if let Some(shorter) = self.short_response.filter(|_| !outlook.may_be_silent) {
+                silence = silence.min(self.episode_clock() + shorter);
+            }
+            // Silence means that all inputs were taken, so it waits for every race window.
+            let lapse = self.referee.next_lapse(now);
+            let started = Instant::now();
+            let arrival = self.link.next(lapse.unwrap_or(silence), outlook.speaks).await;
+            let time = &mut self.tally.time;
+            *if arrival.is_some() { &mut time.sut_us } else { &mut time.quiescence_us } += micros(started.elapsed());
+            if let Some(arrival) = arrival {
+                return self.hear(arrival).await.map(|()| true);
+            }
+            let now = self.link.clock;
+            self.labels.clear();
+            if lapse.is_some() {
+                self.judge(
+                    self.step(StepKind::Lapse, ConnectionId::default(), now, Instant::now()),
+                    ConnectionId::default(),
+                )
+                .await?;
+            }
+            if now >= silence && self.referee.next_lapse(now).is_none() {
+                self.labels.push(LabelId::DELTA);
+                (self.unanswered, self.sent_at) = (0, None);
+                let step = self.step(StepKind::Delta, ConnectionId::default(), now, Instant::now());
+                return self.judge(Step { via: None, ..step }, ConnectionId::default()).await.map(|()| true);
+            }
+            if until == Until::Settled && self.referee.is_settled() {
+                self.unanswered = 0;
+                return Ok(false);
+            }
+        }
+    }
+
+    fn episode_clock(&self) -> Duration {
+        self.episode.steps.back().map_or(self.episode_start, |step| Duration::from_micros(step.clock_us))
+    }
+
+    async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
+        self.labels.clear();
+        let (kind, message) = match heard {
+            Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
+            Heard::Closed => (StepKind::Closed, None),
+            Heard::Partial(bytes) => (StepKind::Partial, Some(bytes)),
+            Heard::Oversize(bytes) => {
+                let limit = self.run.settings.wire.max_message;
+                let is_wrong = self.model.alphabet().longest_output().is_some_and(|longest| longest <= limit);
+                if !is_wrong && (self.referee.outlook().speaks || !self.referee.is_settled()) {
+                    let reason =
+                        format!("a message is longer than {}; limits.message raises that", count(limit, "byte"));
+                    return Err(Trouble::new(Cause::Limit, reason).into());
+                }
+                (StepKind::Partial, Some(bytes.slice(..SHOWN.min(bytes.len()))))
+            }
+        };
+        if kind != StepKind::Partial {
+            self.model.alphabet().decode(via, message.as_deref(), &mut self.labels);
+        }
+        let step = Step { message: message.map(Message), ..self.step(kind, via, clock, at) };
+        if let Some(sent_at) = self.sent_at.take() {
+            self.tally.latency.record(step.at_us.saturating_sub(sent_at));
+        }
+        self.has_spoken |= kind != StepKind::Closed;
+        self.judge(step, via).await?;
+        if self.referee.is_settled() {
+            self.unanswered = 0;
+        }
+        Ok(())
+    }
+
+    fn step(&self, kind: StepKind, via: ConnectionId, clock: Duration, at: Instant) -> Step {
+        let name = &self.model.outline().connections[via.index()].name;
+        Step {
+            kind,
+            label: Default::default(),
+            message: None,
+            via: (!name.is_empty() && kind != StepKind::Lapse).then(|| name.clone()),
+            at_us: micros(at.saturating_duration_since(self.run.started)),
+            clock_us: micros(clock),
+            job: self.job,
+            crossed: 0,
+            state: None,
+        }
+    }
+
+    /// Puts `self.labels` before the referee, and records the step.
+    async fn judge(&mut self, mut step: Step, via: ConnectionId) -> Result<(), Break> {
+        if self.labels.len() > 1 {
+            self.put_allowed_first()?;
+        }
+        let (observation, last) = match step.kind {
+            StepKind::Input => (Observation::Sent(self.labels[0]), Last::Input),
+            StepKind::Delta => (Observation::Silence, Last::Silence),
+            StepKind::Lapse => (Observation::Lapse, self.last),
+            _ => (Observation::Received(via, &self.labels), Last::Output),
+        };
+        let was_unexplained = self.referee.position().is_empty();
+        let ruling = self.referee.observe(&mut self.model, Duration::from_micros(step.clock_us), observation)?;
+        self.last = last;
+        if step.kind != StepKind::Lapse {
+            step.label =
+                explain::label_of(&mut self.model, &self.labels, step.message.as_ref(), &self.run.settings.secrets);
+        }
+        if step.kind == StepKind::Output {
+            step.crossed = self.referee.crossed();
+        }
+        // A lapse changes no verdict unless an output waits for an explanation.
+        if self.is_recorded && (step.kind != StepKind::Lapse || was_unexplained) {
+            self.tally.count(step.kind);
+            self.run.record_step(&step)?;
+        }
+        self.episode.push(step);
+        self.record_coverage()?;
+        self.conclude(ruling).await
+    }
+
+    /// A message that fits several outputs is named after one that the specification expects.
+    fn put_allowed_first(&mut self) -> Result<(), Trouble> {
+        let Some(&state) = self.referee.position().first() else { return Ok(()) };
+        for index in 0..self.labels.len() {
+            if self.model.allows(state, self.labels[index])? {
+                self.labels.swap(0, index);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    async fn conclude(&mut self, ruling: Ruling) -> Result<(), Break> {
+        match ruling {
+            Ruling::Conforms => Ok(()),
+            Ruling::Late(delay) => Err(explain::late(delay).into()),
+            Ruling::Unspecified(input) => {
+                self.condition = Condition::Unsettled;
+                if self.is_recorded {
+                    self.tally.unspecified += 1;
+                    let input = self.run.settings.secrets.text(&self.model.alphabet().name(input)).into();
+                    self.run.record(&Event::Unspecified { job: self.job, input })?;
+                }
+                Err(Break::Unspecified)
+            }
+            Ruling::Violation { culprit, states, race_explains } => {
+                let settings = &self.run.settings;
+                let mut failure =
+                    explain::failure(&mut self.model, settings, &self.episode, culprit, &states, race_explains)?;
+                explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken);
+                let is_alive = failure.kind == crate::FailureKind::Output;
+                self.condition = if is_alive { Condition::Unsettled } else { Condition::Broken };
+                Err(Break::Failed(Box::new(failure)))
+            }
+        }
+    }
+}

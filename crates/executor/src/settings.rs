@@ -1,0 +1,120 @@
+//! What a run is told.
+
+use std::{fmt, io, pin::Pin, sync::Arc, time::Duration};
+
+use joust_core::{Automaton, Policy, TestCase};
+
+use crate::{Failure, Secrets, Wire};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timeouts {
+    pub quiescence: Duration,
+    pub response: Duration,
+    pub race: Duration,
+    pub startup: Duration,
+}
+
+impl Default for Timeouts {
+    fn default() -> Self {
+        let quiescence = Duration::from_millis(100);
+        Self { quiescence, response: Duration::from_secs(5), race: quiescence, startup: Duration::from_secs(10) }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub steps: Option<u64>,
+    pub inputs: Option<u64>,
+    pub time: Option<Duration>,
+    /// How often to try for what the SUT must help with.
+    pub tries: u32,
+    /// The states that one search of a specification with data may look at.
+    pub explore: usize,
+    /// The time for shrinking one failure. Zero turns shrinking off.
+    pub shrink: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            steps: Some(2000),
+            inputs: None,
+            time: Some(Duration::from_secs(60)),
+            tries: 20,
+            explore: 50_000,
+            shrink: Duration::from_secs(20),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum Objective {
+    #[default]
+    Faults,
+    Transitions,
+    States,
+    Random,
+    /// The goal that the model is aimed at.
+    Goal,
+    Tests(Arc<Suite>),
+    Replay(Arc<Failure>),
+}
+
+#[derive(Debug)]
+pub struct Suite {
+    pub automaton: Automaton,
+    pub tests: Vec<TestCase>,
+}
+
+type HookFuture = Pin<Box<dyn Future<Output = io::Result<()>> + Send>>;
+
+/// Something to do for a reset that does not go through the adapter.
+#[derive(Clone)]
+pub struct Hook(pub Arc<dyn Fn() -> HookFuture + Send + Sync>);
+
+impl fmt::Debug for Hook {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Hook")
+    }
+}
+
+/// One step of a reset.
+#[derive(Clone, Debug)]
+pub enum Reset {
+    Reconnect,
+    Restart,
+    Send { message: Vec<u8>, expect: Option<Vec<u8>> },
+    Run(Hook),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub policy: Policy,
+    pub timeouts: Timeouts,
+    pub limits: Limits,
+    pub objective: Objective,
+    pub seed: u64,
+    pub wire: Wire,
+    /// Empty if the SUT cannot be reset.
+    pub reset: Vec<Reset>,
+    /// What a reset is worth in inputs. Default: by its kind.
+    pub reset_cost: Option<u32>,
+    /// The SUT was running before, so it may not be in its initial state.
+    pub reset_first: bool,
+    /// Text in a line that tells that the SUT is up.
+    pub ready: Option<String>,
+    pub keep_going: bool,
+    pub secrets: Secrets,
+}
+
+impl Settings {
+    /// Not measured, since the same seed has to give the same trace.
+    pub(crate) fn cost_of_reset(&self) -> Option<f32> {
+        let by_kind = self.reset.iter().map(|step| match step {
+            Reset::Send { expect: Some(_), .. } => 1,
+            Reset::Reconnect => 2,
+            _ => 10,
+        });
+        (!self.reset.is_empty()).then(|| self.reset_cost.unwrap_or_else(|| by_kind.sum()).max(1) as f32)
+    }
+}

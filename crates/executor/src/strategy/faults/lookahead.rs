@@ -1,0 +1,174 @@
+//! A beam search for the next few exchanges that rule out the most faults for their cost.
+
+use joust_core::Random;
+use rand::RngExt;
+
+use super::{
+    checks::{Checks, Fate, Shadow, opener},
+    machine::{Hop, Machine},
+};
+
+pub(super) fn knob(name: &str, default: f32) -> f32 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+
+/// The kinds of check, in the order of the stages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Level {
+    Transitions,
+    Targets,
+    Pairs,
+}
+
+#[derive(Clone)]
+struct Path {
+    hops: smallvec::SmallVec<[Hop; 12]>,
+    /// The pairs that it closes.
+    pairs: smallvec::SmallVec<[(u32, u32); 12]>,
+    at: Option<usize>,
+    previous: Option<usize>,
+    shadows: Vec<Shadow>,
+    score: f32,
+    /// What a gain at the next step is still worth.
+    worth: f32,
+    /// How many hops it takes to the first check of the current stage.
+    first_gain: Option<usize>,
+}
+
+/// A path and one more hop, scored but not yet built.
+struct Extension {
+    parent: usize,
+    hop: Hop,
+    at: Option<usize>,
+    score: f32,
+    worth: f32,
+    rank: f32,
+    serves_stage: bool,
+}
+
+/// The start of the best path that serves the stage. `None` if no such path is in sight.
+pub(super) fn best(
+    machine: &Machine,
+    checks: &mut Checks,
+    from: usize,
+    level: Level,
+    resets: [Option<f32>; 2],
+    random: &mut Random,
+) -> Option<Vec<Hop>> {
+    let (depth, width, discount) = (knob("DEPTH", 10.0) as usize, knob("WIDTH", 16.0) as usize, knob("DISCOUNT", 0.9));
+    let (w_target, w_pair, w_loop, commit) =
+        (knob("WT", 0.5), knob("WP", 0.3), knob("WL", 0.0), knob("COMMIT", 3.0) as usize);
+    let per_state = knob("PER", 2.0) as usize;
+    let pair_weight = w_pair * machine.spans.len() as f32 / machine.exchanges.len() as f32;
+    let suspect_weight = w_target * checks.suspect_weight;
+    let start = Path {
+        hops: Default::default(),
+        pairs: Default::default(),
+        at: Some(from),
+        previous: checks.previous,
+        shadows: checks.shadows.clone(),
+        score: 0.0,
+        worth: 1.0,
+        first_gain: None,
+    };
+    let (mut beam, mut best, mut extensions) = (vec![start], None::<Path>, Vec::new());
+    for round in 0..depth {
+        extensions.clear();
+        for (parent, path) in beam.iter().enumerate() {
+            if let Some(cost) = resets[usize::from(round > 0)].filter(|_| path.hops.last() != Some(&Hop::Reset)) {
+                let worth = path.worth * discount.powf(cost);
+                extensions.push(Extension {
+                    parent,
+                    hop: Hop::Reset,
+                    at: Some(0),
+                    score: path.score,
+                    worth,
+                    rank: path.score,
+                    serves_stage: false,
+                });
+            }
+            for (index, exchange) in path.at.into_iter().flat_map(|at| machine.choices(at)) {
+                let is_first = checks.untaken[index] && !path.hops.contains(&Hop::Take(index));
+                let is_new_pair = path.previous.is_some_and(|first| {
+                    checks.is_open_pair(machine, first, index) && !path.pairs.contains(&(first as u32, index as u32))
+                });
+                let refuted =
+                    path.shadows.iter().filter(|shadow| matches!(shadow.step(machine, index), Fate::Refuted)).count();
+                let mut gain =
+                    f32::from(is_first) + refuted as f32 * suspect_weight + f32::from(is_new_pair) * pair_weight;
+                if exchange.to == path.at {
+                    gain *= 1.0 + w_loop;
+                }
+                let worth = path.worth
+                    * exchange.chance()
+                    * if exchange.cost == 1.0 { discount } else { discount.powf(exchange.cost) };
+                let score = path.score + gain * worth;
+                let serves_stage = [is_first, refuted > 0, is_new_pair][level as usize];
+                // What the exchange sets up for the next step counts for staying in the beam.
+                let promise = f32::from(checks.has_suspects(index) && !path.hops.contains(&Hop::Take(index)))
+                    * if checks.untaken[index] { w_target * 0.7 } else { suspect_weight }
+                    + f32::from(checks.open_second(machine, index).is_some()) * pair_weight;
+                let rank = score + worth * (promise * discount + 1e-4 * random.random::<f32>());
+                extensions.push(Extension {
+                    parent,
+                    hop: Hop::Take(index),
+                    at: exchange.to,
+                    score,
+                    worth,
+                    rank,
+                    serves_stage,
+                });
+            }
+        }
+        extensions.sort_unstable_by(|a, b| b.rank.total_cmp(&a.rank));
+        let mut next: Vec<Path> = Vec::with_capacity(width);
+        for extension in &extensions {
+            // Few paths for each state, or the beam would never look past the nearest gains.
+            if next.len() < width && next.iter().filter(|path| path.at == extension.at).count() < per_state {
+                next.push(extend(machine, checks, &beam[extension.parent], extension));
+            }
+        }
+        beam = next;
+        for path in beam.iter().filter(|path| path.first_gain.is_some()) {
+            if best.as_ref().is_none_or(|best| path.score > best.score) {
+                best = Some(path.clone());
+            }
+        }
+    }
+    let best = best?;
+    Some(best.hops.iter().take(best.first_gain?.max(commit)).copied().collect())
+}
+
+fn extend(machine: &Machine, checks: &mut Checks, parent: &Path, extension: &Extension) -> Path {
+    let (mut hops, mut pairs) = (parent.hops.clone(), parent.pairs.clone());
+    let (mut shadows, mut previous) = (Vec::new(), None);
+    if let Hop::Take(index) = extension.hop {
+        pairs.extend(parent.previous.map(|first| (first as u32, index as u32)));
+        previous = opener(parent.previous, index);
+        shadows.extend(parent.shadows.iter().filter_map(|shadow| match shadow.step(machine, index) {
+            Fate::Follows(next) => Some(next),
+            _ => None,
+        }));
+        let is_shadowed =
+            hops.contains(&extension.hop) || checks.shadows.iter().any(|shadow| shadow.exchange as usize == index);
+        if !is_shadowed && checks.has_suspects(index) {
+            shadows.extend(checks.suspects(machine, index).iter().map(|&suspect| Shadow {
+                exchange: index as u32,
+                suspect,
+                at: suspect,
+            }));
+        }
+    }
+    hops.push(extension.hop);
+    let first_gain = parent.first_gain.or(extension.serves_stage.then_some(hops.len()));
+    Path {
+        hops,
+        pairs,
+        at: extension.at,
+        previous,
+        shadows,
+        score: extension.score,
+        worth: extension.worth,
+        first_gain,
+    }
+}

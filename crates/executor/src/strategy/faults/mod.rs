@@ -1,0 +1,187 @@
+//! The default objective: the cheapest checks first, and then ever longer sequences.
+
+mod checks;
+mod lookahead;
+mod machine;
+mod separator;
+mod stages;
+
+use std::collections::VecDeque;
+
+use joust_core::{ModelError, PlaceId};
+use rand::RngExt;
+use rustc_hash::FxHashSet;
+
+use super::{
+    Board, Choice, Strategy,
+    seeker::{Seeker, Wanted},
+    walker::Walker,
+};
+use crate::{Findings, Stage, session::Last};
+use lookahead::Level;
+use stages::Stages;
+
+/// The longest walk past the explored part before the stages go on.
+const EXCURSION: u32 = 40;
+/// How far the endless stage looks for the transition it jumps to.
+const JUMP_STATES: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// The transitions that the user wrote, proven by the referee.
+    Written,
+    Checks(Level),
+}
+
+pub(super) struct Faults {
+    /// When none is left, the endless stage runs.
+    phases: VecDeque<Phase>,
+    completed: Vec<Phase>,
+    seeker: Seeker,
+    stages: Stages,
+    walker: Walker,
+    /// The choices left to the walker.
+    walk: u32,
+    heard_silent: FxHashSet<PlaceId>,
+    steps: u64,
+    next_silence: u64,
+}
+
+impl Faults {
+    pub(super) fn new(board: &mut Board<'_>) -> Result<Self, ModelError> {
+        let stages = Stages::new(board)?;
+        // Where nothing can go astray the lookahead covers faster, and does later stages' work on the way.
+        let mut phases = [
+            Phase::Written,
+            Phase::Checks(Level::Transitions),
+            Phase::Checks(Level::Targets),
+            Phase::Checks(Level::Pairs),
+        ];
+        if stages.machine.is_certain() {
+            phases.swap(0, 1);
+        }
+        Ok(Self {
+            phases: phases.into(),
+            completed: Vec::new(),
+            seeker: Seeker::new(Wanted::Transitions),
+            stages,
+            walker: Walker::curious(),
+            walk: 0,
+            heard_silent: FxHashSet::default(),
+            steps: 0,
+            next_silence: 64,
+        })
+    }
+
+    /// Each written state is heard out once. A wait costs as much as thousands of steps, so while
+    /// cheaper checks are open, the gaps between such waits double.
+    fn should_listen(&mut self, board: &mut Board<'_>) -> Result<bool, ModelError> {
+        let is_due = self.phases.is_empty() || (self.phases.len() <= 2 && self.steps >= self.next_silence);
+        let is_idle = board.last != Last::Silence && !board.referee.outlook().speaks && board.may_send();
+        if is_due && is_idle && self.heard_silent.insert(board.model.info(board.referee.position()[0])?.place) {
+            self.next_silence = 2 * self.steps;
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// The endless stage: a jump to a random transition, so that no trap holds the run, then a walk.
+    fn jump(&mut self, board: &mut Board<'_>, at: usize) {
+        let machine = &self.stages.machine;
+        let wanted = board.random.random_range(0..machine.exchanges.len().max(1));
+        let nearby =
+            board.random.random_range(0..JUMP_STATES * machine.exchanges.len().div_ceil(machine.spans.len()).max(1));
+        let mut looked_at = 0;
+        let route = machine.route(at, board.reset_cost, JUMP_STATES, |index| {
+            looked_at += 1;
+            if machine.spans.len() <= JUMP_STATES { index == wanted } else { looked_at > nearby }
+        });
+        self.stages.route = route.unwrap_or_default().into();
+        self.walk = board.random.random_range(2..=if machine.is_whole { 16 } else { 5 * EXCURSION });
+    }
+}
+
+impl Strategy for Faults {
+    fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        loop {
+            let phase = self.phases.front().copied();
+            if phase == Some(Phase::Written) {
+                match self.seeker.choose(board)? {
+                    Choice::Stop => self.completed.extend(self.phases.pop_front()),
+                    choice => return Ok(choice),
+                }
+                continue;
+            }
+            if self.stages.is_within_exchange() || self.should_listen(board)? {
+                return Ok(Choice::Observe);
+            }
+            if let Some(choice) = self.stages.follow_route() {
+                return Ok(choice);
+            }
+            match (self.stages.at, phase) {
+                _ if self.walk > 0 => {
+                    self.walk -= u32::from(board.may_send() || board.random.random_bool(0.1));
+                    let choice = self.walker.choose(board)?;
+                    if self.walk == 0 && self.stages.at.is_none() && board.reset_cost.is_some() {
+                        return Ok(Choice::Reset);
+                    }
+                    return Ok(choice);
+                }
+                (None, _) => self.walk = board.random.random_range(1..=EXCURSION),
+                (Some(at), Some(Phase::Checks(level))) => {
+                    if !self.stages.plan(board, at, level) {
+                        let is_complete = !board.settings.reset.is_empty() || !self.stages.has_open(level);
+                        self.completed.extend(self.phases.pop_front().filter(|_| is_complete));
+                    }
+                }
+                (Some(at), _) => self.jump(board, at),
+            }
+        }
+    }
+
+    fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        self.steps += 1;
+        if board.last == Last::Silence
+            && let Some(&state) = board.referee.position().first()
+        {
+            self.heard_silent.insert(board.model.info(state)?.place);
+        }
+        self.stages.saw(board);
+        self.seeker.saw(board)?;
+        self.walker.saw(board)
+    }
+
+    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        if !self.phases.is_empty() {
+            self.walk = 0;
+        }
+        self.stages.restarted(board);
+        self.seeker.restarted(board)?;
+        self.walker.restarted(board)
+    }
+
+    fn cut_short(&mut self, board: &Board<'_>) {
+        self.stages.miss(board.settings.limits.tries);
+        self.seeker.cut_short(board);
+    }
+
+    fn forget(&mut self, urgent: bool) -> bool {
+        self.seeker.forget(urgent)
+    }
+
+    fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
+        self.seeker.report(board, findings);
+        findings.partial |= !self.stages.machine.is_whole;
+        // A certain machine's exchanges are all the written transitions, so either phase completes the stage.
+        let is_covered =
+            [Phase::Written, Phase::Checks(Level::Transitions)].iter().any(|phase| self.completed.contains(phase));
+        let has = |level| self.completed.contains(&Phase::Checks(level));
+        let stages = [("transitions", is_covered), ("targets", has(Level::Targets)), ("pairs", has(Level::Pairs))];
+        findings.stages = stages.map(|(name, completed)| Stage { name: name.to_owned(), completed }).into();
+        if self.stages.inseparable > 0 && self.stages.machine.is_whole {
+            findings.notes.push(
+                "no test is sure to tell some states apart, so a wrong target among them may go unseen".to_owned(),
+            );
+        }
+    }
+}

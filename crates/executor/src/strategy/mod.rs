@@ -1,0 +1,99 @@
+//! Strategies choose. What conforms is for the referee alone to say.
+
+mod faults;
+pub(crate) mod map;
+mod plan;
+pub(crate) mod script;
+mod seeker;
+mod suite;
+mod walker;
+
+use joust_core::{LabelId, ModelError, Policy, Random, RuleId, Suspension};
+use rustc_hash::FxHashSet;
+
+use crate::{
+    Findings, Objective, Referee, Settings,
+    coverage::{Coverage, Share},
+    session::Last,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Choice {
+    /// The driver may first read what has arrived, or let a race settle, and then asks again.
+    Send(LabelId),
+    /// Wait for an output or δ.
+    Observe,
+    /// Wait until the open races are decided.
+    Settle,
+    Reset,
+    Stop,
+}
+
+/// What a strategy may look at.
+pub(crate) struct Board<'a> {
+    pub model: &'a mut Suspension,
+    pub referee: &'a Referee,
+    pub coverage: &'a Coverage,
+    pub random: &'a mut Random,
+    pub settings: &'a Settings,
+    /// `None` if there is no reset, or nothing has happened since the last one.
+    pub reset_cost: Option<f32>,
+    pub share: Share,
+    pub avoided: &'a FxHashSet<RuleId>,
+    pub last: Last,
+    /// The latest step: an input, δ, or the outputs that the message fits.
+    pub labels: &'a [LabelId],
+}
+
+impl Board<'_> {
+    /// Whether the position and the policy let any input out.
+    fn may_send(&self) -> bool {
+        let outlook = self.referee.outlook();
+        let must_wait = self.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
+        !outlook.deaf && !must_wait
+    }
+
+    fn allows(&mut self, input: LabelId) -> Result<bool, ModelError> {
+        Ok(self.may_send() && self.referee.allows(self.model, input)?)
+    }
+
+    /// Whether the latest step was this label, or, for a guess at invented values, one like it.
+    fn was(&mut self, label: LabelId, guessed: bool) -> bool {
+        let alphabet = self.model.alphabet();
+        self.labels.iter().any(|&seen| seen == label || (guessed && alphabet.stem(seen) == alphabet.stem(label)))
+    }
+}
+
+pub(crate) trait Strategy: Send {
+    /// Called only when the referee has a position.
+    fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError>;
+
+    /// Called after each step that the referee accepted.
+    fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError>;
+
+    /// Called at the start of each episode.
+    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError>;
+
+    /// The episode ended without the strategy asking for it.
+    fn cut_short(&mut self, _board: &Board<'_>) {}
+
+    /// Lets go of all unpinned states and labels and says so, or declines.
+    fn forget(&mut self, _urgent: bool) -> bool {
+        false
+    }
+
+    fn report(&mut self, _board: &mut Board<'_>, _findings: &mut Findings) {}
+}
+
+pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelError> {
+    use seeker::{Seeker, Wanted};
+    Ok(match &board.settings.objective {
+        Objective::Faults => Box::new(faults::Faults::new(board)?),
+        Objective::Transitions => Box::new(Seeker::new(Wanted::Transitions)),
+        Objective::States => Box::new(Seeker::new(Wanted::States)),
+        Objective::Goal => Box::new(Seeker::new(Wanted::Goal)),
+        Objective::Random => Box::new(walker::Walker::blind()),
+        Objective::Tests(suite) => Box::new(suite::SuiteRunner::new(suite.clone(), board.share)),
+        Objective::Replay(failure) => Box::new(script::Replay::new(board, &failure.clone())?),
+    })
+}

@@ -1,0 +1,6 @@
+//! From an adapter's bytes to timed messages.
+
+pub(crate) mod clock;
+pub(crate) mod framing;
+pub(crate) mod link;
+pub(crate) mod reset;
