@@ -114,8 +114,26 @@ impl FaultSite {
         Ok(site)
     }
 
+    /// A random fault that some test can show, and how many that conform were drawn before it.
+    pub fn draw_observable(
+        &self,
+        model: &mut Suspension,
+        kind: FaultKind,
+        random: &mut Random,
+    ) -> Result<(Option<Fault>, usize), ModelError> {
+        const DRAWS: usize = 200;
+        let mut conforming = 0;
+        for fault in (0..DRAWS).filter_map(|_| self.draw(kind, random)) {
+            if fault.is_observable(model)? {
+                return Ok((Some(fault), conforming));
+            }
+            conforming += 1;
+        }
+        Ok((None, conforming))
+    }
+
     /// A random fault of a kind, which may turn out to conform. `None` if this draw found no place.
-    pub fn draw(&self, kind: FaultKind, random: &mut Random) -> Option<Fault> {
+    fn draw(&self, kind: FaultKind, random: &mut Random) -> Option<Fault> {
         let pick = |random: &mut Random, fits: &dyn Fn(StateId, Move) -> bool| {
             let fitting: Vec<_> = self.moves.iter().filter(|(from, step)| fits(*from, *step)).collect();
             fitting.choose(random).map(|&&found| found)
@@ -142,7 +160,7 @@ impl FaultSite {
 impl Fault {
     /// Whether some test can show the fault: whether the mutant fails ioco, as far as a bounded
     /// search can tell.
-    pub fn is_observable(&self, model: &mut Suspension) -> Result<bool, ModelError> {
+    fn is_observable(&self, model: &mut Suspension) -> Result<bool, ModelError> {
         let mut subsets = Subsets::new(Inputs::Shared);
         let mut pairs = IndexSet::<_, FxBuildHasher>::default();
         pairs.insert((Mutant::at(model.initial()), subsets.initial(model)?));

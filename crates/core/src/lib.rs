@@ -57,6 +57,7 @@ pub use {
     fault::{Fault, FaultKind, FaultSite, Mutant},
     frontier::Frontier,
     ids::{PlaceId, RuleId, StateId, TransitionId},
+    ioco::refused_input,
     model::{Alphabet, Connection, Info, Model, Move, Outline, Place, Random, Signal, Transition},
     purpose::{Aimed, Purpose, PurposeEdge},
     subsets::{Inputs, Subsets},

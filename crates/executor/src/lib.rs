@@ -54,12 +54,15 @@ pub use {
         event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
         failure::{Allowed, Failure, FailureKind, Shrunk},
         secrets::Secrets,
-        summary::{Cause, Findings, Ratio, Required, Stage, Summary, Trouble, Uncovered},
+        summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
     referee::{Observation, Referee, Ruling, offline::Offline},
     run::Run,
     settings::{Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
     simulation::{Pace, Simulated},
-    wire::framing::{Framer, Framing, Length, Wire},
+    wire::{
+        clock::within,
+        framing::{Framer, Framing, Length, Wire},
+    },
 };

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Adapter, Cause, Event, Failure, Findings, Header, Settings, Sink, Step, StepKind, Summary, Trouble,
+    Adapter, Cause, Event, Failure, Findings, Header, Outcome, Ratio, Settings, Sink, Step, StepKind, Trouble,
     coverage::{Coverage, Share},
     record::event::micros,
     session::{End, Session},
@@ -59,6 +59,11 @@ impl Run {
         &self.header
     }
 
+    /// The steps so far, and the states and transitions covered.
+    pub fn progress(&self) -> (u64, [Ratio; 2]) {
+        (self.steps.load(Relaxed), self.header.ratios(&self.coverage.snapshot()))
+    }
+
     /// Ends all jobs at once, as `inconclusive` unless a failure was seen.
     pub fn interrupt(&self) {
         self.interrupt.cancel();
@@ -96,7 +101,8 @@ impl Run {
         Share { index: shard * self.header.jobs + job, count: shards * self.header.jobs }
     }
 
-    pub(crate) fn is_halted(&self) -> bool {
+    /// Whether a failure or trouble has ended the run for all jobs.
+    pub fn is_halted(&self) -> bool {
         self.halted.load(Relaxed)
     }
 
@@ -211,7 +217,7 @@ impl Run {
     }
 
     /// Merges what the jobs found, and ends the log with the verdict.
-    pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Summary {
+    pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Outcome {
         let mut all = Findings { elapsed_us: micros(self.started.elapsed()), ..Findings::default() };
         jobs.into_iter().for_each(|findings| all.merge(findings));
         let secrets = &self.settings.secrets;
@@ -228,6 +234,6 @@ impl Run {
         };
         _ = self.record(&Event::Verdict(Box::new(conclude(all.clone()))));
         self.flush();
-        conclude(all)
+        Outcome { summary: conclude(all), header: self.header.clone(), covered: self.coverage.snapshot() }
     }
 }

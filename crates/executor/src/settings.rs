@@ -97,6 +97,8 @@ pub struct Settings {
     pub wire: Wire,
     /// Empty if the SUT cannot be reset.
     pub reset: Vec<Reset>,
+    /// By job, where each has a reset of its own. The steps are of the same kinds as in `reset`.
+    pub own_resets: Vec<Vec<Reset>>,
     /// What a reset is worth in inputs. Default: by its kind.
     pub reset_cost: Option<u32>,
     /// The SUT was running before, so it may not be in its initial state.
@@ -109,7 +111,7 @@ pub struct Settings {
 
 impl Settings {
     /// Not measured, since the same seed has to give the same trace.
-    pub(crate) fn cost_of_reset(&self) -> Option<f32> {
+    pub fn cost_of_reset(&self) -> Option<f32> {
         let by_kind = self.reset.iter().map(|step| match step {
             Reset::Send { expect: Some(_), .. } => 1,
             Reset::Reconnect => 2,

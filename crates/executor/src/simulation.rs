@@ -7,7 +7,7 @@ use joust_core::{ConnectionId, Fault, LabelId, ModelError, Move, Mutant, Random,
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use tokio::time::{Instant, sleep_until};
 
-use crate::{Adapter, Framer, Incoming, Wire};
+use crate::{Adapter, Framer, Incoming, Wire, session::BALLAST};
 
 /// The most steps that the SUT takes in one instant.
 const BURST: usize = 1000;
@@ -80,7 +80,8 @@ impl Simulated {
     }
 
     /// The fault must have been drawn on this SUT's model.
-    pub fn with_fault(self, fault: Option<Fault>) -> Self {
+    pub fn with_fault(mut self, fault: Option<Fault>) -> Self {
+        self.model.pin();
         Self { fault, ..self }
     }
 
@@ -227,6 +228,9 @@ impl Simulated {
 #[async_trait]
 impl Adapter for Simulated {
     async fn start(&mut self) -> io::Result<()> {
+        if self.model.ballast() > BALLAST {
+            self.model.forget(&mut []);
+        }
         self.lines.fill_with(Line::default);
         (self.at, self.now) = (Mutant::at(self.model.initial()), Instant::now());
         self.lines

@@ -2,7 +2,7 @@
 
 use std::{path::Path, sync::Arc};
 
-use joust_core::{ConnectionId, LabelId, Model, Outline, PlaceId, TransitionId};
+use joust_core::{ConnectionId, LabelId, Model, ModelError, Outline, PlaceId, TransitionId};
 
 use crate::{
     Diagnostic, ImportSettings, InputSyntax, OutputSyntax, Source, Value, WireSyntax, compile,
@@ -21,6 +21,8 @@ pub struct Spec {
 }
 
 impl Spec {
+    pub(crate) const JOB: &str = "job";
+
     /// Reads a `.aut` file, a `.dot` file, or else YAML.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         Self::from_source(Source::read(path.as_ref())?, &ImportSettings::default())
@@ -72,6 +74,22 @@ impl Spec {
         &self.program.wire
     }
 
+    /// The specification as one of several jobs sees it, if `{{job}}` in its messages makes a difference.
+    #[doc(hidden)]
+    pub fn for_job(&self, job: usize) -> Option<Self> {
+        let (_, declared) = self.initial_values.split_last().filter(|_| self.program.knows_job)?;
+        Some(Self { initial_values: [declared, &[Value::Int(job as i64)]].concat().into(), ..self.clone() })
+    }
+
+    /// Names the line of an expression that failed.
+    #[doc(hidden)]
+    pub fn explain(&self, error: ModelError) -> Diagnostic {
+        match error {
+            ModelError::Expression { line, message } => self.source().error_on_line(line, message),
+            other => Diagnostic::in_file(self.source().name(), other.to_string()),
+        }
+    }
+
     /// The same specification with other initial values, given in `source`.
     #[doc(hidden)]
     pub fn with_vars(&self, source: &Source, vars: &[(At<String>, Value)]) -> Result<Self, Diagnostic> {
@@ -105,6 +123,8 @@ pub(crate) struct Program {
     pub outline: Arc<Outline>,
     pub wire: WireSyntax,
     pub ignores_unspecified: bool,
+    /// The last variable is `job`, which the file uses without declaring it.
+    pub knows_job: bool,
     pub variables: Vec<String>,
     pub locations: Vec<Location>,
     pub initial: u32,

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use joust_core::Outline;
 use serde::{Deserialize, Serialize};
 
-use crate::{Failure, Required, Settings, Summary};
+use crate::{Failure, Ratio, Required, Settings, Summary};
 
 /// The version of the verdict log.
 pub const FORMAT: u32 = 1;
@@ -217,6 +217,12 @@ impl Header {
 
     pub fn goal_mark(&self) -> usize {
         self.total_states + self.total_transitions
+    }
+
+    /// The coverage of states and of transitions, from a flag for each mark.
+    pub fn ratios(&self, covered: &[bool]) -> [Ratio; 2] {
+        let ratio = |marks: &[bool]| Ratio { covered: marks.iter().filter(|&&flag| flag).count(), total: marks.len() };
+        [ratio(&covered[..self.total_states]), ratio(&covered[self.total_states..self.goal_mark()])]
     }
 
     /// The name and the line of a state or a transition.

@@ -160,6 +160,15 @@ impl Summary {
     }
 }
 
+/// All that a report is made from.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub header: Header,
+    pub summary: Summary,
+    /// A flag for each mark.
+    pub covered: Vec<bool>,
+}
+
 /// What one job, or several together, found.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -214,10 +223,7 @@ impl Findings {
 
     /// `covered` has a flag for each mark. A shard leaves required coverage to the merge.
     pub fn conclude(mut self, header: &Header, covered: &[bool]) -> Summary {
-        let ratio = |marks: &[bool]| Ratio { covered: marks.iter().filter(|&&flag| flag).count(), total: marks.len() };
-        let goal = header.goal_mark();
-        let (states, transitions) =
-            (ratio(&covered[..header.total_states]), ratio(&covered[header.total_states..goal]));
+        let (goal, [states, transitions]) = (header.goal_mark(), header.ratios(covered));
         let default = if header.shard.is_some() { "the run ended first, or it is another shard's" } else { RUN_ENDED };
         let reason = |mark| self.reasons.get(&mark).map_or(default, String::as_str).to_owned();
         let uncovered = (0..goal).filter(|&mark| !covered[mark]).filter_map(|mark| {

@@ -1,12 +1,12 @@
 //! Judges recorded steps again, with no SUT.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId, ModelError, Suspension};
 
 use crate::{
     Cause, Event, Findings, Observation, Referee, Ruling, Settings, Step, StepKind, Trouble,
-    session::{episode::Episode, explain},
+    session::{BALLAST, episode::Episode, explain},
 };
 
 /// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
@@ -40,96 +40,81 @@ impl Referee {
     }
 }
 
-struct Job {
+/// Takes the events of one job, one by one.
+pub struct Offline<'a> {
+    model: Suspension,
+    settings: &'a Settings,
     referee: Referee,
     episode: Episode,
     /// Nothing more can be said until the next reset.
     is_over: bool,
-}
-
-/// Takes the events of a log one by one.
-pub struct Offline<'a> {
-    model: Suspension,
-    settings: &'a Settings,
-    jobs: BTreeMap<usize, Job>,
-    covered: Vec<bool>,
     findings: Findings,
-    unknown_inputs: u64,
 }
 
 impl<'a> Offline<'a> {
-    pub fn new(model: Suspension, settings: &'a Settings) -> Self {
-        let covered = vec![false; model.outline().goal_mark() + 1];
-        Self { model, settings, jobs: BTreeMap::new(), covered, findings: Findings::default(), unknown_inputs: 0 }
+    pub fn new(mut model: Suspension, settings: &'a Settings) -> Result<Self, ModelError> {
+        let referee = Referee::new(&mut model, settings.policy, settings.timeouts)?;
+        Ok(Self {
+            model,
+            settings,
+            referee,
+            episode: Episode::default(),
+            is_over: false,
+            findings: Findings::default(),
+        })
     }
 
     pub fn event(&mut self, event: &Event) {
         let outcome = match event {
-            Event::Reset { job, .. } => {
+            Event::Reset { .. } => {
                 self.findings.tally.resets += 1;
-                self.job(*job).and_then(|(job, model)| {
-                    (job.episode, job.is_over) = (Episode::default(), false);
-                    job.referee.restart(model, Duration::ZERO)
-                })
+                (self.episode, self.is_over) = (Episode::default(), false);
+                self.referee.restart(&mut self.model, Duration::ZERO)
             }
-            Event::Step(step) => self.step(self.settings.secrets.reveal(step)),
+            Event::Step(step) if !self.is_over => self.step(self.settings.secrets.reveal(step)),
             _ => Ok(()),
         };
         if let Err(error) = outcome {
-            self.jobs.values_mut().for_each(|job| job.is_over = true);
+            self.is_over = true;
             self.findings.add_trouble(error.into());
         }
     }
 
-    fn job(&mut self, index: usize) -> Result<(&mut Job, &mut Suspension), ModelError> {
-        let job = match self.jobs.entry(index) {
-            std::collections::btree_map::Entry::Occupied(known) => known.into_mut(),
-            std::collections::btree_map::Entry::Vacant(gap) => {
-                let referee = Referee::new(&mut self.model, self.settings.policy, self.settings.timeouts)?;
-                gap.insert(Job { referee, episode: Episode::default(), is_over: false })
-            }
-        };
-        Ok((job, &mut self.model))
-    }
-
     fn step(&mut self, mut step: Step) -> Result<(), ModelError> {
-        let (settings, index, kind) = (self.settings, step.job, step.kind);
-        let (job, model) = self.job(index)?;
-        if job.is_over {
-            return Ok(());
+        let Self { model, settings, referee, episode, findings, .. } = self;
+        if model.ballast() > BALLAST && referee.can_forget() {
+            referee.forget(model)?;
         }
-        let ruling = job.referee.review(model, &step)?;
-        if matches!(kind, StepKind::Output | StepKind::Closed) {
+        let ruling = referee.review(model, &step)?;
+        if matches!(step.kind, StepKind::Output | StepKind::Closed) {
             let labels = labels_of(model, &step).1;
             step.label = explain::label_of(model, &labels, step.message.as_ref(), &settings.secrets);
         }
-        job.episode.push(step);
-        job.is_over = ruling != Some(Ruling::Conforms);
-        let proven = job.referee.take_proven();
+        findings.tally.count(step.kind);
+        findings.elapsed_us = step.at_us;
+        let label = settings.secrets.text(&step.label);
+        episode.push(step);
+        self.is_over = ruling != Some(Ruling::Conforms);
         match ruling {
             Some(Ruling::Violation { culprit, states, race_explains }) => {
-                let mut failure = explain::failure(model, settings, &job.episode, culprit, &states, race_explains)?;
+                let mut failure = explain::failure(model, settings, episode, culprit, &states, race_explains)?;
                 settings.secrets.hide_in_failure(&mut failure);
-                self.findings.add_failure(failure);
+                findings.add_failure(failure);
             }
-            Some(Ruling::Late(delay)) => self.findings.add_trouble(explain::late(delay)),
-            Some(Ruling::Unspecified(_)) => self.findings.tally.unspecified += 1,
+            Some(Ruling::Late(delay)) => findings.add_trouble(explain::late(delay)),
+            Some(Ruling::Unspecified(_)) => findings.tally.unspecified += 1,
             Some(Ruling::Conforms) => {}
-            None => self.unknown_inputs += 1,
+            None => {
+                let reason = format!("the log has the input `{label}`, which the specification lacks");
+                findings.add_trouble(Trouble::new(Cause::Diverged, reason));
+            }
         }
-        proven.into_iter().for_each(|mark| self.covered[mark] = true);
-        self.findings.tally.count(kind);
         Ok(())
     }
 
-    /// The findings, and a flag for each mark.
-    pub fn finish(mut self) -> (Findings, Vec<bool>) {
-        if self.unknown_inputs > 0 {
-            let episodes = joust_core::count(self.unknown_inputs, "episode");
-            let reason =
-                format!("{episodes} could not be judged to the end: the specification lacks an input of the log");
-            self.findings.add_trouble(Trouble::new(Cause::Diverged, reason));
-        }
-        (self.findings, self.covered)
+    /// Sets the flags of the marks that were covered.
+    pub fn finish(mut self, covered: &mut [bool]) -> Findings {
+        self.referee.take_proven().into_iter().for_each(|mark| covered[mark] = true);
+        self.findings
     }
 }

@@ -7,7 +7,7 @@ use joust_core::{LabelId, ModelError, StateId, Suspension, quoted};
 use super::episode::Episode;
 use crate::{
     Allowed, Cause, Diagnostics, Failure, FailureKind, Message, Referee, Secrets, Settings, StateEntry, Step, StepKind,
-    Trouble, human,
+    Timeouts, Trouble, human,
 };
 
 const MAX_ALLOWED: usize = 50;
@@ -63,6 +63,13 @@ pub(crate) fn failure(
         let hint = "the trace conforms if an output overtook an input on the wire; input-eager rules that out, so try --policy input-fair";
         hints.push(hint.to_owned());
     }
+    if kind == FailureKind::Output && !race_explains && episode.omitted == 0 && is_late_crossing(model, settings, &steps) {
+        hints.push(format!(
+            "it came too late to have crossed an earlier message on the wire; \
+             if the wire can be that slow, raise timeouts.race ({})",
+            human(settings.timeouts.race)
+        ));
+    }
     if kind == FailureKind::Partial {
         hints.push(
             "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt".to_owned(),
@@ -103,6 +110,15 @@ pub(crate) fn add_diagnostics(failure: &mut Failure, diagnostics: Diagnostics, h
         );
     }
     (failure.exit, failure.stderr) = (diagnostics.exit, diagnostics.log);
+}
+
+/// Whether the trace would conform with a much longer race window.
+fn is_late_crossing(model: &mut Suspension, settings: &Settings, steps: &[Step]) -> bool {
+    let timeouts = Timeouts { race: settings.timeouts.response, ..settings.timeouts };
+    let Ok(mut referee) = Referee::new(model, settings.policy, timeouts) else { return false };
+    steps.len() <= NAMED_STEPS
+        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(crate::Ruling::Conforms)))
+        && !referee.position().is_empty()
 }
 
 fn name_states(model: &mut Suspension, settings: &Settings, steps: &mut [Step]) -> Result<(), ModelError> {

@@ -27,7 +27,7 @@ const BURST: usize = 8;
 /// The most outputs that are read to bring an episode to its end.
 const MAX_CLOSING: usize = 1_000_000;
 /// How many bytes of states and labels the model may hold before they are dropped.
-const BALLAST: usize = 8 << 20;
+pub(crate) const BALLAST: usize = 8 << 20;
 const URGENT_BALLAST: usize = 512 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,7 +98,7 @@ impl<'a> Session<'a> {
         random.set_stream(share.index as u64);
         Ok(Self {
             run,
-            link: Link::new(adapter, settings, &model.outline().connections),
+            link: Link::new(adapter, settings, job, &model.outline().connections),
             referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
             model,
             tally: Tally::default(),

@@ -154,13 +154,11 @@ impl Seeker {
             let Some(plan) = &self.plan else { continue };
             let value = |advice: Advice, extra: f32| (advice.needs_luck, advice.cost + extra);
             let afresh = roots.get(1).and_then(|&initial| Some(value(plan.advice(initial)?, board.reset_cost?)));
-            match plan.advice(node) {
-                None if !is_fresh => {}
-                here if afresh.is_some_and(|afresh| here.is_none_or(|here| afresh < value(here, 0.0))) => {
-                    if is_fresh {
-                        return Ok(Some(Choice::Reset));
-                    }
-                }
+            let here = plan.advice(node);
+            let should_reset = afresh.is_some_and(|afresh| here.is_none_or(|here| afresh < value(here, 0.0)));
+            match here {
+                _ if should_reset && is_fresh => return Ok(Some(Choice::Reset)),
+                _ if should_reset => {}
                 Some(advice) if is_fresh || self.still_holds(board, node, advice) => {
                     self.hope = Some((node, advice));
                     let label = advice.edge.label;

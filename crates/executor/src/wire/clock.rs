@@ -37,7 +37,7 @@ pub(crate) async fn at_once<T>(future: impl Future<Output = T>) -> Option<T> {
 }
 
 /// A timeout that stalls do not use up.
-pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
+pub async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
     let mut future = pin!(future);
     if let Some(output) = at_once(future.as_mut()).await {
         return Some(output);

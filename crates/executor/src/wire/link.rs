@@ -7,7 +7,7 @@ use joust_core::{Connection, ConnectionId, Signal};
 use tokio::time::Instant;
 
 use super::clock;
-use crate::{Adapter, Cause, Framer, Incoming, Settings, Trouble, human};
+use crate::{Adapter, Cause, Framer, Incoming, Reset, Settings, Trouble, human};
 
 /// Reads of this size are a flood, and each counts as `FLOOD_TIME`: the tester never gets to wait,
 /// and a race window still has to end.
@@ -45,11 +45,14 @@ pub(super) struct Boot {
 pub(crate) struct Link<'a> {
     pub adapter: &'a mut dyn Adapter,
     pub(super) settings: &'a Settings,
+    pub(super) reset: &'a [Reset],
     pub(super) connections: Vec<Connection>,
     pub(super) framers: Vec<Framer>,
     pub(super) is_open: Vec<bool>,
     /// The SUT or the tester has closed or reopened a connection in this episode.
     pub(super) is_disturbed: bool,
+    /// A connection has been made since the start, so a refused one is the SUT's own doing.
+    pub(super) was_reached: bool,
     pub(super) arrivals: VecDeque<Arrival>,
     pub(super) boot: Option<Boot>,
     /// How long the last start took, if that was seen.
@@ -64,15 +67,22 @@ pub(crate) struct Link<'a> {
 }
 
 impl<'a> Link<'a> {
-    pub(crate) fn new(adapter: &'a mut dyn Adapter, settings: &'a Settings, connections: &[Connection]) -> Self {
+    pub(crate) fn new(
+        adapter: &'a mut dyn Adapter,
+        settings: &'a Settings,
+        job: usize,
+        connections: &[Connection],
+    ) -> Self {
         let shortest = settings.timeouts.quiescence.min(settings.timeouts.race);
         Self {
             adapter,
             settings,
+            reset: settings.own_resets.get(job).unwrap_or(&settings.reset),
             connections: connections.to_vec(),
             framers: connections.iter().map(|_| Framer::default()).collect(),
             is_open: vec![false; connections.len()],
             is_disturbed: false,
+            was_reached: false,
             arrivals: VecDeque::new(),
             boot: None,
             boot_time: None,
@@ -107,6 +117,9 @@ impl<'a> Link<'a> {
         if signal.open
             && let Err(trouble) = self.open(via).await
         {
+            if !self.was_reached {
+                return Err(trouble);
+            }
             tracing::info!("{}", self.settings.secrets.text(&trouble.reason));
             self.arrive(via, Heard::Closed);
             return Ok(());

@@ -33,6 +33,7 @@ async fn timed(limit: Duration, what: &str, future: impl Future<Output = io::Res
 
 impl Link<'_> {
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
+        self.was_reached = false;
         timed(self.settings.timeouts.startup, "starting the SUT", self.adapter.start()).await?;
         self.reconnect().await
     }
@@ -42,7 +43,7 @@ impl Link<'_> {
         self.arrivals.retain(|arrival| arrival.via != via);
         self.is_open[via.index()] = false;
         timed(self.settings.timeouts.startup, "connecting", self.adapter.open(via)).await?;
-        self.is_open[via.index()] = true;
+        (self.is_open[via.index()], self.was_reached) = (true, true);
         if self.adapter.is_booting() {
             self.boot = Some(Boot::default());
         }
@@ -90,7 +91,7 @@ impl Link<'_> {
     }
 
     pub(crate) async fn reset(&mut self, condition: Condition) -> Result<(), Trouble> {
-        let steps = &self.settings.reset;
+        let steps = self.reset;
         if !matches!(steps.first(), Some(Reset::Restart)) {
             if condition == Condition::Broken {
                 self.restart().await?;

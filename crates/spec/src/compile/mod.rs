@@ -10,12 +10,12 @@ use rustc_hash::FxHashMap;
 pub(crate) use messages::remap;
 
 use crate::{
-    Diagnostic, Source, Spec, SpecSyntax,
+    Diagnostic, Source, Spec, SpecSyntax, Value,
     data::{expr::Problem, template::Part},
     diagnostic::near_miss,
     spec::Form,
     syntax::{ConnectionSyntax, Unspecified},
-    yaml::{Node, Or, Span},
+    yaml::{At, Entries, Node, Or, Span},
 };
 use builder::Builder;
 use messages::Messages;
@@ -67,6 +67,18 @@ impl<'a> Compiler<'a> {
             }
             builder.variables.push(name.value.clone());
             builder.values.push(value.clone());
+        }
+        let mut inputs = syntax.inputs.0.iter().map(|input| &input.1);
+        let is_declared = |params: &Entries<_>| params.0.iter().any(|param| *param.0 == Spec::JOB);
+        let has_job = |text: &At<String>| text.replace(' ', "").contains("{{job}}");
+        if !builder.variables.iter().any(|name| name == Spec::JOB)
+            && !is_declared(&syntax.params)
+            && !inputs.clone().any(|input| is_declared(&input.params))
+            && inputs.any(|input| input.send.iter().chain(&input.hex).any(has_job))
+        {
+            builder.variables.push(Spec::JOB.to_owned());
+            builder.values.push(Value::Int(0));
+            builder.knows_job = true;
         }
         if let Some(connections) = &syntax.connections {
             let connection = |name: &str, starts_open| Connection { name: name.into(), starts_open };

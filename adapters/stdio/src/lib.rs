@@ -1,0 +1,31 @@
+//! Talks to a child process over its stdin and stdout.
+//!
+//! ```
+//! use joust_executor::{Adapter, ConnectionId, Incoming};
+//!
+//! # #[tokio::main] async fn main() -> std::io::Result<()> {
+//! let (mut cat, via) = (joust_stdio::Stdio::new(["cat"]), ConnectionId::default());
+//! cat.open(via).await?;
+//! cat.send(via, b"hello\n").await?;
+//! assert_eq!(cat.receive().await, Incoming::Bytes(via, b"hello\n".to_vec()));
+//! cat.stop().await;
+//! # Ok(()) }
+//! ```
+//!
+//! Items that this documentation hides connect the crates of Joust, and may change in any release.
+
+mod adapter;
+mod process;
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(not(unix), path = "portable.rs")]
+mod sys;
+mod tail;
+
+pub use adapter::Stdio;
+
+#[doc(hidden)]
+pub use {
+    adapter::MAX_BACKLOG,
+    process::{Launch, Process},
+    sys::{adopt_orphans, end_descendants},
+};

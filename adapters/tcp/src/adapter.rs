@@ -1,0 +1,245 @@
+//! Connecting, accepting, and the server process behind the sockets.
+
+use std::{future::poll_fn, io, net::SocketAddr, task::Poll, time::Duration};
+
+use joust_executor::{Adapter, ConnectionId, Diagnostics, Incoming, Timeouts, async_trait, human, within};
+use joust_stdio::{Launch, Process};
+use tokio::{
+    net::TcpListener,
+    time::{sleep, timeout},
+};
+
+use crate::{Endpoint, Tls, connection::Connection, queue};
+
+const POLL: Duration = Duration::from_millis(2);
+const LONGEST_PAUSE: Duration = Duration::from_millis(50);
+/// In TLS 1.3 a server refuses a client's certificate only after the handshake. The first
+/// connection waits this long for that.
+const REFUSAL: Duration = Duration::from_millis(250);
+
+/// All that is needed to reach a SUT.
+#[derive(Clone)]
+pub struct Target {
+    pub endpoint: Endpoint,
+    pub tls: Option<Tls>,
+    pub start: Option<Launch>,
+    pub startup: Duration,
+}
+
+/// A service on a TCP port. Connecting is tried again and again for ten seconds.
+pub struct Tcp {
+    target: Target,
+    process: Option<Process>,
+    listener: Option<TcpListener>,
+    connections: Vec<Option<Connection>>,
+    /// The connection to look at first, so that a busy one does not starve the others.
+    turn: usize,
+    chunk: Vec<u8>,
+    /// Nothing has shown yet that the started server serves.
+    is_fresh: bool,
+    /// The first connection to a fresh server: its index, its two ends and the bytes written.
+    watched: Option<(usize, [SocketAddr; 2], u64)>,
+    is_tls_proven: bool,
+    /// How the SUT last hung up.
+    hang_up: Option<io::Result<()>>,
+}
+
+impl Tcp {
+    /// `address` is `HOST:PORT`.
+    pub fn new(address: impl Into<String>) -> Self {
+        let startup = Timeouts::default().startup;
+        Self::to(Target { endpoint: Endpoint::Tcp(address.into()), tls: None, start: None, startup })
+    }
+
+    #[doc(hidden)]
+    pub fn to(target: Target) -> Self {
+        Self {
+            target,
+            process: None,
+            listener: None,
+            connections: Vec::new(),
+            turn: 0,
+            chunk: vec![0; 64 << 10],
+            is_fresh: false,
+            watched: None,
+            is_tls_proven: false,
+            hang_up: None,
+        }
+    }
+
+    fn connection(&mut self, via: ConnectionId) -> &mut Option<Connection> {
+        self.connections.resize_with(self.connections.len().max(via.index() + 1), || None);
+        &mut self.connections[via.index()]
+    }
+
+    /// Tries until it works, or cannot. `last` is why the latest try did not.
+    async fn establish(&mut self, via: ConnectionId, last: &mut Option<io::Error>) -> io::Result<Connection> {
+        let mut pause = POLL;
+        loop {
+            match self.attempt(via).await {
+                Ok(Some(connection)) => return Ok(connection),
+                Ok(None) => {}
+                Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                    return Err(io::Error::other(format!("TLS failed: {error}")));
+                }
+                Err(error) if error.kind() == io::ErrorKind::InvalidInput => return Err(error),
+                Err(error) => *last = Some(error),
+            }
+            if let (true, Some(launch)) = (self.process.as_mut().is_some_and(Process::has_failed), &self.target.start) {
+                return Err(io::Error::other(format!("`{}` has ended", launch.program())));
+            }
+            sleep(pause).await;
+            pause = (pause * 5 / 4).min(LONGEST_PAUSE);
+        }
+    }
+
+    async fn attempt(&mut self, via: ConnectionId) -> io::Result<Option<Connection>> {
+        let (mut stream, ends) = match &self.listener {
+            None => self.target.endpoint.connect().await?,
+            Some(listener) => {
+                let Ok(accepted) = timeout(LONGEST_PAUSE, listener.accept()).await else { return Ok(None) };
+                let stream = accepted?.0;
+                stream.set_nodelay(true)?;
+                (Box::new(stream) as _, None)
+            }
+        };
+        if let Some(tls) = &self.target.tls {
+            stream = tls.handshake(stream).await?;
+        }
+        let mut connection = Connection::new(stream);
+        let awaits_refusal = self.target.tls.is_some() && self.listener.is_none() && !self.is_tls_proven;
+        let mut left = if awaits_refusal { REFUSAL } else { Duration::ZERO };
+        // Until the server says that it is ready, a proxy in front of it may accept and hang up.
+        while !left.is_zero() || self.awaits_ready() {
+            if timeout(POLL, poll_fn(|context| connection.poll_news(context, &mut self.chunk))).await.is_ok() {
+                if let Some(end) = connection.end.take() {
+                    return end.and(Err(io::ErrorKind::ConnectionAborted.into()));
+                }
+                break;
+            }
+            left = left.saturating_sub(POLL);
+        }
+        self.is_tls_proven = true;
+        if std::mem::take(&mut self.is_fresh) && self.target.tls.is_none() {
+            self.watched = ends.map(|ends| (via.index(), ends, 0));
+        }
+        Ok(Some(connection))
+    }
+
+    fn awaits_ready(&mut self) -> bool {
+        self.is_fresh && self.target.start.as_ref().is_some_and(|launch| launch.ready.is_some()) && !self.is_ready()
+    }
+}
+
+#[async_trait]
+impl Adapter for Tcp {
+    async fn start(&mut self) -> io::Result<()> {
+        let endpoint = &self.target.endpoint;
+        if let (Endpoint::Listen(address), None) = (endpoint, &self.listener) {
+            let refused = |error: io::Error| io::Error::other(format!("cannot listen on {address}: {error}"));
+            self.listener = Some(TcpListener::bind(address).await.map_err(refused)?);
+        }
+        let (Some(launch), None) = (&self.target.start, &self.process) else { return Ok(()) };
+        if self.listener.is_none() && endpoint.connect().await.is_ok() {
+            return Err(io::Error::other(format!(
+                "something already listens on {endpoint}, so `{}` was not started; use {{{{port}}}} for a free port, \
+                 or leave out sut.start to test what runs there",
+                launch.program()
+            )));
+        }
+        (self.process, self.is_fresh) = (Some(launch.serve()?), true);
+        Ok(())
+    }
+
+    async fn open(&mut self, via: ConnectionId) -> io::Result<()> {
+        *self.connection(via) = None;
+        self.watched.take_if(|watched| watched.0 == via.index());
+        let (limit, mut last) = (self.target.startup, None);
+        let outcome = within(limit, self.establish(via, &mut last)).await.unwrap_or_else(|| {
+            let cause = match (last, self.awaits_ready()) {
+                (Some(error), _) => format!("{error}; tried for"),
+                (None, true) => "the text of sut.ready did not come within".to_owned(),
+                (None, false) => "no answer within".to_owned(),
+            };
+            Err(io::Error::other(format!("{cause} {} (timeouts.startup)", human(limit))))
+        });
+        let what = if self.listener.is_some() { "no SUT connected to" } else { "cannot connect to" };
+        let connection =
+            outcome.map_err(|cause| io::Error::other(format!("{what} {}: {cause}", self.target.endpoint)))?;
+        (*self.connection(via), self.hang_up) = (Some(connection), None);
+        Ok(())
+    }
+
+    async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
+        if let Some((_, _, written)) = self.watched.as_mut().filter(|watched| watched.0 == via.index()) {
+            *written += bytes.len() as u64;
+        }
+        let connection = self.connections.get_mut(via.index()).and_then(Option::as_mut);
+        connection.ok_or(io::ErrorKind::NotConnected)?.send(bytes, &mut self.chunk).await
+    }
+
+    async fn receive(&mut self) -> Incoming {
+        poll_fn(|context| {
+            let count = self.connections.len();
+            for index in (self.turn..self.turn + count).map(|turn| turn % count) {
+                let slot = &mut self.connections[index];
+                let Some(connection) = slot else { continue };
+                if connection.poll_news(context, &mut self.chunk).is_pending() {
+                    continue;
+                }
+                let via = ConnectionId::new(index);
+                let incoming = match connection.take_bytes() {
+                    Some(bytes) => Incoming::Bytes(via, bytes),
+                    None => {
+                        let Some(ended) = slot.take().filter(|ended| !ended.is_shut) else { continue };
+                        self.hang_up = ended.end;
+                        Incoming::Closed(via)
+                    }
+                };
+                (self.turn, self.watched) = (index + 1, None);
+                return Poll::Ready(incoming);
+            }
+            Poll::Pending
+        })
+        .await
+    }
+
+    async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
+        match self.connection(via) {
+            Some(connection) => connection.shut().await,
+            None => Ok(()),
+        }
+    }
+
+    async fn stop(&mut self) {
+        self.connections.clear();
+        self.watched = None;
+        if let Some(process) = self.process.take() {
+            process.stop().await;
+            // Connections of the ended client must not be taken for its successor's.
+            while let Some(listener) = &self.listener
+                && let Ok(Ok(_)) = timeout(POLL, listener.accept()).await
+            {}
+        }
+    }
+
+    fn is_booting(&mut self) -> bool {
+        self.watched.take_if(|(_, [own, server], written)| !queue::is_unattended(*own, *server, *written));
+        self.watched.is_some()
+    }
+
+    fn is_ready(&mut self) -> bool {
+        self.process.as_ref().is_some_and(Process::is_ready)
+    }
+
+    async fn diagnostics(&mut self) -> Diagnostics {
+        let mut diagnostics = match &mut self.process {
+            Some(process) => process.diagnostics(self.hang_up.is_some()).await,
+            None => Diagnostics::default(),
+        };
+        if let (None, Some(Err(error))) = (&diagnostics.exit, &self.hang_up) {
+            diagnostics.exit = Some(format!("broke off the connection: {error}"));
+        }
+        diagnostics
+    }
+}

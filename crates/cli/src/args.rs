@@ -1,0 +1,442 @@
+//! The command line. Doc comments here are its help.
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use joust_core::{FaultKind, Policy};
+use joust_executor::Shard;
+use joust_spec::yaml::Span;
+use regex::Regex;
+
+const EXIT_CODES: &str = "Exit codes: 0 pass, 1 fail, 2 bad arguments or files, 3 inconclusive, 4 error.\n\
+                          New here? Try `joust demo --bug`, and then `joust init`.";
+
+/// Tests a live system against a state-machine specification
+#[derive(Parser)]
+#[command(name = "joust", version, after_help = EXIT_CODES)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Tell what Joust is doing; twice for every step. RUST_LOG overrides it
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    pub verbose: u8,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Test a live system
+    Run(Box<RunArgs>),
+    /// Steer a system along a logged failure, to see whether it is fixed
+    Replay(Box<ReplayArgs>),
+    /// Show the verdict of a log, or merge several logs into one verdict
+    Report(ReportArgs),
+    /// Write a specification and a configuration to start from
+    Init {
+        /// Where to write them
+        #[arg(default_value = ".")]
+        directory: PathBuf,
+    },
+    /// Test a built-in MP3 player
+    Demo(DemoArgs),
+    /// Look for mistakes in specifications and configurations
+    Check(CheckArgs),
+    /// Play a specification as if it were the system
+    Simulate(SimulateArgs),
+    /// Measure how many steps it takes to catch seeded faults
+    Mutate(MutateArgs),
+    /// Tell whether the tester can force a goal, and how
+    Solve(SolveArgs),
+    /// Write test cases
+    Generate(GenerateArgs),
+    /// Decide whether one model conforms to another, by ioco
+    Conforms(ConformsArgs),
+    /// Draw a specification, a strategy or test cases
+    Graph(GraphArgs),
+    /// Print the JSON Schema of a kind of file, for editors
+    Schema { of: FileKind },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum FileKind {
+    Spec,
+    Config,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Imported models")]
+pub(crate) struct ImportArgs {
+    /// An output that means silence; may be repeated
+    #[arg(long, value_name = "OUTPUT")]
+    pub silent: Vec<String>,
+    /// The labels of an .aut file that are inputs; a group gives the name
+    #[arg(long, value_name = "REGEX")]
+    pub input_pattern: Option<Regex>,
+    /// The labels that are outputs
+    #[arg(long, value_name = "REGEX")]
+    pub output_pattern: Option<Regex>,
+    /// The labels that are hidden steps
+    #[arg(long, value_name = "REGEX")]
+    pub hidden_pattern: Option<Regex>,
+}
+
+#[derive(Args)]
+pub(crate) struct SpecArgs {
+    /// A specification (.yaml, .aut, .dot), or a configuration that names one
+    pub spec: PathBuf,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct GoalArgs {
+    /// The goal is to visit one of these states
+    #[arg(long, value_name = "STATE[,STATE]", value_delimiter = ',', group = "aim")]
+    pub reach: Vec<String>,
+    /// The goal is a final state of this test purpose
+    #[arg(long, value_name = "FILE", group = "aim")]
+    pub purpose: Option<PathBuf>,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Results")]
+pub(crate) struct ReportOutputs {
+    /// Print one JSON object instead of text
+    #[arg(long)]
+    pub json: bool,
+    /// Also write JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    /// Also write an HTML page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct RunOutputs {
+    #[command(flatten)]
+    pub reports: ReportOutputs,
+    /// The verdict log [default: joust-logs/NAME-SEED.jsonl]
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+    /// Print each step as it happens
+    #[arg(long)]
+    pub trace: bool,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Without a configuration")]
+pub(crate) struct SutArgs {
+    /// The specification
+    #[arg(long, value_name = "FILE")]
+    pub spec: Option<String>,
+    /// The running service to test
+    #[arg(long, value_name = "HOST:PORT", requires = "spec", conflicts_with = "program", value_parser = address)]
+    pub tcp: Option<String>,
+    /// The program to test over stdio, with its arguments
+    #[arg(last = true, requires = "spec")]
+    pub program: Vec<String>,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct TimingArgs {
+    /// input-fair, input-eager, output-eager or nondeterministic
+    #[arg(long)]
+    pub policy: Option<Policy>,
+    /// How long nothing must come to count as silence
+    #[arg(long, value_name = "DURATION", value_parser = positive)]
+    pub quiescence: Option<Duration>,
+    /// How long an output that is owed may take
+    #[arg(long, value_name = "DURATION", value_parser = positive)]
+    pub response: Option<Duration>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum PlainObjective {
+    Faults,
+    Transitions,
+    States,
+    Random,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct RunArgs {
+    /// The configuration [default: joust.yaml]
+    #[arg(conflicts_with = "spec")]
+    pub config: Option<PathBuf>,
+    /// The seed of all choices [default: drawn, and printed]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Stop after this many inputs, outputs and silences
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub steps: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "DURATION", value_parser = positive)]
+    pub time: Option<Duration>,
+    #[command(flatten)]
+    pub timing: TimingArgs,
+    /// What to go for
+    #[arg(long, group = "aim", ignore_case = true)]
+    pub objective: Option<PlainObjective>,
+    #[command(flatten)]
+    pub goal: GoalArgs,
+    /// Execute the test cases of this file
+    #[arg(long, value_name = "FILE", group = "aim")]
+    pub test: Option<PathBuf>,
+    /// Report a failure as it was first seen
+    #[arg(long)]
+    pub no_shrink: bool,
+    /// Go on after a failure, and report each distinct one
+    #[arg(long)]
+    pub keep_going: bool,
+    /// Run this many testers at once
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Do one of N parts of the work; count from 1 or from 0
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<Shard>,
+    #[command(flatten)]
+    pub outputs: RunOutputs,
+    #[command(flatten)]
+    pub sut: SutArgs,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args)]
+#[command(override_usage = "joust replay [OPTIONS] CONFIG LOG\n       \
+                            joust replay [OPTIONS] --spec FILE LOG (--tcp HOST:PORT | -- PROGRAM...)\n       \
+                            joust replay [OPTIONS] --offline SPEC LOG")]
+pub(crate) struct ReplayArgs {
+    /// The configuration, and then the log
+    #[arg(num_args = 1..=2, required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Judge the recorded events again, with no system
+    #[arg(long, conflicts_with_all = ["log", "trace", "failure", "tcp", "program"])]
+    pub offline: bool,
+    /// Which of the log's failures to replay [default: 1]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub failure: Option<u16>,
+    #[command(flatten)]
+    pub timing: TimingArgs,
+    #[command(flatten)]
+    pub outputs: RunOutputs,
+    #[command(flatten)]
+    pub sut: SutArgs,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct ReportArgs {
+    /// Verdict logs of one specification
+    #[arg(required = true, value_name = "LOG")]
+    pub logs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub outputs: ReportOutputs,
+}
+
+#[derive(Args)]
+pub(crate) struct DemoArgs {
+    /// Give the player a bug
+    #[arg(long)]
+    pub bug: bool,
+    /// The seed of all choices [default: drawn, and printed]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub outputs: RunOutputs,
+}
+
+#[derive(Args)]
+pub(crate) struct CheckArgs {
+    /// Specifications or configurations
+    #[arg(default_value = "joust.yaml", value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct SimulateArgs {
+    /// Listen here instead of using stdio; a bare port is on loopback
+    #[arg(long, value_name = "[HOST:]PORT", value_parser = local_address)]
+    pub tcp: Option<String>,
+    /// The most that a message is delayed, each way
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    pub delay: Option<Duration>,
+    /// Have one fault: output, transfer or extra-state, placed by its seed
+    #[arg(long, value_name = "KIND[:SEED]", value_parser = fault)]
+    pub fault: Option<(FaultKind, Option<u64>)>,
+    /// The seed of all choices [default: drawn]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub file: SpecArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct MutateArgs {
+    /// How many mutants of each kind
+    #[arg(long, value_name = "N", default_value_t = 30, value_parser = value_parser!(u32).range(1..=1_000_000))]
+    pub mutants: u32,
+    /// The steps that each mutant gets [default: the configuration's limit, or 2000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub steps: Option<u64>,
+    /// The seed of the mutants and of the runs [default: drawn, and printed]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// What to go for
+    #[arg(long, ignore_case = true)]
+    pub objective: Option<PlainObjective>,
+    /// What a reset is worth, in inputs
+    #[arg(long, value_name = "N")]
+    pub reset_cost: Option<u32>,
+    /// Print one JSON object instead of text
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub file: SpecArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct SolveArgs {
+    #[command(flatten)]
+    pub goal: GoalArgs,
+    /// One policy in full [default: all four side by side]
+    #[arg(long)]
+    pub policy: Option<Policy>,
+    /// Let the tester reset the system
+    #[arg(long)]
+    pub reset: bool,
+    /// Print one JSON object instead of text
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub file: SpecArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Cover {
+    Transitions,
+    States,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum TestFormat {
+    Yaml,
+    Dot,
+    Mermaid,
+}
+
+#[derive(Args)]
+pub(crate) struct GenerateArgs {
+    #[command(flatten)]
+    pub goal: GoalArgs,
+    /// A suite that covers these [default without a goal: transitions]
+    #[arg(long, group = "aim", ignore_case = true)]
+    pub objective: Option<Cover>,
+    /// input-fair, input-eager, output-eager or nondeterministic
+    #[arg(long)]
+    pub policy: Option<Policy>,
+    /// Further steps that a test for a goal may take after a lost race
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub slack: usize,
+    /// [default: by the output's extension, or yaml]
+    #[arg(long, ignore_case = true)]
+    pub format: Option<TestFormat>,
+    /// Write here instead of to stdout
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub file: SpecArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct ConformsArgs {
+    /// The model of the implementation
+    #[arg(value_name = "IMPL")]
+    pub implementation: PathBuf,
+    /// The specification
+    pub spec: PathBuf,
+    /// Let the implementation ignore the inputs that it lacks
+    #[arg(long)]
+    pub complete: bool,
+    /// Decide alternating trace inclusion on the two game arenas instead
+    #[arg(long)]
+    pub alternating: bool,
+    /// Print one JSON object instead of text
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum GraphFormat {
+    Dot,
+    Mermaid,
+}
+
+#[derive(Args)]
+pub(crate) struct GraphArgs {
+    #[command(flatten)]
+    pub goal: GoalArgs,
+    /// The policy of the game for a goal
+    #[arg(long)]
+    pub policy: Option<Policy>,
+    /// Draw only what the strategy for the goal plays
+    #[arg(long, requires = "aim", conflicts_with = "test")]
+    pub strategy: bool,
+    /// Draw the test cases of this file
+    #[arg(long, value_name = "FILE", group = "aim")]
+    pub test: Option<PathBuf>,
+    /// [default: by the output's extension, or dot]
+    #[arg(long, ignore_case = true)]
+    pub format: Option<GraphFormat>,
+    /// Write here instead of to stdout
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub file: SpecArgs,
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    text.parse().map(|Span(duration)| duration).map_err(|message: String| message.replace('\n', ": "))
+}
+
+fn positive(text: &str) -> Result<Duration, String> {
+    Some(duration(text)?).filter(|duration| !duration.is_zero()).ok_or("it must be longer than zero".to_owned())
+}
+
+pub(crate) fn address(text: &str) -> Result<String, String> {
+    let is_host = |host: &str| match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+        Some(inside) => inside.contains(':'),
+        None => !host.is_empty() && !host.contains([':', '/', ' ']),
+    };
+    match text.rsplit_once(':') {
+        Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok() => Ok(text.to_owned()),
+        _ => Err("an address is HOST:PORT, as in 127.0.0.1:6379 or [::1]:6379".to_owned()),
+    }
+}
+
+fn local_address(text: &str) -> Result<String, String> {
+    text.parse::<u16>().map_or_else(|_| address(text), |port| Ok(format!("127.0.0.1:{port}")))
+}
+
+/// CI matrices count from 1 and Kubernetes from 0, so 0 stands for the last shard.
+fn shard(text: &str) -> Result<Shard, String> {
+    let numbers = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    match numbers {
+        Some((index, count @ 1..=1_000_000)) if index <= count => {
+            Ok(Shard { index: if index == 0 { count } else { index }, count })
+        }
+        _ => Err("a shard is I/N with I at most N, as in 2/4".to_owned()),
+    }
+}
+
+fn fault(text: &str) -> Result<(FaultKind, Option<u64>), String> {
+    let (kind, seed) = text.split_once(':').map_or((text, None), |(kind, seed)| (kind, Some(seed)));
+    Ok((kind.parse()?, seed.map(|seed| seed.parse().map_err(|_| format!("`{seed}` is not a seed"))).transpose()?))
+}

@@ -1,0 +1,90 @@
+//! `joust replay`: a logged failure against the live SUT, or a whole log against a specification.
+
+use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
+
+use joust_core::{Suspension, count};
+use joust_executor::{Event, Findings, Header, Objective, Offline, Outcome};
+use joust_report::LogReader;
+
+use super::{report, run};
+use crate::{
+    args::ReplayArgs,
+    config::{Config, Setup},
+    output::{self, Exit, Stop},
+};
+
+pub(super) fn replay(args: &ReplayArgs) -> Exit {
+    let (config, log) = match (&args.files[..], &args.sut.spec) {
+        ([config, log], None) => (Some(config.as_path()), log),
+        ([log], _) => (None, log),
+        _ => return Err(Stop::usage("give either a configuration or --spec, and then the log")),
+    };
+    match config.or(args.sut.spec.as_deref().map(Path::new)) {
+        Some(file) if args.offline => offline(args, &Config::read_either(file)?, log),
+        _ if args.offline => offline(args, &run::config(None, &args.sut)?, log),
+        _ => live(args, &run::config(config, &args.sut)?, log),
+    }
+}
+
+/// The setup of one of the logged run's jobs, under that run's seed and policy.
+fn setup(args: &ReplayArgs, config: &Config, logged: &Header, job: usize, log: &Path) -> Result<Setup, Stop> {
+    let first = logged.shard.map_or(0, |shard| (shard.index - 1).saturating_mul(logged.jobs));
+    let mut setup = config.setup(first.saturating_add(job), &args.import, &args.timing)?;
+    let settings = &mut setup.settings;
+    settings.policy = args.timing.policy.or(logged.policy.parse().ok()).unwrap_or(settings.policy);
+    (settings.seed, settings.objective, setup.goal) = (logged.seed, Objective::Faults, None);
+    setup.require = Default::default();
+    setup.inputs.push(log.to_owned());
+    Ok(setup)
+}
+
+fn live(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
+    let (logged, summary) = (LogReader::open(log)?.header, joust_report::merge(&[log.to_owned()])?.summary);
+    let Some(failure) = summary.failures().nth(usize::from(args.failure.unwrap_or(1)) - 1) else {
+        let failures = count(summary.failures().count(), "failure");
+        return Err(Stop::usage(format!("{} has {failures}; --offline judges any log again", log.display())));
+    };
+    let mut setup = setup(args, config, &logged, failure.steps[failure.culprit].job, log)?;
+    if setup.spec.source().digest() != logged.spec_sha256 {
+        output::warn("the specification has changed since the log was written");
+    }
+    let limits = &mut setup.settings.limits;
+    (limits.steps, limits.inputs, limits.time, limits.shrink) = (None, None, None, Duration::ZERO);
+    setup.settings.objective = Objective::Replay(Arc::new(failure.clone()));
+    let usual = Path::new("joust-logs").join(format!("{}-replay.jsonl", log.file_stem().unwrap_or_default().display()));
+    let mut plan = run::jobs::Plan::new(config, vec![setup], args.outputs.log.clone().unwrap_or(usual))?;
+    let again = if args.failure.is_some() { &plan.log } else { log };
+    plan.header.replay = Some(run::replay_command(config, &args.sut, &args.import, &args.timing, again));
+    plan.execute(&args.outputs)
+}
+
+fn offline(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
+    let mut events = LogReader::open(log)?;
+    let logged = events.header.clone();
+    let Setup { spec, mut settings, inputs, .. } = setup(args, config, &logged, 0, log)?;
+    let reports = &args.outputs.reports;
+    output::prepare(reports.junit.iter().chain(&reports.html), &inputs)?;
+    // The recorded silences and races were concluded under the run's own timeouts.
+    let timeouts = &mut settings.timeouts;
+    [timeouts.quiescence, timeouts.response, timeouts.race] =
+        [logged.quiescence_us, logged.response_us, logged.race_us].map(Duration::from_micros);
+    let (mut judges, mut is_finished) = (BTreeMap::new(), false);
+    while let Some(event) = events.next_event()? {
+        is_finished |= matches!(event, Event::Verdict(_));
+        let (&Event::Step(joust_executor::Step { job, .. }) | &Event::Reset { job, .. }) = &event else { continue };
+        let judge = match judges.entry(job) {
+            std::collections::btree_map::Entry::Occupied(known) => known.into_mut(),
+            std::collections::btree_map::Entry::Vacant(gap) => {
+                let model = Suspension::new(setup(args, config, &logged, job, log)?.spec.sampled_model());
+                gap.insert(Offline::new(model, &settings).map_err(|error| spec.explain(error))?)
+            }
+        };
+        judge.event(&event);
+    }
+    let own = crate::tester::header(&spec, &settings);
+    let header = Header { sut: logged.sut, objective: "offline".to_owned(), started: logged.started, ..own };
+    let (mut all, mut covered) = (Findings::default(), vec![false; header.goal_mark() + 1]);
+    judges.into_values().for_each(|judge| all.merge(judge.finish(&mut covered)));
+    all.notes.extend((!is_finished).then(|| "the log is unfinished, and was judged as far as it goes".to_owned()));
+    report::tell(&Outcome { summary: all.conclude(&header, &covered), header, covered }, reports, None)
+}

@@ -1,0 +1,32 @@
+//! `joust report`, and the end of every run.
+
+use joust_executor::{Outcome, Verdict};
+
+use crate::{
+    args::{ReportArgs, ReportOutputs},
+    output::{self, Exit, Stop},
+};
+
+pub(super) fn report(args: &ReportArgs) -> Exit {
+    let outcome = joust_report::merge(&args.logs)?;
+    let inputs = [&args.logs[..], &[outcome.header.spec_file.clone().into()]].concat();
+    output::prepare(args.outputs.junit.iter().chain(&args.outputs.html), &inputs)?;
+    tell(&outcome, &args.outputs, None)
+}
+
+/// Writes every report that it can. Trouble with one does not hide a failure's exit code.
+pub(super) fn tell(outcome: &Outcome, outputs: &ReportOutputs, log: Option<&str>) -> Exit {
+    let junit = |path| output::write(path, &joust_report::junit(outcome).map_err(Stop::error)?);
+    let written = [
+        outputs.junit.as_deref().map_or(Ok(()), junit),
+        outputs.html.as_deref().map_or(Ok(()), |path| output::write(path, &joust_report::html(outcome))),
+        if outputs.json {
+            output::print_json(&outcome.summary)
+        } else {
+            output::print(&joust_report::terminal(outcome, log))
+        },
+    ];
+    let trouble = written.into_iter().filter_map(Result::err).map(Stop::tell).max();
+    let verdict = outcome.summary.verdict;
+    Ok(trouble.filter(|_| verdict != Verdict::Fail).unwrap_or(verdict.exit_code()))
+}

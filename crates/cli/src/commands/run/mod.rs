@@ -1,0 +1,156 @@
+//! `joust run`: from flags and a configuration to the jobs of a run.
+
+mod interrupts;
+pub(super) mod jobs;
+mod progress;
+mod recorder;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use joust_core::Inputs;
+use joust_executor::{Header, Objective, Reset, Suite};
+use joust_spec::{Source, TestFile};
+
+use self::jobs::Plan;
+use crate::{
+    args::{ImportArgs, PlainObjective, RunArgs, SutArgs, TimingArgs},
+    config::{Config, Setup, Sut},
+    game::Game,
+    goal::Goal,
+    output::{self, Exit, Stop, shell_words},
+};
+
+const DEFAULT_CONFIG: &str = "joust.yaml";
+
+pub(super) fn run(args: &RunArgs) -> Exit {
+    let config = config(args.config.as_deref(), &args.sut)?;
+    let mut plan = plan(&config, args)?;
+    plan.header.replay = Some(replay_command(&config, &args.sut, &args.import, &args.timing, &plan.log));
+    plan.execute(&args.outputs)
+}
+
+pub(super) fn config(path: Option<&Path>, sut: &SutArgs) -> Result<Config, Stop> {
+    Ok(match (path, &sut.spec) {
+        (Some(path), _) => Config::read(path)?,
+        (None, Some(_)) if sut.tcp.is_none() && sut.program.is_empty() => {
+            return Err(Stop::usage("say what to test: add `--tcp HOST:PORT`, or `-- PROGRAM ARGS...`"));
+        }
+        (None, Some(spec)) => Config::for_source(Source::read(spec.as_ref())?, sut)?,
+        (None, None) if Path::new(DEFAULT_CONFIG).exists() => Config::read(DEFAULT_CONFIG.as_ref())?,
+        (None, None) => {
+            return Err(Stop::usage(format!(
+                "there is no {DEFAULT_CONFIG} here: name a configuration, or make one with `joust init`"
+            )));
+        }
+    })
+}
+
+pub(super) fn objective(plain: PlainObjective) -> Objective {
+    match plain {
+        PlainObjective::Faults => Objective::Faults,
+        PlainObjective::Transitions => Objective::Transitions,
+        PlainObjective::States => Objective::States,
+        PlainObjective::Random => Objective::Random,
+    }
+}
+
+pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
+    let count = usize::from(args.jobs.unwrap_or(1));
+    // `{{job}}` counts on through the shards, so that those too can share a service.
+    let start = args.shard.map_or(0, |shard| (shard.index - 1) * count);
+    let setups = (start..start + count).map(|job| config.setup(job, &args.import, &args.timing));
+    let mut setups = setups.collect::<Result<Vec<_>, _>>()?;
+    apply_flags(args, &mut setups[0])?;
+    let goal = setups[0].goal.clone();
+    setups.iter_mut().for_each(|setup| setup.goal = goal.clone());
+    if let [first, second, ..] = &setups[..] {
+        keep_apart(first, second)?;
+    }
+    let (first, shard) = (&setups[0], args.shard);
+    if args.keep_going && first.settings.reset.is_empty() {
+        return Err(Stop::usage("--keep-going needs a reset, and sut.reset is none"));
+    }
+    let name: String = first.spec.name().chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect();
+    let part = shard.map(|shard| format!("-{}of{}", shard.index, shard.count)).unwrap_or_default();
+    let usual = || PathBuf::from(format!("joust-logs/{name}-{}{part}.jsonl", first.settings.seed));
+    let log = args.outputs.log.clone().or(first.log.clone()).unwrap_or_else(usual);
+    let mut plan = Plan::new(config, setups, log)?;
+    plan.header = Header { shard, ..plan.header };
+    Ok(plan)
+}
+
+fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
+    let settings = &mut setup.settings;
+    let limits = &mut settings.limits;
+    if !setup.has_limit && (args.steps.is_some() || args.time.is_some()) {
+        (limits.steps, limits.time) = (None, None);
+    }
+    (limits.steps, limits.time) = (args.steps.or(limits.steps), args.time.or(limits.time));
+    if args.no_shrink {
+        limits.shrink = Default::default();
+    }
+    (settings.seed, settings.keep_going) = (args.seed.unwrap_or(settings.seed), args.keep_going);
+    if let Some(plain) = args.objective {
+        (settings.objective, setup.goal) = (objective(plain), None);
+    }
+    Goal::apply(&args.goal, setup)?;
+    if let Some(path) = &args.test {
+        let automaton = Game::of(setup, Inputs::Shared)?.whole(&setup.spec)?.found.automaton;
+        let TestFile { policy, tests } = TestFile::read(&Source::read(path)?, &automaton)?;
+        let settings = &mut setup.settings;
+        if policy != settings.policy {
+            output::warn(format!("the test cases were made for {policy}, and are judged under {}", settings.policy));
+        }
+        // A suite ends by itself, and only a limit that was asked for may cut it short.
+        if !setup.has_limit {
+            (settings.limits.steps, settings.limits.time) = (args.steps, args.time);
+        }
+        (settings.objective, setup.goal) = (Objective::Tests(Arc::new(Suite { automaton, tests })), None);
+        setup.inputs.push(path.clone());
+    }
+    Ok(())
+}
+
+/// Jobs that share a SUT's state would take each other's doings for its faults.
+fn keep_apart(first: &Setup, second: &Setup) -> Result<(), Stop> {
+    let (Some(Sut::Socket(one)), Some(Sut::Socket(other))) = (&first.sut, &second.sut) else { return Ok(()) };
+    if one.endpoint.to_string() != other.endpoint.to_string() {
+        return Ok(());
+    }
+    if one.start.is_some() || matches!(one.endpoint, joust_tcp::Endpoint::Listen(_)) {
+        return Err(Stop::usage("with --jobs, each job needs an address of its own: put {{port}} or {{job}} in it"));
+    }
+    if !first.uses_job && first.settings.reset.iter().any(|step| !matches!(step, Reset::Reconnect)) {
+        output::warn(
+            "the jobs share one service and one reset; if they share its state too, keep them apart with {{job}}",
+        );
+    }
+    Ok(())
+}
+
+pub(super) fn replay_command(
+    config: &Config,
+    sut: &SutArgs,
+    import: &ImportArgs,
+    timing: &TimingArgs,
+    log: &Path,
+) -> String {
+    let mut words = vec!["joust".to_owned(), "replay".to_owned()];
+    let mut add =
+        |flag: &str, value: Option<String>| words.extend(value.into_iter().flat_map(|value| [flag.to_owned(), value]));
+    add("--spec", sut.spec.clone());
+    add("--tcp", sut.tcp.clone());
+    add("--quiescence", timing.quiescence.map(|span| humantime::format_duration(span).to_string()));
+    add("--response", timing.response.map(|span| humantime::format_duration(span).to_string()));
+    import.silent.iter().for_each(|output| add("--silent", Some(output.clone())));
+    add("--input-pattern", import.input_pattern.as_ref().map(ToString::to_string));
+    add("--output-pattern", import.output_pattern.as_ref().map(ToString::to_string));
+    add("--hidden-pattern", import.hidden_pattern.as_ref().map(ToString::to_string));
+    words.extend(config.is_file().then(|| config.name().to_owned()));
+    words.push(log.display().to_string());
+    words.extend(sut.program.first().map(|_| "--".to_owned()));
+    shell_words(words.iter().chain(&sut.program))
+}

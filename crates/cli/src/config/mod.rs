@@ -1,0 +1,212 @@
+//! From a configuration, or from flags that stand for one, to all that a tester needs.
+
+mod placeholders;
+mod settings;
+mod sut;
+pub(crate) mod syntax;
+pub(crate) mod wire;
+
+use std::{
+    cell::OnceCell,
+    path::{Path, PathBuf},
+    sync::LazyLock,
+};
+
+use joust_core::Suspension;
+use joust_executor::{Required, Settings};
+use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
+use joust_tcp::FreePort;
+use regex::Regex;
+use serde_json::json;
+
+pub(crate) use self::sut::Sut;
+use self::{placeholders::Placeholders, syntax::ConfigSyntax};
+use crate::{
+    args::{ImportArgs, SpecArgs, SutArgs, TimingArgs},
+    goal::Goal,
+};
+
+pub(crate) struct Config {
+    source: Source,
+    root: Node,
+    /// `None` for flags, whose words the shell has already filled in.
+    file: Option<PathBuf>,
+    /// The text of the specification, if it is at hand before the first job.
+    spec_source: std::cell::Cell<Option<Source>>,
+    spec: OnceCell<Spec>,
+}
+
+/// One job's part of a configuration.
+pub(crate) struct Setup {
+    pub spec: Spec,
+    pub settings: Settings,
+    pub sut: Option<Sut>,
+    pub goal: Option<Goal>,
+    pub require: Required,
+    pub log: Option<PathBuf>,
+    /// The files that it reads.
+    pub inputs: Vec<PathBuf>,
+    /// Whether the file sets limits.steps, limits.inputs or limits.time.
+    pub has_limit: bool,
+    /// Whether `{{job}}` makes it differ from the other jobs'.
+    pub uses_job: bool,
+    _ports: Vec<FreePort>,
+}
+
+impl Setup {
+    /// A specification, or the one that a configuration names.
+    pub(crate) fn of(file: &SpecArgs) -> Result<Self, Diagnostic> {
+        Config::read_either(&file.spec)?.setup(0, &file.import, &TimingArgs::default())
+    }
+
+    /// The model for a run.
+    pub(crate) fn model(&self) -> Result<Suspension, Diagnostic> {
+        let model = Suspension::new(self.spec.sampled_model());
+        match &self.goal {
+            Some(goal) => goal.aim(model).map_err(|error| self.spec.explain(error)),
+            None => Ok(model),
+        }
+    }
+}
+
+fn has_key(root: &Node, key: &str) -> bool {
+    root.entries().into_iter().flatten().any(|entry| entry.0 == key)
+}
+
+impl Config {
+    pub(crate) fn read(path: &Path) -> Result<Self, Diagnostic> {
+        let source = Source::read(path)?;
+        let is_model = path.extension().is_some_and(|extension| extension == "aut" || extension == "dot");
+        let root = if is_model { None } else { Some(Node::parse(&source)?) };
+        let Some(root) = root.filter(|root| !has_key(root, "states") || has_key(root, "spec")) else {
+            let error = Diagnostic::in_file(source.name(), "this is a specification, not a configuration");
+            return Err(error.help(format!("test a program against it: joust run --spec {} -- PROGRAM", source.name())));
+        };
+        Ok(Self { source, root, file: Some(path.to_owned()), spec_source: None.into(), spec: OnceCell::new() })
+    }
+
+    /// A configuration, or a specification, which stands for one that only names it.
+    pub(crate) fn read_either(path: &Path) -> Result<Self, Diagnostic> {
+        /// A first look, which spares a large specification being parsed twice.
+        static KEY: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r#"\b(spec|sut)["']?\s*:"#).expect("a valid pattern"));
+        let source = Source::read(path)?;
+        let root = KEY.is_match(source.text()).then(|| Node::parse(&source).ok()).flatten();
+        match root.filter(|root| (has_key(root, "spec") || has_key(root, "sut")) && !has_key(root, "states")) {
+            Some(root) => {
+                Ok(Self { source, root, file: Some(path.to_owned()), spec_source: None.into(), spec: OnceCell::new() })
+            }
+            None => Self::for_source(source, &SutArgs::default()),
+        }
+    }
+
+    pub(crate) fn for_source(spec: Source, sut: &SutArgs) -> Result<Self, Diagnostic> {
+        let mut json = json!({"spec": spec.name()});
+        match &sut.tcp {
+            Some(address) => json["sut"] = json!({"tcp": address}),
+            None if sut.program.is_empty() => {}
+            None => json["sut"] = json!({"command": sut.program}),
+        }
+        let source = Source::new("the command line", json.to_string());
+        Ok(Self {
+            root: Node::parse(&source)?,
+            source,
+            file: None,
+            spec_source: Some(spec).into(),
+            spec: OnceCell::new(),
+        })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.source.name()
+    }
+
+    pub(crate) fn is_file(&self) -> bool {
+        self.file.is_some()
+    }
+
+    pub(crate) fn setup(&self, job: usize, import: &ImportArgs, timing: &TimingArgs) -> Result<Setup, Diagnostic> {
+        let mut placeholders = Placeholders { job, ..Placeholders::default() };
+        let root = if self.is_file() { placeholders.fill(&self.root, &self.source)? } else { self.root.clone() };
+        let Placeholders { ports, secrets, uses_job, .. } = placeholders;
+        let directory = self.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let reader = Reader { source: &self.source, directory, timing, inputs: Vec::from_iter(self.file.clone()) };
+        let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
+        let mut setup = setup.map_err(|error| error.map_text(|text| secrets.text(text)))?;
+        (setup.settings.secrets, setup._ports) = (secrets, ports.into_values().collect());
+        setup.uses_job |= uses_job;
+        Ok(setup)
+    }
+
+    fn assemble(
+        &self,
+        mut reader: Reader<'_>,
+        syntax: &ConfigSyntax,
+        job: usize,
+        import: &ImportArgs,
+    ) -> Result<Setup, Diagnostic> {
+        let mut settings = reader.settings(syntax)?;
+        let path = reader.input(&syntax.spec);
+        let spec = match (self.spec.get(), self.spec_source.take()) {
+            (Some(spec), _) => spec.clone(),
+            (None, None) if !path.exists() => {
+                let error = self.source.error(&syntax.spec.node, format!("there is no file {}", path.display()));
+                return Err(error.help("paths are relative to the configuration"));
+            }
+            (None, source) => {
+                let source = source.map_or_else(|| Source::read(&path), Ok)?;
+                let spec = Spec::from_source(source, &reader.import(&syntax.import, import)?)?;
+                self.spec.get_or_init(|| spec).clone()
+            }
+        };
+        let own = spec.for_job(job);
+        let uses_job = own.is_some();
+        let spec = own.unwrap_or(spec).with_vars(&self.source, &syntax.vars.0)?;
+        let spec = spec.with_messages(&self.source, &syntax.inputs, &syntax.outputs)?;
+        settings.wire = wire::apply(settings.wire, spec.wire(), spec.source())?;
+        let sut = syntax.sut.as_ref().map(|sut| reader.sut(sut, &spec, &mut settings)).transpose()?;
+        let goal;
+        (settings.objective, goal) = reader.objective(syntax.objective.as_ref(), &spec)?;
+        let limits = &syntax.limits;
+        Ok(Setup {
+            spec,
+            settings,
+            sut,
+            goal,
+            require: reader.required(&syntax.require)?,
+            log: syntax.log.as_ref().map(|log| reader.path(log)),
+            inputs: reader.inputs,
+            has_limit: limits.steps.is_some() || limits.inputs.is_some() || limits.time.is_some(),
+            uses_job,
+            _ports: Vec::new(),
+        })
+    }
+}
+
+/// Turns the sections of one file into values.
+struct Reader<'a> {
+    source: &'a Source,
+    directory: &'a Path,
+    timing: &'a TimingArgs,
+    inputs: Vec<PathBuf>,
+}
+
+impl Reader<'_> {
+    /// `config/../specs/a.yaml` is given as `specs/a.yaml`, where no link makes those differ.
+    fn path(&self, text: &str) -> PathBuf {
+        let (mut directory, mut rest) = (self.directory, Path::new(text));
+        while let (Ok(shorter), Some(parent), Some(_)) =
+            (rest.strip_prefix(".."), directory.parent(), directory.file_name())
+            && !directory.is_symlink()
+        {
+            (directory, rest) = (parent, shorter);
+        }
+        directory.join(rest)
+    }
+
+    /// A path that no output may overwrite.
+    fn input(&mut self, text: &str) -> PathBuf {
+        self.inputs.push(self.path(text));
+        self.path(text)
+    }
+}

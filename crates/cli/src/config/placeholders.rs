@@ -1,0 +1,96 @@
+//! `${NAME}` and `{{name}}` in the values of a configuration.
+
+use std::{collections::BTreeMap, sync::LazyLock};
+
+use joust_executor::Secrets;
+use joust_spec::{Diagnostic, Source, suggestion, yaml::Node};
+use joust_tcp::FreePort;
+use regex::Regex;
+
+static PLACEHOLDER: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"\$\$\{|\$\{(?<variable>[^}]*)\}?|\{\{ *(?<name>\w+) *\}\}").expect("a valid pattern")
+});
+static VARIABLE: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?s)^\$\{(?<secret>secret:)?(?<name>[A-Za-z_][A-Za-z0-9_]*)(:-(?<default>.*))?\}$")
+        .expect("a valid pattern")
+});
+
+/// What one job's placeholders stand for.
+#[derive(Default)]
+pub(super) struct Placeholders {
+    pub job: usize,
+    pub ports: BTreeMap<String, FreePort>,
+    pub secrets: Secrets,
+    pub uses_job: bool,
+}
+
+impl Placeholders {
+    /// One pass over each value, so that what is put in stays text.
+    pub(super) fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
+        root.map_text(&mut |node, text| {
+            let (mut out, mut done) = (String::new(), 0);
+            for found in PLACEHOLDER.captures_iter(text) {
+                let whole = found.get_match();
+                let value = match (found.name("variable"), found.name("name")) {
+                    (Some(_), _) => self.variable(whole.as_str()),
+                    (_, Some(name)) => {
+                        self.named(name.as_str()).map(|value| value.unwrap_or(whole.as_str().to_owned()))
+                    }
+                    _ => Ok("${".to_owned()),
+                };
+                out += &text[done..whole.start()];
+                out += &value.map_err(|(message, help)| source.error(node, message).help(help))?;
+                done = whole.end();
+            }
+            Ok(out + &text[done..])
+        })
+    }
+
+    fn variable(&mut self, text: &str) -> Result<String, (String, String)> {
+        let parts = VARIABLE.captures(text).ok_or_else(|| {
+            let help = "write ${NAME}, ${NAME:-default} or ${secret:NAME}; $${ stands for ${ itself";
+            (format!("`{text}` names no environment variable"), help.to_owned())
+        })?;
+        let name = &parts["name"];
+        let value = match (std::env::var(name), parts.name("default")) {
+            (Err(std::env::VarError::NotUnicode(_)), _) => {
+                return Err((format!("the environment variable {name} is not UTF-8"), "set it to text".to_owned()));
+            }
+            (Ok(value), default) if !value.is_empty() || default.is_none() => value,
+            (_, Some(default)) => default.as_str().to_owned(),
+            _ => {
+                let help = format!("set it, or give a default: ${{{name}:-value}}");
+                return Err((format!("the environment variable {name} is not set"), help));
+            }
+        };
+        if parts.name("secret").is_some() {
+            self.secrets.add(name, &value);
+        }
+        Ok(value)
+    }
+
+    /// `None` for braces that are meant for someone else.
+    fn named(&mut self, name: &str) -> Result<Option<String>, (String, String)> {
+        let trouble =
+            |error: std::io::Error| (format!("`{{{{{name}}}}}` has no value: {error}"), "write one out".to_owned());
+        Ok(Some(match name {
+            "job" => {
+                self.uses_job = true;
+                self.job.to_string()
+            }
+            "joust" => std::env::current_exe().map_err(trouble)?.to_string_lossy().into_owned(),
+            _ if name.trim_end_matches(|c: char| c.is_ascii_digit()) == "port" => {
+                if !self.ports.contains_key(name) {
+                    self.ports.insert(name.to_owned(), FreePort::pick().map_err(trouble)?);
+                }
+                self.ports[name].number.to_string()
+            }
+            _ => {
+                return match suggestion(name, ["port", "job", "joust"]).filter(|help| help.starts_with("did")) {
+                    Some(help) => Err((format!("unknown placeholder `{{{{{name}}}}}`"), help)),
+                    None => Ok(None),
+                };
+            }
+        }))
+    }
+}

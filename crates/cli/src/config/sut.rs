@@ -1,0 +1,190 @@
+//! The `sut` section: how to reach the SUT, and how to reset it.
+
+use std::{path::PathBuf, sync::Arc};
+
+use joust_executor::{Adapter, Hook, Reset, Settings};
+use joust_spec::{
+    Diagnostic, Spec, WireSyntax,
+    yaml::{At, Node, Or},
+};
+use joust_stdio::{Launch, Stdio};
+use joust_tcp::{Endpoint, Target, Tcp, Tls, TlsFiles};
+
+use super::{
+    Reader,
+    syntax::{PlainReset, ResetSyntax, SutSyntax, TlsSyntax, Words},
+    wire,
+};
+use crate::output::shell_words;
+
+#[derive(Clone)]
+pub(crate) enum Sut {
+    Program(Launch),
+    Socket(Target),
+}
+
+impl Sut {
+    pub(crate) fn adapter(&self) -> Box<dyn Adapter> {
+        match self {
+            Self::Program(launch) => Box::new(Stdio::launching(launch.clone())),
+            Self::Socket(target) => Box::new(Tcp::to(target.clone())),
+        }
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::Program(launch) => shell_words(launch.words.iter().map(|word| word.to_string_lossy())),
+            Self::Socket(Target { endpoint, start: Some(launch), .. }) => format!("{} on {endpoint}", launch.program()),
+            Self::Socket(target) => target.endpoint.to_string(),
+        }
+    }
+
+    /// Whether it was there before the run, and stays after it.
+    pub(crate) fn is_foreign(&self) -> bool {
+        matches!(self, Self::Socket(Target { start: None, .. }))
+    }
+}
+
+impl Reader<'_> {
+    /// Also puts what concerns the SUT into `settings`.
+    pub(super) fn sut(
+        &mut self,
+        syntax: &At<SutSyntax>,
+        spec: &Spec,
+        settings: &mut Settings,
+    ) -> Result<Sut, Diagnostic> {
+        if let Some(ready) = syntax.ready.as_ref().filter(|ready| ready.is_empty() || ready.contains('\n')) {
+            return Err(self.source.error(&ready.node, "`ready` is text within one line"));
+        }
+        settings.ready = syntax.ready.as_ref().map(|ready| ready.value.clone());
+        let endpoint = match (&syntax.command, &syntax.tcp, &syntax.unix, &syntax.listen) {
+            (Some(_), None, None, None) => None,
+            (None, Some(address), None, None) => Some(Endpoint::Tcp(self.address(address)?)),
+            (None, None, Some(path), None) => Some(Endpoint::Unix(self.path(path))),
+            (None, None, None, Some(address)) => Some(Endpoint::Listen(self.address(address)?)),
+            _ => {
+                let error =
+                    self.source.error(&syntax.node, "`sut` needs exactly one of `command`, `tcp`, `unix` and `listen`");
+                return Err(error.help("`command` talks over stdio; to start a server, give `tcp` and `start`"));
+            }
+        };
+        let words = syntax.command.as_ref().or(syntax.start.as_ref());
+        let launch = words.map(|words| self.launch(words)).transpose()?;
+        let launch = launch.map(|launch| Launch { ready: settings.ready.clone(), ..launch });
+        let sut = match (endpoint, launch) {
+            (Some(endpoint), start) => {
+                let tls = syntax.tls.as_ref().map(|tls| self.tls(tls, &endpoint)).transpose()?.flatten();
+                Sut::Socket(Target { endpoint, tls, start, startup: settings.timeouts.startup })
+            }
+            (None, launch) => {
+                if let Some(node) = syntax.start.as_ref().map(|at| &at.node).or(syntax.tls.as_ref().map(|at| &at.node))
+                {
+                    return Err(self
+                        .source
+                        .error(node, "this goes with `tcp`, `unix` or `listen`, not with `command`"));
+                }
+                if spec.outline().connections.len() > 1 {
+                    let message = "the specification has several connections, and a program on stdio has one";
+                    return Err(self.source.error(&syntax.node, message).help("use `tcp` or `unix`"));
+                }
+                Sut::Program(launch.unwrap_or_default())
+            }
+        };
+        let SutSyntax { newline, framing, ignore, prompt, .. } = &syntax.value;
+        let own =
+            WireSyntax { newline: *newline, framing: framing.clone(), ignore: ignore.clone(), prompt: prompt.clone() };
+        settings.wire = wire::apply(std::mem::take(&mut settings.wire), &own, self.source)?;
+        settings.reset = self.resets(syntax, &sut)?;
+        (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
+        Ok(sut)
+    }
+
+    fn address(&self, text: &At<String>) -> Result<String, Diagnostic> {
+        crate::args::address(text)
+            .map_err(|help| self.source.error(&text.node, format!("`{}` is not an address", **text)).help(help))
+    }
+
+    fn launch(&mut self, words: &Words) -> Result<Launch, Diagnostic> {
+        let list = &words.value.0;
+        if list.first().is_none_or(String::is_empty) {
+            return Err(self.source.error(&words.node, "the command is empty"));
+        }
+        if words.node.text().is_some_and(|text| text.contains(' ') && !self.path(text).is_file()) {
+            let help = format!("no shell is involved, so list the words: [{}]", list[0].replace(' ', ", "));
+            return Err(self.source.error(&words.node, "a command is a list of words").help(help));
+        }
+        let files: Vec<_> = list.iter().map(|word| self.path(word)).filter(|path| path.is_file()).collect();
+        self.inputs.extend(files);
+        let directory = Some(self.directory.to_owned()).filter(|directory| !directory.as_os_str().is_empty());
+        Ok(Launch { words: list.iter().map(Into::into).collect(), directory, ready: None })
+    }
+
+    fn tls(&mut self, syntax: &At<Or<bool, TlsSyntax>>, endpoint: &Endpoint) -> Result<Option<Tls>, Diagnostic> {
+        let details = match &syntax.value {
+            Or::Short(false) => return Ok(None),
+            Or::Short(true) => TlsSyntax::default(),
+            Or::Long(details) => details.clone(),
+        };
+        let [ca, cert, key]: [Option<PathBuf>; 3] =
+            [details.ca, details.cert, details.key].map(|path| path.map(|path| self.input(&path)));
+        if cert.is_some() != key.is_some() {
+            return Err(self.source.error(&syntax.node, "`cert` and `key` go together"));
+        }
+        let is_unverified = details.verify == Some(false);
+        let files = TlsFiles { ca, identity: cert.zip(key), server_name: details.server_name, is_unverified };
+        Tls::load(&files, endpoint).map(Some).map_err(|message| self.source.error(&syntax.node, message))
+    }
+
+    fn resets(&mut self, syntax: &SutSyntax, sut: &Sut) -> Result<Vec<Reset>, Diagnostic> {
+        // A program has no connection apart from its life, and a client that Joust starts makes one.
+        let lives_with_connection =
+            matches!(sut, Sut::Program(_) | Sut::Socket(Target { endpoint: Endpoint::Listen(_), start: Some(_), .. }));
+        let Some(written) = &syntax.reset else {
+            return Ok(vec![if lives_with_connection { Reset::Restart } else { Reset::Reconnect }]);
+        };
+        let mut steps = Vec::new();
+        for step in &written.value.0 {
+            steps.push(match &step.value {
+                Or::Short(PlainReset::None) if written.value.0.len() == 1 => return Ok(steps),
+                Or::Short(PlainReset::None) => return Err(self.source.error(&step.node, "`none` stands alone")),
+                Or::Short(PlainReset::Restart) if sut.is_foreign() => {
+                    let error = self.source.error(&step.node, "Joust cannot restart a SUT that it does not start");
+                    return Err(error.help("add `start`, or reset it with {run: [...]}"));
+                }
+                Or::Short(PlainReset::Reconnect) if matches!(sut, Sut::Socket(_)) => Reset::Reconnect,
+                Or::Short(_) => Reset::Restart,
+                Or::Long(long) => self.reset(long, &step.node)?,
+            });
+        }
+        // The command may well have restarted the server.
+        if matches!((steps.last(), lives_with_connection), (Some(Reset::Run(_)), false)) {
+            steps.push(Reset::Reconnect);
+        }
+        Ok(steps)
+    }
+
+    fn reset(&mut self, syntax: &ResetSyntax, node: &Node) -> Result<Reset, Diagnostic> {
+        let source = self.source;
+        let wrong = |help| source.error(node, "this is not a reset").help(help);
+        let from_hex = |text: &String| {
+            hex::decode(text.replace(' ', "")).map_err(|_| wrong("hex is pairs of digits, as in \"0a ff\""))
+        };
+        match syntax {
+            ResetSyntax { send: Some(text), hex: None, expect, run: None } => {
+                Ok(Reset::Send { message: text.clone().into(), expect: expect.clone().map(Into::into) })
+            }
+            ResetSyntax { send: None, hex: Some(text), expect, run: None } => {
+                Ok(Reset::Send { message: from_hex(text)?, expect: expect.as_ref().map(from_hex).transpose()? })
+            }
+            ResetSyntax { send: None, hex: None, expect: None, run: Some(words) } => {
+                let launch = Arc::new(self.launch(words)?);
+                Ok(Reset::Run(Hook(Arc::new(move || {
+                    let launch = launch.clone();
+                    let failed = |error| std::io::Error::other(format!("the reset failed: {error}"));
+                    Box::pin(async move { launch.run().await.map_err(failed) })
+                }))))
+            }
+            _ => Err(wrong("write {send: MESSAGE, expect: REPLY} or {run: [PROGRAM, ...]}")),
+        }
+    }
+}

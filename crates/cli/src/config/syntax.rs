@@ -1,0 +1,192 @@
+//! The configuration as it is written. Doc comments here become the JSON Schema's help.
+
+use joust_spec::{
+    FramingSyntax, InputSyntax, Newline, OutputSyntax, Value,
+    yaml::{At, Entries, Many, Or, Span},
+};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+/// A Joust configuration: what to test, how to reach it, and for how long.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "Joust configuration")]
+pub(crate) struct ConfigSyntax {
+    /// The specification: .yaml, .aut or .dot. Paths are relative to this file.
+    pub spec: At<String>,
+    /// The system under test.
+    pub sut: Option<At<SutSyntax>>,
+    /// Who wins when an input and an output race.
+    #[schemars(extend("examples" = ["input-fair", "input-eager", "output-eager", "nondeterministic"]))]
+    pub policy: Option<At<String>>,
+    #[serde(default)]
+    pub timeouts: TimeoutsSyntax,
+    /// What the tester goes for. Default: faults.
+    pub objective: Option<At<ObjectiveSyntax>>,
+    #[serde(default)]
+    pub limits: LimitsSyntax,
+    /// The coverage without which a run is inconclusive.
+    #[serde(default)]
+    pub require: RequireSyntax,
+    /// The seed of all choices. Default: drawn, and printed.
+    pub seed: Option<u64>,
+    /// The verdict log. Default: joust-logs/NAME-SEED.jsonl in the current directory.
+    pub log: Option<String>,
+    /// Other initial values for variables of the specification.
+    #[serde(default)]
+    pub vars: Entries<Value>,
+    /// Other messages for inputs of the specification.
+    #[serde(default)]
+    pub inputs: Entries<InputSyntax>,
+    /// Other messages for outputs of the specification.
+    #[serde(default)]
+    pub outputs: Entries<OutputSyntax>,
+    /// How to read the labels of an .aut or .dot file.
+    #[serde(default)]
+    pub import: ImportSyntax,
+}
+
+/// A program and its arguments, each a word of its own.
+pub(crate) type Words = At<Many<String>>;
+type ResetStep = At<Or<PlainReset, ResetSyntax>>;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SutSyntax {
+    /// A program that is tested over its stdin and stdout.
+    #[schemars(with = "Option<Many<Value>>")]
+    pub command: Option<Words>,
+    /// HOST:PORT of a service.
+    pub tcp: Option<At<String>>,
+    /// The path of a Unix socket.
+    pub unix: Option<At<String>>,
+    /// HOST:PORT on which Joust waits for a SUT that is a client.
+    pub listen: Option<At<String>>,
+    /// The program behind the socket, which Joust starts and stops. {{port}} is a free port.
+    #[schemars(with = "Option<Many<Value>>")]
+    pub start: Option<Words>,
+    /// `true`, or the details.
+    pub tls: Option<At<Or<bool, TlsSyntax>>>,
+    /// Text in a line that tells that the SUT is up.
+    pub ready: Option<At<String>>,
+    /// How to get back to the initial state: one step, or a list.
+    pub reset: Option<At<Many<ResetStep>>>,
+    /// What a reset is worth, in inputs.
+    pub reset_cost: Option<u32>,
+    /// The line end that Joust sends. Either is accepted on reading.
+    pub newline: Option<Newline>,
+    pub framing: Option<At<FramingSyntax>>,
+    /// Regular expressions for messages that are noise, such as heartbeats.
+    pub ignore: Option<Many<At<String>>>,
+    /// A regular expression for noise that has no message end, such as a prompt.
+    pub prompt: Option<At<String>>,
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TlsSyntax {
+    /// A PEM file of the authorities to trust. Default: the system's.
+    pub ca: Option<String>,
+    /// A PEM file of Joust's own certificate chain.
+    pub cert: Option<String>,
+    /// A PEM file of its key.
+    pub key: Option<String>,
+    /// The name that the server's certificate must have. Default: the host.
+    pub server_name: Option<String>,
+    /// `false` trusts any certificate.
+    pub verify: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum PlainReset {
+    Reconnect,
+    Restart,
+    None,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ResetSyntax {
+    /// A message to send.
+    pub send: Option<String>,
+    /// A message to send, as hex bytes. Then `expect` is hex too.
+    pub hex: Option<String>,
+    /// The message that tells that the reset is done.
+    pub expect: Option<String>,
+    /// A program to run.
+    #[schemars(with = "Option<Many<Value>>")]
+    pub run: Option<Words>,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TimeoutsSyntax {
+    /// How long nothing must come to count as silence. Default: 100ms.
+    pub quiescence: Option<At<Span>>,
+    /// How long an output that is owed may take. Default: 5s.
+    pub response: Option<At<Span>>,
+    /// How long after an input an output may still have crossed it. Default: as quiescence.
+    pub race: Option<Span>,
+    /// How long the SUT may take to start, or a reset command to run. Default: 10s.
+    pub startup: Option<At<Span>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ObjectiveSyntax {
+    /// Find a fault in as few steps as can be, until a limit stops the run.
+    Faults,
+    /// Cover every transition.
+    Transitions,
+    /// Cover every state.
+    States,
+    /// Walk at random, until a limit stops the run.
+    Random,
+    /// Visit one of these states.
+    Reach(#[schemars(with = "Many<Value>")] Many<At<String>>),
+    /// Reach a final state of the test purpose in this file.
+    Purpose(String),
+}
+
+/// With none of steps, inputs and time, a run ends after 2000 steps or 60s.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct LimitsSyntax {
+    /// The most inputs, outputs and silences.
+    pub steps: Option<At<u64>>,
+    /// The most inputs.
+    pub inputs: Option<At<u64>>,
+    pub time: Option<At<Span>>,
+    /// How often to try for what the SUT must help with. Default: 20.
+    pub tries: Option<At<u64>>,
+    /// The states that one search of a specification with data may look at. Default: 50000.
+    pub explore: Option<At<u64>>,
+    /// The time for shrinking a failure. Default: 20s.
+    pub shrink: Option<Span>,
+    /// The longest message from the SUT, in bytes. Default: 1048576.
+    pub message: Option<At<u64>>,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RequireSyntax {
+    /// A percentage, such as 100%.
+    pub states: Option<At<String>>,
+    /// A percentage, such as 90%.
+    pub transitions: Option<At<String>>,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ImportSyntax {
+    /// The outputs that mean silence.
+    #[serde(default)]
+    pub silent: Many<String>,
+    /// A regular expression for the labels that are inputs. A group gives the name.
+    pub input_pattern: Option<At<String>>,
+    /// The same for outputs.
+    pub output_pattern: Option<At<String>>,
+    /// The same for hidden steps.
+    pub hidden_pattern: Option<At<String>>,
+}

@@ -1,0 +1,39 @@
+//! Framing and noise, as a specification or a configuration gives them.
+
+use joust_executor::{Framing, Length, Wire};
+use joust_spec::{Diagnostic, Endian, FramingSyntax, LengthSize, Newline, Source, WireSyntax, yaml::Node};
+use regex::bytes::Regex;
+
+/// Replaces what `syntax` mentions.
+pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Result<Wire, Diagnostic> {
+    let regex = |text: &str, node: &Node| Regex::new(text).map_err(|error| source.regex_error(node, &error));
+    wire.crlf = syntax.newline.map_or(wire.crlf, |newline| newline == Newline::Crlf);
+    if let Some(ignore) = &syntax.ignore {
+        wire.ignore = ignore.0.iter().map(|text| regex(text, &text.node)).collect::<Result<_, _>>()?;
+    }
+    if let Some(prompt) = &syntax.prompt {
+        // Anchored, so that a long message is not searched again each time more of it arrives.
+        regex(prompt, &prompt.node)?;
+        wire.prompt = Some(regex(&format!(r"\A(?:{})", **prompt), &prompt.node)?);
+    }
+    let Some(framing) = &syntax.framing else { return Ok(wire) };
+    let empty = || Err(source.error(&framing.node, "with this framing a message would end before it begins"));
+    wire.framing = match &framing.value {
+        FramingSyntax::Lines => Framing::Lines,
+        FramingSyntax::Delimiter(text) if text.is_empty() => return empty(),
+        FramingSyntax::Delimiter(text) => Framing::Delimiter(text.clone().into()),
+        FramingSyntax::Fixed(0) => return empty(),
+        FramingSyntax::Fixed(size) => Framing::Fixed(*size),
+        FramingSyntax::Regex(text) => match regex(text, &framing.node)? {
+            regex if regex.is_match(b"") => return empty(),
+            regex => Framing::Regex(regex),
+        },
+        &FramingSyntax::Length { size, offset, endian, adjust } => Framing::Length(Length {
+            size: if let LengthSize::Bytes(bytes) = size { Some(bytes) } else { None },
+            offset,
+            little_endian: endian == Endian::Little,
+            adjust,
+        }),
+    };
+    Ok(wire)
+}

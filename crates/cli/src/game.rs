@@ -1,0 +1,98 @@
+//! A specification as a suspension automaton, with the states that count as its goal.
+
+use joust_core::{Automaton, Determinised, Info, Inputs, MAX_NODES, ModelError, NodeId, Suspension};
+use joust_spec::{Diagnostic, Spec};
+
+use crate::config::Setup;
+
+pub(crate) struct Game {
+    pub model: Suspension,
+    pub found: Determinised,
+    pub goal: Vec<NodeId>,
+    /// The goal is part of the state, so all that comes after it is goal too.
+    is_product: bool,
+}
+
+impl Game {
+    /// Of a specification with data, as much as `limits.explore` allows.
+    pub(crate) fn of(setup: &Setup, inputs: Inputs) -> Result<Self, Diagnostic> {
+        Self::explore(Suspension::new(setup.spec.model()), setup, inputs).map_err(|error| setup.spec.explain(error))
+    }
+
+    fn explore(mut model: Suspension, setup: &Setup, inputs: Inputs) -> Result<Self, ModelError> {
+        let budget = if model.has_data() { setup.settings.limits.explore } else { MAX_NODES };
+        let found = Determinised::explore(&mut model, inputs, budget)?;
+        if !found.is_complete() && !model.has_data() {
+            return Err(ModelError::Limit { what: "states made by determinisation", limit: MAX_NODES });
+        }
+        Ok(Self { model, found, goal: Vec::new(), is_product: false })
+    }
+
+    /// The game for the goal of the setup, if it has one.
+    pub(crate) fn for_goal(setup: &Setup) -> Result<Self, Diagnostic> {
+        let Some(goal) = &setup.goal else { return Self::of(setup, Inputs::Shared) };
+        let has_hidden_steps =
+            setup.spec.outline().transitions.iter().any(|step| step.label.split(' ').next() == Some("tau"));
+        let build = || {
+            // Where a trace tells the state, the game is played on the specification's own states.
+            if let Some(places) = goal.places().filter(|_| !has_hidden_steps) {
+                let mut game = Self::explore(Suspension::new(setup.spec.model()), setup, Inputs::Shared)?;
+                if game.automaton().nodes().all(|node| game.found.subsets.members(node).len() == 1) {
+                    game.goal = game.nodes_where(|info| !info.busy && places.contains(&info.place))?;
+                    return Ok(game);
+                }
+            }
+            let mut game = Self::explore(goal.aim(Suspension::new(setup.spec.model()))?, setup, Inputs::Shared)?;
+            (game.goal, game.is_product) = (game.nodes_where(|info| info.goal)?, true);
+            Ok(game)
+        };
+        build().map_err(|error| setup.spec.explain(error))
+    }
+
+    /// Refuses a game that is only a part.
+    pub(crate) fn whole(self, spec: &Spec) -> Result<Self, Diagnostic> {
+        if self.found.is_complete() {
+            return Ok(self);
+        }
+        let message = "this needs a finite specification, and Joust found no end to this one's states or values";
+        let help = "bound its variables and captures; if it is finite, name it in a configuration with a higher limits.explore";
+        Err(Diagnostic::in_file(spec.source().name(), message).help(help))
+    }
+
+    pub(crate) fn automaton(&self) -> &Automaton {
+        &self.found.automaton
+    }
+
+    pub(crate) fn name(&self, node: NodeId) -> String {
+        self.found.name(&self.model, node)
+    }
+
+    /// The nodes all of whose members pass the test, sorted.
+    pub(crate) fn nodes_where(&mut self, test: impl Fn(Info) -> bool) -> Result<Vec<NodeId>, ModelError> {
+        let mut nodes = Vec::new();
+        for node in self.found.automaton.nodes() {
+            let mut members = self.found.subsets.members(node).iter();
+            if members.try_fold(true, |all, &state| self.model.info(state).map(|info| all && test(info)))? {
+                nodes.push(node);
+            }
+        }
+        Ok(nodes)
+    }
+
+    pub(crate) fn is_goal(&self, node: NodeId) -> bool {
+        self.goal.binary_search(&node).is_ok()
+    }
+
+    /// The nodes worth showing: of a product, not those that only come after the goal.
+    pub(crate) fn shown(&self) -> Vec<NodeId> {
+        if !self.is_product {
+            return self.automaton().nodes().collect();
+        }
+        let mut is_shown = vec![false; self.automaton().nodes().len()];
+        is_shown[Automaton::INITIAL.index()] = true;
+        for node in self.automaton().nodes().filter(|&node| !self.is_goal(node)) {
+            self.automaton().edges(node).iter().for_each(|edge| is_shown[edge.1.index()] = true);
+        }
+        self.automaton().nodes().filter(|node| is_shown[node.index()]).collect()
+    }
+}

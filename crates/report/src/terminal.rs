@@ -1,0 +1,125 @@
+//! The report as lines of text.
+
+use std::fmt::Write;
+
+use anstyle::{AnsiColor, Style};
+use joust_core::{count, printable};
+use joust_executor::{Failure, Header, Outcome, Step, StepKind, Verdict};
+
+use crate::wording::{self, Facts, Row};
+
+const STEPS: usize = 30;
+const UNCOVERED: usize = 8;
+
+/// Styles, or none.
+#[derive(Clone, Copy)]
+pub(crate) struct Pen(pub bool);
+
+impl Pen {
+    /// All text goes through here, so none can act on the terminal.
+    fn write(self, style: Style, text: &str) -> String {
+        let style = if self.0 { style } else { Style::new() };
+        format!("{style}{}{style:#}", printable(text))
+    }
+
+    fn facts(self, out: &mut String, facts: Facts) {
+        for (heading, lines) in facts {
+            for (index, line) in lines.iter().enumerate() {
+                let heading = format!("{:<9}", if index == 0 { heading } else { "" });
+                _ = writeln!(out, "  {} {}", self.write(Style::new().dimmed(), &heading), printable(line));
+            }
+        }
+    }
+
+    pub(crate) fn failure(self, header: &Header, failure: &Failure, is_first: bool) -> String {
+        let red = AnsiColor::Red.on_default().bold();
+        let mut out = format!("{}\n\n", self.write(red, &format!("Failure: {}", wording::headline(failure))));
+        let (rows, before) = wording::rows(failure, STEPS);
+        if before > 0 {
+            _ = writeln!(out, "  … {} in the log", count(before, "earlier step"));
+        }
+        let texts: Vec<_> = rows.iter().map(|row| wording::step_text(row.step, 48)).collect();
+        let widest = |lengths: &mut dyn Iterator<Item = &String>| lengths.map(|text| text.chars().count()).max();
+        let times = widest(&mut rows.iter().map(|row| &row.at)).unwrap_or(0);
+        let labels = widest(&mut texts.iter().map(|text| &text.0)).unwrap_or(0);
+        let wires = widest(&mut texts.iter().map(|text| &text.1)).unwrap_or(0);
+        let lines: Vec<_> = rows.iter().zip(&texts).collect();
+        let is_repeat = |a: &(&Row<'_>, _), b: &(&Row<'_>, _)| {
+            a.1 == b.1 && a.0.step.kind == StepKind::Output && a.0.step.state == b.0.step.state && !a.0.is_culprit && !b.0.is_culprit
+        };
+        for run in lines.chunk_by(is_repeat).flat_map(|run| run.chunks(if run.len() > 2 { run.len() } else { 1 })) {
+            let (row, (label, wire)) = run[0];
+            let mut remarks =
+                Vec::from_iter(row.step.state.iter().map(|state| format!("now {}", wording::cut(state, 70))));
+            remarks.extend((row.step.crossed > 0).then(|| format!("overtook {}", count(row.step.crossed, "input"))));
+            remarks.extend((run.len() > 1).then(|| format!("and {} more like it", run.len() - 1)));
+            remarks.extend(row.is_culprit.then(|| "not allowed".to_owned()));
+            let (mark, style) = if row.is_culprit { ('✗', red) } else { (' ', Style::new()) };
+            let line = format!(
+                "{mark} {:>times$}  {} {label:<labels$}  {wire:<wires$}  {}",
+                row.at,
+                arrow(row.step),
+                remarks.join(", ")
+            );
+            _ = writeln!(out, "{}", self.write(style, line.trim_end()));
+        }
+        out.push('\n');
+        self.facts(&mut out, wording::failure_facts(header, failure, is_first));
+        out
+    }
+
+    pub(crate) fn summary(self, outcome: &Outcome, log: Option<&str>) -> String {
+        let Outcome { header, summary, .. } = outcome;
+        let colour = match summary.verdict {
+            Verdict::Pass => AnsiColor::Green,
+            Verdict::Inconclusive => AnsiColor::Yellow,
+            _ => AnsiColor::Red,
+        };
+        let verdict = self.write(colour.on_default().bold(), &summary.verdict.to_string().to_uppercase());
+        let mut out = format!("{verdict} {}: {}\n", printable(&summary.spec), wording::totals(outcome));
+        let mut facts = wording::run_facts(outcome);
+        // After a failure or an error, what is left uncovered says nothing about the SUT.
+        let is_telling = !header.has_goal && matches!(summary.verdict, Verdict::Pass | Verdict::Inconclusive);
+        let uncovered = if is_telling && summary.tally.steps > 0 { &summary.coverage.uncovered[..] } else { &[] };
+        let listed = uncovered.iter().take(UNCOVERED);
+        let mut lines: Vec<_> = listed
+            .map(|item| format!("{} (line {}): {}", wording::cut(&item.name, 70), item.line, item.reason))
+            .collect();
+        lines.extend((uncovered.len() > UNCOVERED).then(|| "… and more, which --html and --json list".to_owned()));
+        let after_coverage = facts.iter().position(|fact| fact.0 == "coverage").map_or(0, |index| index + 1);
+        facts.insert(after_coverage, ("uncovered", lines));
+        facts.extend(log.map(|log| ("log", vec![log.to_owned()])));
+        self.facts(&mut out, facts);
+        out
+    }
+
+    fn report(self, outcome: &Outcome, log: Option<&str>) -> String {
+        let failures = outcome.summary.failures().enumerate();
+        let failures = failures.map(|(index, failure)| self.failure(&outcome.header, failure, index == 0) + "\n");
+        failures.chain([self.summary(outcome, log)]).collect()
+    }
+}
+
+fn arrow(step: &Step) -> char {
+    match step.kind {
+        StepKind::Input => '→',
+        StepKind::Delta => '·',
+        _ => '←',
+    }
+}
+
+/// The failures and then the verdict, with colours as escape codes.
+pub fn terminal(outcome: &Outcome, log: Option<&str>) -> String {
+    Pen(true).report(outcome, log)
+}
+
+/// The same without colours.
+pub fn plain(outcome: &Outcome) -> String {
+    Pen(false).report(outcome, None)
+}
+
+/// One step of a live trace.
+pub fn step_line(step: &Step) -> String {
+    let (label, wire) = wording::step_text(step, 100);
+    printable(&format!("{:>10.1}ms  {} {label}  {wire}", step.at_us as f64 / 1e3, arrow(step)))
+}
