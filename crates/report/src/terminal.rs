@@ -45,7 +45,11 @@ impl Pen {
         let wires = widest(&mut texts.iter().map(|text| &text.1)).unwrap_or(0);
         let lines: Vec<_> = rows.iter().zip(&texts).collect();
         let is_repeat = |a: &(&Row<'_>, _), b: &(&Row<'_>, _)| {
-            a.1 == b.1 && a.0.step.kind == StepKind::Output && a.0.step.state == b.0.step.state && !a.0.is_culprit && !b.0.is_culprit
+            a.1 == b.1
+                && a.0.step.kind == StepKind::Output
+                && a.0.step.state == b.0.step.state
+                && !a.0.is_culprit
+                && !b.0.is_culprit
         };
         for run in lines.chunk_by(is_repeat).flat_map(|run| run.chunks(if run.len() > 2 { run.len() } else { 1 })) {
             let (row, (label, wire)) = run[0];

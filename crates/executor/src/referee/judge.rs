@@ -108,8 +108,12 @@ impl Judge {
     }
 
     /// Whether every explanation has accounted for every message.
-    pub(super) fn is_settled(&self) -> bool {
+    pub(super) fn holds_no_messages(&self) -> bool {
         self.streams.iter().all(VecDeque::is_empty)
+    }
+
+    pub(super) fn has_pending_inputs(&self) -> bool {
+        self.streams.iter().step_by(2).any(|inputs| !inputs.is_empty())
     }
 
     /// The states of the explanations that have accounted for every message.

@@ -232,9 +232,10 @@ impl Referee {
         self.judge.findings.crossed.unwrap_or(0)
     }
 
-    /// Whether no race is open.
+    /// Whether the trace is explained, and no input is still in a race. The order of outputs on
+    /// several connections may stay open for as long as the SUT keeps talking.
     pub(crate) fn is_settled(&self) -> bool {
-        self.judge.is_settled()
+        !self.position.is_empty() && !self.judge.has_pending_inputs()
     }
 
     pub(crate) fn next_lapse(&self, now: Duration) -> Option<Duration> {
@@ -283,7 +284,7 @@ impl Referee {
 
     /// Whether the referee holds no identifiers but those of its position.
     pub(crate) fn can_forget(&self) -> bool {
-        self.is_settled() && self.doubts.is_empty()
+        self.judge.holds_no_messages() && self.doubts.is_empty()
     }
 
     pub(crate) fn forget(&mut self, model: &mut Suspension) -> Result<(), ModelError> {

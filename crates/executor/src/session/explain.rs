@@ -63,7 +63,11 @@ pub(crate) fn failure(
         let hint = "the trace conforms if an output overtook an input on the wire; input-eager rules that out, so try --policy input-fair";
         hints.push(hint.to_owned());
     }
-    if kind == FailureKind::Output && !race_explains && episode.omitted == 0 && is_late_crossing(model, settings, &steps) {
+    if kind == FailureKind::Output
+        && !race_explains
+        && episode.omitted == 0
+        && is_late_crossing(model, settings, &steps)
+    {
         hints.push(format!(
             "it came too late to have crossed an earlier message on the wire; \
              if the wire can be that slow, raise timeouts.race ({})",

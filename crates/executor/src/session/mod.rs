@@ -81,7 +81,8 @@ pub(crate) struct Session<'a> {
     /// The labels of the latest step.
     labels: Vec<LabelId>,
     unanswered: usize,
-    sent_at: Option<u64>,
+    /// The real time and the clock of an input that nothing has followed yet.
+    sent_at: Option<(u64, u64)>,
     has_spoken: bool,
     has_looked: bool,
 }

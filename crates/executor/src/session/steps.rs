@@ -17,6 +17,8 @@ use crate::{
 
 /// Of a message past the size limit, this much is kept to show.
 const SHOWN: usize = 1024;
+/// The tester works a little before it listens. Any more than this is not the SUT being slow.
+const OWN_WORK_US: u64 = 200;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Until {
@@ -34,7 +36,7 @@ impl Session<'_> {
         let step = Step { message, ..self.step(StepKind::Input, via, self.link.clock, Instant::now()) };
         // The bytes go first, so that the SUT works while the tester does.
         self.link.perform(via, &signal).await?;
-        self.sent_at = (!self.link.is_booting()).then_some(step.at_us);
+        self.sent_at = (!self.link.is_booting()).then_some((step.at_us, step.clock_us));
         self.unanswered += 1;
         self.labels.clear();
         self.labels.push(input);
@@ -105,8 +107,9 @@ impl Session<'_> {
             self.model.alphabet().decode(via, message.as_deref(), &mut self.labels);
         }
         let step = Step { message: message.map(Message), ..self.step(kind, via, clock, at) };
-        if let Some(sent_at) = self.sent_at.take() {
-            self.tally.latency.record(step.at_us.saturating_sub(sent_at));
+        if let Some((at_us, clock_us)) = self.sent_at.take() {
+            let listened = step.clock_us.saturating_sub(clock_us);
+            self.tally.latency.record(step.at_us.saturating_sub(at_us).min(listened + OWN_WORK_US));
         }
         self.has_spoken |= kind != StepKind::Closed;
         self.judge(step, via).await?;

@@ -150,7 +150,10 @@ impl Alphabet for Labels {
                 (*self.actions.get(&name[..=mark])?, serde_json::from_str::<Vec<Value>>(&list).ok()?)
             }
         };
-        (self.spec.actions[action].arity() == arguments.len()).then(|| self.intern(action, &arguments))
+        let known = &self.spec.actions[action];
+        let mut declared = known.params.iter().zip(&arguments);
+        let fits = !known.is_input() || declared.all(|(param, value)| param.domain.admit(value.clone()).is_some());
+        (known.arity() == arguments.len() && fits).then(|| self.intern(action, &arguments))
     }
 
     fn connection(&self, label: LabelId) -> ConnectionId {

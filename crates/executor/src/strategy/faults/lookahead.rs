@@ -57,8 +57,8 @@ pub(super) fn best(
 ) -> Option<Vec<Hop>> {
     let (depth, width, discount) = (knob("DEPTH", 10.0) as usize, knob("WIDTH", 16.0) as usize, knob("DISCOUNT", 0.9));
     let (w_target, w_pair, w_loop, commit) =
-        (knob("WT", 0.5), knob("WP", 0.3), knob("WL", 0.0), knob("COMMIT", 3.0) as usize);
-    let per_state = knob("PER", 2.0) as usize;
+        (knob("WT", 0.5), knob("WP", 0.3), knob("WL", 0.2), knob("COMMIT", 3.0) as usize);
+    let per_state = knob("PER", 1.0) as usize;
     let pair_weight = w_pair * machine.spans.len() as f32 / machine.exchanges.len() as f32;
     let suspect_weight = w_target * checks.suspect_weight;
     let start = Path {

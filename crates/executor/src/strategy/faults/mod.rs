@@ -172,9 +172,9 @@ impl Strategy for Faults {
     fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
         self.seeker.report(board, findings);
         findings.partial |= !self.stages.machine.is_whole;
-        // A certain machine's exchanges are all the written transitions, so either phase completes the stage.
-        let is_covered =
-            [Phase::Written, Phase::Checks(Level::Transitions)].iter().any(|phase| self.completed.contains(phase));
+        let outline = board.model.outline();
+        let is_covered = (outline.places.len()..outline.goal_mark()).all(|mark| board.coverage.has(mark))
+            || (self.phases.len() <= 2 && self.completed.contains(&Phase::Written));
         let has = |level| self.completed.contains(&Phase::Checks(level));
         let stages = [("transitions", is_covered), ("targets", has(Level::Targets)), ("pairs", has(Level::Pairs))];
         findings.stages = stages.map(|(name, completed)| Stage { name: name.to_owned(), completed }).into();

@@ -1,0 +1,66 @@
+//! `demo`, `init`, `simulate`, schemas and completions.
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn the_demo_passes_and_its_bug_is_found() {
+    let sandbox = Sandbox::new();
+    sandbox.run("joust demo").exits(0).says("4/4 states");
+    sandbox.run("joust demo --bug").exits(1).says("quit?").says("specs/mp3.yaml:");
+}
+
+#[test]
+fn what_init_writes_passes_and_is_never_overwritten() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .shell("joust init 'new dir' && joust run 'new dir/joust.yaml' && cd 'new dir' && joust check")
+        .exits(0)
+        .says("0 warnings");
+    sandbox.write("new dir/spec.yaml", "mine").run("joust init 'new dir'").exits(2).says("nothing was written");
+    assert_eq!(sandbox.read("new dir/spec.yaml"), "mine");
+}
+
+#[test]
+fn a_simulation_answers_on_stdio_and_its_faults_are_found() {
+    let sandbox = Sandbox::new();
+    assert_eq!(
+        sandbox.shell("printf 'up\\nup\\nread\\n' | joust simulate counter.yaml").exits(0).stdout,
+        "ok\nok\n2\n"
+    );
+    for kind in ["output", "transfer", "extra-state"] {
+        sandbox
+            .run(&format!("joust run --spec counter.yaml -- joust simulate counter.yaml --fault {kind}:3"))
+            .exits(1)
+            .says("reproduced 3 of 3");
+    }
+    for spec in ["redis", "memcached"] {
+        sandbox
+            .run(&format!("joust run --spec specs/{spec}.yaml --steps 300 -- joust simulate specs/{spec}.yaml"))
+            .exits(0);
+    }
+}
+
+#[test]
+fn completions_know_the_commands() {
+    for shell in ["bash", "zsh", "fish"] {
+        Sandbox::new().run(&format!("joust completions {shell}")).exits(0).says("keep-going");
+    }
+}
+
+#[test]
+#[ignore = "needs jsonschema and PyYAML"]
+fn the_schemas_accept_the_shipped_files_and_refuse_a_typo() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "validate.py",
+        "import json, sys, jsonschema, yaml\nschema = json.load(sys.stdin)\n\
+         for path in sys.argv[1:]: jsonschema.validate(yaml.safe_load(open(path)), schema)",
+    );
+    sandbox.shell("joust init && joust schema spec | python3 validate.py spec.yaml specs/*.yaml").exits(0);
+    sandbox.shell("joust schema config | python3 validate.py joust.yaml config/*.yaml").exits(0);
+    sandbox
+        .write("typo.yaml", "spec: a\ntimeouts: {quiesence: 1s}")
+        .shell("joust schema config | python3 validate.py typo.yaml")
+        .exits(1)
+        .says("quiesence");
+}

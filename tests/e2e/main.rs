@@ -1,0 +1,19 @@
+//! The built binary, used as a user would. The SUTs are Python programs, so `python3` has to be there.
+#![cfg(unix)]
+
+mod analysis;
+mod devices;
+mod docs;
+mod files;
+mod first_steps;
+mod formats;
+mod imports;
+mod limits;
+mod parallel;
+mod replay;
+mod reports;
+mod sandbox;
+mod services;
+mod signals;
+mod transports;
+mod unruly;
