@@ -17,10 +17,10 @@ fn solve_answers_for_each_policy() {
         let one = solve(&format!("--reach q4 --json --policy {policy}")).json();
         assert!(one["winning"] == winning && one == all["policies"][policy], "{one}");
     }
-    assert_eq!(all["policies"]["input-eager"]["strategy"], json!({"q0": "print?", "q3": "scan?"}));
-    assert_eq!(all["policies"]["nondeterministic"]["escapes"], json!([{"state": "q3", "output": "printed!"}]));
+    assert_eq!(all["policies"]["input-eager"]["strategy"], json!({"q0": "scan?", "q1": "print?"}));
+    assert_eq!(all["policies"]["nondeterministic"]["escapes"], json!([{"state": "q1", "output": "scanned!"}]));
     solve("--reach q4").says("only if the SUT cooperates").says("2 steps");
-    solve("--reach q4 --policy ND").says("in q3: printed!");
+    solve("--reach q4 --policy ND").says("in q1: scanned!");
     assert_eq!(solve("--reach q4,q6 --policy nd --json").json()["winning"], true);
     sandbox.run("joust solve specs/printer.yaml --reach q44").exits(2).says("did you mean `q4`?");
 }

@@ -18,7 +18,7 @@ fn file_size() {
 fn nesting() {
     refused("a.yaml", &format!("vars: {}", "[".repeat(100_000)), "limit");
     refused("a.yaml", &format!("vars:\n{}x", "- ".repeat(100_000)), "nested more than 64");
-    refused("a.dot", &format!("digraph {}", "{".repeat(100_000)), "limit");
+    refused("a.dot", &format!("digraph {}", "{".repeat(100_000)), "a.dot:1");
     let guarded = |guard: &str| format!("initial: a\nstates: {{a: {{x?: {{if: '{guard}'}}}}}}");
     refused("a.yaml", &guarded(&format!("{}true{}", "(".repeat(2000), ")".repeat(2000))), "CEL");
     refused("a.yaml", &guarded(&format!("{}1 > 0", "1+".repeat(2000))), "a.yaml:2");

@@ -61,8 +61,11 @@ fn a_flood_that_is_allowed_passes_and_one_that_should_stop_fails() {
     let sandbox = Sandbox::new();
     sandbox.write("flood.yaml", "initial: a\nstates: {a: {y!: a}}");
     against(&sandbox, "flood.yaml", "yes").exits(0);
-    sandbox.write("flood.yaml", "initial: a\nstates: {a: {y!: a, stop?: b}, b: {}}");
-    against(&sandbox, "flood.yaml", "yes & cat >/dev/null").exits(1);
+    let line = "y".repeat(500);
+    sandbox.write("flood.yaml", format!("initial: a\nstates: {{a: {{{line}!: a, stop?: b}}, b: {{}}}}"));
+    sandbox
+        .capped(&format!("run --spec flood.yaml --time 1min --no-shrink -- sh -c 'yes {line} & cat >/dev/null'"))
+        .exits(1);
 }
 
 #[test]

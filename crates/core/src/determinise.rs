@@ -25,6 +25,7 @@ impl Determinised {
         frontier.push(&**model, initial, subsets.members(initial));
         let (mut edges, mut total, mut sampled) = (Vec::new(), 0, false);
         while subsets.count() <= budget.min(MAX_NODES)
+            && (!model.has_data() || subsets.total_members() <= budget.saturating_mul(8))
             && total <= MAX_EDGES
             && let Some(node) = frontier.pop()
         {

@@ -53,6 +53,10 @@ impl Subsets {
         self.sets.len()
     }
 
+    pub fn total_members(&self) -> usize {
+        self.members
+    }
+
     pub fn members(&self, node: NodeId) -> &[StateId] {
         &self.sets[node.index()]
     }

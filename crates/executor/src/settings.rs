@@ -106,6 +106,8 @@ pub struct Settings {
     /// Text in a line that tells that the SUT is up.
     pub ready: Option<String>,
     pub keep_going: bool,
+    /// The tester has a core to itself, so it may poll briefly for a reply.
+    pub may_poll: bool,
     pub secrets: Secrets,
 }
 

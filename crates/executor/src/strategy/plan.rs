@@ -59,16 +59,17 @@ impl Plan {
         let budget = if board.model.has_data() { board.settings.limits.explore } else { joust_core::MAX_NODES };
         let mut plan = Self { nodes: IndexSet::default(), advice: Vec::new(), is_whole: false, error: None };
         let (mut frontier, mut radius) = (Frontier::default(), FIRST_RADIUS);
-        let (mut expanded, mut has_target) = (Vec::new(), false);
+        let (mut expanded, mut effort, mut has_target) = (Vec::new(), 0, false);
         for &root in roots {
             if plan.nodes.insert(root) {
                 frontier.push(&**board.model, root, map.subsets.members(root));
             }
         }
         loop {
-            while expanded.len() < radius
+            while effort < radius
                 && let Some(node) = frontier.pop()
             {
+                effort += if board.model.has_data() { map.subsets.members(node).len() } else { 1 };
                 match map.expand(board.model, node) {
                     Err(error) if node == roots[0] => return Err(error),
                     Err(error) => _ = plan.error.get_or_insert(error),

@@ -36,6 +36,36 @@ pub(crate) async fn at_once<T>(future: impl Future<Output = T>) -> Option<T> {
     .await
 }
 
+/// Decides when to poll for a reply instead of sleeping. Waking a core can take longer than a local
+/// service needs to answer; but polling for a slow one, or on a busy machine, only wastes a core.
+#[derive(Default)]
+pub(crate) struct Polling {
+    misses: u32,
+    /// Replies to sleep for before the next try.
+    pause: u32,
+}
+
+impl Polling {
+    const LONGEST: Duration = Duration::from_micros(250);
+
+    pub(crate) async fn wait<T>(&mut self, future: impl Future<Output = T>) -> T {
+        let (mut future, start) = (pin!(future), std::time::Instant::now());
+        if self.pause > 0 {
+            self.pause -= 1;
+            return future.await;
+        }
+        while start.elapsed() < Self::LONGEST {
+            if let Some(output) = at_once(future.as_mut()).await {
+                self.misses = 0;
+                return output;
+            }
+            tokio::task::yield_now().await;
+        }
+        (self.pause, self.misses) = ((1 << self.misses) - 1, (self.misses + 1).min(10));
+        future.await
+    }
+}
+
 /// A timeout that stalls do not use up.
 pub async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
     let mut future = pin!(future);

@@ -63,6 +63,8 @@ pub(crate) struct Link<'a> {
     /// The clock at the last look that followed a finished wait.
     looked_at: Option<Duration>,
     pub(super) tick: Duration,
+    polling: clock::Polling,
+    has_just_sent: bool,
     buffer: Vec<u8>,
 }
 
@@ -90,6 +92,8 @@ impl<'a> Link<'a> {
             held: Duration::ZERO,
             looked_at: None,
             tick: (shortest / 5).clamp(Duration::from_millis(1), Duration::from_millis(20)),
+            polling: clock::Polling::default(),
+            has_just_sent: false,
             buffer: Vec::new(),
         }
     }
@@ -135,6 +139,7 @@ impl<'a> Link<'a> {
     }
 
     pub(super) async fn send(&mut self, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
+        self.has_just_sent = true;
         self.buffer.clear();
         self.settings.wire.encode(message, &mut self.buffer).map_err(|cause| {
             let shown = joust_core::quoted(&self.settings.secrets.bytes(message), 60);
@@ -196,7 +201,10 @@ impl<'a> Link<'a> {
                 continue;
             }
             let length = if is_held { self.tick } else { self.tick.min(left) };
-            let (incoming, mut counted) = clock::tick(length, self.adapter.receive()).await;
+            let (incoming, mut counted) = match std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
+                true => clock::tick(length, self.polling.wait(self.adapter.receive())).await,
+                false => clock::tick(length, self.adapter.receive()).await,
+            };
             if matches!(&incoming, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
                 counted = counted.max(FLOOD_TIME);
             }

@@ -36,7 +36,8 @@ impl Plan {
         let job = |setup: &Setup| Ok((setup.model()?, setup.sut.clone().ok_or_else(missing)?));
         let jobs: Vec<(_, Sut)> = setups.iter().map(job).collect::<Result<_, Diagnostic>>()?;
         let (first, own_resets) = (&setups[0], setups.iter().map(|setup| setup.settings.reset.clone()).collect());
-        let settings = Settings { own_resets, ..first.settings.clone() };
+        let may_poll = std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 2 * jobs.len());
+        let settings = Settings { own_resets, may_poll, ..first.settings.clone() };
         let mut header = crate::tester::header(&first.spec, &settings);
         (header.sut, header.jobs, header.require) =
             (settings.secrets.text(&jobs[0].1.describe()), jobs.len(), first.require);

@@ -12,10 +12,14 @@ use rustc_hash::FxBuildHasher;
 use super::machine::{Echo, Machine};
 use crate::coverage::Share;
 
-/// In a larger machine, the suspects of an exchange are a sample of the states.
-const MAX_SUSPECTS: usize = 128;
-/// A shadow that has not been told apart after this many others were added is let go.
-const MAX_SHADOWS: usize = 1024;
+/// A shadow is let go once the suspects of this many later exchanges have been added.
+const PATIENCE: usize = 8;
+
+/// In a larger machine, the suspects of an exchange are a sample of the states. Of a machine that
+/// is explored in part, most wrong targets are unknown anyway.
+fn most_suspects(machine: &Machine) -> usize {
+    if machine.is_whole { 128 } else { 8 }
+}
 
 /// Where a SUT would be if `exchange` led to `suspect`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -79,7 +83,7 @@ impl Checks {
             pairs: (0..total).map(|index| all_bits(target(index).map_or(0, |to| machine.spans[to].len()))).collect(),
             shadows: Vec::new(),
             previous: None,
-            suspect_weight: 1.0 / (machine.spans.len() - 1).clamp(1, MAX_SUSPECTS) as f32,
+            suspect_weight: 1.0 / (machine.spans.len() - 1).clamp(1, most_suspects(machine)) as f32,
         }
     }
 
@@ -87,7 +91,7 @@ impl Checks {
         self.suspects[exchange].get_or_insert_with(|| {
             let (states, truth) = (machine.spans.len(), machine.exchanges[exchange].to.unwrap_or(0));
             let (others, start) = (states - 1, FxBuildHasher.hash_one(exchange) as usize % states);
-            let count = others.min(MAX_SUSPECTS);
+            let count = others.min(most_suspects(machine));
             (0..count).map(|rank| ((truth + 1 + (start + rank * others / count) % others) % states) as u32).collect()
         })
     }
@@ -144,7 +148,7 @@ impl Checks {
         let fresh = self.suspects(machine, taken).iter().filter(|suspect| !away.contains(suspect));
         let fresh: Vec<_> = fresh.map(|&suspect| Shadow { exchange: taken as u32, suspect, at: suspect }).collect();
         self.shadows.extend(fresh);
-        self.shadows.drain(..self.shadows.len().saturating_sub(MAX_SHADOWS));
+        self.shadows.drain(..self.shadows.len().saturating_sub(PATIENCE * most_suspects(machine)));
     }
 
     /// After a reset, or a step that the machine does not have.

@@ -8,9 +8,19 @@ use super::{
     machine::{Hop, Machine},
 };
 
-pub(super) fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+/// What a gain is still worth one input later.
+const DISCOUNT: f32 = 0.94;
+/// What all wrong targets of an exchange are worth, and all its pairs, beside 1 for taking it.
+const TARGETS: f32 = 1.0;
+const PAIRS: f32 = 0.3;
+/// A gain on a self-loop counts for more: the state's other checks are still at hand after it.
+const STAYING: f32 = 1.3;
+/// The hops that are played before the next search.
+const COMMITTED: usize = 4;
+/// The depth and the width of the beam, and the work after which it goes no deeper.
+const THOROUGH: (usize, usize, usize) = (16, 32, 200_000);
+/// For the explored part of a machine, whose edge is never far.
+const QUICK: (usize, usize, usize) = (4, 3, 1000);
 
 /// The kinds of check, in the order of the stages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,12 +65,9 @@ pub(super) fn best(
     resets: [Option<f32>; 2],
     random: &mut Random,
 ) -> Option<Vec<Hop>> {
-    let (depth, width, discount) = (knob("DEPTH", 10.0) as usize, knob("WIDTH", 16.0) as usize, knob("DISCOUNT", 0.9));
-    let (w_target, w_pair, w_loop, commit) =
-        (knob("WT", 0.5), knob("WP", 0.3), knob("WL", 0.2), knob("COMMIT", 3.0) as usize);
-    let per_state = knob("PER", 1.0) as usize;
-    let pair_weight = w_pair * machine.spans.len() as f32 / machine.exchanges.len() as f32;
-    let suspect_weight = w_target * checks.suspect_weight;
+    let (depth, width, mut work_left) = if machine.is_whole { THOROUGH } else { QUICK };
+    let pair_weight = PAIRS * machine.spans.len() as f32 / machine.exchanges.len() as f32;
+    let suspect_weight = TARGETS * checks.suspect_weight;
     let start = Path {
         hops: Default::default(),
         pairs: Default::default(),
@@ -73,10 +80,13 @@ pub(super) fn best(
     };
     let (mut beam, mut best, mut extensions) = (vec![start], None::<Path>, Vec::new());
     for round in 0..depth {
+        if work_left == 0 && round >= 2 {
+            break;
+        }
         extensions.clear();
         for (parent, path) in beam.iter().enumerate() {
             if let Some(cost) = resets[usize::from(round > 0)].filter(|_| path.hops.last() != Some(&Hop::Reset)) {
-                let worth = path.worth * discount.powf(cost);
+                let worth = path.worth * DISCOUNT.powf(cost);
                 extensions.push(Extension {
                     parent,
                     hop: Hop::Reset,
@@ -88,6 +98,7 @@ pub(super) fn best(
                 });
             }
             for (index, exchange) in path.at.into_iter().flat_map(|at| machine.choices(at)) {
+                work_left = work_left.saturating_sub(1 + path.shadows.len());
                 let is_first = checks.untaken[index] && !path.hops.contains(&Hop::Take(index));
                 let is_new_pair = path.previous.is_some_and(|first| {
                     checks.is_open_pair(machine, first, index) && !path.pairs.contains(&(first as u32, index as u32))
@@ -97,18 +108,18 @@ pub(super) fn best(
                 let mut gain =
                     f32::from(is_first) + refuted as f32 * suspect_weight + f32::from(is_new_pair) * pair_weight;
                 if exchange.to == path.at {
-                    gain *= 1.0 + w_loop;
+                    gain *= STAYING;
                 }
                 let worth = path.worth
                     * exchange.chance()
-                    * if exchange.cost == 1.0 { discount } else { discount.powf(exchange.cost) };
+                    * if exchange.cost == 1.0 { DISCOUNT } else { DISCOUNT.powf(exchange.cost) };
                 let score = path.score + gain * worth;
                 let serves_stage = [is_first, refuted > 0, is_new_pair][level as usize];
                 // What the exchange sets up for the next step counts for staying in the beam.
                 let promise = f32::from(checks.has_suspects(index) && !path.hops.contains(&Hop::Take(index)))
-                    * if checks.untaken[index] { w_target * 0.7 } else { suspect_weight }
+                    * if checks.untaken[index] { TARGETS * 0.7 } else { suspect_weight }
                     + f32::from(checks.open_second(machine, index).is_some()) * pair_weight;
-                let rank = score + worth * (promise * discount + 1e-4 * random.random::<f32>());
+                let rank = score + worth * (promise * DISCOUNT + 1e-4 * random.random::<f32>());
                 extensions.push(Extension {
                     parent,
                     hop: Hop::Take(index),
@@ -123,8 +134,8 @@ pub(super) fn best(
         extensions.sort_unstable_by(|a, b| b.rank.total_cmp(&a.rank));
         let mut next: Vec<Path> = Vec::with_capacity(width);
         for extension in &extensions {
-            // Few paths for each state, or the beam would never look past the nearest gains.
-            if next.len() < width && next.iter().filter(|path| path.at == extension.at).count() < per_state {
+            // One path for each state, or the beam would never look past the nearest gains.
+            if next.len() < width && next.iter().all(|path| path.at != extension.at) {
                 next.push(extend(machine, checks, &beam[extension.parent], extension));
             }
         }
@@ -136,7 +147,7 @@ pub(super) fn best(
         }
     }
     let best = best?;
-    Some(best.hops.iter().take(best.first_gain?.max(commit)).copied().collect())
+    Some(best.hops.iter().take(best.first_gain?.max(COMMITTED)).copied().collect())
 }
 
 fn extend(machine: &Machine, checks: &mut Checks, parent: &Path, extension: &Extension) -> Path {

@@ -113,7 +113,7 @@ impl Machine {
                     frontier.push(&**board.model, end, map.subsets.members(end));
                 }
             }
-            total += own.len();
+            total += own.len() * map.subsets.members(node).len();
             order.insert(node);
             chains.push(own);
         }
