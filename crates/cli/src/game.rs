@@ -1,6 +1,6 @@
 //! A specification as a suspension automaton, with the states that count as its goal.
 
-use joust_core::{Automaton, Determinised, Info, Inputs, MAX_NODES, ModelError, NodeId, Suspension};
+use joust_core::{Automaton, Determinised, Info, Inputs, MAX_NODES, Model, ModelError, NodeId, StateId, Suspension};
 use joust_spec::{Diagnostic, Spec};
 
 use crate::config::Setup;
@@ -31,8 +31,7 @@ impl Game {
     /// The game for the goal of the setup, if it has one.
     pub(crate) fn for_goal(setup: &Setup) -> Result<Self, Diagnostic> {
         let Some(goal) = &setup.goal else { return Self::of(setup, Inputs::Shared) };
-        let has_hidden_steps =
-            setup.spec.outline().transitions.iter().any(|step| step.label.split(' ').next() == Some("tau"));
+        let has_hidden_steps = setup.spec.model().has_hidden_steps();
         let build = || {
             // Where a trace tells the state, the game is played on the specification's own states.
             if let Some(places) = goal.places().filter(|_| !has_hidden_steps) {
@@ -69,14 +68,17 @@ impl Game {
 
     /// The nodes all of whose members pass the test, sorted.
     pub(crate) fn nodes_where(&mut self, test: impl Fn(Info) -> bool) -> Result<Vec<NodeId>, ModelError> {
-        let mut nodes = Vec::new();
-        for node in self.found.automaton.nodes() {
-            let mut members = self.found.subsets.members(node).iter();
-            if members.try_fold(true, |all, &state| self.model.info(state).map(|info| all && test(info)))? {
-                nodes.push(node);
-            }
+        let (subsets, nodes) = (&self.found.subsets, || self.found.automaton.nodes());
+        // The model is asked in its own order, which is how it lies in memory.
+        let mut passes = Vec::new();
+        for state in nodes().flat_map(|node| subsets.members(node)) {
+            passes.resize(passes.len().max(state.index() + 1), false);
+            passes[state.index()] = true;
         }
-        Ok(nodes)
+        for (index, passes) in passes.iter_mut().enumerate().filter(|state| *state.1) {
+            *passes = test(self.model.info(StateId::new(index))?);
+        }
+        Ok(nodes().filter(|&node| subsets.members(node).iter().all(|state| passes[state.index()])).collect())
     }
 
     pub(crate) fn is_goal(&self, node: NodeId) -> bool {

@@ -5,6 +5,7 @@ use crate::{Automaton, Frontier, Inputs, LabelId, ModelError, NodeId, Subsets, S
 /// The most states that determinisation makes.
 pub const MAX_NODES: usize = 4_000_000;
 const MAX_EDGES: usize = 40_000_000;
+const AHEAD: usize = 64;
 
 /// A suspension automaton, with the model states behind each of its states.
 pub struct Determinised {
@@ -30,6 +31,11 @@ impl Determinised {
             && let Some(node) = frontier.pop()
         {
             let known = subsets.count();
+            // Without data, nodes are expanded in the order of their numbers.
+            if node.index().is_multiple_of(AHEAD) {
+                let next = (node.index()..known).take(AHEAD).map(|index| subsets.members(NodeId::new(index))[0]);
+                model.prefetch(&next.collect::<Vec<_>>());
+            }
             sampled |= !subsets.expand(model, node, |label, to, _| edges.push((label, to)))?;
             total += edges.len();
             automaton.set_edges(node, edges.drain(..));

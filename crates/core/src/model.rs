@@ -181,6 +181,15 @@ pub trait Model: Send {
 
     fn info(&mut self, state: StateId) -> Result<Info, ModelError>;
 
+    /// `false` promises that no state has a τ step, which spares a search asking each state.
+    fn has_hidden_steps(&self) -> bool {
+        true
+    }
+
+    /// A hint that the moves of these states are about to be asked for. In a large model, fetching
+    /// them from memory together takes a fraction of the time.
+    fn prefetch(&self, _states: &[StateId]) {}
+
     /// Appends the moves with exactly this label. The referee relies on this alone.
     fn after(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError>;
 

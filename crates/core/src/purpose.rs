@@ -170,6 +170,10 @@ impl Model for Aimed {
         self.model.line(rule)
     }
 
+    fn has_hidden_steps(&self) -> bool {
+        self.model.has_hidden_steps()
+    }
+
     fn has_data(&self) -> bool {
         self.model.has_data()
     }

@@ -1,5 +1,7 @@
 //! Reachability games, solved by an attractor in time linear in the automaton.
 
+use std::collections::VecDeque;
+
 use crate::{Action, Arena, Automaton, LabelId, NodeId, Policy};
 
 const LOST: u32 = u32::MAX;
@@ -135,26 +137,25 @@ impl Solution {
     }
 
     /// The states that plays of the strategy visit, in the order they are met.
-    pub fn visited(&self, arena: &Arena<'_>) -> Vec<NodeId> {
-        let mut seen = vec![false; self.cells.len()];
-        let mut order = vec![Automaton::INITIAL];
-        seen[0] = true;
-        let mut next = 0;
-        while let Some(&node) = order.get(next) {
-            for (_, to) in arena.successors(node, self.action(node)) {
-                if !std::mem::replace(&mut seen[to.index()], true) {
-                    order.push(to);
-                }
-            }
-            next += 1;
-        }
-        order
+    pub fn visited<'a>(&'a self, arena: &Arena<'a>) -> impl Iterator<Item = NodeId> + use<'a> {
+        let (arena, mut seen) = (*arena, vec![false; self.cells.len()]);
+        let mut waiting = VecDeque::from([Automaton::INITIAL]);
+        seen[Automaton::INITIAL.index()] = true;
+        std::iter::from_fn(move || {
+            let node = waiting.pop_front()?;
+            let targets = arena.successors(node, self.action(node)).into_iter().map(|edge| edge.1);
+            waiting.extend(targets.filter(|to| !std::mem::replace(&mut seen[to.index()], true)));
+            Some(node)
+        })
     }
 
     /// Whether a lost race can leave the region, so that an input-fair tester must reset to retry.
     pub fn retries_need_reset(&self, arena: &Arena<'_>) -> bool {
-        let stranded = |&node: &NodeId| self.rank(node).is_none() || self.action(node) == Action::Reset;
-        arena.policy == Policy::InputFair && self.is_winning() && self.visited(arena).iter().any(stranded)
+        let stranded = |node: NodeId| self.rank(node).is_none() || self.action(node) == Action::Reset;
+        arena.policy == Policy::InputFair
+            && self.is_winning()
+            && arena.automaton.nodes().any(stranded)
+            && self.visited(arena).any(stranded)
     }
 
     /// Where the SUT can turn away from the shortest `cooperative` play in a state that this

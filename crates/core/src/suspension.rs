@@ -76,7 +76,7 @@ impl Suspension {
     /// the hidden steps on the way.
     pub fn settle(&mut self, states: &mut Vec<StateId>, taus: &mut Vec<Move>) -> Result<(), ModelError> {
         if let [only] = states[..]
-            && !self.model.info(only)?.hidden
+            && !(self.model.has_hidden_steps() && self.model.info(only)?.hidden)
         {
             return Ok(());
         }

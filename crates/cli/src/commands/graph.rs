@@ -65,7 +65,7 @@ fn played(game: &Game, policy: Policy, is_strategy_only: bool) -> Drawing {
     let forced = Solution::forced(&arena, &game.goal);
     let cooperative = (!forced.is_winning()).then(|| Solution::cooperative(&arena, &game.goal));
     let solution = cooperative.as_ref().unwrap_or(&forced);
-    let nodes = if is_strategy_only { solution.visited(&arena) } else { game.shown() };
+    let nodes = if is_strategy_only { solution.visited(&arena).collect() } else { game.shown() };
     let indexes: FxHashMap<_, _> = nodes.iter().copied().zip(0..).collect();
     let mut drawing = Drawing { initial: vec![0], ..Drawing::default() };
     for (from, &node) in nodes.iter().enumerate() {

@@ -88,7 +88,7 @@ impl<'a> Answer<'a> {
     /// The winning strategy, or else the best hope: each state that it meets, and what it does there.
     fn strategy(&self) -> impl Iterator<Item = (NodeId, &str)> {
         let solution = self.cooperative.as_ref().unwrap_or(&self.forced);
-        solution.visited(&self.arena).into_iter().filter_map(move |node| match solution.action(node) {
+        solution.visited(&self.arena).filter_map(move |node| match solution.action(node) {
             Action::Input(input) => Some((node, self.game.automaton().name(input))),
             Action::Theta => Some((node, "wait")),
             Action::Reset => Some((node, "reset")),

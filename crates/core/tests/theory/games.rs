@@ -114,7 +114,7 @@ fn every_outcome_of_a_winning_strategy_wins_within_its_rank() {
             let arena = Arena::new(&automaton, policy);
             let solution = Solution::forced(&arena, &goal);
             let Some(rank) = solution.rank(Automaton::INITIAL) else { continue };
-            let mut visited = solution.visited(&arena);
+            let mut visited: Vec<_> = solution.visited(&arena).collect();
             let plays = outcomes(&arena, &Positional(solution), rank);
             assert!(!plays.is_empty() && plays.iter().all(|play| play.is_winning(&goal)), "seed {seed}, {policy}");
             let states = plays.iter().flat_map(|play| play.rounds()).map(|round| round.state).chain([Arena::INITIAL]);

@@ -4,6 +4,7 @@ pub(crate) mod builder;
 mod messages;
 mod transitions;
 
+use compact_str::CompactString;
 use joust_core::{Connection, PlaceId};
 use rustc_hash::FxHashMap;
 
@@ -51,10 +52,11 @@ fn is_identifier(name: &str) -> bool {
 struct Compiler<'a> {
     source: &'a Source,
     builder: Builder,
-    places: FxHashMap<&'a str, PlaceId>,
+    /// Short names are held in the table itself, so that a lookup goes to memory once.
+    places: FxHashMap<CompactString, PlaceId>,
 }
 
-impl<'a> Compiler<'a> {
+impl Compiler<'_> {
     fn declarations(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
         let builder = &mut self.builder;
         builder.name = syntax.name.clone();
@@ -102,9 +104,9 @@ impl<'a> Compiler<'a> {
         Ok(())
     }
 
-    fn states(&mut self, syntax: &'a SpecSyntax) -> Result<(), Diagnostic> {
+    fn states(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
         for (name, key, _) in self.entries(&syntax.states, "`states` maps each state to its transitions")? {
-            self.places.insert(name, self.builder.place(name, key.line));
+            self.places.insert(name.into(), self.builder.place(name, key.line));
         }
         self.builder.outline.initial = self.place(&syntax.initial, &syntax.initial.node)?;
         let bodies: Vec<_> = syntax.states.entries().into_iter().flatten().map(|entry| entry.2).collect();

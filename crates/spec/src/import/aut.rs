@@ -1,10 +1,9 @@
 //! The Aldebaran format: `des (initial, transitions, states)`, then `(from, label, to)` lines.
 
-use std::sync::Arc;
-
+use indexmap::IndexSet;
 use joust_core::{LabelId, PlaceId};
 use regex::Regex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::{
     Diagnostic, ImportSettings, Source, Spec,
@@ -21,10 +20,9 @@ pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Spec, Dia
     let (initial, transitions, states) = counts
         .ok_or_else(|| source.error_on_line(header_line, "expected the header `des (INITIAL, TRANSITIONS, STATES)`"))?;
     // The counts are not trusted further than the file's own size.
-    let mut places = Places { numbered: vec![None; states.min(source.text().len() / 4)], named: FxHashMap::default() };
-    builder.outline.initial = places.get(&mut builder, initial, header_line);
-    let mut labels = FxHashMap::<&str, (LabelId, Arc<str>)>::default();
-    let mut initial_is_used = transitions == 0;
+    let mut names = Names::new(states.min(source.text().len() / 4));
+    let first = names.code(initial, header_line);
+    let (mut labels, mut edges) = (FxHashMap::<&str, LabelId>::default(), Vec::new());
     for (line, text) in lines {
         let [from, text, to] =
             triple(text).ok_or_else(|| source.error_on_line(line, "expected `(FROM, LABEL, TO)`"))?;
@@ -33,14 +31,17 @@ pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Spec, Dia
                 let error = source.error_on_line(line, format!("the label `{text}` is neither an input nor an output"));
                 error.help("mark it with `?` or `!`, or give --input-pattern and --output-pattern (`import` in a configuration)")
             })?;
-            labels.insert(text, (label, builder.label_name(label)));
+            labels.insert(text, label);
         }
-        let (label, name) = labels[text].clone();
-        let [from, to] = [from, to].map(|name| places.get(&mut builder, name, line));
-        initial_is_used |= from == builder.outline.initial || to == builder.outline.initial;
-        builder.transition(&[from], name, &Step::plain(label, line), &[], Some(to));
+        edges.push((names.code(from, line), labels[text], names.code(to, line), line));
     }
-    let found = builder.outline.transitions.len();
+    let place = names.declare(&mut builder);
+    builder.outline.initial = place(first);
+    let initial_is_used = transitions == 0 || edges.iter().any(|edge| edge.0 == first || edge.2 == first);
+    let found = edges.len();
+    for (from, label, to, line) in edges {
+        builder.transition(&[place(from)], builder.label_name(label), &Step::plain(label, line), &[], Some(place(to)));
+    }
     if found != transitions {
         let error = source.error_on_line(
             header_line,
@@ -50,24 +51,63 @@ pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Spec, Dia
     }
     if !initial_is_used {
         let error = source.error_on_line(header_line, format!("the initial state `{initial}` is in no transition"));
-        return Err(error.nearest(initial, builder.outline.places.iter().skip(1).map(|place| &*place.name)));
+        return Err(error.nearest(
+            initial,
+            builder.outline.places.iter().map(|place| &*place.name).filter(|name| *name != initial),
+        ));
     }
-    drop((places, labels));
     Ok(builder.finish(source))
 }
 
-struct Places<'a> {
-    numbered: Vec<Option<PlaceId>>,
-    named: FxHashMap<&'a str, Option<PlaceId>>,
+/// A state's code is its number, or follows the numbers if it has a name. Numbers are kept as bits,
+/// which stay in the processor's cache where a table of a million places would not.
+struct Names<'a> {
+    is_used: Vec<u64>,
+    named: IndexSet<&'a str, FxBuildHasher>,
+    /// The line on which each code is first used.
+    lines: Vec<(u32, u32)>,
 }
 
-impl<'a> Places<'a> {
-    fn get(&mut self, builder: &mut Builder, name: &'a str, line: u32) -> PlaceId {
-        let slot = match name.parse::<usize>() {
-            Ok(number) if number < self.numbered.len() => &mut self.numbered[number],
-            _ => self.named.entry(name).or_default(),
+impl<'a> Names<'a> {
+    fn new(numbers: usize) -> Self {
+        Self { is_used: vec![0; numbers / 64 + 1], named: IndexSet::default(), lines: Vec::new() }
+    }
+
+    fn code(&mut self, name: &'a str, line: u32) -> u32 {
+        let numbers = 64 * self.is_used.len();
+        let (code, is_new) = match name.parse::<usize>() {
+            Ok(number) if number < numbers => {
+                let (word, bit) = (&mut self.is_used[number / 64], 1 << (number % 64));
+                (number, std::mem::replace(word, *word | bit) & bit == 0)
+            }
+            _ => {
+                let (index, is_new) = self.named.insert_full(name);
+                (numbers + index, is_new)
+            }
         };
-        *slot.get_or_insert_with(|| builder.place(name, line))
+        self.lines.extend(is_new.then_some((code as u32, line)));
+        code as u32
+    }
+
+    /// Adds the states in the order of their codes, and gives the way from a code to its place.
+    fn declare(self, builder: &mut Builder) -> impl Fn(u32) -> PlaceId + use<> {
+        let Self { is_used, named, mut lines } = self;
+        let numbers = 64 * is_used.len();
+        lines.sort_unstable();
+        for (code, line) in lines {
+            let name =
+                (code as usize).checked_sub(numbers).map_or_else(|| code.to_string(), |index| named[index].to_owned());
+            builder.place(&name, line);
+        }
+        let mut before = vec![0];
+        is_used.iter().for_each(|word| before.push(before[before.len() - 1] + word.count_ones()));
+        move |code| {
+            let word = (code as usize / 64).min(is_used.len());
+            let within = is_used
+                .get(word)
+                .map_or_else(|| code - numbers as u32, |bits| (bits & ((1 << (code % 64)) - 1)).count_ones());
+            PlaceId::new((before[word] + within) as usize)
+        }
     }
 }
 

@@ -36,6 +36,7 @@ pub(crate) struct SpecModel {
     labels: Labels,
     /// Without data a state is its location, and none of the tables below is used.
     has_data: bool,
+    has_hidden_steps: bool,
     states: States,
     /// Values to list for a wide range, beside the usual sample.
     hints: Vec<Value>,
@@ -53,6 +54,7 @@ impl SpecModel {
         states.pin();
         let labels = Labels::new(spec.clone());
         Self {
+            has_hidden_steps: spec.program.rules.iter().any(|rule| rule.label == LabelId::TAU),
             spec,
             breadth,
             labels,
@@ -407,6 +409,20 @@ impl Model for SpecModel {
 
     fn line(&self, rule: RuleId) -> Option<u32> {
         self.spec.program.rules.get(rule.index()).map(|rule| rule.line)
+    }
+
+    fn has_hidden_steps(&self) -> bool {
+        self.has_hidden_steps
+    }
+
+    fn prefetch(&self, states: &[StateId]) {
+        let program = &self.spec.program;
+        let spans: SmallVec<[_; 64]> =
+            states.iter().map(|&state| program.locations[self.location(state) as usize]).collect();
+        let ends = spans.iter().flat_map(|span| [span.first, span.end.saturating_sub(1)]);
+        std::hint::black_box(
+            ends.filter_map(|index| program.rules.get(index as usize)).fold(0, |all, rule| all ^ rule.to),
+        );
     }
 
     fn has_data(&self) -> bool {
