@@ -88,11 +88,23 @@ fn keep_going_reports_each_failure_and_each_replays() {
     sandbox
         .run("joust run --spec echo.yaml --keep-going --steps 100 --log run.jsonl -- cat")
         .exits(1)
-        .says("2 distinct failures");
-    let replayed = [1, 2].map(|n| {
-        sandbox.run(&format!("joust replay --spec echo.yaml run.jsonl --failure {n} --json -- cat")).exits(1).json()
-    });
-    assert_ne!(replayed[0]["failure"]["observed"], replayed[1]["failure"]["observed"]);
+        .says("2 distinct failures")
+        .says("joust replay --failure 2 ");
+    let verdict = sandbox.run("joust report run.jsonl --json").json();
+    let failures = [&verdict["failure"], &verdict["other_failures"][0]];
+    assert_ne!(failures[0]["observed"], failures[1]["observed"]);
+    for failure in failures {
+        let command = failure["replay"].as_str().unwrap().replace(" -- ", " --json -- ");
+        assert_eq!(sandbox.run(&command).exits(1).json()["failure"]["observed"], failure["observed"]);
+    }
+}
+
+#[test]
+fn an_owed_output_is_waited_for_at_least_as_long_as_silence() {
+    let sandbox = Sandbox::new();
+    sandbox.write("joust.yaml", "spec: counter.yaml\nsut: {command: [python3, counter.py]}\ntimeouts: {response: 1s}");
+    sandbox.run("joust run --steps 2 --quiescence 1.5s --log run.jsonl").exits(0);
+    assert_eq!(sandbox.events("run.jsonl")[0]["response_us"], 1_500_000);
 }
 
 #[test]

@@ -220,6 +220,7 @@ impl Run {
     pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Outcome {
         let mut all = Findings { elapsed_us: micros(self.started.elapsed()), ..Findings::default() };
         jobs.into_iter().for_each(|findings| all.merge(findings));
+        all.name_replays(&self.header);
         let secrets = &self.settings.secrets;
         all.failures.iter_mut().for_each(|failure| secrets.hide_in_failure(failure));
         if let Some(trouble) = all.trouble.as_mut().filter(|trouble| trouble.cause == Cause::Specification) {

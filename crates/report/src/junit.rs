@@ -16,7 +16,7 @@ pub fn junit(outcome: &Outcome) -> Result<String, String> {
     for (index, failure) in summary.failures().enumerate() {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
         status.set_message(printable(&wording::headline(failure))).set_type("ioco");
-        status.set_description(Pen(false).failure(header, failure, index == 0));
+        status.set_description(Pen(false).failure(header, failure));
         statuses.push(status);
     }
     if statuses.is_empty() {

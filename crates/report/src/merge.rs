@@ -67,6 +67,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Outcome, Diagnostic> {
             End::Unfinished(mut findings) => {
                 let reason = format!("the log {name} is unfinished: its run was killed, or is still going");
                 findings.add_trouble(Trouble::new(Cause::Unfinished, reason));
+                findings.name_replays(&log.header);
                 *findings
             }
         };
@@ -86,7 +87,7 @@ pub fn merge(paths: &[PathBuf]) -> Result<Outcome, Diagnostic> {
         all.notes.extend(all.trouble.is_some().then(|| reason.clone()));
         all.add_trouble(Trouble::new(Cause::Unfinished, reason));
     }
-    // The seed and the replay command that matter are those of the first failure.
+    // The seed that matters is that of the first failure.
     let header = Header { shard: None, ..failed.or(first).unwrap_or_default() };
     covered.resize(header.goal_mark() + 1, false);
     Ok(Outcome { summary: all.conclude(&header, &covered), header, covered })

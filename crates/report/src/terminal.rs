@@ -31,7 +31,7 @@ impl Pen {
         }
     }
 
-    pub(crate) fn failure(self, header: &Header, failure: &Failure, is_first: bool) -> String {
+    pub(crate) fn failure(self, header: &Header, failure: &Failure) -> String {
         let red = AnsiColor::Red.on_default().bold();
         let mut out = format!("{}\n\n", self.write(red, &format!("Failure: {}", wording::headline(failure))));
         let (rows, before) = wording::rows(failure, STEPS);
@@ -68,7 +68,7 @@ impl Pen {
             _ = writeln!(out, "{}", self.write(style, line.trim_end()));
         }
         out.push('\n');
-        self.facts(&mut out, wording::failure_facts(header, failure, is_first));
+        self.facts(&mut out, wording::failure_facts(header, failure));
         out
     }
 
@@ -83,7 +83,8 @@ impl Pen {
         let mut out = format!("{verdict} {}: {}\n", printable(&summary.spec), wording::totals(outcome));
         let mut facts = wording::run_facts(outcome);
         // After a failure or an error, what is left uncovered says nothing about the SUT.
-        let is_telling = !header.has_goal && matches!(summary.verdict, Verdict::Pass | Verdict::Inconclusive);
+        let is_after_coverage = !header.has_goal && header.objective != "replay";
+        let is_telling = is_after_coverage && matches!(summary.verdict, Verdict::Pass | Verdict::Inconclusive);
         let uncovered = if is_telling && summary.tally.steps > 0 { &summary.coverage.uncovered[..] } else { &[] };
         let listed = uncovered.iter().take(UNCOVERED);
         let mut lines: Vec<_> = listed
@@ -98,8 +99,7 @@ impl Pen {
     }
 
     fn report(self, outcome: &Outcome, log: Option<&str>) -> String {
-        let failures = outcome.summary.failures().enumerate();
-        let failures = failures.map(|(index, failure)| self.failure(&outcome.header, failure, index == 0) + "\n");
+        let failures = outcome.summary.failures().map(|failure| self.failure(&outcome.header, failure) + "\n");
         failures.chain([self.summary(outcome, log)]).collect()
     }
 }

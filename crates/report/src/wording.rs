@@ -71,7 +71,7 @@ pub(crate) fn rows(failure: &Failure, most: usize) -> (Vec<Row<'_>>, usize) {
     (rows.collect(), before.saturating_add(failure.omitted))
 }
 
-pub(crate) fn failure_facts(header: &Header, failure: &Failure, is_first: bool) -> Facts {
+pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
     let (label, wire) = step_text(&failure.steps[failure.culprit], 400);
     let allowed = failure.allowed.iter().map(|allowed| {
         let message = allowed.message.as_deref().unwrap_or(if allowed.label == "delta" { "(silence)" } else { "" });
@@ -97,7 +97,7 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure, is_first: bool) 
         ("hint", failure.hints.clone()),
         ("the SUT", Vec::from_iter(failure.exit.clone().filter(|_| failure.kind != FailureKind::Closed))),
         ("its log", failure.stderr.lines().map(|line| cut(line, 300)).collect()),
-        ("replay", Vec::from_iter(header.replay.clone().filter(|_| is_first))),
+        ("replay", Vec::from_iter(failure.replay.clone())),
     ];
     facts.into_iter().filter(|fact| !fact.1.is_empty()).collect()
 }

@@ -70,7 +70,7 @@ impl Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Details { file, position, message, help } = &*self.0;
-        let message: String = printable(message).chars().take(10 * EXCERPT).collect();
+        let message = shortened(&printable(message));
         match position {
             None => write!(f, "{}: {message}", printable(file))?,
             Some((line, column, text)) => {
@@ -88,6 +88,15 @@ impl fmt::Display for Diagnostic {
 }
 
 impl std::error::Error for Diagnostic {}
+
+/// A message is long when it quotes the user at length, and its cause may stand at either end.
+fn shortened(message: &str) -> String {
+    const KEPT: usize = 3 * EXCERPT;
+    match (message.char_indices().nth(KEPT), message.char_indices().nth_back(KEPT)) {
+        (Some((head, _)), Some((tail, _))) if head < tail => format!("{}…{}", &message[..head], &message[tail..]),
+        _ => message.to_owned(),
+    }
+}
 
 /// The known name that `name` is most likely a slip for.
 pub(crate) fn near_miss<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> Option<S> {

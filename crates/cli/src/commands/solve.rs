@@ -136,14 +136,15 @@ impl<'a> Answer<'a> {
             Some(steps) => format!("Yes, under {policy}: in at most {}.\n", count(steps, "step")),
             None => format!("No, under {policy}: {remark}.\n"),
         };
-        let (size, names) =
-            (self.region(shown).count(), self.region(shown).take(LISTED).map(|node| self.game.name(node)));
+        let size = self.region(shown).count();
+        let mut names: Vec<_> = self.region(shown).take(LISTED).map(|node| self.game.name(node)).collect();
+        names.sort();
         let more = if size > LISTED { ", …" } else { "" };
         _ = writeln!(
             out,
             "\nWinning region, {size} of {}: {}{more}",
             count(shown.len(), "state"),
-            names.collect::<Vec<_>>().join(", ")
+            names.join(", ")
         );
         let title = if self.cooperative.is_some() { "Best chance" } else { "Strategy" };
         for (title, rows) in [

@@ -60,7 +60,7 @@ impl Reader<'_> {
         }
         Ok(Timeouts {
             quiescence,
-            response: response.unwrap_or(usual.response.max(2 * quiescence)),
+            response: response.unwrap_or(usual.response.max(2 * quiescence)).max(quiescence),
             race: syntax.race.map_or(quiescence, |span| span.0),
             startup: self.span(&syntax.startup)?.unwrap_or(usual.startup),
         })

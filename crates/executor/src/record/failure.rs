@@ -43,6 +43,9 @@ pub struct Failure {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shrunk: Option<Shrunk>,
     pub occurrences: u64,
+    /// The command that shows it again. Known once the run has all its failures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<String>,
 }
 
 /// What the specification allows instead.

@@ -190,6 +190,14 @@ impl Findings {
         self.trouble = self.trouble.take().into_iter().chain([trouble]).min_by_key(|trouble| trouble.cause);
     }
 
+    /// Gives each failure of one run the command that replays it from that run's log.
+    pub fn name_replays(&mut self, header: &Header) {
+        for (index, failure) in self.failures.iter_mut().enumerate() {
+            let numbered = |first: &String| first.replacen(" replay ", &format!(" replay --failure {} ", index + 1), 1);
+            failure.replay = if index == 0 { header.replay.clone() } else { header.replay.as_ref().map(numbered) };
+        }
+    }
+
     /// Counts a known failure again, and keeps the shorter trace.
     pub fn add_failure(&mut self, failure: Failure) {
         let Some(known) = self.failures.iter_mut().find(|known| known.is_same(&failure)) else {

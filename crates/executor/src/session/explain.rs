@@ -98,6 +98,7 @@ pub(crate) fn failure(
         exit: None,
         stderr: String::new(),
         shrunk: None,
+        replay: None,
         occurrences: 1,
     })
 }

@@ -78,10 +78,10 @@ pub fn html(outcome: &Outcome) -> String {
         wording::totals(outcome),
         include_str!("markers.svg"),
     );
-    for (index, failure) in summary.failures().take(MAX_FAILURES).enumerate() {
+    for failure in summary.failures().take(MAX_FAILURES) {
         _ = writeln!(out, "<h2 class=\"failure\">Failure: {}</h2>", escape(&wording::headline(failure)));
         out += &sequence::diagram(failure);
-        out += &facts(wording::failure_facts(header, failure, index == 0));
+        out += &facts(wording::failure_facts(header, failure));
     }
     if summary.failures().count() > MAX_FAILURES {
         out += "<p>The other failures are in the log.</p>\n";
