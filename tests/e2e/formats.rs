@@ -1,1 +1,55 @@
-//! x
+//! What a released Joust wrote or read still opens whole. The files of `tests/formats` never change.
+
+use std::fs;
+
+use serde_json::Value;
+
+use crate::sandbox::{Sandbox, repository};
+
+fn stored(format: u32) -> Sandbox {
+    let sandbox = Sandbox::new();
+    for file in fs::read_dir(repository(&format!("tests/formats/{format}"))).unwrap().map(Result::unwrap) {
+        sandbox.write(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap());
+    }
+    sandbox
+}
+
+/// Later versions may add fields.
+fn holds(new: &Value, old: &Value) -> bool {
+    match (new, old) {
+        (_, Value::Object(fields)) => fields.iter().all(|(name, old)| holds(&new[name], old)),
+        (Value::Array(new), Value::Array(old)) => {
+            new.len() == old.len() && new.iter().zip(old).all(|(a, b)| holds(a, b))
+        }
+        _ => new == old,
+    }
+}
+
+#[test]
+fn a_specification_a_configuration_and_a_purpose() {
+    let sandbox = stored(1);
+    sandbox.run("joust check spec.yaml").exits(0).says("4 states, 9 transitions");
+    let verdict = sandbox.run("joust run config.yaml --json").exits(0).json();
+    assert_eq!((&verdict["seed"], &verdict["goal_reached"]), (&7.into(), &true.into()));
+}
+
+#[test]
+fn test_cases() {
+    let sandbox = stored(1);
+    sandbox.run("joust run --spec echo.yaml --test tests.yaml -- cat").exits(0).says("4/4 transitions");
+    sandbox.run("joust run --spec echo.yaml --test tests.yaml -- sed -u s/b/c/").exits(1);
+}
+
+#[test]
+fn logs() {
+    let sandbox = stored(1);
+    for (log, code) in [("pass.jsonl", 0), ("fail.jsonl", 1)] {
+        let mut verdict = sandbox.events(log).pop().unwrap();
+        verdict.as_object_mut().unwrap().remove("type");
+        let read = sandbox.run(&format!("joust report {log} --json --html a.html --junit a.xml")).exits(code).json();
+        assert!(holds(&read, &verdict), "{read}");
+        sandbox.run(&format!("joust replay --offline echo.yaml {log}")).exits(code);
+    }
+    sandbox.run("joust replay --spec echo.yaml fail.jsonl -- sed -u s/b/c/").exits(1);
+    sandbox.run("joust replay --spec echo.yaml fail.jsonl -- cat").exits(0);
+}

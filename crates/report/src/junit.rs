@@ -13,7 +13,7 @@ pub fn junit(outcome: &Outcome) -> Result<String, String> {
     let (name, time) = (printable(&summary.spec), Duration::from_micros(summary.elapsed_us));
     let reason = summary.trouble.as_ref().map(|trouble| printable(&trouble.reason)).unwrap_or_default();
     let mut statuses = Vec::new();
-    for (index, failure) in summary.failures().enumerate() {
+    for failure in summary.failures() {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
         status.set_message(printable(&wording::headline(failure))).set_type("ioco");
         status.set_description(Pen(false).failure(header, failure));

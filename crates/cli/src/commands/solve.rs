@@ -140,12 +140,7 @@ impl<'a> Answer<'a> {
         let mut names: Vec<_> = self.region(shown).take(LISTED).map(|node| self.game.name(node)).collect();
         names.sort();
         let more = if size > LISTED { ", …" } else { "" };
-        _ = writeln!(
-            out,
-            "\nWinning region, {size} of {}: {}{more}",
-            count(shown.len(), "state"),
-            names.join(", ")
-        );
+        _ = writeln!(out, "\nWinning region, {size} of {}: {}{more}", count(shown.len(), "state"), names.join(", "));
         let title = if self.cooperative.is_some() { "Best chance" } else { "Strategy" };
         for (title, rows) in [
             (title, self.strategy().take(LISTED + 1).collect::<Vec<_>>()),
