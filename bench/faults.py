@@ -74,15 +74,17 @@ def their_cost(generator: Generator, model: Any, meter: Meter, seed: int) -> int
         return meter.cost
 
 
-def own_run(spec: Path, wrong: Machine, seed: int) -> Any:
+def own_run(spec: Path, wrong: Machine, seed: int, inputs: int = BUDGET) -> Any:
     with tempfile.TemporaryDirectory() as name:
         served = Path(name, "machine.json")
-        served.write_text(json.dumps(wrong))
+        # AALpy keeps the spaces around the slash of a label.
+        trimmed = [{a.strip(): (output.strip(), to) for a, (output, to) in state.items()} for state in wrong]
+        served.write_text(json.dumps(trimmed))
         sut = {
             "command": [sys.executable, ROOT / "bench/mutants.py", served],
             "reset": {"send": "start", "expect": "started"},
         }
-        keys = {"limits": {"inputs": BUDGET}, "timeouts": {"quiescence": "2ms"}, "log": "run.jsonl"}
+        keys = {"limits": {"inputs": inputs}, "timeouts": {"quiescence": "2ms"}, "log": "run.jsonl"}
         config = configure(Path(name, "joust.yaml"), spec=spec.resolve(), sut=sut, **keys)
         return joust("run", config, "--json", "--seed", seed, exits=(0, 1)).json
 
@@ -96,6 +98,8 @@ def main() -> None:
     row("Model", "Fault", "Joust", "Missed", "AALpy's best", "Generator", "Ratio", "Shrunk to within one input")
     for path in args.models:
         model, right = load(path)
+        if own_run(path, right, 0, inputs=20_000)["verdict"] != "pass":
+            raise SystemExit(f"{path} fails with no fault in it, so its costs would mean nothing")
         for kind in KINDS:
             faulty = {seed: mutant(right, kind, seed) for seed in seeds}
             runs = [(own_run(path, wrong, seed), wrong) for seed, wrong in faulty.items()]
