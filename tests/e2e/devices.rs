@@ -26,7 +26,11 @@ fn correct_devices_pass_200_runs_with_the_cores_busy() {
     std::thread::scope(|scope| {
         let _stop = Stop(&is_done);
         for _ in 0..2 {
-            scope.spawn(|| while !is_done.load(Ordering::Relaxed) { std::hint::spin_loop() });
+            scope.spawn(|| {
+                while !is_done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         in_parallel(200, 16, |seed| {
             let policy = ["input-fair", "nondeterministic", "input-fair", "output-eager", "input-fair"][seed % 5];

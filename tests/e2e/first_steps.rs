@@ -41,6 +41,25 @@ fn a_simulation_answers_on_stdio_and_its_faults_are_found() {
 }
 
 #[test]
+fn first_mistakes_get_a_hint() {
+    let sandbox = Sandbox::new();
+    sandbox.write("ping.yaml", "initial: a\nstates: {a: {ping?: {reply: pong!}}}");
+    for (script, code, hint) in [
+        ("echo Welcome; sed -u s/i/o/", 1, "if it is a banner"),
+        ("sed -u \"s/ping/>>> pong/\"", 1, "sut.prompt"),
+        ("sed -u \"s/ping/pong /\"", 1, "without the spaces"),
+        ("exec python3 no-such-script.py", 4, "can't open file"),
+    ] {
+        sandbox.run(&format!("joust run --spec ping.yaml --no-shrink -- sh -c '{script}'")).exits(code).says(hint);
+    }
+    sandbox.write("ping.yaml", "initial: a\nstates: {a: {ping?: pong!}}");
+    sandbox.run("joust check ping.yaml").exits(2).says("`{reply: pong!}`");
+    let spec = "connections: [p, q]\ninputs: {up: {via: q}}\ninitial: a\nstates: {a: {up?: {reply: ok!}}}";
+    let sut = "tcp: '127.0.0.1:{{port}}', start: [python3, counter.py, 'port={{port}}']";
+    sandbox.write("counter.yaml", spec).counter(sut, "").exits(1).says("[p] \"ok\"").says("set the output's `via`");
+}
+
+#[test]
 fn completions_know_the_commands() {
     for shell in ["bash", "zsh", "fish"] {
         Sandbox::new().run(&format!("joust completions {shell}")).exits(0).says("keep-going");

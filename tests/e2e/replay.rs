@@ -97,6 +97,22 @@ fn keep_going_reports_each_failure_and_each_replays() {
         let command = failure["replay"].as_str().unwrap().replace(" -- ", " --json -- ");
         assert_eq!(sandbox.run(&command).exits(1).json()["failure"]["observed"], failure["observed"]);
     }
+    // With one of the two bugs fixed, whichever it is, the log still fails.
+    for (fixes, code) in [("s/b/x/", 1), ("s/c/y/", 1), ("'s/b/x/;s/c/y/'", 0)] {
+        sandbox.run(&format!("joust replay --spec echo.yaml run.jsonl -- sed -u {fixes}")).exits(code);
+    }
+}
+
+#[test]
+fn a_run_with_the_same_seed_keeps_the_log_of_a_failure() {
+    let sandbox = Sandbox::new();
+    let run =
+        |bug| sandbox.run(&format!("joust run --spec counter.yaml --seed 1 --steps 60 -- python3 counter.py {bug}"));
+    let failed = run("bug").exits(1);
+    for _ in 0..2 {
+        run("").exits(0).says("joust-logs/counter-1.2.jsonl");
+    }
+    sandbox.shell(failed.replay_command()).exits(1);
 }
 
 #[test]

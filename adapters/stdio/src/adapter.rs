@@ -32,6 +32,14 @@ struct Running {
     unread: Option<u64>,
 }
 
+impl Running {
+    fn has_read_nothing(&mut self) -> bool {
+        let Some(stdin) = &self.stdin else { return false };
+        self.unread.take_if(|written| sys::unread(stdin) < *written);
+        self.unread.is_some()
+    }
+}
+
 impl Stdio {
     /// The program and its arguments. No shell is involved.
     pub fn new(command: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
@@ -116,9 +124,7 @@ impl Adapter for Stdio {
     }
 
     fn is_booting(&mut self) -> bool {
-        let Some(Running { stdin: Some(stdin), stdout: Some(_), unread, .. }) = &mut self.running else { return false };
-        unread.take_if(|written| sys::unread(stdin) < *written);
-        unread.is_some()
+        self.running.as_mut().is_some_and(|running| running.stdout.is_some() && running.has_read_nothing())
     }
 
     fn is_ready(&mut self) -> bool {
@@ -128,7 +134,7 @@ impl Adapter for Stdio {
     async fn diagnostics(&mut self) -> Diagnostics {
         let Some(running) = &mut self.running else { return Diagnostics::default() };
         let mut diagnostics = running.process.diagnostics(running.stdout.is_none()).await;
-        diagnostics.piped = true;
+        (diagnostics.piped, diagnostics.has_read_nothing) = (true, running.has_read_nothing());
         diagnostics
     }
 }

@@ -161,6 +161,8 @@ pub(crate) enum PlainObjective {
 }
 
 #[derive(Args, Default)]
+#[command(override_usage = "joust run [OPTIONS] [CONFIG]\n       \
+                            joust run [OPTIONS] --spec FILE (--tcp HOST:PORT | -- PROGRAM...)")]
 pub(crate) struct RunArgs {
     /// The configuration [default: joust.yaml]
     #[arg(conflicts_with = "spec")]
@@ -215,7 +217,7 @@ pub(crate) struct ReplayArgs {
     /// Judge the recorded events again, with no system
     #[arg(long, conflicts_with_all = ["log", "trace", "failure", "tcp", "program"])]
     pub offline: bool,
-    /// Which of the log's failures to replay [default: 1]
+    /// Which of the log's failures to replay [default: all, until one fails]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub failure: Option<u16>,
     #[command(flatten)]

@@ -25,6 +25,8 @@ pub struct Diagnostics {
     pub log: String,
     /// It writes to a pipe, where programs tend to buffer their output.
     pub piped: bool,
+    /// It is known to have read no input since it started, so an exit is a failure to start.
+    pub has_read_nothing: bool,
 }
 
 /// Moves bytes between Joust and a SUT. `open`, `send` and `receive` are enough for most.

@@ -13,7 +13,7 @@ use crate::{
     Adapter, Cause, Event, Failure, Findings, Header, Outcome, Ratio, Settings, Sink, Step, StepKind, Trouble,
     coverage::{Coverage, Share},
     record::event::micros,
-    session::{End, Session},
+    session::{End, Session, hints},
     shrink,
     strategy::{self, Strategy},
 };
@@ -209,6 +209,9 @@ impl Run {
             let (tally, started) = (session.tally.clone(), Instant::now());
             if let Err(trouble) = shrink::shrink(session, failure).await {
                 findings.notes.push(format!("shrinking stopped early: {}", trouble.reason));
+            }
+            if tally.resets > 0 && failure.never_came_back() {
+                failure.hints.push(hints::incomplete_reset(&self.settings.reset));
             }
             session.tally = tally;
             session.tally.time.shrinking_us += micros(started.elapsed());

@@ -57,7 +57,7 @@ pub enum Objective {
     /// The goal that the model is aimed at.
     Goal,
     Tests(Arc<Suite>),
-    Replay(Arc<Failure>),
+    Replay(Arc<[Failure]>),
 }
 
 #[derive(Debug)]

@@ -134,9 +134,9 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         let episodes = count(tally.unspecified, "episode");
         format!("{episodes} ended without blame: an input may have lost a race and arrived where it is unspecified")
     }));
-    notes.extend(
-        summary.partial.then(|| "the strategy explored part of the specification; the verdict is exact".to_owned()),
-    );
+    let partial =
+        "the strategy and its stages cover only a part of the specification's data; each step was judged exactly";
+    notes.extend(summary.partial.then(|| partial.to_owned()));
     notes.extend(
         summary.suggested_quiescence.iter().map(|span| format!("these replies suggest timeouts.quiescence: {span}")),
     );

@@ -40,17 +40,23 @@ fn setup(args: &ReplayArgs, config: &Config, logged: &Header, job: usize, log: &
 
 fn live(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
     let (logged, summary) = (LogReader::open(log)?.header, joust_report::merge(&[log.to_owned()])?.summary);
-    let Some(failure) = summary.failures().nth(usize::from(args.failure.unwrap_or(1)) - 1) else {
+    let is_chosen = |index: usize| args.failure.is_none_or(|number| usize::from(number) == index + 1);
+    let chosen = summary.failures().enumerate().filter(|(index, _)| is_chosen(*index));
+    let chosen: Arc<[_]> = chosen.map(|(_, failure)| failure.clone()).collect();
+    let Some(failure) = chosen.first() else {
         let failures = count(summary.failures().count(), "failure");
         return Err(Stop::usage(format!("{} has {failures}; --offline judges any log again", log.display())));
     };
     let mut setup = setup(args, config, &logged, failure.steps[failure.culprit].job, log)?;
     if setup.spec.source().digest() != logged.spec_sha256 {
-        output::warn("the specification has changed since the log was written");
+        output::warn(match setup.spec.name() == logged.spec {
+            true => "the specification has changed since the log was written".to_owned(),
+            false => format!("the log is of another specification: {}", logged.spec_file),
+        });
     }
     let limits = &mut setup.settings.limits;
     (limits.steps, limits.inputs, limits.time, limits.shrink) = (None, None, None, Duration::ZERO);
-    setup.settings.objective = Objective::Replay(Arc::new(failure.clone()));
+    setup.settings.objective = Objective::Replay(chosen.clone());
     let usual = Path::new("joust-logs").join(format!("{}-replay.jsonl", log.file_stem().unwrap_or_default().display()));
     let mut plan = run::jobs::Plan::new(config, vec![setup], args.outputs.log.clone().unwrap_or(usual))?;
     let again = if args.failure.is_some() { &plan.log } else { log };

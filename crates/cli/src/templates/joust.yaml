@@ -13,7 +13,8 @@ sut:
   #   start: [python3, server.py, --port, "{{port}}"]
 
   # To get back to the initial state, Joust restarts a program and reconnects to a service.
-  # A message is faster, if the SUT has one:
+  # A service that keeps data between connections needs one of these instead:
+  #   reset: restart
   #   reset: {send: RESET, expect: OK}
 
 timeouts:

@@ -94,6 +94,11 @@ impl Failure {
         (self.kind, observed, self.expected.iter().map(|label| stem(label)).collect())
     }
 
+    /// Whether it was tried again after a reset, and always in vain.
+    pub(crate) fn never_came_back(&self) -> bool {
+        self.shrunk.is_some_and(|shrunk| shrunk.reproduced == 0 && shrunk.tries > 0)
+    }
+
     pub fn inputs(&self) -> usize {
         self.steps.iter().filter(|step| step.kind == StepKind::Input).count()
     }

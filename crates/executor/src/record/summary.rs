@@ -192,9 +192,10 @@ impl Findings {
 
     /// Gives each failure of one run the command that replays it from that run's log.
     pub fn name_replays(&mut self, header: &Header) {
+        let is_alone = self.failures.len() == 1;
         for (index, failure) in self.failures.iter_mut().enumerate() {
             let numbered = |first: &String| first.replacen(" replay ", &format!(" replay --failure {} ", index + 1), 1);
-            failure.replay = if index == 0 { header.replay.clone() } else { header.replay.as_ref().map(numbered) };
+            failure.replay = if is_alone { header.replay.clone() } else { header.replay.as_ref().map(numbered) };
         }
     }
 

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use joust_core::{LabelId, ModelError, StateId, Suspension, quoted};
 
-use super::episode::Episode;
+use super::{episode::Episode, hints};
 use crate::{
     Allowed, Cause, Diagnostics, Failure, FailureKind, Message, Referee, Secrets, Settings, StateEntry, Step, StepKind,
     Timeouts, Trouble, human,
@@ -59,25 +59,14 @@ pub(crate) fn failure(
     };
     let (states, allowed) = alternatives(model, stuck, &settings.secrets)?;
     let mut hints = Vec::new();
-    if race_explains {
-        let hint = "the trace conforms if an output overtook an input on the wire; input-eager rules that out, so try --policy input-fair";
-        hints.push(hint.to_owned());
-    }
-    if kind == FailureKind::Output
-        && !race_explains
-        && episode.omitted == 0
-        && is_late_crossing(model, settings, &steps)
-    {
-        hints.push(format!(
-            "it came too late to have crossed an earlier message on the wire; \
-             if the wire can be that slow, raise timeouts.race ({})",
-            human(settings.timeouts.race)
-        ));
-    }
-    if kind == FailureKind::Partial {
-        hints.push(
-            "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt".to_owned(),
-        );
+    match kind {
+        _ if race_explains => hints.push(hints::OTHER_ORDER.to_owned()),
+        FailureKind::Output if episode.omitted == 0 && is_late_crossing(model, settings, &steps) => {
+            hints.push(hints::late_crossing(settings.timeouts.race));
+        }
+        FailureKind::Output => hints.extend(hints::near_miss(model, stuck, &steps[..=culprit])),
+        FailureKind::Partial => hints.push(hints::PARTIAL.to_owned()),
+        _ => {}
     }
     let expected: indexmap::IndexSet<_> = allowed.iter().map(|allowed| allowed.label.clone()).collect();
     Ok(Failure {
@@ -104,17 +93,20 @@ pub(crate) fn failure(
 }
 
 /// `has_spoken` tells whether the SUT has sent anything in the whole run.
-pub(crate) fn add_diagnostics(failure: &mut Failure, diagnostics: Diagnostics, has_spoken: bool) {
-    if failure.kind == FailureKind::Silence && diagnostics.piped && !has_spoken {
-        let hint = "the program has written nothing at all, so it may be buffering its stdout: flush after each line \
-                    (Python: print(..., flush=True) or python3 -u; C: fflush(stdout) or stdbuf -oL)";
-        failure.hints.push(hint.to_owned());
-    } else if failure.kind == FailureKind::Silence && diagnostics.piped {
-        failure.hints.push(
-            "if the program did write this reply, it is still in its stdout buffer: flush after each line".to_owned(),
-        );
+pub(crate) fn add_diagnostics(
+    failure: &mut Failure,
+    diagnostics: Diagnostics,
+    has_spoken: bool,
+) -> Result<(), Trouble> {
+    let only_sent = failure.steps[..failure.culprit].iter().all(|step| step.kind == StepKind::Input);
+    if failure.kind == FailureKind::Closed && only_sent && diagnostics.has_read_nothing && diagnostics.exit.is_some() {
+        return Err(Trouble::new(Cause::Sut, "the program did not start: it ended before it read or wrote anything"));
+    }
+    if failure.kind == FailureKind::Silence && diagnostics.piped {
+        failure.hints.push(if has_spoken { hints::BUFFERED_REPLY } else { hints::BUFFERED_ALL }.to_owned());
     }
     (failure.exit, failure.stderr) = (diagnostics.exit, diagnostics.log);
+    Ok(())
 }
 
 /// Whether the trace would conform with a much longer race window.
@@ -176,6 +168,9 @@ fn alternatives(
                 }
                 pattern => exact.or(pattern),
             };
+            let via = model.alphabet().connection(step.label);
+            let via = &model.outline().connections[via.index()].name;
+            let message = message.map(|text| if via.is_empty() { text } else { format!("[{via}] {text}") });
             let found = Allowed { label: label.to_string(), message, line };
             if !allowed.contains(&found) && allowed.len() < MAX_ALLOWED {
                 allowed.push(found);

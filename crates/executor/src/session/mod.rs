@@ -2,6 +2,7 @@
 
 pub(crate) mod episode;
 pub(crate) mod explain;
+pub(crate) mod hints;
 mod steps;
 
 use std::time::Duration;
@@ -149,7 +150,8 @@ impl<'a> Session<'a> {
     pub(crate) async fn reset(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
         // If the reset fails half way, the next one starts from the worst.
-        self.link.reset(std::mem::replace(&mut self.condition, Condition::Broken)).await?;
+        let outcome = self.link.reset(std::mem::replace(&mut self.condition, Condition::Broken)).await;
+        outcome.inspect_err(|_| self.tally.time.resets_us += micros(started.elapsed()))?;
         if self.is_recorded {
             self.tally.resets += 1;
             self.run.record(&Event::Reset { job: self.job, at_us: micros(self.run.started.elapsed()) })?;

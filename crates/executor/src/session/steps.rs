@@ -194,9 +194,9 @@ impl Session<'_> {
                 let settings = &self.run.settings;
                 let mut failure =
                     explain::failure(&mut self.model, settings, &self.episode, culprit, &states, race_explains)?;
-                explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken);
                 let is_alive = failure.kind == crate::FailureKind::Output;
                 self.condition = if is_alive { Condition::Unsettled } else { Condition::Broken };
+                explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
                 Err(Break::Failed(Box::new(failure)))
             }
         }

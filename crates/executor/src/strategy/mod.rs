@@ -3,6 +3,7 @@
 mod faults;
 pub(crate) mod map;
 mod plan;
+mod replay;
 pub(crate) mod script;
 mod seeker;
 mod suite;
@@ -94,6 +95,6 @@ pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, 
         Objective::Goal => Box::new(Seeker::new(Wanted::Goal)),
         Objective::Random => Box::new(walker::Walker::blind()),
         Objective::Tests(suite) => Box::new(suite::SuiteRunner::new(suite.clone(), board.share)),
-        Objective::Replay(failure) => Box::new(script::Replay::new(board, &failure.clone())?),
+        Objective::Replay(failures) => Box::new(replay::Replay::new(board, &failures.clone())?),
     })
 }

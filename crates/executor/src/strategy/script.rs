@@ -4,14 +4,10 @@ use joust_core::{LabelId, ModelError, StateId, Suspension};
 use rustc_hash::FxHashMap;
 
 use super::{Board, Choice, Strategy};
-use crate::{
-    Cause, Failure, Findings, Referee, Ruling, Settings, StepKind, Trouble, referee::offline::labels_of, session::Last,
-};
+use crate::{Failure, Referee, Ruling, Settings, StepKind, referee::offline::labels_of, session::Last};
 
 /// Outputs that are sat through while waiting for a cue.
 const PATIENCE: u32 = 30;
-/// Runs of a trace that depends on timing or luck, before the bug is taken to be gone.
-const CONFIRMATIONS: u32 = 5;
 
 /// An input to send, or an output or δ to wait for.
 #[derive(Clone, Debug)]
@@ -73,7 +69,7 @@ pub(crate) struct Script {
     patience: u32,
     /// What the SUT invented this time, for each value that it invented before.
     renamed: FxHashMap<String, String>,
-    has_diverged: bool,
+    pub(super) has_diverged: bool,
 }
 
 impl Script {
@@ -168,75 +164,5 @@ impl Strategy for Script {
 
     fn cut_short(&mut self, _: &Board<'_>) {
         self.has_diverged = true;
-    }
-}
-
-/// Plays a logged failure until it shows again, or has been followed to its end often enough.
-pub(super) struct Replay {
-    scenario: Scenario,
-    script: Option<Script>,
-    needed: u32,
-    followed: u32,
-    tries: u32,
-}
-
-impl Replay {
-    pub(super) fn new(board: &mut Board<'_>, failure: &Failure) -> Result<Self, ModelError> {
-        let scenario = Scenario::of(board.model, board.settings, failure)?;
-        let is_flaky = failure.shrunk.is_some_and(|shrunk| shrunk.reproduced < shrunk.tries);
-        let needed = match () {
-            () if board.settings.reset.is_empty() => 1,
-            () if is_flaky => board.settings.limits.tries,
-            () if scenario.is_chancy => CONFIRMATIONS,
-            () => 1,
-        };
-        Ok(Self { scenario, script: None, needed, followed: 0, tries: 0 })
-    }
-}
-
-impl Strategy for Replay {
-    fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
-        let Some(script) = &mut self.script else { return Ok(Choice::Stop) };
-        let choice = script.choose(board)?;
-        if choice != Choice::Stop {
-            return Ok(choice);
-        }
-        self.followed += u32::from(!script.has_diverged);
-        Ok(if self.followed >= self.needed || self.tries >= board.settings.limits.tries {
-            Choice::Stop
-        } else {
-            Choice::Reset
-        })
-    }
-
-    fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
-        self.script.iter_mut().try_for_each(|script| script.saw(board))
-    }
-
-    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
-        let cues: Vec<_> = self.scenario.cues.iter().map(|cue| cue.label).collect();
-        let is_worth_it = self.scenario.is_whole && self.tries < board.settings.limits.tries;
-        self.script = is_worth_it.then(|| Script::new(&cues, self.scenario.ends_in_wait, true));
-        self.tries += u32::from(is_worth_it);
-        Ok(())
-    }
-
-    fn report(&mut self, _: &mut Board<'_>, findings: &mut Findings) {
-        if !self.scenario.is_whole {
-            let reason =
-                "the logged trace cannot be replayed: its start was not kept, or the specification no longer has it";
-            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
-        } else if self.followed == 0 {
-            let reason = format!(
-                "the SUT went another way than the logged trace, {} in a row",
-                joust_core::count(self.tries, "time")
-            );
-            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
-        } else if findings.failures.is_empty() {
-            findings.notes.push(format!(
-                "the logged trace was followed {}, and no longer fails",
-                joust_core::count(self.followed, "time")
-            ));
-        }
     }
 }

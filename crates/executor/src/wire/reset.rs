@@ -162,7 +162,7 @@ impl Link<'_> {
         let shown = |bytes: &[u8]| quoted(&self.settings.secrets.bytes(bytes), 80);
         let last = last.map(|last| format!("; its last message was {}", shown(&last))).unwrap_or_default();
         let reason =
-            format!("the reset failed: after {}, {problem} before it sent {}{last}", shown(message), shown(expect));
+            format!("the reset failed: after {}, {problem} without the answer {}{last}", shown(message), shown(expect));
         Err(Trouble::new(Cause::Sut, reason))
     }
 }

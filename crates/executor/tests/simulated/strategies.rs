@@ -1,7 +1,7 @@
 //! What each objective achieves, and what it gives up.
 
 use joust_core::{Aimed, FaultKind, FaultSite, Random, Suspension};
-use joust_executor::{Cause, Objective, Pace, Settings, Simulated, Summary, Verdict, Wire};
+use joust_executor::{Cause, Objective, Pace, Reset, Settings, Simulated, Summary, Verdict, Wire};
 use joust_spec::Spec;
 use rand::{RngExt, SeedableRng};
 
@@ -106,6 +106,20 @@ async fn a_failing_expression_is_the_specifications_error() {
     assert!(
         summary.verdict == Verdict::Error && trouble.cause == Cause::Specification && trouble.reason.contains("line 5")
     );
+    assert!(trouble.reason.ends_with("failed: division by zero (with n = 0)"), "{}", trouble.reason);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_failure_that_an_earlier_episode_caused_points_at_the_reset() {
+    let spec = spec("{initial: a, states: {a: {go?: {reply: ok!, to: b}}, b: {}}}");
+    let mut asked = 0;
+    let mut sut = scripted(move |lines| {
+        asked += lines.len();
+        Vec::from_iter(lines.last().map(|_| (0, if asked == 2 { "stale\n" } else { "ok\n" })))
+    });
+    let settings = Settings { reset: vec![Reset::Reconnect], ..settings(100) };
+    let hints = play(model(&spec), settings, &mut sut).await.failure.unwrap().hints;
+    assert!(hints.iter().any(|hint| hint.contains("a reconnect keeps the server's data")), "{hints:?}");
 }
 
 #[tokio::test(start_paused = true)]

@@ -169,6 +169,9 @@ impl Compiler<'_> {
             let error = self.source.error(node, format!("unknown state `{name}`"));
             error.help(match near_miss(name, known) {
                 Some(near) => format!("did you mean `{near}`?"),
+                None if name.ends_with('!') => {
+                    format!("for an output that answers an input, write `{{reply: {name}}}`")
+                }
                 None => format!("add it under `states`; one with no moves is `{name}: {{}}`"),
             })
         })

@@ -97,6 +97,26 @@ fn range(value: cel::Value) -> cel::ResolveResult {
     })
 }
 
+/// The crate shows values in Rust's debug notation.
+fn cause(error: &ExecutionError) -> String {
+    use ExecutionError::*;
+    let shown =
+        |value| Value::from_cel(value).map_or("a value".to_owned(), |value| format!("{:.80}", value.to_string()));
+    match error {
+        UnsupportedBinaryOperator(operator, a, b) => format!("cannot {operator} {} and {}", shown(a), shown(b)),
+        Overflow(operator, a, b) => format!("it overflows to {operator} {} and {}", shown(a), shown(b)),
+        ValuesNotComparable(a, b) => format!("cannot compare {} and {}", shown(a), shown(b)),
+        UnsupportedIndex(index, target) => format!("cannot index {} with {}", shown(target), shown(index)),
+        NotSupportedAsMethod { method, target } => format!("{} has no method `{method}`", shown(target)),
+        UnsupportedTargetType { target } => format!("{} has the wrong type", shown(target)),
+        UnsupportedKeyType(key) => format!("{} cannot be a key", shown(key)),
+        DuplicateKey(key) => format!("the key {} is given twice", shown(key)),
+        IndexOutOfBounds(index) => format!("the index {} is out of bounds", shown(index)),
+        DivisionByZero(_) | RemainderByZero(_) => "division by zero".to_owned(),
+        other => other.to_string(),
+    }
+}
+
 /// What is wrong with an expression, and a suggestion.
 pub(crate) type Problem = (String, Option<String>);
 
@@ -296,7 +316,7 @@ impl Expr {
                 self.error(format!("it works through more than {} MiB, which is Joust's limit", MAX_COST >> 20))
             );
         }
-        result.map_err(|error| error.to_string()).and_then(|value| Value::from_cel(&value)).map_err(|cause| {
+        result.map_err(|error| cause(&error)).and_then(|value| Value::from_cel(&value)).map_err(|cause| {
             let shown = |(name, slot): &(String, usize)| format!("{name} = {:.80}", values[*slot].to_string());
             let values: Vec<_> = self.slots.iter().map(shown).collect();
             self.error(if values.is_empty() { cause } else { format!("{cause} (with {})", values.join(", ")) })

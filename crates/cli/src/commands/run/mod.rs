@@ -75,11 +75,21 @@ pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
     }
     let name: String = first.spec.name().chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect();
     let part = shard.map(|shard| format!("-{}of{}", shard.index, shard.count)).unwrap_or_default();
-    let usual = || PathBuf::from(format!("joust-logs/{name}-{}{part}.jsonl", first.settings.seed));
+    let usual = || spare_log(&format!("joust-logs/{name}-{}{part}", first.settings.seed));
     let log = args.outputs.log.clone().or(first.log.clone()).unwrap_or_else(usual);
     let mut plan = Plan::new(config, setups, log)?;
     plan.header = Header { shard, ..plan.header };
     Ok(plan)
+}
+
+/// A log with a failure is what replays it, so a later run with the same seed leaves it alone.
+fn spare_log(stem: &str) -> PathBuf {
+    let (mut path, mut number) = (PathBuf::from(format!("{stem}.jsonl")), 1);
+    while path.is_file() && joust_report::merge(&[path.clone()]).is_ok_and(|old| old.summary.failure.is_some()) {
+        number += 1;
+        path = format!("{stem}.{number}.jsonl").into();
+    }
+    path
 }
 
 fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {

@@ -1,0 +1,69 @@
+//! Likely causes of a failure that lie in the set-up, and not in the SUT's logic.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, StateId, Suspension};
+
+use crate::{Reset, Step, StepKind, human};
+
+pub(super) const OTHER_ORDER: &str = "the trace conforms if an output overtook an input on the wire; \
+                                      input-eager rules that out, so try --policy input-fair";
+pub(super) const PARTIAL: &str =
+    "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt";
+pub(super) const BUFFERED_ALL: &str = "the program has written nothing at all, so it may be buffering its stdout: \
+    flush after each line (Python: print(..., flush=True) or python3 -u; C: fflush(stdout) or stdbuf -oL)";
+pub(super) const BUFFERED_REPLY: &str =
+    "if the program did write this reply, it is still in its stdout buffer: flush after each line";
+
+/// The longest prompt that is looked for.
+const PROMPT: usize = 40;
+
+pub(super) fn late_crossing(race: Duration) -> String {
+    format!(
+        "it came too late to have crossed an earlier message on the wire; \
+         if the wire can be that slow, raise timeouts.race ({})",
+        human(race)
+    )
+}
+
+pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
+    let doubt = match reset {
+        [Reset::Reconnect] => "a reconnect keeps the server's data, so set sut.reset to `restart` or to a message",
+        _ => "check that sut.reset clears all of the SUT's state",
+    };
+    format!("it came after a reset, and not again, so an earlier episode may have caused it: {doubt}")
+}
+
+/// What small change would have made the last of the steps, an output, a right one.
+pub(super) fn near_miss(model: &mut Suspension, stuck: &[(StateId, bool)], steps: &[Step]) -> Option<String> {
+    let Some((Step { message: Some(message), via, .. }, before)) = steps.split_last() else { return None };
+    let (message, outline) = (&message.0[..], model.outline().clone());
+    let own = outline.connections.iter().position(|connection| via.as_ref() == Some(&connection.name)).unwrap_or(0);
+    let mut labels = Vec::new();
+    model.alphabet().decode(ConnectionId::new(own), Some(message), &mut labels);
+    if !labels.is_empty() {
+        return None;
+    }
+    let mut is_right = |via: usize, bytes: &[u8]| {
+        labels.clear();
+        model.alphabet().decode(ConnectionId::new(via), Some(bytes), &mut labels);
+        let mut pairs = stuck.iter().flat_map(|stuck| labels.iter().map(|&label| (stuck.0, label)));
+        pairs.any(|(state, label)| model.allows(state, label) == Ok(true))
+    };
+    if let Some(other) = (0..outline.connections.len()).find(|&via| is_right(via, message)) {
+        let name = &outline.connections[other].name;
+        return Some(format!("it would be right on `{name}`; if it belongs here, set the output's `via`"));
+    }
+    if is_right(own, message.trim_ascii()) {
+        return Some("it would be right without the spaces around it".to_owned());
+    }
+    if before.iter().any(|step| step.kind == StepKind::Output) || std::str::from_utf8(message).is_err() {
+        return None;
+    }
+    let mut prompts = (1..message.len().min(PROMPT)).filter(|&end| b" >$#:".contains(&message[end - 1]));
+    let hint = match prompts.any(|end| is_right(own, &message[end..])) {
+        true => "its end would be right; if its start is a prompt, name that in sut.prompt",
+        false => "it is the SUT's first message; if it is a banner, name it in sut.ready or sut.ignore",
+    };
+    Some(hint.to_owned())
+}

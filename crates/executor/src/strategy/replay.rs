@@ -1,0 +1,116 @@
+//! Plays each logged failure until it shows again, or has been followed to its end often enough.
+
+use joust_core::{ModelError, count};
+
+use super::{
+    Board, Choice, Strategy,
+    script::{Scenario, Script},
+};
+use crate::{Cause, Failure, Findings, Trouble};
+
+/// Runs of a trace that depends on timing or luck, before the bug is taken to be gone.
+const CONFIRMATIONS: u32 = 5;
+
+pub(super) struct Replay {
+    traces: Vec<Trace>,
+    current: usize,
+    script: Option<Script>,
+}
+
+struct Trace {
+    scenario: Scenario,
+    needed: u32,
+    followed: u32,
+    tries: u32,
+    /// It did not show again even when it was new, so following it proves little.
+    never_came_back: bool,
+}
+
+impl Trace {
+    fn new(board: &mut Board<'_>, failure: &Failure) -> Result<Self, ModelError> {
+        let scenario = Scenario::of(board.model, board.settings, failure)?;
+        let is_flaky = failure.shrunk.is_some_and(|shrunk| shrunk.reproduced < shrunk.tries);
+        let needed = match () {
+            () if board.settings.reset.is_empty() => 1,
+            () if is_flaky => board.settings.limits.tries,
+            () if scenario.is_chancy => CONFIRMATIONS,
+            () => 1,
+        };
+        Ok(Self { scenario, needed, followed: 0, tries: 0, never_came_back: failure.never_came_back() })
+    }
+
+    fn is_done(&self, most_tries: u32) -> bool {
+        !self.scenario.is_whole || self.followed >= self.needed || self.tries >= most_tries
+    }
+
+    fn report(&self, name: &str, findings: &mut Findings) {
+        if !self.scenario.is_whole {
+            let reason =
+                format!("{name} cannot be replayed: its start was not kept, or the specification no longer has it");
+            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
+        } else if self.followed == 0 {
+            let reason = format!("the SUT went another way than {name}, {} in a row", count(self.tries, "time"));
+            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
+        } else if findings.failures.is_empty() {
+            let outcome = match self.never_came_back {
+                true => "and did not fail; but neither did it when it was first tried again",
+                false => "and no longer fails",
+            };
+            findings.notes.push(format!("{name} was followed {}, {outcome}", count(self.followed, "time")));
+        }
+    }
+}
+
+impl Replay {
+    pub(super) fn new(board: &mut Board<'_>, failures: &[Failure]) -> Result<Self, ModelError> {
+        let traces = failures.iter().map(|failure| Trace::new(board, failure)).collect::<Result<_, _>>()?;
+        let mut replay = Self { traces, current: 0, script: None };
+        replay.skip_done(board);
+        Ok(replay)
+    }
+
+    /// Tells whether a trace is left.
+    fn skip_done(&mut self, board: &Board<'_>) -> bool {
+        let left = self.traces[self.current..].iter();
+        self.current += left.take_while(|trace| trace.is_done(board.settings.limits.tries)).count();
+        self.current < self.traces.len()
+    }
+}
+
+impl Strategy for Replay {
+    fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        if let Some(script) = &mut self.script {
+            let choice = script.choose(board)?;
+            if choice != Choice::Stop {
+                return Ok(choice);
+            }
+            self.traces[self.current].followed += u32::from(!script.has_diverged);
+            self.script = None;
+        }
+        Ok(if self.skip_done(board) { Choice::Reset } else { Choice::Stop })
+    }
+
+    fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        self.script.iter_mut().try_for_each(|script| script.saw(board))
+    }
+
+    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        self.script = self.skip_done(board).then(|| {
+            let Trace { scenario, tries, .. } = &mut self.traces[self.current];
+            *tries += 1;
+            let cues: Vec<_> = scenario.cues.iter().map(|cue| cue.label).collect();
+            Script::new(&cues, scenario.ends_in_wait, true)
+        });
+        Ok(())
+    }
+
+    fn report(&mut self, _: &mut Board<'_>, findings: &mut Findings) {
+        for (index, trace) in self.traces.iter().enumerate() {
+            let name = match self.traces.len() {
+                1 => "the logged trace".to_owned(),
+                all => format!("the trace of failure {} of {all}", index + 1),
+            };
+            trace.report(&name, findings);
+        }
+    }
+}
