@@ -2,6 +2,8 @@
 
 mod judge;
 pub(crate) mod offline;
+#[cfg(test)]
+mod tests;
 
 use std::time::Duration;
 
