@@ -57,6 +57,11 @@ fn the_tutorial_runs() {
 }
 
 #[test]
+fn the_library_example_is_the_one_that_is_tested() {
+    assert!(include_str!("../../docs/library.md").contains(include_str!("library.rs")));
+}
+
+#[test]
 fn links_lead_somewhere() {
     let links = Regex::new(r"\]\(([^)#:]*)(?:#([^)]+))?\)").unwrap();
     for page in pages().iter().map(|page| repository(page)) {

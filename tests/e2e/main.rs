@@ -8,6 +8,7 @@ mod files;
 mod first_steps;
 mod formats;
 mod imports;
+mod library;
 mod limits;
 mod parallel;
 mod replay;
