@@ -127,6 +127,10 @@ fn a_race_with_no_way_back_needs_the_reset() {
     assert!(needs_reset(once, Policy::InputFair, false) && needs_reset(once, Policy::InputFair, true));
     assert!(!needs_reset(once, Policy::InputEager, false));
     assert!(!needs_reset("a go? b, b grab? won, b gone! a", Policy::InputFair, false));
+    assert!(!needs_reset("a go? b, a off? lost, b grab? won, b gone! a", Policy::InputFair, false));
+    let automaton = parse("a left! won, a right! lost");
+    let arena = Arena::new(&automaton, Policy::InputFair);
+    assert!(!Solution::forced(&arena, &[after(&automaton, "left!")]).retries_need_reset(&arena));
 }
 
 #[test]

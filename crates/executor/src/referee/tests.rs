@@ -74,6 +74,7 @@ fn the_outlook_holds_for_any_state_of_the_position() {
         ("s: {x!: s, delta: s}", "speaks silent"),
         ("s: {tau: [t, u]}, t: {x!: t}, u: {a?: u}", "speaks silent deaf"),
         ("s: {tau: t, x!: s}, t: {x!: t, a?: t}", "speaks"),
+        ("s: {tau: t, a?: s}, t: {x!: t, a?: t}", "speaks"),
         ("s: {tau: s}", "silent"),
     ] {
         let outlook = after(&format!("{{initial: s, states: {{{states}}}}}"), "").referee.outlook();
@@ -176,4 +177,7 @@ fn a_late_output_is_excused_only_by_an_explanation_of_all_outputs() {
     let yaml = format!("{{initial: s, states: {{{states}}}}}");
     assert_eq!(after(&yaml, "delta@100 a?@100 x!@900 z!@950").ruling, Ok(Ruling::Late(ms(900))));
     assert_eq!(after(&yaml, "delta@100 a?@100 x!@900 z!@1001").blame(), "3: eδ");
+    // That `a` may land unspecified in `t` does not explain an output that came before it did.
+    let yaml = yaml.replace("t: {z!: t, a?: e}", "t: {w!: t}, other: {z!: other}");
+    assert_eq!(after(&yaml, "delta@100 a?@100 x!@900 z!@950").blame(), "3: eδ");
 }
