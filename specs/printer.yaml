@@ -3,11 +3,26 @@
 name: printer
 initial: q0
 states:
-  q0: {print?: q3, scan?: q1, delta: q0}  # idle
-  q1: {scanned!: q2, print?: q4}          # scanning
-  q2: {print?: q5, delta: q2}             # has scanned
-  q3: {printed!: q6, scan?: q4}           # printing
-  q4: {printed!: q7, scanned!: q5}        # printing and scanning
-  q5: {printed!: q0}                      # printing, has scanned
-  q6: {scan?: q7, delta: q6}              # has printed
-  q7: {scanned!: q0}                      # scanning, has printed
+  q0:                    # idle
+    print?: q3
+    scan?: q1
+    delta: q0
+  q1:                    # scanning
+    scanned!: q2
+    print?: q4
+  q2:                    # has scanned
+    print?: q5
+    delta: q2
+  q3:                    # printing
+    printed!: q6
+    scan?: q4
+  q4:                    # printing and scanning
+    printed!: q7
+    scanned!: q5
+  q5:                    # printing, has scanned
+    printed!: q0
+  q6:                    # has printed
+    scan?: q7
+    delta: q6
+  q7:                    # scanning, has printed
+    scanned!: q0

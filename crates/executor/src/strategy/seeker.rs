@@ -264,6 +264,11 @@ impl Strategy for Seeker {
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        // Outputs out of order are explained all at once, which may skip the node where the plan ends.
+        if board.referee.position().is_empty() {
+            self.plan = None;
+            self.chances += 1;
+        }
         let Some((from, advice)) = self.hope.take() else {
             return Ok(());
         };

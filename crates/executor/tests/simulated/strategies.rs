@@ -97,6 +97,20 @@ async fn an_invented_id_is_sent_back_and_checked() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn replies_that_swap_on_two_connections_cost_no_extra_input() {
+    let state = ["a", "b", "c", "d", "e"].map(|input| format!("{input}?: {{reply: [x!, y!]}}")).join(", ");
+    let spec =
+        spec(&format!("{{connections: [p, q], outputs: {{y: {{via: q}}}}, initial: s, states: {{s: {{{state}}}}}}}"));
+    for seed in 0..20 {
+        let pace = Pace { delay: ms(20), think: ms(1), silence: ms(90) };
+        let mut sut = Simulated::new(model(&spec), Wire::default(), pace, seed);
+        let summary =
+            play(model(&spec), Settings { objective: Objective::Transitions, ..settings(100) }, &mut sut).await;
+        assert_eq!((summary.coverage.transitions.covered, summary.tally.inputs), (5, 5), "seed {seed}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_failing_expression_is_the_specifications_error() {
     let spec = spec("vars: {n: 2}\ninitial: a\nstates:\n  a:\n    go?: {reply: ok!, do: {n: n - 1 + 0 / n}}");
     let summary =
