@@ -1,16 +1,12 @@
 //! What a released Joust wrote or read still opens whole. The files of `tests/formats` never change.
 
-use std::fs;
-
 use serde_json::Value;
 
-use crate::sandbox::{Sandbox, repository};
+use crate::sandbox::Sandbox;
 
 fn stored(format: u32) -> Sandbox {
     let sandbox = Sandbox::new();
-    for file in fs::read_dir(repository(&format!("tests/formats/{format}"))).unwrap().map(Result::unwrap) {
-        sandbox.write(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap());
-    }
+    sandbox.copy(&format!("tests/formats/{format}"), ".");
     sandbox
 }
 

@@ -39,14 +39,18 @@ impl Sandbox {
     pub(crate) fn new() -> Self {
         let sandbox = Self(tempfile::Builder::new().prefix("joust test ").tempdir().unwrap());
         for (from, to) in [("specs", "specs"), ("config", "config"), ("examples", "examples"), ("tests/suts", ".")] {
-            for file in
-                fs::read_dir(repository(from)).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_file())
-            {
-                sandbox.write(&format!("{to}/{}", file.file_name().unwrap().display()), fs::read(&file).unwrap());
-            }
+            sandbox.copy(from, to);
         }
         sandbox.write("counter.yaml", COUNTER);
         sandbox
+    }
+
+    /// Copies the files of a directory of the repository.
+    pub(crate) fn copy(&self, from: &str, to: &str) {
+        let entries = fs::read_dir(repository(from)).unwrap().map(|entry| entry.unwrap().path());
+        for file in entries.filter(|path| path.is_file()) {
+            self.write(&format!("{to}/{}", file.file_name().unwrap().display()), fs::read(&file).unwrap());
+        }
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, StateId, Suspension};
 
-use crate::{Reset, Step, StepKind, human};
+use crate::{Reset, Step, StepKind, human, referee::offline::labels_of};
 
 pub(super) const OTHER_ORDER: &str = "the trace conforms if an output overtook an input on the wire; \
                                       input-eager rules that out, so try --policy input-fair";
@@ -36,21 +36,19 @@ pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
 
 /// What small change would have made the last of the steps, an output, a right one.
 pub(super) fn near_miss(model: &mut Suspension, stuck: &[(StateId, bool)], steps: &[Step]) -> Option<String> {
-    let Some((Step { message: Some(message), via, .. }, before)) = steps.split_last() else { return None };
-    let (message, outline) = (&message.0[..], model.outline().clone());
-    let own = outline.connections.iter().position(|connection| via.as_ref() == Some(&connection.name)).unwrap_or(0);
-    let mut labels = Vec::new();
-    model.alphabet().decode(ConnectionId::new(own), Some(message), &mut labels);
+    let (output, before) = steps.split_last()?;
+    let (message, outline) = (&output.message.as_ref()?.0[..], model.outline().clone());
+    let (own, mut labels) = labels_of(model, output);
     if !labels.is_empty() {
         return None;
     }
-    let mut is_right = |via: usize, bytes: &[u8]| {
+    let mut is_right = |via: ConnectionId, bytes: &[u8]| {
         labels.clear();
-        model.alphabet().decode(ConnectionId::new(via), Some(bytes), &mut labels);
+        model.alphabet().decode(via, Some(bytes), &mut labels);
         let mut pairs = stuck.iter().flat_map(|stuck| labels.iter().map(|&label| (stuck.0, label)));
         pairs.any(|(state, label)| model.allows(state, label) == Ok(true))
     };
-    if let Some(other) = (0..outline.connections.len()).find(|&via| is_right(via, message)) {
+    if let Some(other) = (0..outline.connections.len()).find(|&via| is_right(ConnectionId::new(via), message)) {
         let name = &outline.connections[other].name;
         return Some(format!("it would be right on `{name}`; if it belongs here, set the output's `via`"));
     }

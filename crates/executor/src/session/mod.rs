@@ -144,23 +144,24 @@ impl<'a> Session<'a> {
         if self.run.settings.reset_first && self.run.settings.reset.iter().any(in_band) {
             self.link.reset(Condition::Quiet).await?;
         }
-        self.begin_episode(started)
+        self.tally.time.resets_us += micros(started.elapsed());
+        self.begin_episode()
     }
 
     pub(crate) async fn reset(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
         // If the reset fails half way, the next one starts from the worst.
         let outcome = self.link.reset(std::mem::replace(&mut self.condition, Condition::Broken)).await;
-        outcome.inspect_err(|_| self.tally.time.resets_us += micros(started.elapsed()))?;
+        self.tally.time.resets_us += micros(started.elapsed());
+        outcome?;
         if self.is_recorded {
             self.tally.resets += 1;
             self.run.record(&Event::Reset { job: self.job, at_us: micros(self.run.started.elapsed()) })?;
         }
-        self.begin_episode(started)
+        self.begin_episode()
     }
 
-    fn begin_episode(&mut self, started: Instant) -> Result<(), Trouble> {
-        self.tally.time.resets_us += micros(started.elapsed());
+    fn begin_episode(&mut self) -> Result<(), Trouble> {
         self.referee.restart(&mut self.model, self.link.clock)?;
         self.episode.clear();
         (self.episode_start, self.condition, self.last) = (self.link.clock, Condition::Quiet, Last::Reset);

@@ -64,9 +64,7 @@ impl Trace {
 impl Replay {
     pub(super) fn new(board: &mut Board<'_>, failures: &[Failure]) -> Result<Self, ModelError> {
         let traces = failures.iter().map(|failure| Trace::new(board, failure)).collect::<Result<_, _>>()?;
-        let mut replay = Self { traces, current: 0, script: None };
-        replay.skip_done(board);
-        Ok(replay)
+        Ok(Self { traces, current: 0, script: None })
     }
 
     /// Tells whether a trace is left.
