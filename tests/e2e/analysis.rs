@@ -89,13 +89,11 @@ fn conforms_gives_a_shortest_counterexample() {
     sandbox.write("wrong.yaml", sandbox.read("counter.yaml").replace("to: c3", "to: c0"));
     for flag in ["", "--alternating", "--complete"] {
         sandbox.run(&format!("joust conforms counter.yaml counter.yaml {flag}")).exits(0).never_says("input-enabled");
-        sandbox.run(&format!("joust conforms wrong.yaml counter.yaml {flag}")).exits(1);
+        assert_eq!(
+            sandbox.run(&format!("joust conforms wrong.yaml counter.yaml {flag} --json")).exits(1).json()["counterexample"],
+            json!({"trace": ["up?", "ok!", "up?", "ok!", "up?", "ok!", "read?"], "observed": "0!", "expected": ["3!"]})
+        );
     }
-    let found = &sandbox.run("joust conforms wrong.yaml counter.yaml --json").json()["counterexample"];
-    assert_eq!(
-        found,
-        &json!({"trace": ["up?", "ok!", "up?", "ok!", "up?", "ok!", "read?"], "observed": "0!", "expected": ["3!"]})
-    );
 }
 
 #[test]
