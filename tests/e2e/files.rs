@@ -32,6 +32,7 @@ fn the_way_a_file_is_saved_makes_no_difference() {
         assert_eq!(trace(), clean);
     }
     let renamed = COUNTER.replace("c0", "on").replace("c1", "no").replace("c2", "1").replace("c3", "größer ∞");
+    let renamed = renamed.replace("  on:", "  ns:unused:\n  on:");
     sandbox
         .write("my specs/zähler 1.yaml", renamed)
         .write("joust.yaml", CONFIG.replace("counter.yaml", "my specs/zähler 1.yaml"));
@@ -83,6 +84,7 @@ fn a_wrong_configuration_is_refused_with_line_excerpt_and_suggestion() {
         ("100ms", "0ms", 5, "longer than zero"),
         ("100ms", "soon", 5, "not a duration"),
         ("quiescence", "quiesence", 5, "did you mean `quiescence`?"),
+        ("quiescence: ", "quiescence:", 5, "put a space after `quiescence:`"),
         ("limits:", "timeouts:", 6, "given twice"),
         ("  steps", "\tsteps", 7, "a tab"),
         ("40", "4o", 7, "a whole number"),
@@ -110,6 +112,9 @@ fn a_wrong_specification_is_refused_with_line_excerpt_and_suggestion() {
         ("read?: {reply: 0!}", "up?: c0", 6, "given twice"),
         ("to: c2", "to: c22", 8, "did you mean `c2`?"),
         ("reply: 1!", "replay: 1!", 9, "did you mean `reply`?"),
+        ("reply: 1!", "reply:1!", 9, "put a space after `reply:`"),
+        ("initial: c0", "initial: c0\nvars: {n:0}", 3, "put a space after `n:`"),
+        ("  c3:", "  c4:\n    up?:c0\n  c3:", 14, "put a space after `up?:`"),
         ("reply: 1!", "if: m > 1", 9, "unknown name `m`"),
         ("reply: 1!", "if: 1 +", 9, "not a CEL expression"),
         ("reply: 1!", "if: exec('ls')", 9, "unknown function"),

@@ -160,7 +160,9 @@ impl Compiler<'_> {
         node: &'n Node,
         shape: &str,
     ) -> Result<impl Iterator<Item = (&'n str, &'n Node, &'n Node)> + use<'n>, Diagnostic> {
-        node.entries().ok_or_else(|| self.source.error(node, "expected a map").help(shape))
+        node.entries().ok_or_else(|| {
+            self.source.error(node, "expected a map").help(node.missing_space().as_deref().unwrap_or(shape))
+        })
     }
 
     fn place(&self, name: &str, node: &Node) -> Result<PlaceId, Diagnostic> {

@@ -77,6 +77,10 @@ impl<'a> Reader<'a> {
         self.here(Err(Error { message, help: None, position: None }))
     }
 
+    fn expected_map<T>(self, what: &str) -> Result<T, Error> {
+        self.expected(what).map_err(|error| Error { help: self.0.missing_space(), ..error })
+    }
+
     fn map<'de>(self) -> Option<MapDeserializer<'de, impl Iterator<Item = (Reader<'a>, Reader<'a>)>, Error>> {
         Some(MapDeserializer::new(self.0.entries()?.map(|(_, key, value)| (Reader(key), Reader(value)))))
     }
@@ -176,13 +180,13 @@ impl<'de> de::Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        self.map().map_or_else(|| self.expected("a map of `key: value`"), |map| self.here(visitor.visit_map(map)))
+        self.map().map_or_else(|| self.expected_map("a map of `key: value`"), |map| self.here(visitor.visit_map(map)))
     }
 
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, keys: &[&str], visitor: V) -> Result<V::Value, Error> {
         match self.map() {
             Some(map) => self.here(visitor.visit_map(map)),
-            None => self.expected(&format!("a map with keys such as `{}`", keys[..keys.len().min(3)].join("`, `"))),
+            None => self.expected_map(&format!("a map with keys such as `{}`", keys[..keys.len().min(3)].join("`, `"))),
         }
     }
 

@@ -44,7 +44,7 @@ impl Node {
             if count > MAX_NODES {
                 return Err(source.error(&here, format!("more than {MAX_NODES} values, which is Joust's limit")));
             }
-            if let Some(root) = reader.feed(event, here)? {
+            if let Some(root) = reader.feed(event, here, !span.is_empty())? {
                 documents.extend(Some(root).filter(|root| !root.is_null()));
             }
             if let Some(second) = documents.get(1) {
@@ -100,6 +100,13 @@ impl Node {
         Ok(Self { kind, ..*self })
     }
 
+    /// The suggestion for `key:value`, which is one word to YAML.
+    pub(crate) fn missing_space(&self) -> Option<String> {
+        let Kind::Plain(text) = &self.kind else { return None };
+        let (key, _) = text.split_once(':')?;
+        Some(format!("put a space after `{key}:`, or put quotes around text that has a colon"))
+    }
+
     pub(super) fn describe(&self) -> String {
         match &self.kind {
             _ if self.is_null() => "nothing".to_owned(),
@@ -120,6 +127,8 @@ struct Extent {
 struct Open {
     start: Node,
     anchor: usize,
+    /// Written in brackets, not by indentation.
+    is_flow: bool,
     children: Vec<Node>,
     extent: Extent,
 }
@@ -132,8 +141,8 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Gives the root when a document is whole.
-    fn feed(&mut self, event: Event<'_>, here: Node) -> Result<Option<Node>, Diagnostic> {
+    /// Gives the root when a document is whole. An event that `has_text` stands for characters of the file.
+    fn feed(&mut self, event: Event<'_>, here: Node, has_text: bool) -> Result<Option<Node>, Diagnostic> {
         const LEAF: Extent = Extent { nodes: 1, depth: 0 };
         if let Event::Scalar(_, _, _, Some(tag))
         | Event::SequenceStart(_, Some(tag))
@@ -166,12 +175,16 @@ impl Reader<'_> {
             }
             Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => {
                 self.check_depth(&here, 1)?;
-                self.open.push(Open { start: here, anchor, children: Vec::new(), extent: Extent { depth: 1, ..LEAF } });
+                let extent = Extent { depth: 1, ..LEAF };
+                self.open.push(Open { start: here, anchor, is_flow: has_text, children: Vec::new(), extent });
                 return Ok(None);
             }
             Event::SequenceEnd | Event::MappingEnd => {
-                let Some(Open { start, anchor, children, extent }) = self.open.pop() else { return Ok(None) };
-                let kind = if event == Event::SequenceEnd { Kind::List(children.into()) } else { self.map(children)? };
+                let Some(Open { start, anchor, is_flow, children, extent }) = self.open.pop() else { return Ok(None) };
+                let kind = match event {
+                    Event::SequenceEnd => Kind::List(children.into()),
+                    _ => self.map(children, is_flow)?,
+                };
                 (Node { kind, ..start }, anchor, extent)
             }
             _ => return Ok(None),
@@ -193,11 +206,18 @@ impl Reader<'_> {
         }
     }
 
-    fn map(&self, children: Vec<Node>) -> Result<Kind, Diagnostic> {
+    fn map(&self, children: Vec<Node>, is_flow: bool) -> Result<Kind, Diagnostic> {
         let mut entries = Vec::with_capacity(children.len() / 2);
         let mut merged = Vec::new();
         let mut children = children.into_iter();
         while let (Some(key), Some(value)) = (children.next(), children.next()) {
+            if is_flow
+                && matches!(&value.kind, Kind::Plain(text) if text.is_empty())
+                && let Some(help) = key.missing_space()
+            {
+                let message = format!("YAML reads {} as one key with no value", key.describe());
+                return Err(self.source.error(&key, message).help(help));
+            }
             match &key.kind {
                 Kind::Plain(text) if text == "<<" => merged.extend_from_slice(value.items()),
                 Kind::Plain(_) | Kind::Quoted(_) => entries.push((key, value)),
