@@ -239,6 +239,6 @@ pub trait Model: Send {
         0
     }
 
-    /// Drops the states and labels that are not pinned, and renumbers those in `keep`.
-    fn forget(&mut self, _keep: &mut [StateId]) {}
+    /// Drops the states and labels that are not pinned, and renumbers those that it is given.
+    fn forget(&mut self, _states: &mut [StateId], _labels: &mut [LabelId]) {}
 }

@@ -192,10 +192,10 @@ impl Model for Aimed {
         self.model.ballast()
     }
 
-    fn forget(&mut self, keep: &mut [StateId]) {
-        let (mut inner, phases): (Vec<_>, Vec<_>) = keep.iter().map(|&state| self.split(state)).unzip();
-        self.model.forget(&mut inner);
-        for ((kept, inner), phase) in keep.iter_mut().zip(inner).zip(phases) {
+    fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
+        let (mut inner, phases): (Vec<_>, Vec<_>) = states.iter().map(|&state| self.split(state)).unzip();
+        self.model.forget(&mut inner, labels);
+        for ((kept, inner), phase) in states.iter_mut().zip(inner).zip(phases) {
             *kept = StateId::new(inner.index() * self.phases() + phase);
         }
     }

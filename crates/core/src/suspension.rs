@@ -89,9 +89,9 @@ impl Suspension {
         Ok(())
     }
 
-    pub fn forget(&mut self, keep: &mut [StateId]) {
+    pub fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
         self.spins.clear();
-        self.model.forget(keep);
+        self.model.forget(states, labels);
     }
 
     fn closure(&mut self, from: impl IntoIterator<Item = StateId>, taus: &mut Vec<Move>) -> Result<States, ModelError> {

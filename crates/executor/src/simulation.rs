@@ -229,7 +229,7 @@ impl Simulated {
 impl Adapter for Simulated {
     async fn start(&mut self) -> io::Result<()> {
         if self.model.ballast() > BALLAST {
-            self.model.forget(&mut []);
+            self.model.forget(&mut [], &mut []);
         }
         self.lines.fill_with(Line::default);
         (self.at, self.now) = (Mutant::at(self.model.initial()), Instant::now());

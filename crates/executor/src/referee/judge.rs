@@ -107,11 +107,6 @@ impl Judge {
         self.candidates.is_empty()
     }
 
-    /// Whether every explanation has accounted for every message.
-    pub(super) fn holds_no_messages(&self) -> bool {
-        self.streams.iter().all(VecDeque::is_empty)
-    }
-
     pub(super) fn has_pending_inputs(&self) -> bool {
         self.streams.iter().step_by(2).any(|inputs| !inputs.is_empty())
     }
@@ -154,11 +149,10 @@ impl Judge {
         self.streams.iter_mut().flatten().for_each(|item| item.at = at);
     }
 
-    pub(super) fn forget(&mut self, model: &mut Suspension) {
-        let mut states: Vec<_> = self.candidates.keys().map(|candidate| candidate.state).collect();
-        model.forget(&mut states);
-        let mut states = states.into_iter();
-        self.rewrite(|candidate| candidate.state = states.next().unwrap_or(candidate.state));
+    /// Shows every state and label that later events will be judged by, always in the same order.
+    pub(super) fn renumber(&mut self, mut state: impl FnMut(&mut StateId), label: impl FnMut(&mut LabelId)) {
+        self.rewrite(|candidate| state(&mut candidate.state));
+        self.streams.iter_mut().flatten().flat_map(|item| &mut item.labels).for_each(label);
     }
 
     fn rewrite(&mut self, mut change: impl FnMut(&mut Candidate)) {

@@ -284,17 +284,26 @@ impl Referee {
         Ok(trial.findings.unspecified.is_some())
     }
 
-    /// Whether the referee holds no identifiers but those of its position.
-    pub(crate) fn can_forget(&self) -> bool {
-        self.judge.holds_no_messages() && self.doubts.is_empty()
-    }
-
+    /// Frees the model of all that the referee does not hold. Open races and doubts stay open.
     pub(crate) fn forget(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
-        self.judge.forget(model);
-        if self.both_orders.is_some() {
-            self.both_orders = Some(self.judge.reading_both_orders());
+        let (mut states, mut labels) = (Vec::new(), Vec::new());
+        for judge in self.judges() {
+            judge.renumber(|state| states.push(*state), |label| labels.push(*label));
+        }
+        model.forget(&mut states, &mut labels);
+        let (mut states, mut labels) = (states.into_iter(), labels.into_iter());
+        for judge in self.judges() {
+            judge.renumber(
+                |state| *state = states.next().unwrap_or(*state),
+                |label| *label = labels.next().unwrap_or(*label),
+            );
         }
         self.take_stock(model)
+    }
+
+    fn judges(&mut self) -> impl Iterator<Item = &mut Judge> {
+        let doubts = self.doubts.iter_mut().map(|doubt| &mut doubt.judge);
+        std::iter::once(&mut self.judge).chain(&mut self.both_orders).chain(doubts)
     }
 }
 

@@ -82,7 +82,7 @@ impl<'a> Offline<'a> {
 
     fn step(&mut self, mut step: Step) -> Result<(), ModelError> {
         let Self { model, settings, referee, episode, findings, .. } = self;
-        if model.ballast() > BALLAST && referee.can_forget() {
+        if model.ballast() > BALLAST {
             referee.forget(model)?;
         }
         let ruling = referee.review(model, &step)?;

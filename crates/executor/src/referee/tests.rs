@@ -1,6 +1,8 @@
 //! What the referee tells the driver beside its rulings. Those are tested in `tests/simulated`.
 
+use joust_core::Random;
 use joust_spec::Spec;
+use rand::{RngExt, SeedableRng};
 
 use super::*;
 
@@ -17,10 +19,14 @@ const fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }
 
-fn after(yaml: &str, trace: &str) -> Trial {
+fn under(policy: Policy, yaml: &str) -> Trial {
     let mut model = Suspension::new(Spec::from_yaml(yaml).unwrap().sampled_model());
-    let referee = Referee::new(&mut model, Policy::InputFair, Timeouts::default()).unwrap();
-    Trial { model, referee, ruling: Ok(Ruling::Conforms) }.then(trace)
+    let referee = Referee::new(&mut model, policy, Timeouts::default()).unwrap();
+    Trial { model, referee, ruling: Ok(Ruling::Conforms) }
+}
+
+fn after(yaml: &str, trace: &str) -> Trial {
+    under(Policy::InputFair, yaml).then(trace)
 }
 
 fn on_two(states: &str, trace: &str) -> Trial {
@@ -52,6 +58,17 @@ impl Trial {
     fn could_land_early(mut self, input: &str, at: u64) -> bool {
         let input = self.model.alphabet().parse(input).unwrap();
         self.referee.could_land_early(&mut self.model, ms(at), input).unwrap()
+    }
+
+    /// The ruling and the position, by name.
+    fn told(&self) -> String {
+        let mut names: Vec<_> = self.referee.position().iter().map(|&state| self.model.state_name(state)).collect();
+        names.sort_unstable();
+        match &self.ruling {
+            Ok(Ruling::Conforms) => names.join(" "),
+            Ok(Ruling::Violation { race_explains, .. }) => format!("{} {race_explains}", self.blame()),
+            other => format!("{other:?}"),
+        }
     }
 
     /// The culprit, and the states to blame, each marked `δ` if silence was an option.
@@ -94,10 +111,10 @@ fn an_input_is_allowed_only_if_every_state_takes_it() {
 #[test]
 fn a_race_is_open_until_its_window_ends() {
     let racing = after(PLAYER, "play?@0 louder?@200 quit?@230");
-    assert!(!racing.referee.is_settled() && !racing.referee.can_forget());
+    assert!(!racing.referee.is_settled());
     assert_eq!([230, 300, 330].map(|now| racing.referee.next_lapse(ms(now))), [Some(ms(300)), Some(ms(330)), None]);
     let over = racing.then("_@330");
-    assert!(over.referee.is_settled() && over.referee.can_forget());
+    assert!(over.referee.is_settled());
     // No output can come before these inputs, so they race nothing.
     assert!(after(PLAYER, "play?@0").referee.is_settled());
     assert!(!on_two("s: {x!: t}, t: {y!: s}", "y!@0").referee.is_settled());
@@ -152,8 +169,31 @@ fn forgetting_frees_the_model_and_keeps_the_position() {
     trial.referee.forget(&mut trial.model).unwrap();
     assert!(trial.model.ballast() < before / 2);
     assert!(trial.allows("top?"));
-    let doubted = after("{initial: s, states: {s: {x!: s, delta: s}}}", "delta@100");
-    assert!(doubted.referee.is_settled() && !doubted.referee.can_forget());
+}
+
+#[test]
+fn forgetting_in_the_middle_of_a_race_or_a_doubt_changes_no_ruling() {
+    let yaml = "{connections: [p, q], vars: {n: 0}, params: {v: 0..99}, initial: s,
+        inputs: {add: {send: 'add {{v}}'}},
+        outputs: {x: {text: 'x {{k}}', params: {k: int}}, y: {text: 'y {{k}}', params: {k: int}, via: q}},
+        states: {s: {add?: {do: {n: n + v}}, x!(n): {do: {n: n + 1}}, y!(n): {do: {n: n + 1}}, delta: t},
+                 t: {add?: t}}}";
+    let mut kinds = std::collections::HashSet::new();
+    for (policy, seed) in [Policy::InputFair, Policy::InputEager].into_iter().cycle().zip(0..300) {
+        let mut random = Random::seed_from_u64(seed);
+        let (mut plain, mut forgetful, mut now) = (under(policy, yaml), under(policy, yaml), 0);
+        while plain.ruling == Ok(Ruling::Conforms) && now < 2000 {
+            let (kind, value) = (random.random_range(0..8), random.random_range(0..3));
+            now += if kind == 0 { 101 } else { random.random_range(0..40) };
+            let name = ["delta", "_", "add?(#)", "add?(#)", "x!(#)", "x!(#)", "y!(#)", "y!(#)"][kind];
+            let step = format!("{}@{now}", name.replace('#', &value.to_string()));
+            forgetful.referee.forget(&mut forgetful.model).unwrap();
+            (plain, forgetful) = (plain.then(&step), forgetful.then(&step));
+            assert_eq!(plain.told(), forgetful.told(), "seed {seed}, at {step}");
+        }
+        kinds.insert(std::mem::discriminant(plain.ruling.as_ref().unwrap()));
+    }
+    assert!(kinds.contains(&std::mem::discriminant(&Ruling::Late(ms(0)))) && kinds.len() > 1);
 }
 
 #[test]

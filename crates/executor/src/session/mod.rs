@@ -297,7 +297,7 @@ impl<'a> Session<'a> {
     /// Keeps memory flat on a specification whose states have no end.
     fn shed_ballast(&mut self, strategy: &mut dyn Strategy) -> Result<(), ModelError> {
         let ballast = self.model.ballast();
-        if ballast > BALLAST && self.referee.can_forget() && strategy.forget(ballast > URGENT_BALLAST) {
+        if ballast > BALLAST && strategy.forget(ballast > URGENT_BALLAST) {
             self.labels.clear();
             self.referee.forget(&mut self.model)?;
         }

@@ -74,9 +74,13 @@ impl Labels {
         (self.pinned, self.ballast) = (self.table.len(), 0);
     }
 
-    pub(super) fn forget(&mut self) {
+    pub(super) fn forget(&mut self, keep: &mut [LabelId]) {
+        let kept: Vec<_> = keep.iter().map(|label| label.index().map(|index| self.table[index].clone())).collect();
         self.table.truncate(self.pinned);
         self.names.truncate(self.pinned);
+        for (id, label) in keep.iter_mut().zip(kept) {
+            *id = label.map_or(*id, |(action, arguments)| self.intern(action, &arguments));
+        }
         self.signals.clear();
         self.decoded.iter_mut().for_each(FxHashMap::clear);
         self.ballast = 0;

@@ -448,11 +448,11 @@ impl Model for SpecModel {
         self.states.ballast + self.labels.ballast + OVERHEAD * self.fired.len()
     }
 
-    fn forget(&mut self, keep: &mut [StateId]) {
+    fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
         if self.has_data {
-            self.states.forget(keep);
+            self.states.forget(states);
         }
-        self.labels.forget();
+        self.labels.forget(labels);
         self.infos.clear();
         self.fired.clear();
     }
