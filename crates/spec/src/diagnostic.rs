@@ -109,12 +109,20 @@ pub(crate) fn near_miss<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item
     (best.0 <= (name.chars().count() / 3).max(1)).then_some(best.1)
 }
 
+/// The suggestion for `key:value`, which is one word to YAML.
+pub(crate) fn space_after(key: &str) -> String {
+    format!("put a space after `{key}:`, or put quotes around text that has a colon")
+}
+
 /// "did you mean", or else the first few known names.
 pub fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> Option<String> {
     const LISTED: usize = 20;
     let known: Vec<_> = known.into_iter().collect();
     if let Some(near) = near_miss(name, known.iter().map(AsRef::as_ref)) {
         return Some(format!("did you mean `{near}`?"));
+    }
+    if let Some((key, _)) = name.split_once(':').filter(|(key, _)| known.iter().any(|name| name.as_ref() == *key)) {
+        return Some(space_after(key));
     }
     let listed: Vec<_> = known.iter().take(LISTED).map(|name| format!("`{}`", name.as_ref())).collect();
     let more = if known.len() > LISTED { ", …" } else { "" };

@@ -5,6 +5,7 @@
 
 mod de;
 mod shapes;
+mod syntax;
 mod tree;
 
 pub use shapes::{At, Entries, Many, Or, Span};

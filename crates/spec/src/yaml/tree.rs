@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use compact_str::CompactString;
 use rustc_hash::{FxHashMap, FxHashSet};
-use saphyr_parser::{Event, Parser, ScalarStyle, ScanError};
+use saphyr_parser::{Event, Parser, ScalarStyle};
 
-use crate::{Diagnostic, Source};
+use super::syntax::syntax_error;
+use crate::{Diagnostic, Source, diagnostic::space_after};
 
 const MAX_DEPTH: usize = 64;
 /// The most nodes that aliases may add to a document.
@@ -100,11 +101,11 @@ impl Node {
         Ok(Self { kind, ..*self })
     }
 
-    /// The suggestion for `key:value`, which is one word to YAML.
+    /// The suggestion, if this scalar looks like `key:value`.
     pub(crate) fn missing_space(&self) -> Option<String> {
         let Kind::Plain(text) = &self.kind else { return None };
         let (key, _) = text.split_once(':')?;
-        Some(format!("put a space after `{key}:`, or put quotes around text that has a colon"))
+        Some(space_after(key))
     }
 
     pub(super) fn describe(&self) -> String {
@@ -244,18 +245,4 @@ impl Reader<'_> {
         entries.extend(added);
         Ok(Kind::Map(entries.into()))
     }
-}
-
-fn syntax_error(source: &Source, error: &ScanError) -> Diagnostic {
-    let (line, column) = (error.marker().line() as u32, error.marker().col() as u32 + 1);
-    let indented_by_tab = |line: &u32| source.line(*line).trim_start_matches(' ').starts_with('\t');
-    if let Some(line) = [line, line + 1].into_iter().find(indented_by_tab) {
-        return source.error_at(line, 1, "a tab is used as indentation").help("YAML is indented with spaces");
-    }
-    let help = match source.line(line) {
-        text if text.contains('\u{a0}') => "the line has a no-break space: use plain spaces",
-        text if text.contains('\\') => "in double quotes a backslash starts an escape: put a pattern in single quotes",
-        _ => "check the indentation, and put quotes around text with `: ` or ` #`, or with `,[]{}` inside [] or {}",
-    };
-    source.error_at(line, column, format!("invalid YAML: {}", error.info())).help(help)
 }
