@@ -65,11 +65,10 @@ pub(super) fn conforms(args: &ConformsArgs) -> Exit {
     if args.complete {
         automaton = automaton.completed_where(specification, listens).map_err(limit)?;
     }
-    let inclusion = args.alternating.then(|| alternating_trace_inclusion(&automaton, specification));
-    let inclusion = inclusion.transpose().map_err(limit)?;
+    let is_included = args.alternating && alternating_trace_inclusion(&automaton, specification).map_err(limit)?;
     // The two relations agree, so ioco's shortest trace shows why the inclusion fails too.
-    let counterexample = if inclusion == Some(true) { None } else { ioco(&automaton, specification).map_err(limit)? };
-    let holds = inclusion.unwrap_or(counterexample.is_none());
+    let counterexample = if is_included { None } else { ioco(&automaton, specification).map_err(limit)? };
+    let holds = if args.alternating { is_included } else { counterexample.is_none() };
     let [own, other] = [&args.implementation, &args.spec].map(|path| path.display());
     // A counterexample stands however the implementation is completed; conformance may not.
     let has_new_inputs =
