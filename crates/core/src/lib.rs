@@ -58,7 +58,7 @@ pub use {
     frontier::Frontier,
     ids::{PlaceId, RuleId, StateId, TransitionId},
     ioco::refused_input,
-    model::{Alphabet, Connection, Info, Model, Move, Outline, Place, Random, Signal, Transition},
+    model::{Address, Alphabet, Connection, Crash, Info, Model, Move, Outline, Place, Random, Signal, Transition},
     purpose::{Aimed, Purpose, PurposeEdge},
     subsets::{Inputs, Subsets},
     suspension::Suspension,

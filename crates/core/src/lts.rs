@@ -47,7 +47,8 @@ impl Lts {
         let mut places: Vec<_> = states.into_iter().map(|name| Place { name, line: 0 }).collect();
         places.resize(lts.moves.len(), Place::default());
         let connections = vec![Connection { name: "".into(), starts_open: true }];
-        lts.outline = Arc::new(Outline { places, transitions, connections, ..Outline::default() });
+        let has_inputs = lts.moves.iter().flatten().any(|step| step.label.is_input());
+        lts.outline = Arc::new(Outline { places, transitions, connections, has_inputs, ..Outline::default() });
         lts
     }
 }

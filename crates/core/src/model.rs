@@ -100,6 +100,13 @@ pub struct Outline {
     pub connections: Vec<Connection>,
     pub quiescence: rustc_hash::FxHashMap<PlaceId, Duration>,
     pub response: rustc_hash::FxHashMap<PlaceId, Duration>,
+    /// The connections on which some output is a hang-up.
+    pub may_hang_up: Vec<ConnectionId>,
+    /// Some output asks for a program's exit code.
+    pub has_exit_codes: bool,
+    /// Some input ends the SUT.
+    pub has_crashes: bool,
+    pub has_inputs: bool,
 }
 
 /// States, transitions and the goal share one numbering, as *marks*.
@@ -127,6 +134,31 @@ pub struct Signal {
     pub open: bool,
     pub message: Option<Arc<[u8]>>,
     pub close: bool,
+    /// The message is written as hex, so a WebSocket sends it as binary.
+    pub is_binary: bool,
+    /// The message goes out as it is, with no line end or other framing.
+    pub is_unframed: bool,
+    /// Where `open` connects to, if not to the connection's usual address.
+    pub address: Option<Address>,
+    /// The SUT is ended, and started again with no reset.
+    pub crash: Option<Crash>,
+}
+
+/// An address that a specification has computed, perhaps from what the SUT said.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Address {
+    /// `None` for the host that the connection usually goes to.
+    pub host: Option<String>,
+    pub port: u16,
+}
+
+/// How an input ends the SUT.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Crash {
+    /// SIGKILL.
+    Kill,
+    /// SIGTERM, and time to finish.
+    Stop,
 }
 
 /// Labels, and their form on the wire.
@@ -159,6 +191,16 @@ pub trait Alphabet {
 
     /// Appends every output that the message fits. `None` is the SUT hanging up.
     fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>);
+
+    /// Appends every output that a hang-up fits, when the program exited with this code.
+    fn decode_exit(&mut self, via: ConnectionId, _code: i32, out: &mut Vec<LabelId>) {
+        self.decode(via, None, out);
+    }
+
+    /// Whether some transition answers this input with an output.
+    fn is_request(&self, _input: LabelId) -> bool {
+        false
+    }
 
     /// The pattern of an output that more than one message fits.
     fn pattern(&self, _label: LabelId) -> Option<String> {

@@ -27,6 +27,7 @@ mod source;
 mod spec;
 mod syntax;
 mod test_file;
+mod wire_syntax;
 #[doc(hidden)]
 pub mod yaml;
 
@@ -41,6 +42,7 @@ pub use {
     lint::lint,
     purpose::read_purpose,
     source::Source,
-    syntax::{Endian, FramingSyntax, InputSyntax, LengthSize, Newline, OutputSyntax, SpecSyntax, WireSyntax},
+    syntax::{InputSyntax, OutputSyntax, SpecSyntax},
     test_file::{TestFile, write_tests},
+    wire_syntax::{Endian, FramingSyntax, LengthSize, Newline, WireSyntax},
 };

@@ -240,6 +240,10 @@ impl Action {
         matches!(self.form, Form::Input { .. })
     }
 
+    pub(crate) fn is_hang_up(&self) -> bool {
+        matches!(self.form, Form::Output { pattern: Pattern::Closed, .. })
+    }
+
     pub(crate) fn computed(&self) -> &[Expr] {
         match &self.form {
             Form::Input { computed, .. } => computed,

@@ -129,6 +129,9 @@ impl Builder {
         if self.outline.connections.is_empty() {
             self.outline.connections.push(Connection { name: "".into(), starts_open: true });
         }
+        self.outline.has_inputs = self.rules.iter().any(|rule| rule.label.is_input());
+        self.outline.may_hang_up =
+            self.actions.iter().filter(|action| action.is_hang_up()).map(|action| action.via).collect();
         let file_stem = || Path::new(source.name()).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let program = Program {
             name: self.name.unwrap_or_else(file_stem),

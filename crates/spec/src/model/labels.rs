@@ -91,7 +91,12 @@ impl Labels {
             Form::Output { pattern, .. } => {
                 let failed = |message| ModelError::Expression { line: action.line, message };
                 let message = pattern.write(arguments, &action.params).map_err(failed)?;
-                Ok(Signal { open: false, close: message.is_none(), message: message.map(Arc::from) })
+                Ok(Signal {
+                    open: false,
+                    close: message.is_none(),
+                    message: message.map(Arc::from),
+                    ..Signal::default()
+                })
             }
             Form::Input { open, message, close, computed } => {
                 let (declared, computed_values) = arguments.split_at(action.params.len());
@@ -105,7 +110,7 @@ impl Labels {
                     encoding.write(&value, out).map_err(|cause| hole.error(cause))
                 };
                 let message = message.as_ref().map(|parts| template::render(parts, &mut fill)).transpose()?;
-                Ok(Signal { open: *open, message: message.map(Arc::from), close: *close })
+                Ok(Signal { open: *open, message: message.map(Arc::from), close: *close, ..Signal::default() })
             }
         }
     }
@@ -158,6 +163,14 @@ impl Alphabet for Labels {
         let mut declared = known.params.iter().zip(&arguments);
         let fits = !known.is_input() || declared.all(|(param, value)| param.domain.admit(value.clone()).is_some());
         (known.arity() == arguments.len() && fits).then(|| self.intern(action, &arguments))
+    }
+
+    fn is_request(&self, input: LabelId) -> bool {
+        let (stem, program) = (self.split(input).0, &self.spec.program);
+        let is_answered = |to: u32| {
+            program.locations[to as usize].busy && program.rules_at(to).any(|(_, reply)| reply.label.is_output())
+        };
+        program.rules.iter().any(|rule| rule.label == stem && is_answered(rule.to))
     }
 
     fn connection(&self, label: LabelId) -> ConnectionId {
