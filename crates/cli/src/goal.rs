@@ -5,8 +5,6 @@ use std::{path::Path, sync::Arc};
 use joust_core::{Aimed, ModelError, PlaceId, Purpose, Suspension};
 use joust_spec::{Diagnostic, Source, Spec, read_purpose};
 
-use crate::{args::GoalArgs, config::Setup};
-
 #[derive(Clone)]
 pub(crate) struct Goal {
     /// As in `reach q4`.
@@ -42,19 +40,6 @@ impl Goal {
         let purpose = read_purpose(&Source::read(path)?, spec)?;
         let name = format!("meet the purpose {}", path.file_name().unwrap_or_default().display());
         Ok(Self { name, aim: Aim::Purpose(Arc::new(purpose)) })
-    }
-
-    /// Replaces the configuration's goal by that of the flags, if they give one.
-    pub(crate) fn apply(flags: &GoalArgs, setup: &mut Setup) -> Result<(), Diagnostic> {
-        let spec = &setup.spec;
-        setup.goal = Some(match &flags.purpose {
-            Some(path) => Self::purpose(spec, path)?,
-            None if flags.reach.is_empty() => return Ok(()),
-            None => Self::reach(spec, &flags.reach, |_, message| Diagnostic::in_file(spec.source().name(), message))?,
-        });
-        setup.settings.objective = joust_executor::Objective::Goal;
-        setup.inputs.extend(flags.purpose.clone());
-        Ok(())
     }
 
     pub(crate) fn places(&self) -> Option<&[PlaceId]> {

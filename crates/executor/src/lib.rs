@@ -33,6 +33,7 @@
 
 mod adapter;
 mod coverage;
+mod offline;
 mod record;
 mod referee;
 mod run;
@@ -50,6 +51,7 @@ pub use record::summary::Verdict;
 
 #[doc(hidden)]
 pub use {
+    offline::Offline,
     record::{
         event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
         failure::{Allowed, Failure, FailureKind, Shrunk},
@@ -57,7 +59,7 @@ pub use {
         summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
-    referee::{Observation, Referee, Ruling, offline::Offline},
+    referee::{Observation, Referee, Ruling},
     run::Run,
     settings::{Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
     simulation::{Pace, Simulated},

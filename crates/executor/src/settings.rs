@@ -4,7 +4,13 @@ use std::{fmt, io, pin::Pin, sync::Arc, time::Duration};
 
 use joust_core::{Automaton, Policy, TestCase};
 
-use crate::{Failure, Secrets, Wire};
+use crate::{
+    record::{failure::Failure, secrets::Secrets},
+    wire::framing::Wire,
+};
+
+/// How many bytes of states and labels a model may hold before they are dropped.
+pub(crate) const BALLAST: usize = 8 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timeouts {

@@ -7,7 +7,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tokio::time::Instant;
 
 use crate::{
-    Failure, FailureKind, Shrunk, Trouble,
+    record::{
+        failure::{Failure, FailureKind, Shrunk},
+        summary::{Cause, Trouble},
+    },
     session::{End, Session},
     strategy::{
         map::Map,
@@ -28,7 +31,7 @@ const ROUTE_BUDGET_WITH_DATA: usize = 2000;
 
 /// Has the session steer round the input that led to a failure.
 pub(crate) fn avoid(session: &mut Session<'_>, failure: &Failure) -> Result<(), ModelError> {
-    let scenario = Scenario::of(&mut session.model, &session.run.settings, failure)?;
+    let scenario = Scenario::of(&mut session.model, &session.shared.settings, failure)?;
     let mut moves = Vec::new();
     for cue in scenario.cues.iter().rev().find(|cue| cue.label.is_input()).into_iter().filter(|_| scenario.is_whole) {
         cue.from.iter().try_for_each(|&state| session.model.after(state, cue.label, &mut moves))?;
@@ -39,7 +42,7 @@ pub(crate) fn avoid(session: &mut Session<'_>, failure: &Failure) -> Result<(), 
 
 /// Replaces `failure` each time a shorter trace fails in the same way.
 pub(crate) async fn shrink(session: &mut Session<'_>, failure: &mut Failure) -> Result<(), Trouble> {
-    let settings = &session.run.settings;
+    let settings = &session.shared.settings;
     let scenario = Scenario::of(&mut session.model, settings, failure)?;
     if !scenario.is_whole {
         return Ok(());
@@ -159,7 +162,7 @@ impl Shrinker<'_, '_> {
         if size(&found) > size(self.failure) || (size(&found) == size(self.failure) && !may_be_as_long) {
             return Ok(false);
         }
-        self.scenario = Scenario::of(&mut self.session.model, &self.session.run.settings, &found)?;
+        self.scenario = Scenario::of(&mut self.session.model, &self.session.shared.settings, &found)?;
         *self.failure = Failure { shrunk: self.failure.shrunk, ..found };
         Ok(true)
     }
@@ -178,7 +181,7 @@ impl Shrinker<'_, '_> {
         match self.session.play(&mut Script::new(cues, self.scenario.ends_in_wait, false)).await {
             Ok(End::Failed(found)) => Ok(Some(*found).filter(|found| found.is_like(self.failure))),
             Ok(_) => Ok(None),
-            Err(trouble) if trouble.cause == crate::Cause::Timing => {
+            Err(trouble) if trouble.cause == Cause::Timing => {
                 self.session.abandon_episode();
                 Ok(None)
             }
@@ -252,7 +255,7 @@ impl Shrinker<'_, '_> {
     }
 
     fn routes_from(&mut self, start: NodeId) -> Routes {
-        let (model, policy) = (&mut self.session.model, self.session.run.settings.policy);
+        let (model, policy) = (&mut self.session.model, self.session.shared.settings.policy);
         let budget = if model.has_data() { ROUTE_BUDGET_WITH_DATA } else { ROUTE_BUDGET };
         let mut routes = Routes(FxHashMap::default());
         let mut queue = BinaryHeap::from([Reverse((0, start, None))]);

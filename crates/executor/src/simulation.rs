@@ -7,7 +7,11 @@ use joust_core::{ConnectionId, Fault, LabelId, ModelError, Move, Mutant, Random,
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use tokio::time::{Instant, sleep_until};
 
-use crate::{Adapter, Framer, Incoming, Wire, session::BALLAST};
+use crate::{
+    adapter::{Adapter, Incoming},
+    settings::BALLAST,
+    wire::framing::{Framer, Framing, Wire},
+};
 
 /// The most steps that the SUT takes in one instant.
 const BURST: usize = 1000;
@@ -257,7 +261,7 @@ impl Adapter for Simulated {
         let lines = Wire::default();
         self.lines[via.index()].framer.push(bytes);
         loop {
-            let wire = if matches!(self.wire.framing, crate::Framing::Regex(_)) { &lines } else { &self.wire };
+            let wire = if matches!(self.wire.framing, Framing::Regex(_)) { &lines } else { &self.wire };
             let Some(message) = self.lines[via.index()].framer.next(wire) else { return Ok(()) };
             self.deliver(via, Arrival::Message(message.to_vec()));
         }

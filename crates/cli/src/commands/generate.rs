@@ -8,13 +8,12 @@ use crate::{
     config::Setup,
     drawing::{self, Drawing},
     game::Game,
-    goal::Goal,
     output::{self, Exit, Stop},
 };
 
 pub(super) fn generate(args: &GenerateArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
-    Goal::apply(&args.goal, &mut setup)?;
+    setup.aim(&args.goal)?;
     setup.goal = setup.goal.filter(|_| args.objective.is_none());
     let policy = args.policy.unwrap_or(setup.settings.policy);
     let mut game = Game::for_goal(&setup)?.whole(&setup.spec)?;

@@ -9,7 +9,6 @@ use crate::{
     config::Setup,
     drawing::{self, Arrow, Drawing, State},
     game::Game,
-    goal::Goal,
     output::{self, Exit},
 };
 
@@ -18,7 +17,7 @@ const WITH_DATA: usize = 2000;
 
 pub(super) fn graph(args: &GraphArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
-    Goal::apply(&args.goal, &mut setup)?;
+    setup.aim(&args.goal)?;
     let drawing = if let Some(path) = &args.test {
         let game = Game::of(&setup, Inputs::Shared)?.whole(&setup.spec)?;
         setup.inputs.push(path.clone());

@@ -9,7 +9,6 @@ use crate::{
     args::SolveArgs,
     config::Setup,
     game::Game,
-    goal::Goal,
     output::{self, Exit, Stop},
 };
 
@@ -27,7 +26,7 @@ struct Answer<'a> {
 
 pub(super) fn solve(args: &SolveArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
-    Goal::apply(&args.goal, &mut setup)?;
+    setup.aim(&args.goal)?;
     let goal = setup.goal.as_ref().ok_or_else(|| Stop::usage("name a goal: --reach STATE or --purpose FILE"))?;
     let game = Game::for_goal(&setup)?;
     let (shown, is_complete) = (game.shown(), game.found.is_complete());

@@ -13,7 +13,7 @@ use std::{
 };
 
 use joust_core::Suspension;
-use joust_executor::{Required, Settings};
+use joust_executor::{Objective, Required, Settings};
 use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;
@@ -22,7 +22,7 @@ use serde_json::json;
 pub(crate) use self::sut::Sut;
 use self::{placeholders::Placeholders, syntax::ConfigSyntax};
 use crate::{
-    args::{ImportArgs, SpecArgs, SutArgs, TimingArgs},
+    args::{GoalArgs, ImportArgs, SpecArgs, SutArgs, TimingArgs},
     goal::Goal,
 };
 
@@ -57,6 +57,19 @@ impl Setup {
     /// A specification, or the one that a configuration names.
     pub(crate) fn of(file: &SpecArgs) -> Result<Self, Diagnostic> {
         Config::read_either(&file.spec)?.setup(0, &file.import, &TimingArgs::default())
+    }
+
+    /// Replaces the configuration's goal by that of the flags, if they give one.
+    pub(crate) fn aim(&mut self, flags: &GoalArgs) -> Result<(), Diagnostic> {
+        let spec = &self.spec;
+        self.goal = Some(match &flags.purpose {
+            Some(path) => Goal::purpose(spec, path)?,
+            None if flags.reach.is_empty() => return Ok(()),
+            None => Goal::reach(spec, &flags.reach, |_, message| Diagnostic::in_file(spec.source().name(), message))?,
+        });
+        self.settings.objective = Objective::Goal;
+        self.inputs.extend(flags.purpose.clone());
+        Ok(())
     }
 
     /// The model for a run.

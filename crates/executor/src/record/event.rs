@@ -6,7 +6,13 @@ use bytes::Bytes;
 use joust_core::Outline;
 use serde::{Deserialize, Serialize};
 
-use crate::{Failure, Ratio, Required, Settings, Summary};
+use crate::{
+    record::{
+        failure::Failure,
+        summary::{Ratio, Required, Summary},
+    },
+    settings::{Objective, Settings},
+};
 
 /// The version of the verdict log.
 pub const FORMAT: u32 = 1;
@@ -201,7 +207,7 @@ impl Header {
             joust: env!("CARGO_PKG_VERSION").to_owned(),
             seed: settings.seed,
             policy: settings.policy.to_string(),
-            has_goal: matches!(settings.objective, crate::Objective::Goal),
+            has_goal: matches!(settings.objective, Objective::Goal),
             quiescence_us: micros(settings.timeouts.quiescence),
             response_us: micros(settings.timeouts.response),
             race_us: micros(settings.timeouts.race),

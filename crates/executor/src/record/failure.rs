@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::event::is_zero;
-use crate::{StateEntry, Step, StepKind};
+use crate::record::event::{StateEntry, Step, StepKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -5,7 +5,10 @@ use std::borrow::Cow;
 use joust_core::printable;
 use regex::bytes::{NoExpand, Regex};
 
-use crate::{Failure, Message, Step};
+use crate::record::{
+    event::{Message, Step, StepKind},
+    failure::Failure,
+};
 
 /// In text that may have been cut short, a beginning of this many characters counts as the secret.
 const TELLING: usize = 8;
@@ -87,7 +90,7 @@ impl Secrets {
         step.state = step.state.as_deref().map(|state| self.text(state));
         if let Some(Message(bytes)) = &mut step.message {
             let mut hidden = self.bytes(bytes);
-            if step.kind == crate::StepKind::Partial {
+            if step.kind == StepKind::Partial {
                 hidden = self.text(&String::from_utf8_lossy(&hidden)).into();
             }
             *bytes = hidden.into();

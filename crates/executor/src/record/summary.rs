@@ -4,7 +4,11 @@ use std::{collections::BTreeMap, fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Failure, Header, Tally, human};
+use crate::record::{
+    event::Header,
+    failure::Failure,
+    tally::{Tally, human},
+};
 
 /// The most uncovered states and transitions that a summary lists.
 const MAX_UNCOVERED: usize = 5000;

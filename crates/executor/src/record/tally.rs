@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use crate::StepKind;
+use crate::record::event::StepKind;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {

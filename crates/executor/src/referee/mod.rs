@@ -1,7 +1,7 @@
 //! Judges timed events by ioco. It does no I/O and reads no clock.
 
 mod judge;
-pub(crate) mod offline;
+pub(crate) mod review;
 #[cfg(test)]
 mod tests;
 
@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId, Suspension};
 
-use crate::Timeouts;
+use crate::settings::Timeouts;
 use judge::Judge;
 
 /// The most silences that are held in doubt at once.

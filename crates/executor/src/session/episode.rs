@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::Step;
+use crate::record::event::Step;
 
 /// An episode without resets has no end, so only its latest steps are kept.
 const MAX_STEPS: usize = 50_000;

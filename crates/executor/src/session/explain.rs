@@ -6,8 +6,16 @@ use joust_core::{LabelId, ModelError, StateId, Suspension, quoted};
 
 use super::{episode::Episode, hints};
 use crate::{
-    Allowed, Cause, Diagnostics, Failure, FailureKind, Message, Referee, Secrets, Settings, StateEntry, Step, StepKind,
-    Timeouts, Trouble, human,
+    adapter::Diagnostics,
+    record::{
+        event::{Message, StateEntry, Step, StepKind},
+        failure::{Allowed, Failure, FailureKind},
+        secrets::Secrets,
+        summary::{Cause, Trouble},
+        tally::human,
+    },
+    referee::{Referee, Ruling},
+    settings::{Settings, Timeouts},
 };
 
 const MAX_ALLOWED: usize = 50;
@@ -114,7 +122,7 @@ fn is_late_crossing(model: &mut Suspension, settings: &Settings, steps: &[Step])
     let timeouts = Timeouts { race: settings.timeouts.response, ..settings.timeouts };
     let Ok(mut referee) = Referee::new(model, settings.policy, timeouts) else { return false };
     steps.len() <= NAMED_STEPS
-        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(crate::Ruling::Conforms)))
+        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)))
         && !referee.position().is_empty()
 }
 
@@ -122,7 +130,7 @@ fn name_states(model: &mut Suspension, settings: &Settings, steps: &mut [Step]) 
     let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
     let first_named = steps.len().saturating_sub(NAMED_STEPS);
     for (index, step) in steps.iter_mut().enumerate() {
-        if referee.review(model, step)? != Some(crate::Ruling::Conforms) {
+        if referee.review(model, step)? != Some(Ruling::Conforms) {
             break;
         }
         let mut names = Vec::new();

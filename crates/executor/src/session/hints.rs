@@ -4,7 +4,14 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, StateId, Suspension};
 
-use crate::{Reset, Step, StepKind, human, referee::offline::labels_of};
+use crate::{
+    record::{
+        event::{Step, StepKind},
+        tally::human,
+    },
+    referee::review::labels_of,
+    settings::Reset,
+};
 
 pub(super) const OTHER_ORDER: &str = "the trace conforms if an output overtook an input on the wire; \
                                       input-eager rules that out, so try --policy input-fair";

@@ -3,6 +3,7 @@
 pub(crate) mod episode;
 pub(crate) mod explain;
 pub(crate) mod hints;
+pub(crate) mod shared;
 mod steps;
 
 use std::time::Duration;
@@ -13,13 +14,21 @@ use rustc_hash::FxHashSet;
 use tokio::time::Instant;
 
 use crate::{
-    Adapter, Cause, Event, Failure, Referee, Run, Tally, Trouble,
+    adapter::Adapter,
     coverage::Share,
-    record::event::micros,
-    strategy::{Board, Choice, Strategy},
+    record::{
+        event::{Event, micros},
+        failure::Failure,
+        summary::{Cause, Trouble},
+        tally::Tally,
+    },
+    referee::Referee,
+    settings::{BALLAST, Reset},
+    strategy::{Board, Choice, Last, Strategy},
     wire::{link::Link, reset::Condition},
 };
 use episode::Episode;
+use shared::Shared;
 use steps::Until;
 
 /// The most inputs in a row with no sign that the SUT keeps up. More would queue behind each other
@@ -27,17 +36,7 @@ use steps::Until;
 const BURST: usize = 8;
 /// The most outputs that are read to bring an episode to its end.
 const MAX_CLOSING: usize = 1_000_000;
-/// How many bytes of states and labels the model may hold before they are dropped.
-pub(crate) const BALLAST: usize = 8 << 20;
 const URGENT_BALLAST: usize = 512 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Last {
-    Reset,
-    Input,
-    Output,
-    Silence,
-}
 
 /// What cuts an episode short.
 pub(crate) enum Break {
@@ -61,7 +60,7 @@ pub(crate) enum End {
 }
 
 pub(crate) struct Session<'a> {
-    pub run: &'a Run,
+    pub shared: &'a Shared,
     pub model: Suspension,
     pub link: Link<'a>,
     pub tally: Tally,
@@ -90,16 +89,16 @@ pub(crate) struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub(crate) fn new(
-        run: &'a Run,
+        shared: &'a Shared,
         job: usize,
         mut model: Suspension,
         adapter: &'a mut dyn Adapter,
     ) -> Result<Self, ModelError> {
-        let (settings, share) = (&run.settings, run.share(job));
+        let (settings, share) = (&shared.settings, shared.share(job));
         let mut random = Random::seed_from_u64(settings.seed);
         random.set_stream(share.index as u64);
         Ok(Self {
-            run,
+            shared,
             link: Link::new(adapter, settings, job, &model.outline().connections),
             referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
             model,
@@ -126,10 +125,10 @@ impl<'a> Session<'a> {
         Board {
             model: &mut self.model,
             referee: &self.referee,
-            coverage: &self.run.coverage,
+            coverage: &self.shared.coverage,
             random: &mut self.random,
-            settings: &self.run.settings,
-            reset_cost: self.run.settings.cost_of_reset().filter(|_| self.last != Last::Reset),
+            settings: &self.shared.settings,
+            reset_cost: self.shared.settings.cost_of_reset().filter(|_| self.last != Last::Reset),
             share: self.share,
             avoided: &self.avoided,
             last: self.last,
@@ -140,8 +139,8 @@ impl<'a> Session<'a> {
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
         self.link.start().await?;
-        let in_band = |step: &crate::Reset| matches!(step, crate::Reset::Send { .. } | crate::Reset::Run(_));
-        if self.run.settings.reset_first && self.run.settings.reset.iter().any(in_band) {
+        let in_band = |step: &Reset| matches!(step, Reset::Send { .. } | Reset::Run(_));
+        if self.shared.settings.reset_first && self.shared.settings.reset.iter().any(in_band) {
             self.link.reset(Condition::Quiet).await?;
         }
         self.tally.time.resets_us += micros(started.elapsed());
@@ -156,7 +155,7 @@ impl<'a> Session<'a> {
         outcome?;
         if self.is_recorded {
             self.tally.resets += 1;
-            self.run.record(&Event::Reset { job: self.job, at_us: micros(self.run.started.elapsed()) })?;
+            self.shared.record(&Event::Reset { job: self.job, at_us: micros(self.shared.started.elapsed()) })?;
         }
         self.begin_episode()
     }
@@ -172,8 +171,8 @@ impl<'a> Session<'a> {
     fn record_coverage(&mut self) -> Result<(), Trouble> {
         // What shrinking proves waits here, and is true all the same.
         let mut marks = if self.is_recorded { self.referee.take_proven() } else { Vec::new() };
-        marks.retain(|&mark| self.run.coverage.cover(mark));
-        if marks.is_empty() { Ok(()) } else { self.run.record(&Event::Covered { marks }) }
+        marks.retain(|&mark| self.shared.coverage.cover(mark));
+        if marks.is_empty() { Ok(()) } else { self.shared.record(&Event::Covered { marks }) }
     }
 
     /// Plays from the start of an episode until the strategy stops, a limit is reached or the SUT fails.
@@ -188,7 +187,7 @@ impl<'a> Session<'a> {
                 Err(Break::Failed(failure)) => return Ok(End::Failed(failure)),
                 Err(Break::Trouble(trouble)) => return Err(trouble),
             }
-            if self.run.settings.reset.is_empty() {
+            if self.shared.settings.reset.is_empty() {
                 return Ok(End::Stranded);
             }
             self.reset().await?;
@@ -201,7 +200,7 @@ impl<'a> Session<'a> {
     }
 
     pub(crate) fn is_over(&self) -> bool {
-        self.is_recorded && self.run.is_over()
+        self.is_recorded && self.shared.is_over()
     }
 
     /// Gives `Reset` or `Stop`.
@@ -239,7 +238,8 @@ impl<'a> Session<'a> {
         if outlook.speaks && !std::mem::replace(&mut self.has_looked, true) {
             self.link.look().await;
         }
-        let eager_sut = self.run.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
+        let eager_sut =
+            self.shared.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
         if self.link.has_news() || eager_sut || self.unanswered >= BURST && self.referee.is_settled() {
             return Ok(Choice::Observe);
         }
@@ -274,7 +274,7 @@ impl<'a> Session<'a> {
         let (mut last_words, mut replies) = (if is_final { LAST_WORDS } else { 0 }, REPLIES);
         for _ in 0..MAX_CLOSING {
             let outlook = self.referee.outlook();
-            if self.run.is_halted() && self.is_recorded {
+            if self.shared.is_halted() && self.is_recorded {
                 return Ok(());
             } else if !self.referee.is_settled() {
                 self.listen(Until::Settled).await?;

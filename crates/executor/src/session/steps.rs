@@ -5,10 +5,15 @@ use std::time::Duration;
 use joust_core::{ConnectionId, LabelId, count};
 use tokio::time::Instant;
 
-use super::{Break, Last, Session, explain};
+use super::{Break, Session, explain};
 use crate::{
-    Cause, Event, Message, Observation, Ruling, Step, StepKind, Trouble,
-    record::event::micros,
+    record::{
+        event::{Event, Message, Step, StepKind, micros},
+        failure::FailureKind,
+        summary::{Cause, Trouble},
+    },
+    referee::{Observation, Ruling},
+    strategy::Last,
     wire::{
         link::{Arrival, Heard},
         reset::Condition,
@@ -93,7 +98,7 @@ impl Session<'_> {
             Heard::Closed => (StepKind::Closed, None),
             Heard::Partial(bytes) => (StepKind::Partial, Some(bytes)),
             Heard::Oversize(bytes) => {
-                let limit = self.run.settings.wire.max_message;
+                let limit = self.shared.settings.wire.max_message;
                 let is_wrong = self.model.alphabet().longest_output().is_some_and(|longest| longest <= limit);
                 if !is_wrong && (self.referee.outlook().speaks || !self.referee.is_settled()) {
                     let reason =
@@ -126,7 +131,7 @@ impl Session<'_> {
             label: Default::default(),
             message: None,
             via: (!name.is_empty() && kind != StepKind::Lapse).then(|| name.clone()),
-            at_us: micros(at.saturating_duration_since(self.run.started)),
+            at_us: micros(at.saturating_duration_since(self.shared.started)),
             clock_us: micros(clock),
             job: self.job,
             crossed: 0,
@@ -150,7 +155,7 @@ impl Session<'_> {
         self.last = last;
         if step.kind != StepKind::Lapse {
             step.label =
-                explain::label_of(&mut self.model, &self.labels, step.message.as_ref(), &self.run.settings.secrets);
+                explain::label_of(&mut self.model, &self.labels, step.message.as_ref(), &self.shared.settings.secrets);
         }
         if step.kind == StepKind::Output {
             step.crossed = self.referee.crossed();
@@ -158,7 +163,7 @@ impl Session<'_> {
         // A lapse changes no verdict unless an output waits for an explanation.
         if self.is_recorded && (step.kind != StepKind::Lapse || was_unexplained) {
             self.tally.count(step.kind);
-            self.run.record_step(&step)?;
+            self.shared.record_step(&step)?;
         }
         self.episode.push(step);
         self.record_coverage()?;
@@ -185,16 +190,16 @@ impl Session<'_> {
                 self.condition = Condition::Unsettled;
                 if self.is_recorded {
                     self.tally.unspecified += 1;
-                    let input = self.run.settings.secrets.text(&self.model.alphabet().name(input)).into();
-                    self.run.record(&Event::Unspecified { job: self.job, input })?;
+                    let input = self.shared.settings.secrets.text(&self.model.alphabet().name(input)).into();
+                    self.shared.record(&Event::Unspecified { job: self.job, input })?;
                 }
                 Err(Break::Unspecified)
             }
             Ruling::Violation { culprit, states, race_explains } => {
-                let settings = &self.run.settings;
+                let settings = &self.shared.settings;
                 let mut failure =
                     explain::failure(&mut self.model, settings, &self.episode, culprit, &states, race_explains)?;
-                let is_alive = failure.kind == crate::FailureKind::Output;
+                let is_alive = failure.kind == FailureKind::Output;
                 self.condition = if is_alive { Condition::Unsettled } else { Condition::Broken };
                 explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
                 Err(Break::Failed(Box::new(failure)))

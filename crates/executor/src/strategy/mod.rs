@@ -13,9 +13,10 @@ use joust_core::{LabelId, ModelError, Policy, Random, RuleId, Suspension};
 use rustc_hash::FxHashSet;
 
 use crate::{
-    Findings, Objective, Referee, Settings,
     coverage::{Coverage, Share},
-    session::Last,
+    record::summary::Findings,
+    referee::Referee,
+    settings::{Objective, Settings},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,15 @@ pub(crate) enum Choice {
     Settle,
     Reset,
     Stop,
+}
+
+/// The kind of the latest step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Last {
+    Reset,
+    Input,
+    Output,
+    Silence,
 }
 
 /// What a strategy may look at.

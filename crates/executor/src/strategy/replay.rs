@@ -6,7 +6,10 @@ use super::{
     Board, Choice, Strategy,
     script::{Scenario, Script},
 };
-use crate::{Cause, Failure, Findings, Trouble};
+use crate::record::{
+    failure::Failure,
+    summary::{Cause, Findings, Trouble},
+};
 
 /// Runs of a trace that depends on timing or luck, before the bug is taken to be gone.
 const CONFIRMATIONS: u32 = 5;

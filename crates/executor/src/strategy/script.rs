@@ -4,7 +4,12 @@ use joust_core::{LabelId, ModelError, StateId, Suspension};
 use rustc_hash::FxHashMap;
 
 use super::{Board, Choice, Strategy};
-use crate::{Failure, Referee, Ruling, Settings, StepKind, referee::offline::labels_of, session::Last};
+use crate::{
+    record::{event::StepKind, failure::Failure},
+    referee::{Referee, Ruling, review::labels_of},
+    settings::Settings,
+    strategy::Last,
+};
 
 /// Outputs that are sat through while waiting for a cue.
 const PATIENCE: u32 = 30;

@@ -9,7 +9,7 @@ use super::{
     plan::{Advice, Plan, Terrain},
     walker,
 };
-use crate::{Findings, session::Last};
+use crate::{record::summary::Findings, strategy::Last};
 
 /// An output that leaves the state as it was costs little to sit through, so it counts as only
 /// this fraction of a try.

@@ -6,7 +6,11 @@ use joust_core::{LabelId, ModelError, StateId, Target, count};
 use rustc_hash::FxHashMap;
 
 use super::{Board, Choice, Strategy};
-use crate::{Cause, Findings, Suite, Trouble, coverage::Share};
+use crate::{
+    coverage::Share,
+    record::summary::{Cause, Findings, Trouble},
+    settings::Suite,
+};
 
 /// Outputs that a test has no branch for and that change nothing, before the try is given up.
 const MAX_STRAYS: u32 = 1000;

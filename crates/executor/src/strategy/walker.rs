@@ -7,7 +7,7 @@ use rand::{RngExt, seq::SliceRandom};
 use rustc_hash::FxBuildHasher;
 
 use super::{Board, Choice, Strategy};
-use crate::session::Last;
+use crate::strategy::Last;
 
 /// Random inputs tried against the guards before all inputs are listed.
 const DRAWS: usize = 12;

@@ -7,7 +7,15 @@ use joust_core::{Connection, ConnectionId, Signal};
 use tokio::time::Instant;
 
 use super::clock;
-use crate::{Adapter, Cause, Framer, Incoming, Reset, Settings, Trouble, human};
+use crate::{
+    adapter::{Adapter, Incoming},
+    record::{
+        summary::{Cause, Trouble},
+        tally::human,
+    },
+    settings::{Reset, Settings},
+    wire::framing::Framer,
+};
 
 /// Reads of this size are a flood, and each counts as `FLOOD_TIME`: the tester never gets to wait,
 /// and a race window still has to end.

@@ -8,7 +8,14 @@ use super::{
     clock,
     link::{Boot, Heard, Link},
 };
-use crate::{Cause, Framer, Reset, Trouble, human};
+use crate::{
+    record::{
+        summary::{Cause, Trouble},
+        tally::human,
+    },
+    settings::Reset,
+    wire::framing::Framer,
+};
 
 /// An adapter that knows the start-up timeout gets this much longer to tell what it tried.
 const GRACE: Duration = Duration::from_secs(1);

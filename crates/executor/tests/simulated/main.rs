@@ -1,6 +1,7 @@
 //! The referee and the driver, in simulated time.
 
 mod interleavings;
+mod layers;
 mod no_false_alarm;
 mod scripted;
 mod strategies;

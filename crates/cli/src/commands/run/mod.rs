@@ -19,7 +19,6 @@ use crate::{
     args::{ImportArgs, PlainObjective, RunArgs, SutArgs, TimingArgs},
     config::{Config, Setup, Sut},
     game::Game,
-    goal::Goal,
     output::{self, Exit, Stop, shell_words},
 };
 
@@ -106,7 +105,7 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
     if let Some(plain) = args.objective {
         (settings.objective, setup.goal) = (objective(plain), None);
     }
-    Goal::apply(&args.goal, setup)?;
+    setup.aim(&args.goal)?;
     if let Some(path) = &args.test {
         let automaton = Game::of(setup, Inputs::Shared)?.whole(&setup.spec)?.found.automaton;
         let TestFile { policy, tests } = TestFile::read(&Source::read(path)?, &automaton)?;

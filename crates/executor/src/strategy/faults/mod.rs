@@ -17,7 +17,10 @@ use super::{
     seeker::{Seeker, Wanted},
     walker::Walker,
 };
-use crate::{Findings, Stage, session::Last};
+use crate::{
+    record::summary::{Findings, Stage},
+    strategy::Last,
+};
 use lookahead::Level;
 use stages::Stages;
 

@@ -11,10 +11,7 @@ use super::{
     machine::{Hop, Machine},
     separator::Separator,
 };
-use crate::{
-    session::Last,
-    strategy::{Board, Choice},
-};
+use crate::strategy::{Board, Choice, Last};
 
 pub(super) struct Stages {
     pub machine: Machine,

@@ -1,0 +1,39 @@
+//! Recorded steps as observations.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, LabelId, ModelError, Suspension};
+
+use super::{Observation, Referee, Ruling};
+use crate::record::event::{Step, StepKind};
+
+/// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
+pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, Vec<LabelId>) {
+    let connections = &model.outline().connections;
+    let via = connections.iter().position(|connection| Some(&connection.name) == step.via.as_ref());
+    let (via, mut labels) = (ConnectionId::new(via.unwrap_or(0)), Vec::new());
+    match step.kind {
+        StepKind::Input => labels.extend(model.alphabet().parse(&step.label).filter(|label| label.is_input())),
+        StepKind::Output | StepKind::Closed => {
+            model.alphabet().decode(via, step.message.as_ref().map(|message| &*message.0), &mut labels);
+        }
+        StepKind::Delta => labels.push(LabelId::DELTA),
+        StepKind::Partial | StepKind::Lapse => {}
+    }
+    (via, labels)
+}
+
+impl Referee {
+    /// Observes a recorded step. `None` if the model has no such input.
+    pub(crate) fn review(&mut self, model: &mut Suspension, step: &Step) -> Result<Option<Ruling>, ModelError> {
+        let (via, labels) = labels_of(model, step);
+        let observation = match (step.kind, labels.first()) {
+            (StepKind::Input, None) => return Ok(None),
+            (StepKind::Input, Some(&input)) => Observation::Sent(input),
+            (StepKind::Delta, _) => Observation::Silence,
+            (StepKind::Lapse, _) => Observation::Lapse,
+            _ => Observation::Received(via, &labels),
+        };
+        self.observe(model, Duration::from_micros(step.clock_us), observation).map(Some)
+    }
+}
