@@ -69,3 +69,45 @@ fn a_configuration_names_silence_and_maps_labels_to_messages() {
         .says("2/2 transitions");
     sandbox.run("joust check m.dot --silent TIMOUT").exits(2).says("did you mean `TIMEOUT`?");
 }
+
+#[test]
+fn drawings_in_other_styles() {
+    let sandbox = Sandbox::new();
+    let two = "initial: a\nstates: {a: {x?: {reply: 1!}, y?: {reply: 2!}}}";
+    let steps = "initial: a\nstates: {a: {go?: b}, b: {done!: a}}";
+    let greeting = "initial: g\nstates: {g: {hi!: a}, a: {x?: {reply: 1!}}}";
+    for (body, flags, yaml) in [
+        (r#"__start0 -> a; a [label="rest | calm"]; a -> a [label="x / 1"]; a -> a [label="y / 2"]"#, "", two),
+        (r#"__start0 -> a; a [label="rest | calm"]; a -> a [label="x/1"]; a -> a [label="y/2"]"#, "", two),
+        (r#"__start0 -> a; a -> a [label="x/1\ny/2\l"]"#, "", two),
+        ("a -> a [label=<x / 1<br/>y / 2>]", "--initial a", two),
+        (r#"__start0 -> a; a -> b [label="?go"]; b -> c [label=tau]; c -> a [label="!done"]"#, "", steps),
+        (r#"b -> a [label="done!"]; a -> b [label="go?"]"#, "--initial a", steps),
+        (r#"__start0 -> a [label="/ hi"]; a -> a [label="x / 1"]"#, "", greeting),
+        (r#"__start0 -> a [label="!hi"]; a -> b [label="?x"]; b -> a [label="!1"]"#, "", greeting),
+    ] {
+        assert_same(&sandbox, "a.dot", &format!("digraph {{ {body} }}"), flags, yaml);
+    }
+    sandbox.write("a.dot", r#"digraph { __start0 -> a; a -> a [label="cd /tmp / in /tmp"] }"#);
+    sandbox.run("joust graph a.dot").exits(0).says("cd /tmp? in /tmp!");
+    sandbox.run("joust check a.dot --initial b").exits(2).says("no state `b`");
+}
+
+#[test]
+fn what_could_be_misread_is_refused() {
+    let sandbox = Sandbox::new();
+    for (file, text, cause) in [
+        ("a.dot", r#"digraph { __start0 -> a; a -> a [label="x/y/z"] }"#, "several ways"),
+        ("a.dot", r#"digraph { __start0 -> a; a -> a [label="x / y / z"] }"#, "several ways"),
+        ("a.dot", r#"digraph { __start0 -> a; a -> a [label="w/1"]; a -> a [label="x/y / z"] }"#, "several ways"),
+        ("a.dot", r#"digraph { a -> a [label="x/1"] }"#, "--initial"),
+        ("a.aut", "des (0, 1, 2)\n(0, go?, 2)", "beyond the header's count of 2"),
+        ("a.aut", "des (A, 2, 2)\n(A, go?, B)\n(B, done!, C)", "`C` is beyond"),
+        ("a.aut", "des (0 1/3 1, 1, 2)\n(0, go?, 1)", "probability"),
+        ("a.json", r#"{"models": [{"vertices": [], "edges": []}]}"#, "GraphWalker JSON"),
+        ("a.mmd", "---\ntitle: T\n---\nstateDiagram-v2\n  [*] --> a", "Mermaid"),
+        ("a.xml", "<?xml version=\"1.0\"?>\n<scxml initial=\"a\"/>", "SCXML"),
+    ] {
+        sandbox.write(file, text).run(&format!("joust check {file}")).exits(2).says(cause);
+    }
+}

@@ -70,7 +70,10 @@ pub(crate) struct ImportArgs {
     /// An output that means silence; may be repeated
     #[arg(long, value_name = "OUTPUT")]
     pub silent: Vec<String>,
-    /// The labels of an .aut file that are inputs; a group gives the name
+    /// The initial state, for a file that marks none
+    #[arg(long, value_name = "STATE")]
+    pub initial: Option<String>,
+    /// The labels that are inputs; a group gives the name
     #[arg(long, value_name = "REGEX")]
     pub input_pattern: Option<Regex>,
     /// The labels that are outputs

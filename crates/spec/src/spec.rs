@@ -35,6 +35,7 @@ impl Spec {
 
     #[doc(hidden)]
     pub fn from_source(source: Source, settings: &ImportSettings) -> Result<Self, Diagnostic> {
+        import::refuse_foreign(&source)?;
         let extension = Path::new(source.name()).extension().map(|text| text.to_string_lossy().to_lowercase());
         match extension.as_deref() {
             Some("aut") => import::aut(source, settings),

@@ -127,6 +127,7 @@ impl Reader<'_> {
             output_pattern: pattern(&flags.output_pattern, &syntax.output_pattern)?,
             hidden_pattern: pattern(&flags.hidden_pattern, &syntax.hidden_pattern)?,
             silent: [&flags.silent[..], &syntax.silent.0].concat(),
+            initial: flags.initial.clone().or(syntax.initial.clone()),
         })
     }
 }

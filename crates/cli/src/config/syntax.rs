@@ -183,6 +183,8 @@ pub(crate) struct ImportSyntax {
     /// The outputs that mean silence.
     #[serde(default)]
     pub silent: Many<String>,
+    /// The initial state, for a file that marks none.
+    pub initial: Option<String>,
     /// A regular expression for the labels that are inputs. A group gives the name.
     pub input_pattern: Option<At<String>>,
     /// The same for outputs.

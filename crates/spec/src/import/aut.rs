@@ -2,9 +2,10 @@
 
 use indexmap::IndexSet;
 use joust_core::{LabelId, PlaceId};
-use regex::Regex;
+
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::marks;
 use crate::{
     Diagnostic, ImportSettings, Source, Spec,
     compile::builder::{Builder, Step},
@@ -21,19 +22,29 @@ pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Spec, Dia
         .ok_or_else(|| source.error_on_line(header_line, "expected the header `des (INITIAL, TRANSITIONS, STATES)`"))?;
     // The counts are not trusted further than the file's own size.
     let mut names = Names::new(states.min(source.text().len() / 4));
-    let first = names.code(initial, header_line);
+    let mut code = |name, line| {
+        if is_distribution(name) {
+            let error = source.error_on_line(line, format!("`{name}` is a probability distribution, not a state"));
+            return Err(error.help("Joust has no probabilities: write one transition for each state that may follow"));
+        }
+        let code = names.code(name, line);
+        if name.parse::<u128>().is_ok_and(|number| number >= states as u128) || names.lines.len() > states {
+            let error =
+                source.error_on_line(line, format!("the state `{name}` is beyond the header's count of {states}"));
+            return Err(error.help("states are numbered from 0; correct the state, or the header"));
+        }
+        Ok(code)
+    };
+    let initial = settings.initial.as_deref().unwrap_or(initial);
+    let first = code(initial, header_line)?;
     let (mut labels, mut edges) = (FxHashMap::<&str, LabelId>::default(), Vec::new());
     for (line, text) in lines {
         let [from, text, to] =
             triple(text).ok_or_else(|| source.error_on_line(line, "expected `(FROM, LABEL, TO)`"))?;
         if !labels.contains_key(text) {
-            let label = label(&mut builder, text, line, settings).ok_or_else(|| {
-                let error = source.error_on_line(line, format!("the label `{text}` is neither an input nor an output"));
-                error.help("mark it with `?` or `!`, or give --input-pattern and --output-pattern (`import` in a configuration)")
-            })?;
-            labels.insert(text, label);
+            labels.insert(text, marks::label(&mut builder, &source, text, line, settings)?);
         }
-        edges.push((names.code(from, line), labels[text], names.code(to, line), line));
+        edges.push((code(from, line)?, labels[text], code(to, line)?, line));
     }
     let place = names.declare(&mut builder);
     builder.outline.initial = place(first);
@@ -131,27 +142,7 @@ fn triple(text: &str) -> Option<[&str; 3]> {
     Some([first.trim(), middle, last.trim()]).filter(|fields| fields.iter().all(|field| !field.is_empty()))
 }
 
-fn label(builder: &mut Builder, text: &str, line: u32, settings: &ImportSettings) -> Option<LabelId> {
-    let by_pattern = |pattern: &Option<Regex>| {
-        let groups = pattern.as_ref()?.captures(text)?;
-        Some(groups.get(1).map_or(text, |group| group.as_str()))
-    };
-    let by_mark = |mark: char, suffix| {
-        text.strip_prefix(mark)
-            .or_else(|| text.strip_suffix(mark))
-            .or_else(|| text.strip_suffix(suffix).filter(|_| !text.starts_with(['?', '!'])))
-    };
-    let (input, output) = match (by_pattern(&settings.input_pattern), by_pattern(&settings.output_pattern)) {
-        _ if by_pattern(&settings.hidden_pattern).is_some() => return Some(LabelId::TAU),
-        (None, None) if matches!(text, "tau" | "i") => return Some(LabelId::TAU),
-        (None, None) if text == "delta" => return Some(LabelId::DELTA),
-        (None, None) => (by_mark('?', "_i"), by_mark('!', "_o")),
-        found => found,
-    };
-    match (input.map(str::trim), output.map(str::trim)) {
-        (None, Some(name)) if settings.is_silent(name) => Some(LabelId::DELTA),
-        (Some(name), None) if !name.is_empty() => Some(builder.label(&format!("{name}?"), line)),
-        (None, Some(name)) if !name.is_empty() => Some(builder.label(&format!("{name}!"), line)),
-        _ => None,
-    }
+/// mCRL2 writes a distribution as `1 1/2 2`: states, with a fraction between each two.
+fn is_distribution(state: &str) -> bool {
+    state.contains('/') && state.contains(' ') && state.chars().all(|c| c.is_ascii_digit() || c == '/' || c == ' ')
 }

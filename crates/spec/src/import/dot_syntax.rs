@@ -22,7 +22,7 @@ pub(super) struct Edge {
     /// Indexes of nodes.
     pub from: usize,
     pub to: usize,
-    pub label: Option<Id>,
+    pub label: Id,
     pub line: u32,
 }
 
@@ -114,7 +114,7 @@ impl Parser<'_> {
         self.graph.edges.extend(chain.windows(2).map(|pair| Edge {
             from: pair[0],
             to: pair[1],
-            label: label.clone(),
+            label: label.clone().unwrap_or_default(),
             line,
         }));
         Ok(())
@@ -124,7 +124,7 @@ impl Parser<'_> {
         while self.mark(':')? {
             self.id()?;
         }
-        let entry = self.graph.nodes.entry(name.text);
+        let entry = self.graph.nodes.entry(name.text.replace('\n', "\\n"));
         let index = entry.index();
         entry.or_insert(Node { label: None, line });
         Ok(index)
@@ -238,6 +238,7 @@ impl Parser<'_> {
                 '\\' => match chars.next() {
                     Some((_, escaped @ ('"' | '\\'))) => text.push(escaped),
                     Some((_, '\n')) | None => {}
+                    Some((_, 'n' | 'l' | 'r')) => text.push('\n'),
                     Some((_, other)) => text.extend(['\\', other]),
                 },
                 _ => text.push(c),
