@@ -22,7 +22,7 @@ fn framing(kind: Kind) -> Framing {
         Kind::Lines => Framing::Lines,
         Kind::Delimiter(first, rest) => Framing::Delimiter([vec![first], rest].concat()),
         Kind::Fixed(size) => Framing::Fixed(usize::from(size) + 1),
-        Kind::Regex => Framing::Regex(REPLY.clone()),
+        Kind::Regex => Framing::Regex(REPLY.clone().into()),
         Kind::Length { size, offset, little_endian, adjust } => {
             let size = size.map(|size| usize::from(size % 8) + 1);
             Framing::Length(Length { size, offset: offset.into(), little_endian, adjust })

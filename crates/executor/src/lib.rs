@@ -66,5 +66,6 @@ pub use {
     wire::{
         clock::within,
         framing::{Framer, Framing, Length, Wire},
+        pattern::BytePattern,
     },
 };

@@ -16,6 +16,7 @@
 //!
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
+mod any_bytes;
 mod compile;
 mod data;
 mod diagnostic;
@@ -36,6 +37,7 @@ pub use spec::Spec;
 
 #[doc(hidden)]
 pub use {
+    any_bytes::regex_for_any_bytes,
     data::value::Value,
     diagnostic::suggestion,
     import::ImportSettings,

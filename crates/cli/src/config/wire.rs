@@ -1,12 +1,18 @@
 //! Framing and noise, as a specification or a configuration gives them.
 
-use joust_executor::{Framing, Length, Wire};
+use joust_executor::{BytePattern, Framing, Length, Wire};
 use joust_spec::{Diagnostic, Endian, FramingSyntax, LengthSize, Newline, Source, WireSyntax, yaml::Node};
 use regex::bytes::Regex;
 
+pub(super) fn pattern(text: &str, node: &Node, source: &Source) -> Result<BytePattern, Diagnostic> {
+    let explain = |error| source.regex_error(node, &error);
+    let for_text = Regex::new(text).map_err(explain)?;
+    Ok(BytePattern { for_text, for_any_bytes: joust_spec::regex_for_any_bytes(text).map_err(explain)? })
+}
+
 /// Replaces what `syntax` mentions.
 pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Result<Wire, Diagnostic> {
-    let regex = |text: &str, node: &Node| Regex::new(text).map_err(|error| source.regex_error(node, &error));
+    let regex = |text: &str, node: &Node| pattern(text, node, source);
     wire.crlf = syntax.newline.map_or(wire.crlf, |newline| newline == Newline::Crlf);
     if let Some(ignore) = &syntax.ignore {
         wire.ignore = ignore.0.iter().map(|text| regex(text, &text.node)).collect::<Result<_, _>>()?;

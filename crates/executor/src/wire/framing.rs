@@ -1,7 +1,8 @@
 //! Where one message ends and the next begins, for every adapter.
 
 use bytes::{Buf, Bytes, BytesMut};
-use regex::bytes::Regex;
+
+use super::pattern::BytePattern;
 
 #[derive(Clone, Debug, Default)]
 pub enum Framing {
@@ -13,7 +14,7 @@ pub enum Framing {
     /// Not zero.
     Fixed(usize),
     /// A message ends at the first match, keeping any group named `message`. Lines are sent.
-    Regex(Regex),
+    Regex(BytePattern),
 }
 
 /// A length field. It is no part of the message, but the `offset` bytes before it are.
@@ -32,9 +33,9 @@ pub struct Wire {
     pub framing: Framing,
     pub crlf: bool,
     /// Messages that one of these finds a match in are dropped.
-    pub ignore: Vec<Regex>,
+    pub ignore: Vec<BytePattern>,
     /// Dropped where it matches at the start of a message, whole or not.
-    pub prompt: Option<Regex>,
+    pub prompt: Option<BytePattern>,
     pub max_message: usize,
 }
 
@@ -120,7 +121,8 @@ impl Framer {
     /// The next whole message that is not noise.
     pub fn next(&mut self, wire: &Wire) -> Option<Bytes> {
         loop {
-            while let Some(prompt) = wire.prompt.as_ref().and_then(|prompt| prompt.find(&self.buffer))
+            while let Some(prompt) =
+                wire.prompt.as_ref().and_then(|prompt| Some(prompt.captures(&self.buffer)?.get_match()))
                 && prompt.start() == 0
                 && !prompt.is_empty()
             {
@@ -179,6 +181,11 @@ impl Framer {
 mod tests {
     use super::*;
 
+    fn pattern(text: &str) -> BytePattern {
+        let for_any_bytes = joust_spec::regex_for_any_bytes(text).unwrap();
+        BytePattern { for_text: regex::bytes::Regex::new(text).unwrap(), for_any_bytes }
+    }
+
     fn wire(framing: Framing) -> Wire {
         Wire { framing, ..Wire::default() }
     }
@@ -203,9 +210,8 @@ mod tests {
 
     #[test]
     fn each_framing_finds_its_messages() {
-        let smtp = wire(Framing::Regex(Regex::new(r"(?m)^(?<message>\d{3} .*)\r\n").unwrap()));
-        let noisy =
-            Wire { ignore: vec![Regex::new("^tick$").unwrap()], prompt: Regex::new("> ").ok(), ..Wire::default() };
+        let smtp = wire(Framing::Regex(pattern(r"(?m)^(?<message>\d{3} .*)\r\n")));
+        let noisy = Wire { ignore: vec![pattern("^tick$")], prompt: Some(pattern("> ")), ..Wire::default() };
         let cases: [(Wire, &[u8], &[&str], &str); 7] = [
             (Wire::default(), b"a\r\n\nb\nc", &["a", "", "b"], "c"),
             (wire(Framing::Delimiter(b"--".to_vec())), b"a-b--c---", &["a-b", "c"], "-"),
@@ -220,6 +226,14 @@ mod tests {
             assert_eq!(found.0, messages);
             assert_eq!(found.1, left.as_bytes());
         }
+    }
+
+    #[test]
+    fn patterns_read_text_by_characters_and_pass_over_stray_bytes() {
+        let replies = wire(Framing::Regex(pattern(r"(?m)^(?<message>\d .*)\n")));
+        let noisy = Wire { ignore: vec![pattern("^0 .*$")], prompt: Some(pattern(r"\A\[.\]")), ..replies };
+        assert_eq!(cut(&noisy, b"[\xa3]1 \xe9\n0 \xff\n2 b\n").0, [&b"1 \xe9"[..], b"2 b"]);
+        assert_eq!(cut(&wire(Framing::Regex(pattern("(?<message>..)"))), "éàü".as_bytes()).0, ["éà"]);
     }
 
     /// The boundaries are those of MQTT 3.1.1, table 2.4.

@@ -3,4 +3,5 @@
 pub(crate) mod clock;
 pub(crate) mod framing;
 pub(crate) mod link;
+pub(crate) mod pattern;
 pub(crate) mod reset;
