@@ -29,8 +29,12 @@ fn running(sandbox: &Sandbox, script: &str, more: &str) -> Child {
         "joust.yaml",
         format!("spec: counter.yaml\nsut: {{command: [sh, sut.sh], reset: none}}\nlimits: {{time: 10min}}\n{more}"),
     );
-    let child =
-        sandbox.command("joust run --log run.jsonl").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let child = sandbox
+        .command("env --default-signal=INT joust run --log run.jsonl")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     wait_for("no output was logged", || sandbox.read("run.jsonl").contains("\"output\""));
     child
 }
@@ -159,4 +163,40 @@ fn a_simulation_serves_each_connection_from_the_start() {
     server.wait().unwrap();
     assert!(line.contains("127.0.0.1"));
     runs.into_iter().for_each(|ran| _ = ran.exits(0));
+}
+
+#[test]
+fn what_the_shell_started_is_left_alone_and_so_are_its_orphans() {
+    let sandbox = Sandbox::new();
+    // The bystander makes a daemon only once the SUT runs, and the SUT waits for that.
+    let bystander =
+        "while [ ! -e begun ]; do sleep 0.01; done; (setsid sleep 60 & echo $! >> others); touch made; exec sleep 60";
+    sandbox
+        .write("sut.sh", format!("touch begun; while [ ! -e made ]; do sleep 0.01; done\n{FAMILY}"))
+        .write("other.sh", bystander);
+    let script = "sh other.sh > /dev/null 2>&1 & echo $! >> others\nexec joust run --spec counter.yaml --steps 9 -- sh sut.sh > >(tac)";
+    sandbox.write("outer.sh", script).run("bash outer.sh").exits(0).says("transitions");
+    assert_all_gone(&sandbox);
+    let others =
+        "for pid in $(cat others); do grep -q '^State:.[RS]' /proc/$pid/status && kill $pid && echo alive; done";
+    assert_eq!(sandbox.shell(others).stdout, "alive\nalive\n");
+}
+
+#[test]
+fn a_signal_that_the_caller_ignores_stays_ignored() {
+    let sandbox = Sandbox::new();
+    sandbox.write("sut.sh", "kill -HUP $PPID; kill -INT $PPID; exec python3 counter.py");
+    sandbox.shell("trap '' HUP INT; exec joust run --spec counter.yaml --steps 20 -- sh sut.sh").exits(0);
+}
+
+#[test]
+fn two_runs_at_once_have_a_default_log_each() {
+    let sandbox = Sandbox::new();
+    let run = "joust run --spec counter.yaml --steps 9 --seed 1 --";
+    sandbox
+        .write("sut.sh", format!("[ -e once ] || {run} python3 counter.py >&2; touch once; exec python3 counter.py"));
+    sandbox.run(&format!("{run} sh sut.sh")).exits(0);
+    for (log, sut) in [("counter-1.jsonl", "sh sut.sh"), ("counter-1.2.jsonl", "python3 counter.py")] {
+        assert_eq!(sandbox.events(&format!("joust-logs/{log}"))[0]["sut"], sut);
+    }
 }

@@ -15,6 +15,7 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod adapter;
+mod family;
 mod process;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(not(unix), path = "portable.rs")]
@@ -26,6 +27,7 @@ pub use adapter::Stdio;
 #[doc(hidden)]
 pub use {
     adapter::MAX_BACKLOG,
+    family::Family,
     process::{Launch, Process},
-    sys::{adopt_orphans, end_descendants},
+    sys::is_ignored,
 };

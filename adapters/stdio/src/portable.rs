@@ -41,6 +41,6 @@ pub(crate) fn unread<T>(_: &T) -> u64 {
     0
 }
 
-pub fn adopt_orphans() {}
-
-pub fn end_descendants() {}
+pub fn is_ignored(_signal: i32) -> bool {
+    false
+}

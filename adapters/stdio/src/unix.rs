@@ -71,30 +71,12 @@ pub(crate) fn unread(pipe: &impl AsFd) -> u64 {
     rustix::io::ioctl_fionread(pipe).unwrap_or(0)
 }
 
-/// Makes this process the parent of descendants that leave their group and lose their own parent.
-pub fn adopt_orphans() {
-    #[cfg(target_os = "linux")]
-    {
-        _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
-    }
-}
-
-/// Kills and reaps all children of this process, and those that it inherits from them.
-pub fn end_descendants() {
-    #[cfg(target_os = "linux")]
-    loop {
-        let own = std::process::id().to_string();
-        let child = |entry: std::fs::DirEntry| {
-            let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-            let stat = std::fs::read(entry.path().join("stat")).ok()?;
-            // After the name in parentheses come the state and the parent.
-            (String::from_utf8_lossy(&stat).rsplit(')').next()?.split_whitespace().nth(1)? == own).then_some(pid)
-        };
-        let children = std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(child);
-        let killed: Vec<_> = children.filter(|&pid| rustix::process::kill_process(pid, Signal::KILL).is_ok()).collect();
-        if killed.is_empty() {
-            return;
-        }
-        killed.into_iter().for_each(|pid| _ = rustix::process::waitpid(Some(pid), WaitOptions::empty()));
+/// Whether this process is set to ignore the signal.
+#[allow(unsafe_code)]
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
     }
 }

@@ -6,7 +6,10 @@ use joust_core::{Suspension, count};
 use joust_executor::{Event, Findings, Header, Objective, Offline, Outcome};
 use joust_report::LogReader;
 
-use super::{report, run};
+use super::{
+    report,
+    run::{self, log_file::LogChoice},
+};
 use crate::{
     args::ReplayArgs,
     config::{Config, Setup},
@@ -57,9 +60,9 @@ fn live(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
     let limits = &mut setup.settings.limits;
     (limits.steps, limits.inputs, limits.time, limits.shrink) = (None, None, None, Duration::ZERO);
     setup.settings.objective = Objective::Replay(chosen.clone());
-    let usual = Path::new("joust-logs").join(format!("{}-replay.jsonl", log.file_stem().unwrap_or_default().display()));
-    let mut plan = run::jobs::Plan::new(config, vec![setup], args.outputs.log.clone().unwrap_or(usual))?;
-    let again = if args.failure.is_some() { &plan.log } else { log };
+    let usual = LogChoice::Replay(format!("{}-replay", log.file_stem().unwrap_or_default().display()));
+    let mut plan = run::jobs::Plan::new(config, vec![setup], args.outputs.log.clone().map_or(usual, LogChoice::Named))?;
+    let again = if args.failure.is_some() { &plan.log.path } else { log };
     plan.header.replay = Some(run::replay_command(config, &args.sut, &args.import, &args.timing, again));
     plan.execute(&args.outputs)
 }

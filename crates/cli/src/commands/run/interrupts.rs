@@ -2,10 +2,11 @@
 
 use std::{io, time::Duration};
 
-/// Ctrl-C, and on Unix also SIGTERM and SIGHUP.
+/// Ctrl-C, and on Unix also SIGTERM and SIGHUP. One that the caller has set to be ignored, as
+/// `nohup` does, stays ignored.
 pub(super) struct Interrupts {
     #[cfg(unix)]
-    signals: [tokio::signal::unix::Signal; 3],
+    signals: Vec<tokio::signal::unix::Signal>,
     first: Option<std::time::Instant>,
 }
 
@@ -15,21 +16,22 @@ impl Interrupts {
         use tokio::signal::unix::{SignalKind, signal};
         Ok(Self {
             #[cfg(unix)]
-            signals: [
-                signal(SignalKind::interrupt())?,
-                signal(SignalKind::terminate())?,
-                signal(SignalKind::hangup())?,
-            ],
+            signals: [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()]
+                .into_iter()
+                .filter(|kind| !joust_stdio::is_ignored(kind.as_raw_value()))
+                .map(signal)
+                .collect::<Result<_, _>>()?,
             first: None,
         })
     }
 
     pub(super) async fn next(&mut self) {
         #[cfg(unix)]
-        {
-            let [interrupt, terminate, hangup] = &mut self.signals;
-            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {}, _ = hangup.recv() => {} }
-        }
+        std::future::poll_fn(|context| {
+            let has_come = self.signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready());
+            if has_come { std::task::Poll::Ready(()) } else { std::task::Poll::Pending }
+        })
+        .await;
         #[cfg(not(unix))]
         {
             _ = tokio::signal::ctrl_c().await;

@@ -1,13 +1,18 @@
 //! Carries a run out: a thread for each job, while the main thread minds the log and the signals.
 
-use std::{path::PathBuf, time::Duration};
+use std::time::Duration;
 
 use joust_core::{Suspension, printable};
 use joust_executor::{Findings, Header, Run, Settings};
 use joust_report::LogWriter;
 use joust_spec::Diagnostic;
 
-use super::{interrupts::Interrupts, progress::Progress, recorder::Recorder};
+use super::{
+    interrupts::Interrupts,
+    log_file::{LogChoice, LogFile},
+    progress::Progress,
+    recorder::Recorder,
+};
 use crate::{
     args::RunOutputs,
     commands::{report, runtime},
@@ -21,7 +26,7 @@ const STACK: usize = 8 << 20;
 
 pub(in crate::commands) struct Plan {
     pub header: Header,
-    pub log: PathBuf,
+    pub log: LogFile,
     settings: Settings,
     jobs: Vec<(Suspension, Sut)>,
     /// They hold the free ports.
@@ -30,7 +35,7 @@ pub(in crate::commands) struct Plan {
 
 impl Plan {
     /// The first setup speaks for all, but for each job's model, SUT and reset.
-    pub(in crate::commands) fn new(config: &Config, setups: Vec<Setup>, log: PathBuf) -> Result<Self, Stop> {
+    pub(in crate::commands) fn new(config: &Config, setups: Vec<Setup>, log: LogChoice) -> Result<Self, Stop> {
         let missing =
             || Diagnostic::in_file(config.name(), "the key `sut` is missing").help("add `sut: {command: [PROGRAM]}`");
         let job = |setup: &Setup| Ok((setup.model()?, setup.sut.clone().ok_or_else(missing)?));
@@ -42,23 +47,23 @@ impl Plan {
         (header.sut, header.jobs, header.require) =
             (settings.secrets.text(&jobs[0].1.describe()), jobs.len(), first.require);
         first.goal.iter().for_each(|goal| header.objective = goal.name.clone());
-        Ok(Self { header, log, settings, jobs, setups })
+        Ok(Self { header, log: log.claim(), settings, jobs, setups })
     }
 
     pub(in crate::commands) fn execute(self, outputs: &RunOutputs) -> Exit {
         let Self { header, log, settings, jobs, setups } = self;
         let reports = &outputs.reports;
-        output::prepare([&log].into_iter().chain(&reports.junit).chain(&reports.html), &setups[0].inputs)?;
+        output::prepare([&log.path].into_iter().chain(&reports.junit).chain(&reports.html), &setups[0].inputs)?;
         let runtime = runtime()?;
         let mut interrupts = runtime.block_on(async { Interrupts::new() }).map_err(Stop::error)?;
         output::eprint(
             &(printable(&format!("testing {} against {}, seed {}", header.sut, header.spec, header.seed)) + "\n"),
         );
-        let writer = LogWriter::create(&log).map_err(|error| error.to_string());
-        let log = writer.is_ok().then(|| log.display().to_string());
+        let writer = LogWriter::create(&log.path).map_err(|error| error.to_string());
+        let log_name = writer.is_ok().then(|| log.path.display().to_string());
         let sink = Recorder { log: writer, is_traced: outputs.trace, has_jobs: jobs.len() > 1 };
         let run = Run::new(header, settings, Box::new(sink));
-        joust_stdio::adopt_orphans();
+        let family = joust_stdio::Family::found();
         let mut findings = std::thread::scope(|scope| {
             let (done, mut results) = tokio::sync::mpsc::unbounded_channel();
             for (index, (model, sut)) in jobs.into_iter().enumerate().take_while(|_| !run.is_halted()) {
@@ -91,7 +96,7 @@ impl Plan {
                             // A second signal does not wait for a job that is deep in a search.
                             if interrupts.is_insistent() {
                                 run.flush();
-                                joust_stdio::end_descendants();
+                                family.end();
                                 std::process::exit(3);
                             }
                             run.interrupt();
@@ -100,9 +105,9 @@ impl Plan {
                 }
             })
         });
-        joust_stdio::end_descendants();
+        family.end();
         findings.sort_by_key(|job| job.0);
         let findings: Vec<Findings> = findings.into_iter().map(|job| job.1).collect::<Result<_, _>>()?;
-        report::tell(&run.finish(findings), reports, log.as_deref())
+        report::tell(&run.finish(findings), reports, log_name.as_deref())
     }
 }

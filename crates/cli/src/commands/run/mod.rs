@@ -2,19 +2,17 @@
 
 mod interrupts;
 pub(super) mod jobs;
+pub(super) mod log_file;
 mod progress;
 mod recorder;
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{path::Path, sync::Arc};
 
 use joust_core::Inputs;
 use joust_executor::{Header, Objective, Reset, Suite};
 use joust_spec::{Source, TestFile};
 
-use self::jobs::Plan;
+use self::{jobs::Plan, log_file::LogChoice};
 use crate::{
     args::{ImportArgs, PlainObjective, RunArgs, SutArgs, TimingArgs},
     config::{Config, Setup, Sut},
@@ -27,7 +25,7 @@ const DEFAULT_CONFIG: &str = "joust.yaml";
 pub(super) fn run(args: &RunArgs) -> Exit {
     let config = config(args.config.as_deref(), &args.sut)?;
     let mut plan = plan(&config, args)?;
-    plan.header.replay = Some(replay_command(&config, &args.sut, &args.import, &args.timing, &plan.log));
+    plan.header.replay = Some(replay_command(&config, &args.sut, &args.import, &args.timing, &plan.log.path));
     plan.execute(&args.outputs)
 }
 
@@ -74,21 +72,11 @@ pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
     }
     let name: String = first.spec.name().chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect();
     let part = shard.map(|shard| format!("-{}of{}", shard.index, shard.count)).unwrap_or_default();
-    let usual = || spare_log(&format!("joust-logs/{name}-{}{part}", first.settings.seed));
-    let log = args.outputs.log.clone().or(first.log.clone()).unwrap_or_else(usual);
+    let usual = LogChoice::Run(format!("{name}-{}{part}", first.settings.seed));
+    let log = args.outputs.log.clone().or(first.log.clone()).map_or(usual, LogChoice::Named);
     let mut plan = Plan::new(config, setups, log)?;
     plan.header = Header { shard, ..plan.header };
     Ok(plan)
-}
-
-/// A log with a failure is what replays it, so a later run with the same seed leaves it alone.
-fn spare_log(stem: &str) -> PathBuf {
-    let (mut path, mut number) = (PathBuf::from(format!("{stem}.jsonl")), 1);
-    while path.is_file() && joust_report::merge(&[path.clone()]).is_ok_and(|old| old.summary.failure.is_some()) {
-        number += 1;
-        path = format!("{stem}.{number}.jsonl").into();
-    }
-    path
 }
 
 fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
@@ -155,6 +143,7 @@ pub(super) fn replay_command(
     add("--quiescence", timing.quiescence.map(|span| humantime::format_duration(span).to_string()));
     add("--response", timing.response.map(|span| humantime::format_duration(span).to_string()));
     import.silent.iter().for_each(|output| add("--silent", Some(output.clone())));
+    add("--initial", import.initial.clone());
     add("--input-pattern", import.input_pattern.as_ref().map(ToString::to_string));
     add("--output-pattern", import.output_pattern.as_ref().map(ToString::to_string));
     add("--hidden-pattern", import.hidden_pattern.as_ref().map(ToString::to_string));
