@@ -8,18 +8,24 @@ use regex::bytes::Regex;
 
 static REPLY: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?m)^(?<message>\d( .*)?)\r\n").unwrap());
 
+static COUNT: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"^\$(?<length>.*)").unwrap());
+
 #[derive(Arbitrary, Debug)]
 enum Kind {
     Lines,
     Delimiter(u8, Vec<u8>),
     Fixed(u8),
-    Regex,
+        Regex,
+    Counted,
+    ContentLength,
     Length { size: Option<u8>, offset: u8, little_endian: bool, adjust: i32 },
 }
 
 fn framing(kind: Kind) -> Framing {
     match kind {
         Kind::Lines => Framing::Lines,
+        Kind::Counted => Framing::Counted(COUNT.clone().into()),
+        Kind::ContentLength => Framing::ContentLength,
         Kind::Delimiter(first, rest) => Framing::Delimiter([vec![first], rest].concat()),
         Kind::Fixed(size) => Framing::Fixed(usize::from(size) + 1),
         Kind::Regex => Framing::Regex(REPLY.clone().into()),
@@ -45,7 +51,7 @@ libfuzzer_sys::fuzz_target!(|input: (Kind, Vec<Vec<u8>>)| {
     let (wire, whole) = (Wire { framing: framing(input.0), ..Wire::default() }, [input.1.concat()]);
     assert_eq!(cut(&wire, &input.1), cut(&wire, &whole));
     let mut sent = Vec::new();
-    if matches!(wire.framing, Framing::Length(_) | Framing::Fixed(_)) && wire.encode(&whole[0], &mut sent).is_ok() {
+    if matches!(wire.framing, Framing::Length(_) | Framing::Fixed(_) | Framing::ContentLength) && wire.encode(&whole[0], &mut sent).is_ok() {
         assert_eq!(cut(&wire, &[sent]), [whole[0].clone(), Vec::new()]);
     }
 });

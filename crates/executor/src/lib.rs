@@ -65,7 +65,8 @@ pub use {
     simulation::{Pace, Simulated},
     wire::{
         clock::within,
-        framing::{Framer, Framing, Length, Wire},
+        codec::{Codec, Decoded, Payload, Side, check_header, check_request},
+        framing::{Framer, Framing, Length, Protocol, Service, Wire},
         pattern::BytePattern,
     },
 };

@@ -46,5 +46,5 @@ pub use {
     source::Source,
     syntax::{InputSyntax, OutputSyntax, SpecSyntax},
     test_file::{TestFile, write_tests},
-    wire_syntax::{Endian, FramingSyntax, LengthSize, Newline, WireSyntax},
+    wire_syntax::{Endian, FramingSyntax, LengthSize, Newline, ProtocolSyntax, WireSyntax},
 };

@@ -3,12 +3,14 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::yaml::{At, Many};
+use crate::yaml::{At, Entries, Many};
 
 /// How messages are cut from the byte stream.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct WireSyntax {
+    /// What carries the messages. Default: the bytes of the connection itself.
+    pub protocol: Option<At<ProtocolSyntax>>,
     /// The line end that Joust sends. Either is accepted on reading.
     pub newline: Option<Newline>,
     pub framing: Option<At<FramingSyntax>>,
@@ -16,6 +18,22 @@ pub struct WireSyntax {
     pub ignore: Option<Many<At<String>>>,
     /// A regular expression for noise that has no message end, such as a prompt.
     pub prompt: Option<At<String>>,
+    /// The connections, by name, that have another framing.
+    #[serde(default)]
+    pub connections: Entries<ConnectionWireSyntax>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum ProtocolSyntax {
+    Http,
+    WebSocket,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ConnectionWireSyntax {
+    pub framing: At<FramingSyntax>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -51,6 +69,15 @@ pub enum FramingSyntax {
     /// Each message ends where this regular expression first matches; a group named `message`
     /// stays part of it. Joust sends lines.
     Regex(String),
+    /// Each message is a line. One that matches this regular expression goes on with a body of as many
+    /// bytes as its group `length` says, and a line end. Joust sends lines.
+    Counted(String),
+    /// Each message has a Content-Length header, as in the Language Server Protocol.
+    #[serde(rename = "content-length")]
+    ContentLength,
+    /// All that comes before the hang-up is one message.
+    #[serde(rename = "until-close")]
+    UntilClose,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]

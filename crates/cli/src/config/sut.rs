@@ -91,8 +91,13 @@ impl Reader<'_> {
             }
         };
         let SutSyntax { newline, framing, ignore, prompt, .. } = &syntax.value;
-        let own =
-            WireSyntax { newline: *newline, framing: framing.clone(), ignore: ignore.clone(), prompt: prompt.clone() };
+        let own = WireSyntax {
+            newline: *newline,
+            framing: framing.clone(),
+            ignore: ignore.clone(),
+            prompt: prompt.clone(),
+            ..WireSyntax::default()
+        };
         settings.wire = wire::apply(std::mem::take(&mut settings.wire), &own, self.source)?;
         settings.reset = self.resets(syntax, &sut)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());

@@ -1,7 +1,10 @@
 //! Framing and noise, as a specification or a configuration gives them.
 
-use joust_executor::{BytePattern, Framing, Length, Wire};
-use joust_spec::{Diagnostic, Endian, FramingSyntax, LengthSize, Newline, Source, WireSyntax, yaml::Node};
+use joust_executor::{BytePattern, Framing, Length, Protocol, Wire};
+use joust_spec::{
+    Diagnostic, Endian, FramingSyntax, LengthSize, Newline, ProtocolSyntax, Source, WireSyntax,
+    yaml::{At, Node},
+};
 use regex::bytes::Regex;
 
 pub(super) fn pattern(text: &str, node: &Node, source: &Source) -> Result<BytePattern, Diagnostic> {
@@ -22,15 +25,42 @@ pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Res
         regex(prompt, &prompt.node)?;
         wire.prompt = Some(regex(&format!(r"\A(?:{})", **prompt), &prompt.node)?);
     }
-    let Some(framing) = &syntax.framing else { return Ok(wire) };
+    match syntax.protocol.as_deref() {
+        Some(ProtocolSyntax::Http) => wire.protocol = Protocol::Http,
+        Some(ProtocolSyntax::WebSocket) => wire.protocol = Protocol::WebSocket,
+        None => {}
+    }
+    for (name, own) in &syntax.connections.0 {
+        wire.connections.insert(name.value.clone(), framing(&own.framing, source)?);
+    }
+    if let Some(written) = &syntax.framing {
+        if wire.protocol == Protocol::Http {
+            return Err(source.error(&written.node, "HTTP has a framing of its own").help("remove `framing`"));
+        }
+        (wire.framing, wire.has_own_framing) = (framing(written, source)?, true);
+    }
+    Ok(wire)
+}
+
+fn framing(framing: &At<FramingSyntax>, source: &Source) -> Result<Framing, Diagnostic> {
     let empty = || Err(source.error(&framing.node, "with this framing a message would end before it begins"));
-    wire.framing = match &framing.value {
+    Ok(match &framing.value {
+        FramingSyntax::ContentLength => Framing::ContentLength,
+        FramingSyntax::UntilClose => Framing::UntilClose,
+        FramingSyntax::Counted(text) => {
+            let line = pattern(text, &framing.node, source)?;
+            if !line.for_text.capture_names().any(|name| name == Some("length")) {
+                let error = source.error(&framing.node, "this pattern has no group named `length`");
+                return Err(error.help(r"mark the number of bytes, as in '^VALUE \S+ \d+ (?<length>\d+)'"));
+            }
+            Framing::Counted(line)
+        }
         FramingSyntax::Lines => Framing::Lines,
         FramingSyntax::Delimiter(text) if text.is_empty() => return empty(),
         FramingSyntax::Delimiter(text) => Framing::Delimiter(text.clone().into()),
         FramingSyntax::Fixed(0) => return empty(),
         FramingSyntax::Fixed(size) => Framing::Fixed(*size),
-        FramingSyntax::Regex(text) => match regex(text, &framing.node)? {
+        FramingSyntax::Regex(text) => match pattern(text, &framing.node, source)? {
             regex if regex.is_match(b"") => return empty(),
             regex => Framing::Regex(regex),
         },
@@ -40,6 +70,5 @@ pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Res
             little_endian: endian == Endian::Little,
             adjust,
         }),
-    };
-    Ok(wire)
+    })
 }

@@ -15,6 +15,12 @@ pub enum Framing {
     Fixed(usize),
     /// A message ends at the first match, keeping any group named `message`. Lines are sent.
     Regex(BytePattern),
+    /// A line that this matches is followed by a body of `length` bytes and a line end. Lines are sent.
+    Counted(BytePattern),
+    /// Headers give the length of the message, as in the Language Server Protocol.
+    ContentLength,
+    /// All that comes before the hang-up is one message.
+    UntilClose,
 }
 
 /// A length field. It is no part of the message, but the `offset` bytes before it are.
@@ -28,9 +34,41 @@ pub struct Length {
     pub adjust: i32,
 }
 
+/// What carries the messages.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Protocol {
+    /// The bytes of the connection itself.
+    #[default]
+    Plain,
+    Http,
+    WebSocket,
+}
+
+/// What each HTTP request, and a WebSocket's handshake, says beside the specification's part.
+#[derive(Clone, Debug)]
+pub struct Service {
+    pub host: String,
+    /// The path and query of the service's URL, which may be empty.
+    pub base: String,
+    pub headers: indexmap::IndexMap<String, String>,
+}
+
+impl Default for Service {
+    fn default() -> Self {
+        Self { host: "localhost".to_owned(), base: String::new(), headers: Default::default() }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Wire {
+    pub protocol: Protocol,
+    pub service: Service,
     pub framing: Framing,
+    /// The framing was asked for, so it also applies inside a WebSocket.
+    pub has_own_framing: bool,
+    /// The connections, by name, that have another framing.
+    pub connections: indexmap::IndexMap<String, Framing>,
+    pub strips_colours: bool,
     pub crlf: bool,
     /// Messages that one of these finds a match in are dropped.
     pub ignore: Vec<BytePattern>,
@@ -41,15 +79,43 @@ pub struct Wire {
 
 impl Default for Wire {
     fn default() -> Self {
-        Self { framing: Framing::Lines, crlf: false, ignore: Vec::new(), prompt: None, max_message: 1 << 20 }
+        Self {
+            protocol: Protocol::Plain,
+            service: Service::default(),
+            framing: Framing::Lines,
+            has_own_framing: false,
+            connections: Default::default(),
+            strips_colours: false,
+            crlf: false,
+            ignore: Vec::new(),
+            prompt: None,
+            max_message: 1 << 20,
+        }
     }
 }
 
 impl Wire {
+    /// The wire of one connection.
+    pub fn of_connection(&self, name: &str) -> Self {
+        let Some(framing) = self.connections.get(name).cloned() else { return self.clone() };
+        // HTTP has no room for another framing, so such a connection does not speak it.
+        let protocol = if self.protocol == Protocol::Http { Protocol::Plain } else { self.protocol };
+        Self { protocol, framing, has_own_framing: true, ..self.clone() }
+    }
+
+    pub(super) fn is_noise(&self, message: &[u8]) -> bool {
+        self.ignore.iter().any(|noise| noise.is_match(message))
+    }
+
     /// Appends a message with its framing, or says why it cannot have any.
     pub fn encode(&self, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
         match &self.framing {
-            Framing::Lines | Framing::Regex(_) => {
+            Framing::UntilClose => out.extend(message),
+            Framing::ContentLength => {
+                out.extend(format!("Content-Length: {}\r\n\r\n", message.len()).bytes());
+                out.extend(message);
+            }
+            Framing::Lines | Framing::Regex(_) | Framing::Counted(_) => {
                 out.extend([message, if self.crlf { b"\r\n" } else { b"\n" }].concat())
             }
             Framing::Delimiter(end) => out.extend([message, end].concat()),
@@ -100,6 +166,23 @@ impl Length {
     }
 }
 
+/// Digits alone, with no sign. A number that is too large becomes one that no message reaches.
+pub(super) fn decimal(digits: &[u8]) -> Option<usize> {
+    let is_number = !digits.is_empty() && digits.iter().all(u8::is_ascii_digit);
+    is_number
+        .then(|| digits.iter().fold(0usize, |sum, digit| sum.saturating_mul(10).saturating_add((digit - b'0').into())))
+}
+
+/// Where the body is, or will be. Headers that make no sense never complete.
+fn content_length_body(bytes: &[u8]) -> Option<std::ops::Range<usize>> {
+    let mut headers = [httparse::EMPTY_HEADER; 16];
+    let httparse::Status::Complete((start, headers)) = httparse::parse_headers(bytes, &mut headers).ok()? else {
+        return None;
+    };
+    let length = headers.iter().find(|header| header.name.eq_ignore_ascii_case("content-length"))?;
+    Some(start..start.checked_add(decimal(length.value)?)?)
+}
+
 /// Cuts one connection's bytes into messages.
 #[derive(Debug, Default)]
 pub struct Framer {
@@ -130,10 +213,18 @@ impl Framer {
             }
             let (message, length) = self.find(&wire.framing)?;
             self.consume(length);
-            if !wire.ignore.iter().any(|noise| noise.is_match(&message)) {
+            if !wire.is_noise(&message) {
                 return Some(message);
             }
         }
+    }
+
+    /// The next whole message of those that Joust sends, for whoever plays the SUT.
+    pub(super) fn next_input(&mut self, wire: &Wire) -> Option<Bytes> {
+        let is_lines = matches!(wire.framing, Framing::Regex(_) | Framing::Counted(_));
+        let (message, length) = self.find(if is_lines { &Framing::Lines } else { &wire.framing })?;
+        self.consume(length);
+        Some(message)
     }
 
     fn consume(&mut self, length: usize) {
@@ -153,6 +244,12 @@ impl Framer {
                 (&self.buffer[..end], end + delimiter.len())
             }
             Framing::Fixed(size) => (self.buffer.get(..*size)?, *size),
+            Framing::UntilClose => return None,
+            Framing::Counted(pattern) => return self.find_counted(pattern),
+            Framing::ContentLength => {
+                let body = content_length_body(&self.buffer)?;
+                (self.buffer.get(body.clone())?, body.end)
+            }
             Framing::Regex(regex) => {
                 let groups = regex.captures(&self.buffer).filter(|groups| groups.get_match().end() > 0)?;
                 let end = groups.name("message").map_or(groups.get_match().start(), |kept| kept.end());
@@ -168,6 +265,20 @@ impl Framer {
             }
         };
         Some((Bytes::copy_from_slice(message), length))
+    }
+
+    fn find_counted(&mut self, pattern: &BytePattern) -> Option<(Bytes, usize)> {
+        let end = self.search(b"\n")?;
+        let (line, rest) = (&self.buffer[..end], &self.buffer[end + 1..]);
+        let line = line.strip_suffix(b"\r").unwrap_or(line);
+        let Some(length) =
+            pattern.for_message(line).captures(line).and_then(|groups| decimal(groups.name("length")?.as_bytes()))
+        else {
+            return Some((Bytes::copy_from_slice(line), end + 1));
+        };
+        let (body, after) = rest.split_at_checked(length)?;
+        let line_end = [&b"\r\n"[..], b"\n"].into_iter().find(|line_end| after.starts_with(line_end))?;
+        Some(([line, b"\r\n", body].concat().into(), end + 1 + length + line_end.len()))
     }
 
     fn search(&mut self, delimiter: &[u8]) -> Option<usize> {
@@ -234,6 +345,20 @@ mod tests {
         let noisy = Wire { ignore: vec![pattern("^0 .*$")], prompt: Some(pattern(r"\A\[.\]")), ..replies };
         assert_eq!(cut(&noisy, b"[\xa3]1 \xe9\n0 \xff\n2 b\n").0, [&b"1 \xe9"[..], b"2 b"]);
         assert_eq!(cut(&wire(Framing::Regex(pattern("(?<message>..)"))), "éàü".as_bytes()).0, ["éà"]);
+    }
+
+    #[test]
+    fn a_length_in_text_is_followed_by_any_bytes() {
+        let counted = wire(Framing::Counted(pattern(r"^\$(?<length>-?\d+)$")));
+        let found = cut(&counted, b"+OK\r\n$4\r\n\r\n\xff\n\r\n$-1\r\n$0\n\n$2\r\nabc\r\n");
+        assert_eq!(found.0, [&b"+OK"[..], b"$4\r\n\r\n\xff\n", b"$-1", b"$0\r\n"]);
+        assert_eq!(found.1, b"$2\r\nabc\r\n");
+
+        let (headed, mut bytes) =
+            (wire(Framing::ContentLength), b"Content-Type: x\r\ncontent-length: 2\r\n\r\n{}".to_vec());
+        headed.encode("é\r\n\r\n".as_bytes(), &mut bytes).unwrap();
+        bytes.extend(b"Length: 0\r\n\r\n");
+        assert_eq!(cut(&headed, &bytes), (vec!["{}".into(), "é\r\n\r\n".into()], b"Length: 0\r\n\r\n".to_vec()));
     }
 
     /// The boundaries are those of MQTT 3.1.1, table 2.4.

@@ -20,6 +20,10 @@ impl BytePattern {
         self.for_text.is_match(message) || str::from_utf8(message).is_err() && self.for_any_bytes.is_match(message)
     }
 
+    pub(crate) fn for_message(&self, message: &[u8]) -> &Regex {
+        if str::from_utf8(message).is_ok() { &self.for_text } else { &self.for_any_bytes }
+    }
+
     /// The first match in bytes that may end in the middle of a character.
     pub(crate) fn captures<'a>(&self, stream: &'a [u8]) -> Option<Captures<'a>> {
         let found = self.for_text.captures(stream);

@@ -1,0 +1,245 @@
+//! One HTTP/1.1 connection (RFC 9112), from either side.
+//!
+//! A specification sees messages in a canonical form, with `\n` between the lines:
+//!
+//! - A request is `METHOD target`, its own headers, and, if it has a body, an empty line and the body.
+//! - A response is `200 OK`, all its headers with names in lower case, an empty line and the body.
+//!
+//! A body is whole, with no chunks. Trailers and interim responses are dropped.
+
+use std::collections::VecDeque;
+
+use bytes::{Buf, Bytes, BytesMut};
+use httparse::Status;
+
+use super::{
+    http_head::{self, Extent, Head, NotHttp},
+    http_write::{self, Method},
+    types::{Decoded, MARGIN, Payload, Side},
+};
+use crate::wire::framing::Wire;
+
+const REQUEST_TIMEOUT: u16 = 408;
+
+/// What comes next on the wire.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Phase {
+    Head,
+    /// So many more bytes of a body.
+    Body(usize),
+    BodyUntilClose,
+    ChunkSize,
+    /// So many more bytes of a chunk.
+    Chunk(usize),
+    ChunkEnd,
+    Trailers,
+    /// Nothing that can be read: the last message has come, or the syntax was broken.
+    Over,
+}
+
+enum Progress {
+    Waiting,
+    Going,
+    Done(Decoded),
+}
+
+#[derive(Debug)]
+pub(super) struct Http {
+    side: Side,
+    buffer: BytesMut,
+    phase: Phase,
+    /// The canonical form, as far as it has come.
+    message: Vec<u8>,
+    head_size: usize,
+    /// The requests that have no final response yet.
+    unanswered: VecDeque<Method>,
+    has_answered: bool,
+    has_interim: bool,
+    /// No exchange may follow the present one.
+    is_ending: bool,
+}
+
+impl Http {
+    pub(super) fn new(side: Side) -> Self {
+        Self {
+            side,
+            buffer: BytesMut::new(),
+            phase: Phase::Head,
+            message: Vec::new(),
+            head_size: 0,
+            unanswered: VecDeque::new(),
+            has_answered: false,
+            has_interim: false,
+            is_ending: false,
+        }
+    }
+
+    pub(super) fn push(&mut self, bytes: &[u8]) {
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    pub(super) fn unanswered(&self) -> usize {
+        self.unanswered.len()
+    }
+
+    pub(super) fn is_reused(&self) -> bool {
+        self.has_answered && !self.has_interim
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.phase == Phase::Over
+    }
+
+    pub(super) fn is_unfinished(&self) -> bool {
+        !self.is_over() && (!self.message.is_empty() || !self.buffer.is_empty())
+    }
+
+    /// What has not become a message. After a handshake, that is the next protocol's.
+    pub(super) fn take(&mut self) -> Bytes {
+        self.phase = Phase::Over;
+        self.message.extend_from_slice(&self.buffer.split());
+        std::mem::take(&mut self.message).into()
+    }
+
+    pub(super) fn next(&mut self, wire: &Wire) -> Option<Decoded> {
+        loop {
+            match self.advance(wire) {
+                Ok(Progress::Going) => {}
+                Ok(Progress::Done(decoded)) => return Some(decoded),
+                Ok(Progress::Waiting) => {
+                    let is_too_long = self.message.len() + self.buffer.len() > wire.max_message.saturating_add(MARGIN);
+                    return (is_too_long && !self.is_over()).then(|| Decoded::Oversize(self.take()));
+                }
+                Err(NotHttp) => return Some(Decoded::Malformed(self.take())),
+            }
+        }
+    }
+
+    pub(super) fn finish(&mut self, wire: &Wire) -> Option<Decoded> {
+        if self.phase == Phase::BodyUntilClose {
+            return Some(self.complete(wire));
+        }
+        self.is_unfinished().then(|| Decoded::Malformed(self.take()))
+    }
+
+    fn advance(&mut self, wire: &Wire) -> Result<Progress, NotHttp> {
+        self.phase = match self.phase {
+            Phase::Body(0) => return Ok(Progress::Done(self.complete(wire))),
+            Phase::Over => return Ok(Progress::Waiting),
+            _ if self.buffer.is_empty() => return Ok(Progress::Waiting),
+            Phase::Head => return self.read_head(wire),
+            Phase::Body(left) => Phase::Body(left - self.read_body(left)),
+            Phase::BodyUntilClose => {
+                self.read_body(usize::MAX);
+                Phase::BodyUntilClose
+            }
+            Phase::Chunk(0) => Phase::ChunkEnd,
+            Phase::Chunk(left) => Phase::Chunk(left - self.read_body(left)),
+            Phase::ChunkEnd => {
+                match self.buffer[..] {
+                    [b'\r'] => return Ok(Progress::Waiting),
+                    [b'\r', b'\n', ..] => self.buffer.advance(2),
+                    _ => return Err(NotHttp),
+                }
+                Phase::ChunkSize
+            }
+            // httparse would take a line with no digits for the last chunk.
+            Phase::ChunkSize if !self.buffer[0].is_ascii_hexdigit() => return Err(NotHttp),
+            Phase::ChunkSize => {
+                let Status::Complete((used, size)) = httparse::parse_chunk_size(&self.buffer).map_err(|_| NotHttp)?
+                else {
+                    return Ok(Progress::Waiting);
+                };
+                self.buffer.advance(used);
+                if size == 0 { Phase::Trailers } else { Phase::Chunk(size.try_into().unwrap_or(usize::MAX)) }
+            }
+            Phase::Trailers => {
+                let Status::Complete((used, _)) =
+                    httparse::parse_headers(&self.buffer, &mut [httparse::EMPTY_HEADER; 64])?
+                else {
+                    return Ok(Progress::Waiting);
+                };
+                self.buffer.advance(used);
+                Phase::Body(0)
+            }
+        };
+        Ok(Progress::Going)
+    }
+
+    fn read_head(&mut self, wire: &Wire) -> Result<Progress, NotHttp> {
+        // Line ends between messages mean nothing (RFC 9112, sections 2.2 and 9.2).
+        if matches!(self.buffer[0], b'\r' | b'\n') {
+            self.buffer.advance(1);
+            return Ok(Progress::Going);
+        }
+        let head = match self.side {
+            Side::Client => {
+                http_head::response(&self.buffer, self.unanswered.front().copied().unwrap_or(Method::Other))?
+            }
+            Side::Server => http_head::request(&self.buffer, &wire.service)?,
+        };
+        let Some(Head { size, canonical, status, extent, is_last }) = head else { return Ok(Progress::Waiting) };
+        self.buffer.advance(size);
+        match status {
+            Some(100 | 102..200) => {
+                self.has_interim = true;
+                return Ok(Progress::Going);
+            }
+            // This is how some servers end an idle connection (RFC 9110, section 15.5.9).
+            Some(REQUEST_TIMEOUT) if self.unanswered.is_empty() || self.is_reused() && is_last => {
+                self.phase = Phase::Over;
+                return Ok(Progress::Done(Decoded::Closed));
+            }
+            _ => {}
+        }
+        (self.head_size, self.is_ending) = (canonical.len(), is_last);
+        self.message = canonical;
+        self.phase = match extent {
+            Extent::Length(length) => Phase::Body(length),
+            Extent::Chunked => Phase::ChunkSize,
+            Extent::UntilClose => Phase::BodyUntilClose,
+        };
+        Ok(Progress::Going)
+    }
+
+    /// Gives the number of bytes that it has moved to the message.
+    fn read_body(&mut self, most: usize) -> usize {
+        let length = most.min(self.buffer.len());
+        self.message.extend_from_slice(&self.buffer[..length]);
+        self.buffer.advance(length);
+        length
+    }
+
+    fn complete(&mut self, wire: &Wire) -> Decoded {
+        self.phase = if self.is_ending { Phase::Over } else { Phase::Head };
+        let mut message = std::mem::take(&mut self.message);
+        if self.side == Side::Client {
+            self.unanswered.pop_front();
+            (self.has_answered, self.has_interim) = (true, false);
+        } else {
+            self.unanswered.push_back(Method::of(&message));
+            if message.len() == self.head_size {
+                message.truncate(self.head_size - b"\n\n".len());
+            }
+        }
+        Decoded::whole(message.into(), wire.max_message)
+    }
+
+    pub(super) fn encode(
+        &mut self,
+        wire: &Wire,
+        message: &[u8],
+        payload: Payload,
+        out: &mut Vec<u8>,
+    ) -> Result<(), String> {
+        match self.side {
+            Side::Server => {
+                return http_write::response(self.unanswered.pop_front().unwrap_or(Method::Other), message, out);
+            }
+            Side::Client if payload == Payload::Unframed => out.extend_from_slice(message),
+            Side::Client => http_write::request(&wire.service, message, out)?,
+        }
+        self.unanswered.push_back(Method::of(message));
+        Ok(())
+    }
+}

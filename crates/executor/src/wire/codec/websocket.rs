@@ -1,0 +1,320 @@
+//! One WebSocket connection (RFC 6455), from either side.
+
+use std::{collections::VecDeque, io};
+
+use bytes::{Bytes, BytesMut};
+use tungstenite::{
+    Message,
+    error::{CapacityError, Error},
+    handshake::{client::generate_key, derive_accept_key},
+    protocol::{
+        CloseFrame, Role, WebSocketConfig, WebSocketContext,
+        frame::{
+            FrameHeader,
+            coding::{CloseCode, OpCode},
+        },
+    },
+};
+
+use super::{
+    colours::Colours,
+    http::Http,
+    http_head, http_write,
+    stream::Stream,
+    types::{Decoded, MARGIN, Payload, Side},
+};
+use crate::wire::framing::{Framing, Service, Wire};
+
+/// Stands in for the socket that tungstenite expects.
+#[derive(Debug, Default)]
+struct Buffers {
+    input: Bytes,
+    output: Vec<u8>,
+}
+
+impl io::Read for Buffers {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.input.is_empty() {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        let taken = self.input.split_to(into.len().min(self.input.len()));
+        into[..taken.len()].copy_from_slice(&taken);
+        Ok(taken.len())
+    }
+}
+
+impl io::Write for Buffers {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.output.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+enum Phase {
+    /// The client waits for the response to its handshake, which has to prove that it saw the key.
+    Asking {
+        http: Http,
+        key: String,
+    },
+    /// The server waits for the handshake.
+    Listening,
+    Open,
+    Over,
+}
+
+#[derive(Debug)]
+pub(super) struct WebSocket {
+    phase: Phase,
+    context: WebSocketContext,
+    /// Its output is held back until the handshake is done.
+    buffers: Buffers,
+    handshake: Vec<u8>,
+    was_opened: bool,
+    /// tungstenite gets whole frames only, so that it is known here whether a message has begun.
+    received: BytesMut,
+    /// The first frame of a message whose last has not come.
+    fragment: Option<Bytes>,
+    /// With a framing of its own, the payloads are one stream.
+    stream: Option<Stream>,
+    last_words: VecDeque<Decoded>,
+}
+
+/// In the canonical form of a head.
+fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a str> {
+    let lines = head.split(|&byte| byte == b'\n').filter_map(|line| str::from_utf8(line).ok()?.split_once(": "));
+    lines.take(512).find(|(given, _)| given.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+}
+
+impl WebSocket {
+    pub(super) fn new(wire: &Wire, side: Side) -> Self {
+        let limit = Some(wire.max_message.saturating_add(MARGIN));
+        let config = WebSocketConfig::default()
+            .read_buffer_size(MARGIN)
+            .write_buffer_size(0)
+            .max_message_size(limit)
+            .max_frame_size(limit);
+        let role = if side == Side::Client { Role::Client } else { Role::Server };
+        let mut socket = Self {
+            phase: Phase::Listening,
+            context: WebSocketContext::new(role, Some(config)),
+            buffers: Buffers::default(),
+            handshake: Vec::new(),
+            was_opened: false,
+            received: BytesMut::new(),
+            fragment: None,
+            stream: wire.has_own_framing.then(|| Stream::new(side)),
+            last_words: VecDeque::new(),
+        };
+        if side == Side::Client {
+            socket.ask(&wire.service);
+        }
+        socket
+    }
+
+    fn ask(&mut self, service: &Service) {
+        let (key, root) = (generate_key(), if service.base.starts_with('/') { "" } else { "/" });
+        let request = format!(
+            "GET {root}{}\nConnection: Upgrade\nUpgrade: websocket\nSec-WebSocket-Version: 13\nSec-WebSocket-Key: {key}",
+            service.base
+        );
+        let (mut http, wire) = (
+            Http::new(Side::Client),
+            Wire { service: Service { base: String::new(), ..service.clone() }, ..Wire::default() },
+        );
+        match http.encode(&wire, request.as_bytes(), Payload::Text, &mut self.handshake) {
+            Ok(()) => self.phase = Phase::Asking { http, key },
+            Err(cause) => self.end(Decoded::Malformed(cause.into())),
+        }
+    }
+
+    pub(super) fn is_opening(&self) -> bool {
+        matches!(self.phase, Phase::Asking { .. } | Phase::Listening)
+    }
+
+    pub(super) fn was_opened(&self) -> bool {
+        self.was_opened
+    }
+
+    pub(super) fn push(&mut self, bytes: &[u8]) {
+        match &mut self.phase {
+            Phase::Asking { http, .. } => http.push(bytes),
+            Phase::Listening | Phase::Open => self.received.extend_from_slice(bytes),
+            Phase::Over => {}
+        }
+    }
+
+    pub(super) fn next(&mut self, wire: &Wire) -> Option<Decoded> {
+        loop {
+            if let Some(decoded) = self.stream.as_mut().and_then(|stream| stream.next(wire)) {
+                return Some(decoded);
+            }
+            match self.phase {
+                Phase::Asking { .. } => self.read_response(wire)?,
+                Phase::Listening => self.read_request(wire)?,
+                Phase::Over => return self.last_words.pop_front(),
+                Phase::Open => {
+                    let frame = self.take_frame(wire)?;
+                    if let Some(message) = frame.and_then(|frame| self.read_frame(wire, frame)) {
+                        return Some(Decoded::whole(message, wire.max_message));
+                    }
+                }
+            }
+        }
+    }
+
+    fn end(&mut self, decoded: Decoded) {
+        self.phase = Phase::Over;
+        self.last_words.push_back(decoded);
+    }
+
+    /// `None` while more is needed.
+    fn read_response(&mut self, wire: &Wire) -> Option<()> {
+        let Phase::Asking { http, key } = &mut self.phase else { return None };
+        // The limit on messages is not meant for the handshake.
+        match http.next(&Wire { max_message: wire.max_message.max(16 * MARGIN), ..Wire::default() })? {
+            Decoded::Message(head)
+                if head.starts_with(b"101")
+                    && header(&head, "upgrade").is_some_and(|value| value.eq_ignore_ascii_case("websocket"))
+                    && header(&head, "sec-websocket-accept") == Some(&derive_accept_key(key.as_bytes())) =>
+            {
+                self.received.extend_from_slice(&http.take());
+                (self.phase, self.was_opened) = (Phase::Open, true);
+            }
+            Decoded::Message(refusal) => self.end(Decoded::Malformed(refusal)),
+            other => self.end(other),
+        }
+        Some(())
+    }
+
+    /// `None` while more is needed.
+    fn read_request(&mut self, wire: &Wire) -> Option<()> {
+        let head = match http_head::request(&self.received, &Service::default()) {
+            Ok(None) if self.received.len() <= wire.max_message.max(16 * MARGIN) => return None,
+            head => head.ok().flatten(),
+        };
+        let Some((head, key)) =
+            head.as_ref().and_then(|head| Some((head, header(&head.canonical, "sec-websocket-key")?)))
+        else {
+            _ = http_write::response(
+                http_write::Method::Other,
+                b"426 Upgrade Required\nUpgrade: websocket",
+                &mut self.handshake,
+            );
+            let received = self.received.split().freeze();
+            self.end(Decoded::Malformed(received));
+            return Some(());
+        };
+        let accept = derive_accept_key(key.as_bytes());
+        let mut response =
+            format!("101 Switching Protocols\nConnection: Upgrade\nUpgrade: websocket\nSec-WebSocket-Accept: {accept}");
+        if let Some(first) =
+            header(&head.canonical, "sec-websocket-protocol").and_then(|offers| offers.split(',').next())
+        {
+            response += &format!("\nSec-WebSocket-Protocol: {first}");
+        }
+        _ = http_write::response(http_write::Method::Other, response.as_bytes(), &mut self.handshake);
+        _ = self.received.split_to(head.size);
+        (self.phase, self.was_opened) = (Phase::Open, true);
+        Some(())
+    }
+
+    /// `None` while more is needed, and `Some(None)` if that was the end.
+    fn take_frame(&mut self, wire: &Wire) -> Option<Option<Bytes>> {
+        let mut cursor = io::Cursor::new(&self.received[..]);
+        let fault = match FrameHeader::parse(&mut cursor).transpose()? {
+            Err(_) => Decoded::Malformed,
+            Ok((_, length)) if length > wire.max_message.saturating_add(MARGIN) as u64 => Decoded::Oversize,
+            Ok((header, length)) => {
+                let size = (cursor.position() + length) as usize;
+                let frame = (size <= self.received.len()).then(|| self.received.split_to(size).freeze())?;
+                if matches!(header.opcode, OpCode::Data(_)) {
+                    self.fragment = if header.is_final { None } else { self.fragment.take().or(Some(frame.clone())) };
+                }
+                return Some(Some(frame));
+            }
+        };
+        let received = self.received.split().freeze();
+        self.end(fault(received));
+        Some(None)
+    }
+
+    /// Gives the message that the frame completes. tungstenite answers a ping and a close by itself.
+    fn read_frame(&mut self, wire: &Wire, frame: Bytes) -> Option<Bytes> {
+        self.buffers.input = frame.clone();
+        let read = self.context.read(&mut self.buffers);
+        _ = self.context.flush(&mut self.buffers);
+        match read {
+            Ok(message @ (Message::Text(_) | Message::Binary(_))) => {
+                let payload = message.into_data();
+                if let Some(stream) = &mut self.stream {
+                    stream.push(wire, &payload);
+                    return None;
+                }
+                let payload = if wire.strips_colours { Colours::default().strip(&payload) } else { payload.to_vec() };
+                return Some(payload.into()).filter(|payload: &Bytes| !wire.is_noise(payload));
+            }
+            Ok(Message::Close(_)) | Err(Error::ConnectionClosed) => {
+                let rest = self.finish(wire);
+                self.last_words.extend(rest);
+                self.end(Decoded::Closed);
+            }
+            Ok(_) | Err(Error::Io(_)) => {}
+            Err(Error::Capacity(CapacityError::MessageTooLong { .. })) => self.end(Decoded::Oversize(frame)),
+            Err(_) => self.end(Decoded::Malformed(frame)),
+        }
+        None
+    }
+
+    pub(super) fn is_unfinished(&self) -> bool {
+        let has_begun = !self.received.is_empty() || self.fragment.is_some();
+        matches!(self.phase, Phase::Open)
+            && (has_begun || self.stream.as_ref().is_some_and(|stream| !stream.waiting().is_empty()))
+    }
+
+    pub(super) fn take(&mut self) -> Bytes {
+        let framed = self.stream.as_mut().map(Stream::take).unwrap_or_default();
+        [framed, self.fragment.take().unwrap_or_default(), self.received.split().freeze()].concat().into()
+    }
+
+    pub(super) fn finish(&mut self, wire: &Wire) -> Option<Decoded> {
+        match &mut self.phase {
+            Phase::Asking { http, .. } => Some(http.take()).filter(|rest| !rest.is_empty()).map(Decoded::Malformed),
+            Phase::Open if self.received.is_empty() && self.fragment.is_none() => self.stream.as_mut()?.finish(wire),
+            Phase::Open => Some(Decoded::Malformed(self.take())),
+            Phase::Listening | Phase::Over => None,
+        }
+    }
+
+    pub(super) fn encode(&mut self, wire: &Wire, message: &[u8], payload: Payload) -> Result<(), String> {
+        let mut bytes = Vec::new();
+        match &mut self.stream {
+            Some(stream) => stream.encode(wire, message, payload, &mut bytes)?,
+            None => bytes.extend(message),
+        }
+        let message = match String::from_utf8(bytes) {
+            Ok(text) if payload != Payload::Binary && !matches!(wire.framing, Framing::Length(_)) => {
+                Message::text(text)
+            }
+            Ok(text) => Message::binary(text.into_bytes()),
+            Err(error) => Message::binary(error.into_bytes()),
+        };
+        // This fails only after a close, which is heard by itself.
+        _ = self.context.write(&mut self.buffers, message);
+        Ok(())
+    }
+
+    pub(super) fn close(&mut self) {
+        _ = self.context.close(&mut self.buffers, Some(CloseFrame { code: CloseCode::Normal, reason: "".into() }));
+    }
+
+    pub(super) fn flush(&mut self, out: &mut Vec<u8>) {
+        out.append(&mut self.handshake);
+        if self.was_opened {
+            out.append(&mut self.buffers.output);
+        }
+    }
+}
