@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod analysis;
+mod connections;
 mod devices;
 mod docs;
 mod files;

@@ -132,3 +132,20 @@ fn a_missed_goal_or_coverage_is_inconclusive() {
     sandbox.counter(sut, "require: {transitions: 100%}").exits(0);
     sandbox.counter(sut, "require: {transitions: 100%}\nobjective: states").exits(3).says("100% are required");
 }
+
+#[test]
+fn a_replay_goes_through_every_silence_and_does_not_settle_for_a_similar_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("due.yaml", "{initial: a, states: {a: {go?: b}, b: {delta: c}, c: {delta: d}, d: {done!: a}}}");
+    for line in ["run --seed 1 --no-shrink --log run.jsonl", "replay run.jsonl"] {
+        sandbox.run(&format!("joust {line} --spec due.yaml --response 300ms -- sed -n ''")).exits(1);
+    }
+
+    let spec = |values: &str| {
+        format!(
+            "params: {{n: {values}}}\ninputs: {{put: {{send: '{{{{n}}}}'}}}}\ninitial: a\nstates: {{a: {{put?: {{reply: ok!}}}}}}"
+        )
+    };
+    sandbox.write("put.yaml", spec("1..1")).run("joust run --spec put.yaml --log run.jsonl -- cat").exits(1);
+    sandbox.write("put.yaml", spec("2..3")).run("joust replay --spec put.yaml run.jsonl -- sed -u s/[23]/ok/").exits(3);
+}

@@ -124,7 +124,10 @@ impl Adapter for Stdio {
     }
 
     fn is_booting(&mut self) -> bool {
-        self.running.as_mut().is_some_and(|running| running.stdout.is_some() && running.has_read_nothing())
+        let Some(running) = &mut self.running else { return false };
+        running.stdout.is_some()
+            && running.has_read_nothing()
+            && !(running.unread == Some(0) && running.process.awaits_input())
     }
 
     fn is_ready(&mut self) -> bool {

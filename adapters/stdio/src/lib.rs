@@ -16,6 +16,7 @@
 
 mod adapter;
 mod family;
+mod inspect;
 mod process;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(not(unix), path = "portable.rs")]

@@ -1,15 +1,19 @@
 //! Connecting, accepting, and the server process behind the sockets.
 
-use std::{future::poll_fn, io, net::SocketAddr, task::Poll, time::Duration};
+use std::{future::poll_fn, io, task::Poll, time::Duration};
 
-use joust_executor::{Adapter, ConnectionId, Diagnostics, Incoming, Timeouts, async_trait, human, within};
+use joust_executor::{Adapter, ConnectionId, Custody, Diagnostics, Incoming, Timeouts, async_trait, human, within};
 use joust_stdio::{Launch, Process};
 use tokio::{
     net::TcpListener,
     time::{sleep, timeout},
 };
 
-use crate::{Endpoint, Tls, connection::Connection, queue};
+use crate::{
+    Endpoint, Tls,
+    connection::Connection,
+    queue::{self, Watch},
+};
 
 const POLL: Duration = Duration::from_millis(2);
 const LONGEST_PAUSE: Duration = Duration::from_millis(50);
@@ -37,8 +41,8 @@ pub struct Tcp {
     chunk: Vec<u8>,
     /// Nothing has shown yet that the started server serves.
     is_fresh: bool,
-    /// The first connection to a fresh server: its index, its two ends and the bytes written.
-    watched: Option<(usize, [SocketAddr; 2], u64)>,
+    /// The connections to a started server, for as long as it may still be starting.
+    watched: Option<Vec<Watch>>,
     is_tls_proven: bool,
     /// How the SUT last hung up.
     hang_up: Option<io::Result<()>>,
@@ -120,8 +124,12 @@ impl Tcp {
             left = left.saturating_sub(POLL);
         }
         self.is_tls_proven = true;
-        if std::mem::take(&mut self.is_fresh) && self.target.tls.is_none() {
-            self.watched = ends.map(|ends| (via.index(), ends, 0));
+        self.is_fresh = false;
+        match (&mut self.watched, ends) {
+            (Some(watched), Some([own, server])) if self.target.tls.is_none() => {
+                watched.push(Watch { via, own, server, written: 0 })
+            }
+            _ => self.watched = None,
         }
         Ok(Some(connection))
     }
@@ -147,13 +155,12 @@ impl Adapter for Tcp {
                 launch.program()
             )));
         }
-        (self.process, self.is_fresh) = (Some(launch.serve()?), true);
+        (self.process, self.is_fresh, self.watched) = (Some(launch.serve()?), true, Some(Vec::new()));
         Ok(())
     }
 
     async fn open(&mut self, via: ConnectionId) -> io::Result<()> {
-        *self.connection(via) = None;
-        self.watched.take_if(|watched| watched.0 == via.index());
+        self.disconnect(via).await;
         let (limit, mut last) = (self.target.startup, None);
         let outcome = within(limit, self.establish(via, &mut last)).await.unwrap_or_else(|| {
             let cause = match (last, self.awaits_ready()) {
@@ -171,8 +178,8 @@ impl Adapter for Tcp {
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
-        if let Some((_, _, written)) = self.watched.as_mut().filter(|watched| watched.0 == via.index()) {
-            *written += bytes.len() as u64;
+        if let Some(watch) = self.watched.iter_mut().flatten().find(|watch| watch.via == via) {
+            watch.written += bytes.len() as u64;
         }
         let connection = self.connections.get_mut(via.index()).and_then(Option::as_mut);
         connection.ok_or(io::ErrorKind::NotConnected)?.send(bytes, &mut self.chunk).await
@@ -191,8 +198,9 @@ impl Adapter for Tcp {
                 let incoming = match connection.take_bytes() {
                     Some(bytes) => Incoming::Bytes(via, bytes),
                     None => {
-                        let Some(ended) = slot.take().filter(|ended| !ended.is_shut) else { continue };
-                        self.hang_up = ended.end;
+                        if let Some(ended) = slot.take().filter(|ended| !ended.is_shut) {
+                            self.hang_up = ended.end;
+                        }
                         Incoming::Closed(via)
                     }
                 };
@@ -211,6 +219,33 @@ impl Adapter for Tcp {
         }
     }
 
+    async fn disconnect(&mut self, via: ConnectionId) {
+        *self.connection(via) = None;
+        if let Some(watched) = &mut self.watched {
+            watched.retain(|watch| watch.via != via);
+        }
+    }
+
+    fn hangs_up_in_turn(&self) -> bool {
+        true
+    }
+
+    fn custody(&self) -> Custody {
+        match (&self.target.start, &self.target.endpoint) {
+            (None, _) => Custody::Foreign,
+            // A client may well end when it loses its server.
+            (Some(_), Endpoint::Listen(_)) => Custody::Program,
+            (Some(_), _) => Custody::Server,
+        }
+    }
+
+    async fn dies_within(&mut self, patience: Duration) -> bool {
+        match (self.custody(), &mut self.process) {
+            (Custody::Server, Some(process)) => process.fails_within(patience).await,
+            _ => false,
+        }
+    }
+
     async fn stop(&mut self) {
         self.connections.clear();
         self.watched = None;
@@ -224,8 +259,8 @@ impl Adapter for Tcp {
     }
 
     fn is_booting(&mut self) -> bool {
-        self.watched.take_if(|(_, [own, server], written)| !queue::is_unattended(*own, *server, *written));
-        self.watched.is_some()
+        self.watched.take_if(|watched| !queue::is_unattended(watched));
+        self.watched.as_ref().is_some_and(|watched| !watched.is_empty())
     }
 
     fn is_ready(&mut self) -> bool {

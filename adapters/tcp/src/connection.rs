@@ -17,7 +17,7 @@ pub(crate) struct Connection {
     backlog: Vec<u8>,
     /// How the stream ended, once it has.
     pub end: Option<io::Result<()>>,
-    /// The tester has ended its side, so the SUT doing the same is no news.
+    /// The tester has ended its side, so the SUT doing the same is no sign of trouble.
     pub is_shut: bool,
 }
 

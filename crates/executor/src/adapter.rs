@@ -1,6 +1,6 @@
 //! The way to a SUT.
 
-use std::io;
+use std::{io, time::Duration};
 
 use async_trait::async_trait;
 use joust_core::ConnectionId;
@@ -27,6 +27,17 @@ pub struct Diagnostics {
     pub piped: bool,
     /// It is known to have read no input since it started, so an exit is a failure to start.
     pub has_read_nothing: bool,
+}
+
+/// Whose the SUT is, which tells what its end means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Custody {
+    /// The adapter starts it, and it may end with its connection.
+    Program,
+    /// The adapter starts it, and it has to outlive its connections.
+    Server,
+    /// It was there before the run, so `stop` and `start` do not affect it.
+    Foreign,
 }
 
 /// Moves bytes between Joust and a SUT. `open`, `send` and `receive` are enough for most.
@@ -73,5 +84,28 @@ pub trait Adapter: Send {
     /// Asked when something has gone wrong.
     async fn diagnostics(&mut self) -> Diagnostics {
         Diagnostics::default()
+    }
+
+    /// Lets go of a connection in both directions.
+    #[doc(hidden)]
+    async fn disconnect(&mut self, connection: ConnectionId) {
+        _ = self.close(connection).await;
+    }
+
+    /// Whether it is normal for the SUT to answer `close` by hanging up, as on a socket.
+    #[doc(hidden)]
+    fn hangs_up_in_turn(&self) -> bool {
+        false
+    }
+
+    #[doc(hidden)]
+    fn custody(&self) -> Custody {
+        Custody::Program
+    }
+
+    /// Whether the started server has ended by a signal or a non-zero code, or does so in this time.
+    #[doc(hidden)]
+    async fn dies_within(&mut self, _patience: Duration) -> bool {
+        false
     }
 }

@@ -34,6 +34,7 @@
 mod adapter;
 mod coverage;
 mod offline;
+mod one_client;
 mod record;
 mod referee;
 mod run;
@@ -51,6 +52,7 @@ pub use record::summary::Verdict;
 
 #[doc(hidden)]
 pub use {
+    adapter::Custody,
     offline::Offline,
     record::{
         event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},

@@ -6,6 +6,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     adapter::Adapter,
+    one_client,
     record::{
         event::{Event, Header, Sink, micros},
         failure::Failure,
@@ -20,6 +21,10 @@ use crate::{
 pub struct Run {
     shared: Shared,
     interrupt: CancellationToken,
+}
+
+fn interrupted() -> Trouble {
+    Trouble::new(Cause::Interrupted, "the run was interrupted")
 }
 
 impl Run {
@@ -82,7 +87,7 @@ impl Run {
         let mut strategy = strategy::for_objective(&mut session.board())?;
         let outcome = tokio::select! {
             biased;
-            () = self.interrupt.cancelled() => Err(Trouble::new(Cause::Interrupted, "the run was interrupted")),
+            () = self.interrupt.cancelled() => Err(interrupted()),
             outcome = self.test(&mut session, &mut *strategy, findings) => outcome,
         };
         strategy.report(&mut session.board(), findings);
@@ -99,7 +104,7 @@ impl Run {
         session.start().await?;
         tracing::info!("the SUT is up");
         loop {
-            let failure = match session.play(strategy).await? {
+            let mut failure = match session.play(strategy).await? {
                 End::Failed(failure) => *failure,
                 End::Done => return Ok(()),
                 End::Stranded => {
@@ -107,6 +112,7 @@ impl Run {
                     return Ok(());
                 }
             };
+            one_client::rule_out(session, &mut failure).await?;
             let can_reset = !self.shared.settings.reset.is_empty();
             if !(self.shared.settings.keep_going && can_reset) {
                 self.shared.halt();
@@ -160,6 +166,9 @@ impl Run {
     pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Outcome {
         let mut all = Findings { elapsed_us: micros(self.shared.started.elapsed()), ..Findings::default() };
         jobs.into_iter().for_each(|findings| all.merge(findings));
+        if self.interrupt.is_cancelled() {
+            all.add_trouble(interrupted());
+        }
         all.name_replays(&self.shared.header);
         let secrets = &self.shared.settings.secrets;
         all.failures.iter_mut().for_each(|failure| secrets.hide_in_failure(failure));

@@ -52,7 +52,7 @@ pub(crate) async fn shrink(session: &mut Session<'_>, failure: &mut Failure) -> 
     let short_response = (settings.timeouts.quiescence * 2).max(slowest * 10);
     let original = failure.clone();
     failure.shrunk = Some(Shrunk { from_steps: failure.trace.len(), reproduced: 0, tries: 0 });
-    session.is_recorded = false;
+    (session.is_recorded, session.provokes_death) = (false, failure.on_disconnect);
     let mut shrinker = Shrinker {
         runs: if scenario.is_chancy { RETRIES } else { 1 },
         session: &mut *session,
@@ -63,7 +63,7 @@ pub(crate) async fn shrink(session: &mut Session<'_>, failure: &mut Failure) -> 
         deadline: Instant::now() + time * 2 / 3,
     };
     let outcome = clock::within(time + settings.timeouts.response, shrinker.run(original, short_response)).await;
-    (session.is_recorded, session.short_response) = (true, None);
+    (session.is_recorded, session.short_response, session.provokes_death) = (true, None, false);
     outcome.unwrap_or_else(|| {
         session.abandon_episode();
         Ok(())

@@ -91,7 +91,13 @@ fn offline(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
         judge.event(&event);
     }
     let own = crate::tester::header(&spec, &settings);
-    let header = Header { sut: logged.sut, objective: "offline".to_owned(), started: logged.started, ..own };
+    let header = Header {
+        sut: logged.sut,
+        objective: "offline".to_owned(),
+        started: logged.started,
+        has_inputs: logged.has_inputs,
+        ..own
+    };
     let (mut all, mut covered) = (Findings::default(), vec![false; header.goal_mark() + 1]);
     judges.into_values().for_each(|judge| all.merge(judge.finish(&mut covered)));
     all.notes.extend((!is_finished).then(|| "the log is unfinished, and was judged as far as it goes".to_owned()));

@@ -152,6 +152,9 @@ pub struct Header {
     pub objective: String,
     /// Whether the objective is a goal that a pass has to reach.
     pub has_goal: bool,
+    /// Whether a pass has to send an input: the specification has some, and the run is no replay.
+    #[serde(default)]
+    pub has_inputs: bool,
     pub require: Required,
     pub quiescence_us: u64,
     pub response_us: u64,
@@ -208,6 +211,7 @@ impl Header {
             seed: settings.seed,
             policy: settings.policy.to_string(),
             has_goal: matches!(settings.objective, Objective::Goal),
+            has_inputs: outline.has_inputs && !matches!(settings.objective, Objective::Replay(_)),
             quiescence_us: micros(settings.timeouts.quiescence),
             response_us: micros(settings.timeouts.response),
             race_us: micros(settings.timeouts.race),

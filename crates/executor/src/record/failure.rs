@@ -40,6 +40,9 @@ pub struct Failure {
     pub exit: Option<String>,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub stderr: String,
+    /// The server's death showed only when Joust disconnected or reset it, after the last step.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub on_disconnect: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shrunk: Option<Shrunk>,
     pub occurrences: u64,

@@ -258,6 +258,11 @@ impl Findings {
         }
         if self.tally.steps == self.tally.inputs {
             self.add_trouble(Trouble::new(Cause::NothingJudged, "no output or silence was judged"));
+        } else if self.tally.inputs == 0 && header.has_inputs {
+            self.add_trouble(Trouble::new(
+                Cause::NothingJudged,
+                "no input was sent, though the specification has some",
+            ));
         }
         let verdict = match &self.trouble {
             _ if !self.failures.is_empty() => Verdict::Fail,

@@ -94,6 +94,7 @@ pub(crate) fn failure(
         hints,
         exit: None,
         stderr: String::new(),
+        on_disconnect: false,
         shrunk: None,
         replay: None,
         occurrences: 1,

@@ -22,6 +22,8 @@ pub(super) const BUFFERED_ALL: &str = "the program has written nothing at all, s
 pub(super) const BUFFERED_REPLY: &str =
     "if the program did write this reply, it is still in its stdout buffer: flush after each line";
 
+pub(super) const DIED_AFTERWARDS: &str = "its end showed after the last step, when Joust disconnected or reset it";
+
 /// The longest prompt that is looked for.
 const PROMPT: usize = 40;
 

@@ -1,14 +1,15 @@
 //! The driver: plays a strategy against one SUT, under the referee's eye.
 
+mod ending;
 pub(crate) mod episode;
 pub(crate) mod explain;
 pub(crate) mod hints;
 pub(crate) mod shared;
 mod steps;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use joust_core::{LabelId, ModelError, Policy, Random, RuleId, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Policy, Random, RuleId, Suspension};
 use rand::SeedableRng;
 use rustc_hash::FxHashSet;
 use tokio::time::Instant;
@@ -23,7 +24,7 @@ use crate::{
         tally::Tally,
     },
     referee::Referee,
-    settings::{BALLAST, Reset},
+    settings::{BALLAST, Objective, Reset},
     strategy::{Board, Choice, Last, Strategy},
     wire::{link::Link, reset::Condition},
 };
@@ -34,14 +35,15 @@ use steps::Until;
 /// The most inputs in a row with no sign that the SUT keeps up. More would queue behind each other
 /// and outlast the race window through no fault of the SUT.
 const BURST: usize = 8;
-/// The most outputs that are read to bring an episode to its end.
-const MAX_CLOSING: usize = 1_000_000;
+
 const URGENT_BALLAST: usize = 512 << 20;
 
 /// What cuts an episode short.
 pub(crate) enum Break {
     Failed(Box<Failure>),
     Unspecified,
+    /// The time limit has passed, and so has the time for last replies.
+    OutOfTime,
     Trouble(Trouble),
 }
 
@@ -70,6 +72,8 @@ pub(crate) struct Session<'a> {
     pub short_response: Option<Duration>,
     /// Rules of inputs that led to a known failure.
     pub avoided: FxHashSet<RuleId>,
+    /// Each play ends as the episode of a server did that died after it: by a reset and a disconnect.
+    pub provokes_death: bool,
     referee: Referee,
     job: usize,
     share: Share,
@@ -85,6 +89,15 @@ pub(crate) struct Session<'a> {
     sent_at: Option<(u64, u64)>,
     has_spoken: bool,
     has_looked: bool,
+    has_spoken_after_reconnect: bool,
+    /// The inputs before the first output of the run.
+    opening: Option<Vec<Arc<str>>>,
+    /// An input of this episode may have landed where it is unspecified.
+    is_unspecified: bool,
+    /// Hang-ups that answered the tester's close, and that the specification has had no place for yet.
+    untold_hang_ups: Vec<ConnectionId>,
+    /// How long the latest message took from its first byte, at which it was stamped, to its last.
+    lag: Duration,
 }
 
 impl<'a> Session<'a> {
@@ -99,7 +112,7 @@ impl<'a> Session<'a> {
         random.set_stream(share.index as u64);
         Ok(Self {
             shared,
-            link: Link::new(adapter, settings, job, &model.outline().connections),
+            link: Link::new(adapter, settings, job, model.outline()),
             referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
             model,
             tally: Tally::default(),
@@ -118,6 +131,12 @@ impl<'a> Session<'a> {
             sent_at: None,
             has_spoken: false,
             has_looked: false,
+            provokes_death: matches!(&settings.objective, Objective::Replay(all) if all.iter().any(|one| one.on_disconnect)),
+            has_spoken_after_reconnect: false,
+            opening: None,
+            is_unspecified: false,
+            untold_hang_ups: Vec::new(),
+            lag: Duration::ZERO,
         })
     }
 
@@ -139,28 +158,21 @@ impl<'a> Session<'a> {
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
         self.link.start().await?;
-        let in_band = |step: &Reset| matches!(step, Reset::Send { .. } | Reset::Run(_));
-        if self.shared.settings.reset_first && self.shared.settings.reset.iter().any(in_band) {
-            self.link.reset(Condition::Quiet).await?;
-        }
         self.tally.time.resets_us += micros(started.elapsed());
-        self.begin_episode()
-    }
-
-    pub(crate) async fn reset(&mut self) -> Result<(), Trouble> {
-        let started = Instant::now();
-        // If the reset fails half way, the next one starts from the worst.
-        let outcome = self.link.reset(std::mem::replace(&mut self.condition, Condition::Broken)).await;
-        self.tally.time.resets_us += micros(started.elapsed());
-        outcome?;
-        if self.is_recorded {
-            self.tally.resets += 1;
-            self.shared.record(&Event::Reset { job: self.job, at_us: micros(self.shared.started.elapsed()) })?;
+        // A command may clear files, which outlive even a SUT that has just been started.
+        let settings = &self.shared.settings;
+        let runs = settings.reset.iter().any(|step| matches!(step, Reset::Run(_)));
+        let sends = settings.reset.iter().any(|step| matches!(step, Reset::Send { .. }));
+        if runs || (sends && settings.reset_first) {
+            self.link.await_boot().await;
+            self.reset_link().await?;
         }
         self.begin_episode()
     }
 
     fn begin_episode(&mut self) -> Result<(), Trouble> {
+        self.untold_hang_ups.clear();
+        (self.is_unspecified, self.lag) = (false, Duration::ZERO);
         self.referee.restart(&mut self.model, self.link.clock)?;
         self.episode.clear();
         (self.episode_start, self.condition, self.last) = (self.link.clock, Condition::Quiet, Last::Reset);
@@ -177,21 +189,31 @@ impl<'a> Session<'a> {
 
     /// Plays from the start of an episode until the strategy stops, a limit is reached or the SUT fails.
     pub(crate) async fn play(&mut self, strategy: &mut dyn Strategy) -> Result<End, Trouble> {
-        loop {
+        match self.play_episodes(strategy).await {
+            Ok(end) => Ok(end),
+            Err(Break::Failed(failure)) => Ok(End::Failed(failure)),
+            Err(Break::Trouble(trouble)) => Err(trouble),
+            Err(Break::Unspecified | Break::OutOfTime) => Ok(End::Done),
+        }
+    }
+
+    async fn play_episodes(&mut self, strategy: &mut dyn Strategy) -> Result<End, Break> {
+        let end = loop {
             strategy.restarted(&mut self.board())?;
             match self.play_episode(strategy).await {
                 Ok(Choice::Reset) => {}
-                Ok(_) => return Ok(End::Done),
-                Err(Break::Unspecified) if self.is_over() => return Ok(End::Done),
+                Ok(_) | Err(Break::OutOfTime) => break End::Done,
+                Err(Break::Unspecified) if self.is_over() => break End::Done,
                 Err(Break::Unspecified) => strategy.cut_short(&self.board()),
-                Err(Break::Failed(failure)) => return Ok(End::Failed(failure)),
-                Err(Break::Trouble(trouble)) => return Err(trouble),
+                Err(other) => return Err(other),
             }
             if self.shared.settings.reset.is_empty() {
-                return Ok(End::Stranded);
+                break End::Stranded;
             }
-            self.reset().await?;
-        }
+            self.next_episode().await?;
+        };
+        self.take_leave().await?;
+        Ok(end)
     }
 
     /// The episode was left at an unknown point.
@@ -264,34 +286,6 @@ impl<'a> Session<'a> {
             return Ok(Choice::Reset);
         }
         Ok(Choice::Send(input))
-    }
-
-    /// Leaves no input unjudged and no race open. At the end of the run it also waits for silence.
-    async fn wind_down(&mut self, is_final: bool) -> Result<(), Break> {
-        /// A SUT that may talk for ever is listened to this many times.
-        const LAST_WORDS: usize = 3;
-        const REPLIES: usize = 1000;
-        let (mut last_words, mut replies) = (if is_final { LAST_WORDS } else { 0 }, REPLIES);
-        for _ in 0..MAX_CLOSING {
-            let outlook = self.referee.outlook();
-            if self.shared.is_halted() && self.is_recorded {
-                return Ok(());
-            } else if !self.referee.is_settled() {
-                self.listen(Until::Settled).await?;
-            } else if self.last == Last::Input || (outlook.deaf && replies > 0 && self.last != Last::Silence) {
-                replies = replies.saturating_sub(1);
-                self.listen(Until::Step).await?;
-            } else if self.last != Last::Silence && last_words > 0 {
-                last_words -= usize::from(outlook.speaks);
-                self.listen(Until::Step).await?;
-            } else {
-                if outlook.speaks || self.link.has_news() {
-                    self.condition = Condition::Unsettled;
-                }
-                return Ok(());
-            }
-        }
-        Err(Trouble::new(Cause::Limit, "the SUT floods its output and does not get to its input").into())
     }
 
     /// Keeps memory flat on a specification whose states have no end.

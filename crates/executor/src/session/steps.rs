@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, count};
+use joust_core::{ConnectionId, LabelId, ModelError, count};
 use tokio::time::Instant;
 
 use super::{Break, Session, explain};
@@ -15,7 +15,7 @@ use crate::{
     referee::{Observation, Ruling},
     strategy::Last,
     wire::{
-        link::{Arrival, Heard},
+        link::{Arrival, Heard, Waited},
         reset::Condition,
     },
 };
@@ -43,6 +43,10 @@ impl Session<'_> {
         self.link.perform(via, &signal).await?;
         self.sent_at = (!self.link.is_booting()).then_some((step.at_us, step.clock_us));
         self.unanswered += 1;
+        self.lag = Duration::ZERO;
+        if signal.open {
+            self.untold_hang_ups.retain(|&closed| closed != via);
+        }
         self.labels.clear();
         self.labels.push(input);
         self.judge(step, via).await
@@ -50,20 +54,36 @@ impl Session<'_> {
 
     /// Tells whether a step was made.
     pub(super) async fn listen(&mut self, until: Until) -> Result<bool, Break> {
+        let cutoff = self.cutoff()?;
         loop {
+            if let Some(via) = self.expected_hang_up()? {
+                let arrival = Arrival { via, heard: Heard::Closed, clock: self.episode_clock(), at: Instant::now() };
+                return self.hear(arrival).await.map(|()| true);
+            }
             let (now, outlook) = (self.link.clock, self.referee.outlook());
             let mut silence = self.referee.silence_at(&mut self.model)?;
             if let Some(shorter) = self.short_response.filter(|_| !outlook.may_be_silent) {
                 silence = silence.min(self.episode_clock() + shorter);
             }
+            silence += self.lag;
             // Silence means that all inputs were taken, so it waits for every race window.
             let lapse = self.referee.next_lapse(now);
             let started = Instant::now();
-            let arrival = self.link.next(lapse.unwrap_or(silence), outlook.speaks).await;
+            let waited = self.link.next_before(lapse.unwrap_or(silence), cutoff, outlook.speaks).await;
             let time = &mut self.tally.time;
-            *if arrival.is_some() { &mut time.sut_us } else { &mut time.quiescence_us } += micros(started.elapsed());
-            if let Some(arrival) = arrival {
-                return self.hear(arrival).await.map(|()| true);
+            let spent = if matches!(waited, Waited::Arrival(_)) { &mut time.sut_us } else { &mut time.quiescence_us };
+            *spent += micros(started.elapsed());
+            match waited {
+                Waited::Arrival(Arrival { via, heard: Heard::ClosedInTurn, clock, at }) => {
+                    if !self.expects_hang_up(via)? {
+                        self.untold_hang_ups.push(via);
+                        continue;
+                    }
+                    return self.hear(Arrival { via, heard: Heard::Closed, clock, at }).await.map(|()| true);
+                }
+                Waited::Arrival(arrival) => return self.hear(arrival).await.map(|()| true),
+                Waited::Deadline => return Err(Break::OutOfTime),
+                Waited::Elapsed => {}
             }
             let now = self.link.clock;
             self.labels.clear();
@@ -75,8 +95,11 @@ impl Session<'_> {
                 .await?;
             }
             if now >= silence && self.referee.next_lapse(now).is_none() {
+                if self.link.has_died().await && !self.may_have_ended() {
+                    return Err(self.death(false).await);
+                }
                 self.labels.push(LabelId::DELTA);
-                (self.unanswered, self.sent_at) = (0, None);
+                (self.unanswered, self.sent_at, self.lag) = (0, None, Duration::ZERO);
                 let step = self.step(StepKind::Delta, ConnectionId::default(), now, Instant::now());
                 return self.judge(Step { via: None, ..step }, ConnectionId::default()).await.map(|()| true);
             }
@@ -87,15 +110,35 @@ impl Session<'_> {
         }
     }
 
-    fn episode_clock(&self) -> Duration {
-        self.episode.steps.back().map_or(self.episode_start, |step| Duration::from_micros(step.clock_us))
+    /// Whether some state of the position has a hang-up on this connection as an output.
+    fn expects_hang_up(&mut self, via: ConnectionId) -> Result<bool, ModelError> {
+        let mut labels = Vec::new();
+        self.model.alphabet().decode(via, None, &mut labels);
+        for &state in self.referee.position() {
+            for &label in &labels {
+                if self.model.allows(state, label)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Takes a hang-up that came before its turn, as it may ahead of another connection's output.
+    fn expected_hang_up(&mut self) -> Result<Option<ConnectionId>, ModelError> {
+        for index in 0..self.untold_hang_ups.len() {
+            if self.expects_hang_up(self.untold_hang_ups[index])? {
+                return Ok(Some(self.untold_hang_ups.remove(index)));
+            }
+        }
+        Ok(None)
     }
 
     async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
         self.labels.clear();
         let (kind, message) = match heard {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
-            Heard::Closed => (StepKind::Closed, None),
+            Heard::Closed | Heard::ClosedInTurn => (StepKind::Closed, None),
             Heard::Partial(bytes) => (StepKind::Partial, Some(bytes)),
             Heard::Oversize(bytes) => {
                 let limit = self.shared.settings.wire.max_message;
@@ -116,7 +159,13 @@ impl Session<'_> {
             let listened = step.clock_us.saturating_sub(clock_us);
             self.tally.latency.record(step.at_us.saturating_sub(at_us).min(listened + OWN_WORK_US));
         }
-        self.has_spoken |= kind != StepKind::Closed;
+        if kind != StepKind::Closed {
+            if !std::mem::replace(&mut self.has_spoken, true) {
+                self.opening = Some(self.inputs());
+            }
+            self.has_spoken_after_reconnect |= self.link.reconnects() > 0;
+        }
+        self.lag = self.link.clock.saturating_sub(clock);
         self.judge(step, via).await?;
         if self.referee.is_settled() {
             self.unanswered = 0;
@@ -124,7 +173,7 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn step(&self, kind: StepKind, via: ConnectionId, clock: Duration, at: Instant) -> Step {
+    pub(super) fn step(&self, kind: StepKind, via: ConnectionId, clock: Duration, at: Instant) -> Step {
         let name = &self.model.outline().connections[via.index()].name;
         Step {
             kind,
@@ -187,7 +236,9 @@ impl Session<'_> {
             Ruling::Conforms => Ok(()),
             Ruling::Late(delay) => Err(explain::late(delay).into()),
             Ruling::Unspecified(input) => {
-                self.condition = Condition::Unsettled;
+                // The output that gave it away is not its reply.
+                let replies = self.unanswered_requests().max(usize::from(self.model.alphabet().is_request(input)));
+                (self.condition, self.is_unspecified) = (self.unsettled(replies), true);
                 if self.is_recorded {
                     self.tally.unspecified += 1;
                     let input = self.shared.settings.secrets.text(&self.model.alphabet().name(input)).into();
@@ -200,7 +251,8 @@ impl Session<'_> {
                 let mut failure =
                     explain::failure(&mut self.model, settings, &self.episode, culprit, &states, race_explains)?;
                 let is_alive = failure.kind == FailureKind::Output;
-                self.condition = if is_alive { Condition::Unsettled } else { Condition::Broken };
+                let replies = self.unanswered_requests();
+                self.condition = if is_alive { self.unsettled(replies) } else { Condition::Broken };
                 explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
                 Err(Break::Failed(Box::new(failure)))
             }

@@ -85,7 +85,7 @@ impl Strategy for Replay {
             if choice != Choice::Stop {
                 return Ok(choice);
             }
-            self.traces[self.current].followed += u32::from(!script.has_diverged);
+            self.traces[self.current].followed += u32::from(script.was_followed());
             self.script = None;
         }
         Ok(if self.skip_done(board) { Choice::Reset } else { Choice::Stop })

@@ -74,7 +74,9 @@ pub(crate) struct Script {
     patience: u32,
     /// What the SUT invented this time, for each value that it invented before.
     renamed: FxHashMap<String, String>,
-    pub(super) has_diverged: bool,
+    has_diverged: bool,
+    /// An input was replaced by one that is only like it.
+    has_improvised: bool,
 }
 
 impl Script {
@@ -82,15 +84,21 @@ impl Script {
         Self {
             cues: cues.iter().rev().copied().collect(),
             is_strict,
-            closing: if ends_in_wait { PATIENCE } else { 0 },
+            closing: if ends_in_wait { PATIENCE } else { u32::from(is_strict) },
+            has_improvised: false,
             patience: PATIENCE,
             renamed: FxHashMap::default(),
             has_diverged: false,
         }
     }
 
+    /// Whether the SUT was taken along the very cues.
+    pub(super) fn was_followed(&self) -> bool {
+        !self.has_diverged && !self.has_improvised
+    }
+
     /// The input as it has to be sent now: with this run's ids and computed values.
-    fn adapt(&self, board: &mut Board<'_>, input: LabelId) -> Result<Option<LabelId>, ModelError> {
+    fn adapt(&mut self, board: &mut Board<'_>, input: LabelId) -> Result<Option<LabelId>, ModelError> {
         let alphabet = board.model.alphabet();
         let (stem, recorded) = (alphabet.stem(input), alphabet.arguments(input));
         let wanted: Vec<_> = recorded.iter().map(|old| self.renamed.get(old).unwrap_or(old).clone()).collect();
@@ -109,7 +117,13 @@ impl Script {
         let nearest = alike.min_by_key(|&label| {
             alphabet.arguments(label).iter().zip(&wanted).map(|(a, b)| a != b).collect::<Vec<_>>()
         });
-        nearest.map_or(Ok(None), |label| Ok(board.allows(label)?.then_some(label)))
+        match nearest {
+            Some(label) if board.allows(label)? => {
+                self.has_improvised = true;
+                Ok(Some(label))
+            }
+            _ => Ok(None),
+        }
     }
 
     fn advance(&mut self, index: usize) {
@@ -134,13 +148,15 @@ impl Strategy for Script {
             self.has_diverged = cue.is_input() || self.is_strict;
             self.advance(self.cues.len() - 1);
         }
-        let is_closing = !self.has_diverged && self.closing > 0;
+        // Where the tester has no say, the wrong step may still be ahead, even behind a silence.
+        let is_closing = !self.has_diverged && (self.closing > 0 || (outlook.deaf && self.patience > 0));
         Ok(if is_closing { Choice::Observe } else { Choice::Stop })
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
         let Some(last) = self.cues.len().checked_sub(1) else {
             self.closing = if board.last == Last::Silence { 0 } else { self.closing.saturating_sub(1) };
+            self.patience = self.patience.saturating_sub(1);
             return Ok(());
         };
         // Outputs in a row may come in another order, as they do from several connections.

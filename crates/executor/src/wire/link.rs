@@ -2,11 +2,15 @@
 
 use std::{collections::VecDeque, time::Duration};
 
-use bytes::Bytes;
-use joust_core::{Connection, ConnectionId, Signal};
-use tokio::time::Instant;
+use joust_core::{ConnectionId, Outline, Signal};
+use tokio::time::{Instant, timeout_at};
 
-use super::clock;
+pub(crate) use super::connection::Heard;
+use super::{
+    clock,
+    connection::{Connection, State},
+    life::{Boot, Life},
+};
 use crate::{
     adapter::{Adapter, Incoming},
     record::{
@@ -14,7 +18,6 @@ use crate::{
         tally::human,
     },
     settings::{Reset, Settings},
-    wire::framing::Framer,
 };
 
 /// Reads of this size are a flood, and each counts as `FLOOD_TIME`: the tester never gets to wait,
@@ -25,29 +28,23 @@ const FLOOD_TIME: Duration = Duration::from_millis(1);
 const READS: usize = 64;
 
 #[derive(Debug)]
-pub(crate) enum Heard {
-    Message(Bytes),
-    Closed,
-    /// Bytes that a hang-up or the response timeout left unfinished.
-    Partial(Bytes),
-    /// The start of a message that is longer than the limit.
-    Oversize(Bytes),
-}
-
-#[derive(Debug)]
 pub(crate) struct Arrival {
     pub via: ConnectionId,
     pub heard: Heard,
+    /// When its first byte came, but never before an earlier event.
     pub clock: Duration,
+    /// After the read of its last byte.
     pub at: Instant,
 }
 
-/// The time since a start, in which the SUT has not been seen to read.
-#[derive(Default)]
-pub(super) struct Boot {
-    waited: Duration,
-    has_input: bool,
-    has_output: bool,
+/// How a wait ended.
+#[derive(Debug)]
+pub(crate) enum Waited {
+    Arrival(Arrival),
+    /// The clock has got there, and nothing came.
+    Elapsed,
+    /// The real time ran out first.
+    Deadline,
 }
 
 pub(crate) struct Link<'a> {
@@ -55,49 +52,43 @@ pub(crate) struct Link<'a> {
     pub(super) settings: &'a Settings,
     pub(super) reset: &'a [Reset],
     pub(super) connections: Vec<Connection>,
-    pub(super) framers: Vec<Framer>,
-    pub(super) is_open: Vec<bool>,
+    pub(super) starts_open: Vec<bool>,
+    may_hang_up: Vec<ConnectionId>,
     /// The SUT or the tester has closed or reopened a connection in this episode.
     pub(super) is_disturbed: bool,
-    /// A connection has been made since the start, so a refused one is the SUT's own doing.
-    pub(super) was_reached: bool,
     pub(super) arrivals: VecDeque<Arrival>,
+    /// How long the SUT may still be at old requests before it gets to the reset's message.
+    pub(super) backlog: Duration,
+    pub(super) life: Life,
     pub(super) boot: Option<Boot>,
-    /// How long the last start took, if that was seen.
-    boot_time: Option<Duration>,
     pub clock: Duration,
-    /// Time spent on a message that has begun. The clock catches up when it is whole.
-    pub(super) held: Duration,
+    /// The clock of the latest event. No later one is stamped before it.
+    stamped: Duration,
     /// The clock at the last look that followed a finished wait.
     looked_at: Option<Duration>,
-    pub(super) tick: Duration,
+    tick: Duration,
     polling: clock::Polling,
     has_just_sent: bool,
     buffer: Vec<u8>,
 }
 
 impl<'a> Link<'a> {
-    pub(crate) fn new(
-        adapter: &'a mut dyn Adapter,
-        settings: &'a Settings,
-        job: usize,
-        connections: &[Connection],
-    ) -> Self {
+    pub(crate) fn new(adapter: &'a mut dyn Adapter, settings: &'a Settings, job: usize, outline: &Outline) -> Self {
         let shortest = settings.timeouts.quiescence.min(settings.timeouts.race);
         Self {
             adapter,
             settings,
             reset: settings.own_resets.get(job).unwrap_or(&settings.reset),
-            connections: connections.to_vec(),
-            framers: connections.iter().map(|_| Framer::default()).collect(),
-            is_open: vec![false; connections.len()],
+            connections: outline.connections.iter().map(|_| Connection::default()).collect(),
+            starts_open: outline.connections.iter().map(|connection| connection.starts_open).collect(),
+            may_hang_up: outline.may_hang_up.clone(),
             is_disturbed: false,
-            was_reached: false,
             arrivals: VecDeque::new(),
+            backlog: Duration::ZERO,
+            life: Life::default(),
             boot: None,
-            boot_time: None,
             clock: Duration::ZERO,
-            held: Duration::ZERO,
+            stamped: Duration::ZERO,
             looked_at: None,
             tick: (shortest / 5).clamp(Duration::from_millis(1), Duration::from_millis(20)),
             polling: clock::Polling::default(),
@@ -106,59 +97,104 @@ impl<'a> Link<'a> {
         }
     }
 
-    pub(crate) fn is_open(&self, via: ConnectionId) -> bool {
-        self.is_open[via.index()]
+    pub(super) fn vias(&self) -> impl Iterator<Item = ConnectionId> + use<> {
+        (0..self.connections.len()).map(ConnectionId::new)
     }
 
-    pub(crate) fn is_booting(&self) -> bool {
-        self.boot.is_some()
+    pub(crate) fn is_open(&self, via: ConnectionId) -> bool {
+        self.connections[via.index()].state() == State::Open
     }
 
     /// Whether a message has arrived, or begun to.
     pub(crate) fn has_news(&self) -> bool {
-        !self.arrivals.is_empty() || self.unfinished().is_some()
+        !self.arrivals.is_empty() || self.oldest_unfinished().is_some()
     }
 
-    fn unfinished(&self) -> Option<usize> {
-        self.framers.iter().position(|framer| !framer.waiting().is_empty())
+    fn oldest_unfinished(&self) -> Option<Duration> {
+        self.connections.iter().filter_map(Connection::begun_at).min()
     }
 
     /// Carries out an input. Where the SUT is gone, that is heard as a hang-up.
     pub(crate) async fn perform(&mut self, via: ConnectionId, signal: &Signal) -> Result<(), Trouble> {
-        self.is_disturbed |= signal.open || signal.close;
-        if signal.open
+        self.perform_together(via, std::slice::from_ref(signal), &[], Duration::ZERO).await
+    }
+
+    /// Carries out inputs whose messages go in one write, or in one more for each of the ascending
+    /// offsets in `cuts`. In the pause at a cut, arrivals are taken in and the clock stands still.
+    /// Only the first input may open the connection, and only the last may close it.
+    pub(crate) async fn perform_together(
+        &mut self,
+        via: ConnectionId,
+        signals: &[Signal],
+        cuts: &[usize],
+        pause: Duration,
+    ) -> Result<(), Trouble> {
+        let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
+        self.is_disturbed |= first.open || last.close;
+        self.stamped = self.clock;
+        if first.open
             && let Err(trouble) = self.open(via).await
         {
-            if !self.was_reached {
+            if !self.life.was_reached {
                 return Err(trouble);
             }
             tracing::info!("{}", self.settings.secrets.text(&trouble.reason));
             self.arrive(via, Heard::Closed);
             return Ok(());
         }
-        if let Some(message) = &signal.message {
-            self.send(via, message).await?;
+        self.buffer.clear();
+        for signal in signals {
+            match &signal.message {
+                Some(message) if signal.is_unframed => self.buffer.extend_from_slice(message),
+                Some(message) => self.frame(message)?,
+                None => {}
+            }
         }
-        if signal.close {
-            self.is_open[via.index()] = false;
-            _ = clock::within(self.settings.timeouts.response, self.adapter.close(via)).await;
+        let (mut start, end) = (0, self.buffer.len());
+        for &cut in cuts {
+            if start < cut && cut < end {
+                self.write(via, start..cut).await?;
+                self.pause(pause).await;
+                start = cut;
+            }
+        }
+        if start < end {
+            self.write(via, start..end).await?;
+        }
+        if last.close {
+            self.half_close(via).await;
         }
         Ok(())
     }
 
+    pub(super) async fn half_close(&mut self, via: ConnectionId) {
+        self.connections[via.index()].half_close();
+        _ = clock::within(self.settings.timeouts.response, self.adapter.close(via)).await;
+    }
+
     pub(super) async fn send(&mut self, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
-        self.has_just_sent = true;
         self.buffer.clear();
+        self.frame(message)?;
+        self.write(via, 0..self.buffer.len()).await
+    }
+
+    /// Appends a message to the buffer.
+    fn frame(&mut self, message: &[u8]) -> Result<(), Trouble> {
         self.settings.wire.encode(message, &mut self.buffer).map_err(|cause| {
             let shown = joust_core::quoted(&self.settings.secrets.bytes(message), 60);
             Trouble::new(Cause::Specification, format!("the message {shown} cannot be sent: {cause}"))
-        })?;
-        let timeouts = self.settings.timeouts;
-        let limit = timeouts.response + self.boot.as_ref().map_or(Duration::ZERO, |_| timeouts.startup);
+        })
+    }
+
+    /// Writes a part of the buffer.
+    async fn write(&mut self, via: ConnectionId, part: std::ops::Range<usize>) -> Result<(), Trouble> {
+        self.has_just_sent = true;
+        let mut limit = self.settings.timeouts.response;
         if let Some(boot) = &mut self.boot {
             boot.has_input = true;
+            limit += self.settings.timeouts.startup;
         }
-        match clock::within(limit, self.adapter.send(via, &self.buffer)).await {
+        match clock::within(limit, self.adapter.send(via, &self.buffer[part])).await {
             Some(Ok(())) => {}
             // What the SUT wrote before it went is still to be read, and then the hang-up.
             Some(Err(error)) => tracing::debug!(%error, "a write failed"),
@@ -168,6 +204,15 @@ impl<'a> Link<'a> {
             }
         }
         Ok(())
+    }
+
+    async fn pause(&mut self, length: Duration) {
+        let (end, mut bytes) = (Instant::now() + length, 0);
+        while bytes < READS * FLOOD
+            && let Ok(incoming) = timeout_at(end, self.adapter.receive()).await
+        {
+            bytes += self.take_in(incoming).max(1);
+        }
     }
 
     /// Reads what has already arrived.
@@ -184,43 +229,50 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// The next arrival, or `None` once the clock is at `until` and nothing came. `unprompted` says
-    /// that the SUT may speak before it has been sent anything.
-    pub(crate) async fn next(&mut self, until: Duration, unprompted: bool) -> Option<Arrival> {
+    /// The next arrival, or `None` once the clock is at `until` and nothing came.
+    pub(super) async fn next(&mut self, until: Duration) -> Option<Arrival> {
+        match self.next_before(until, None, false).await {
+            Waited::Arrival(arrival) => Some(arrival),
+            Waited::Elapsed | Waited::Deadline => None,
+        }
+    }
+
+    /// Waits for an arrival until the clock is at `until`, or the real time at `deadline`. A message
+    /// that began by `until` is waited for beyond it, on its own timer. `unprompted` says that the
+    /// SUT may speak before it has been sent anything.
+    pub(crate) async fn next_before(&mut self, until: Duration, deadline: Option<Instant>, unprompted: bool) -> Waited {
         loop {
+            if self.arrivals.is_empty() {
+                self.expire_unfinished();
+            }
             if let Some(arrival) = self.arrivals.pop_front() {
-                return Some(arrival);
+                return Waited::Arrival(arrival);
             }
-            let (booting, unfinished) = (self.waits_for_boot(unprompted), self.unfinished());
+            let is_booting = self.waits_for_boot(unprompted);
             let left = until.saturating_sub(self.clock);
-            if let Some(index) = unfinished.filter(|_| self.held >= self.settings.timeouts.response) {
-                let bytes = Bytes::copy_from_slice(std::mem::take(&mut self.framers[index]).waiting());
-                self.clock += std::mem::take(&mut self.held);
-                self.arrive(ConnectionId::new(index), Heard::Partial(bytes));
-                continue;
-            }
-            let is_held = booting || unfinished.is_some();
-            if left.is_zero() && !is_held {
+            let is_overtime = is_booting || left.is_zero();
+            if left.is_zero() && !is_booting && self.oldest_unfinished().is_none_or(|begun| begun > until) {
                 // After a stall, a timer can fire before the bytes that came meanwhile are seen.
                 if self.looked_at.replace(self.clock) == Some(self.clock) {
-                    return None;
+                    self.stamped = self.clock;
+                    return Waited::Elapsed;
                 }
                 self.look().await;
                 continue;
             }
-            let length = if is_held { self.tick } else { self.tick.min(left) };
-            let (incoming, mut counted) = match std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
-                true => clock::tick(length, self.polling.wait(self.adapter.receive())).await,
-                false => clock::tick(length, self.adapter.receive()).await,
-            };
-            if matches!(&incoming, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
-                counted = counted.max(FLOOD_TIME);
+            let mut length = if is_overtime { self.tick } else { self.tick.min(left) };
+            if let Some(deadline) = deadline {
+                length = length.min(deadline.saturating_duration_since(Instant::now()));
+                if length.is_zero() {
+                    return Waited::Deadline;
+                }
             }
+            let (incoming, counted) = self.listen(length).await;
             match &mut self.boot {
-                Some(boot) if booting => boot.waited += counted,
-                _ if is_held => self.held += counted,
-                // Whole microseconds, as in the log, so that it is judged the same way offline.
-                _ => self.clock += Duration::from_micros(counted.as_micros() as u64).min(left),
+                Some(boot) if is_booting => boot.waited += counted,
+                // What begins from now on has to be seen to begin after `until`.
+                _ if is_overtime => self.clock += counted.max(Duration::from_micros(1)),
+                _ => self.clock += counted.min(left),
             }
             if let Some(incoming) = incoming {
                 self.take_in(incoming);
@@ -228,51 +280,72 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// Whether the clock stands still because the SUT is starting.
-    fn waits_for_boot(&mut self, unprompted: bool) -> bool {
-        let Some(boot) = &self.boot else { return false };
-        let timeouts = &self.settings.timeouts;
-        if boot.waited >= timeouts.startup || !self.adapter.is_booting() {
-            self.boot_time = Some(boot.waited);
-            self.boot = None;
-            return false;
+    /// Reads once or waits for a tick, drops what has come, and gives the time that this counts for.
+    pub(super) async fn discard_one(&mut self) -> Duration {
+        let (incoming, counted) = self.listen(self.tick).await;
+        if let Some(incoming) = incoming {
+            self.take_in(incoming);
         }
-        // With no input to watch, only an earlier start tells how long a first output may take.
-        let may_greet = self.boot_time.is_none_or(|usual| boot.waited < 2 * usual + timeouts.quiescence);
-        boot.has_input || (unprompted && !boot.has_output && may_greet)
+        self.arrivals.clear();
+        counted.max(Duration::from_micros(10))
     }
 
-    pub(super) fn arrive(&mut self, via: ConnectionId, heard: Heard) {
+    /// One read or one tick, and the time that it counts for.
+    async fn listen(&mut self, length: Duration) -> (Option<Incoming>, Duration) {
+        let (incoming, mut counted) = match std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
+            true => clock::tick(length, self.polling.wait(self.adapter.receive())).await,
+            false => clock::tick(length, self.adapter.receive()).await,
+        };
+        if matches!(&incoming, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
+            counted = counted.max(FLOOD_TIME);
+        }
+        // Whole microseconds, as in the log, so that it is judged the same way offline.
+        (incoming, Duration::from_micros(counted.as_micros() as u64))
+    }
+
+    fn expire_unfinished(&mut self) {
+        for via in self.vias() {
+            if let Some(bytes) = self.connections[via.index()].expire(self.clock, self.settings.timeouts.response) {
+                self.arrive(via, Heard::Partial(bytes));
+            }
+        }
+    }
+
+    /// Nothing that has come so far, or begun to, is stamped before the present.
+    pub(super) fn restamp(&mut self) {
+        self.stamped = self.clock;
+        self.arrivals.iter_mut().for_each(|arrival| arrival.clock = self.clock);
+    }
+
+    fn arrive(&mut self, via: ConnectionId, heard: Heard) {
+        self.stamped = self.clock;
         self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now() });
     }
 
     /// Gives the number of bytes.
     fn take_in(&mut self, incoming: Incoming) -> usize {
         let (Incoming::Bytes(via, _) | Incoming::Closed(via)) = incoming;
-        let Some(mut framer) = self.framers.get_mut(via.index()).map(std::mem::take) else { return 0 };
+        let Some(connection) = self.connections.get_mut(via.index()) else { return 0 };
         let Incoming::Bytes(_, bytes) = incoming else {
-            (self.is_open[via.index()], self.is_disturbed) = (false, true);
-            if !framer.waiting().is_empty() {
-                self.arrive(via, Heard::Partial(Bytes::copy_from_slice(framer.waiting())));
+            let is_in_turn = connection.state() == State::HalfClosed && self.adapter.hangs_up_in_turn();
+            if let Some(bytes) = connection.hang_up() {
+                self.arrive(via, Heard::Partial(bytes));
             }
-            self.arrive(via, Heard::Closed);
+            if !is_in_turn {
+                self.arrive(via, Heard::Closed);
+            } else if self.may_hang_up.contains(&via) {
+                self.arrive(via, Heard::ClosedInTurn);
+            }
+            self.is_disturbed = true;
             return 0;
         };
-        let (wire, before) = (&self.settings.wire, framer.waiting().len() + bytes.len());
-        framer.push(&bytes);
-        while let Some(message) = framer.next(wire) {
-            let heard = if message.len() > wire.max_message { Heard::Oversize } else { Heard::Message };
-            self.arrive(via, heard(message));
-            self.boot.iter_mut().for_each(|boot| boot.has_output = true);
-        }
-        if framer.waiting().len() < before {
-            self.clock += Duration::from_micros(std::mem::take(&mut self.held).as_micros() as u64);
-        }
-        // The margin is for a delimiter or a length field.
-        if framer.waiting().len() > wire.max_message.saturating_add(FLOOD) {
-            self.arrive(via, Heard::Oversize(Bytes::copy_from_slice(framer.waiting())));
-        } else {
-            self.framers[via.index()] = framer;
+        let (before, at) = (self.arrivals.len(), Instant::now());
+        connection.receive(&bytes, &self.settings.wire, self.clock, |heard, began| {
+            self.stamped = self.stamped.max(began);
+            self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
+        });
+        if self.arrivals.len() > before {
+            self.end_boot();
         }
         bytes.len()
     }

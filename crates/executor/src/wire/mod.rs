@@ -2,7 +2,9 @@
 
 pub(crate) mod clock;
 pub(crate) mod codec;
+mod connection;
 pub(crate) mod framing;
+mod life;
 pub(crate) mod link;
 pub(crate) mod pattern;
 pub(crate) mod reset;

@@ -8,7 +8,7 @@ const LAYERS: [&[&str]; 7] = [
     &["referee"],
     &["strategy"],
     &["session"],
-    &["shrink", "offline", "simulation"],
+    &["shrink", "one_client", "offline", "simulation"],
     &["run"],
 ];
 

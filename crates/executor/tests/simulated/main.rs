@@ -1,5 +1,6 @@
 //! The referee and the driver, in simulated time.
 
+mod edges;
 mod interleavings;
 mod layers;
 mod no_false_alarm;

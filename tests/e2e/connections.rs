@@ -1,0 +1,107 @@
+//! Connections that end, servers that die, and resets that let nothing through.
+
+use std::{
+    io::{BufRead, BufReader, Write},
+    net::TcpListener,
+};
+
+use serde_json::json;
+
+use crate::sandbox::{Ran, Sandbox};
+
+const PING_ONCE: &str = "{initial: a, states: {a: {ping?: {reply: pong!, to: b}}, b: {}}}";
+
+/// `more` are further keys of `sut`.
+fn serve(sandbox: &Sandbox, spec: &str, option: &str, more: &str) -> Ran {
+    let sut = format!(
+        "tcp: '127.0.0.1:{{{{port}}}}', start: [python3, lifelike.py, 'port={{{{port}}}}', '{option}'], {more}"
+    );
+    let config = format!("spec: spec.yaml\nsut: {{{sut}}}\ntimeouts: {{response: 2s}}\nlimits: {{steps: 16}}");
+    sandbox.write("spec.yaml", spec).write("joust.yaml", config).run("joust run --seed 1 --log run.jsonl")
+}
+
+#[test]
+fn the_hang_up_that_answers_a_close_may_be_an_output_and_need_not_be() {
+    let spec = |leave: &str| {
+        let messages = "inputs: {leave: {close: true}}, outputs: {gone: {closed: true}}";
+        format!(
+            "{{{messages}, initial: a, states: {{a: {{ping?: {{reply: [[pong!, gone!]]}}, leave?: {leave}}}, b: {{}}}}}}"
+        )
+    };
+    let sandbox = Sandbox::new();
+    serve(&sandbox, &spec("{reply: gone!, to: b}"), "", "").exits(0);
+    assert!(sandbox.labels("run.jsonl").contains(&"gone!".to_owned()));
+    serve(&sandbox, &spec("{reply: gone!, to: b}"), "never-closes", "reset: none").exits(1).says("stayed silent");
+    serve(&sandbox, &spec("b"), "", "").exits(0);
+    serve(&sandbox, &spec("b"), "never-closes", "").exits(0);
+}
+
+#[test]
+fn a_server_that_dies_when_it_is_left_fails_and_shrinks_and_replays() {
+    let sandbox = Sandbox::new();
+    let spec = "{initial: a, states: {a: {ping?: {reply: pong!}, arm?: a}}}";
+    let ran = serve(&sandbox, spec, "", "").exits(1).says("SIGSEGV").says("reproduced");
+    let failure = &sandbox.run("joust report run.jsonl --json").json()["failure"];
+    assert_eq!((&failure["trace"][0], &failure["on_disconnect"]), (&json!("arm?"), &json!(true)));
+    assert!(!failure["trace"].to_string().contains("ping"), "{failure}");
+    sandbox.shell(ran.replay_command()).exits(1).says("SIGSEGV");
+    sandbox.write("fixed", "").shell(ran.replay_command()).exits(0);
+}
+
+#[test]
+fn a_server_that_dies_unseen_fails_unless_the_specification_lets_it() {
+    let sandbox = Sandbox::new();
+    let closing = "{inputs: {leave: {close: true}}, initial: a, states: {a: {arm?: b}, b: {leave?: c}, c: {}}}";
+    serve(&sandbox, closing, "", "").exits(1).says("SIGSEGV");
+    serve(&sandbox, PING_ONCE, "dies-in-reset", "reset: {send: RESET, expect: OK}").exits(1).says("exited with code 3");
+    let halting = "{outputs: {gone: {closed: true}}, initial: a, states: {a: {halt?: {reply: gone!, to: b}}, b: {}}}";
+    serve(&sandbox, halting, "", "").exits(0).never_says(" 0 resets");
+}
+
+#[test]
+fn a_reconnect_waits_for_the_work_of_the_old_connection() {
+    let spec = "{initial: a, states: {a: {ping?: {reply: pong!, to: b}}, b: {job?: c}, c: {}}}";
+    serve(&Sandbox::new(), spec, "", "").exits(0).never_says(" 0 resets");
+}
+
+#[test]
+fn a_server_that_takes_one_client_gets_advice_and_no_blame() {
+    let sandbox = Sandbox::new();
+    serve(&sandbox, PING_ONCE, "one-client", "").exits(4).says("reset: restart");
+    serve(&sandbox, PING_ONCE, "one-client", "reset: restart").exits(0);
+
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let line = format!("joust run --spec spec.yaml --seed 1 --response 1s --tcp {}", listener.local_addr().unwrap());
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let client = listener.accept().unwrap().0;
+            BufReader::new(&client).lines().for_each(|_| (&client).write_all(b"pong\n").unwrap());
+        });
+        sandbox.run(&line).exits(4).says("sut.start");
+    });
+}
+
+#[test]
+fn a_command_resets_before_the_first_step_too() {
+    let sandbox = Sandbox::new();
+    let program = "[sh, -c, 'while read line; do cat left-over 2>/dev/null || echo pong; done']";
+    let config = format!("spec: spec.yaml\nsut: {{command: {program}, reset: {{run: [rm, -f, left-over]}}}}");
+    sandbox.write("left-over", "stale\n").write("spec.yaml", PING_ONCE).write("joust.yaml", config);
+    sandbox.run("joust run --seed 1 --steps 4").exits(0);
+}
+
+/// The start-up timeout is longer than the cap on the test, so a run that waits it out fails.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_sut_that_waits_for_input_has_started() {
+    let sandbox = Sandbox::new();
+    sandbox.write("spec.yaml", "{initial: a, states: {a: {hello!: a, delta: b}, b: {ping?: {reply: pong!}}}}");
+    for sut in [
+        "command: [sh, -c, 'sed -u s/i/o/; true']",
+        "command: [python3, -c, \"import select\\nwhile select.select([0], [], []): input(); print('pong', flush=True)\"]",
+        "tcp: '127.0.0.1:{{port}}', start: [python3, lifelike.py, 'port={{port}}']",
+    ] {
+        sandbox.write("joust.yaml", format!("spec: spec.yaml\nsut: {{{sut}}}\ntimeouts: {{startup: 1h}}"));
+        sandbox.run("timeout 100 joust run --seed 1 --steps 4").exits(0);
+    }
+}
