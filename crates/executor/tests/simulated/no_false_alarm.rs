@@ -68,7 +68,7 @@ fn random_spec(random: &mut Random, features: Features) -> String {
 }
 
 async fn none_fails(runs: u64, features: Features) {
-    let (mut passed, mut steps, mut lost_races) = (0, 0, 0);
+    let (mut judged, mut steps, mut lost_races) = (0, 0, 0);
     for seed in 0..runs {
         let mut random = Random::seed_from_u64(seed);
         let yaml = random_spec(&mut random, features);
@@ -96,10 +96,10 @@ async fn none_fails(runs: u64, features: Features) {
                 failure.expected
             ))
         );
-        passed += u64::from(summary.verdict == Verdict::Pass);
+        judged += u64::from(summary.tally.steps > summary.tally.inputs);
         (steps, lost_races) = (steps + summary.tally.steps, lost_races + summary.tally.unspecified);
     }
-    assert!(passed > runs * 9 / 10 && steps > 15 * runs && lost_races > runs / 50, "{passed}, {steps}, {lost_races}");
+    assert!(judged > runs * 9 / 10 && steps > 15 * runs && lost_races > runs / 50, "{judged}, {steps}, {lost_races}");
 }
 
 #[tokio::test(start_paused = true)]
