@@ -105,3 +105,59 @@ fn a_sut_that_waits_for_input_has_started() {
         sandbox.run("timeout 100 joust run --seed 1 --steps 4").exits(0);
     }
 }
+
+#[test]
+fn a_connection_may_have_an_address_of_its_own() {
+    let sandbox = Sandbox::new();
+    let spec = "{connections: [main, side], inputs: {ask: {via: side, send: ask}}, outputs: {aside: {via: side}}, \
+                initial: a, states: {a: {ping?: {reply: pong!}, ask?: {reply: aside!}}}}";
+    let side = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = side.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let client = side.accept().unwrap().0;
+        BufReader::new(&client).lines().map_while(Result::ok).for_each(|_| (&client).write_all(b"aside\n").unwrap());
+    });
+    serve(&sandbox, spec, "", &format!("reset: none, connections: {{side: '{address}'}}"))
+        .exits(0)
+        .says("2/2 transitions");
+    serve(&sandbox, spec, "", &format!("connections: {{sid: '{address}'}}"))
+        .exits(2)
+        .says("joust.yaml:2:")
+        .says("side");
+    serve(&sandbox, spec, "", &format!("hosts: ['{address}']")).exits(2).says("is not a host");
+}
+
+#[test]
+fn the_answer_to_a_reset_may_be_a_pattern() {
+    let sandbox = Sandbox::new();
+    let reset = |pattern: &str| format!("reset: {{send: ping, expect: {{match: '{pattern}'}}}}");
+    serve(&sandbox, PING_ONCE, "", &reset("^p.n")).exits(0).never_says(" 0 resets");
+    serve(&sandbox, PING_ONCE, "", &reset("^n")).exits(4).says("without an answer that matches");
+    serve(&sandbox, PING_ONCE, "", &reset("(")).exits(2).says("joust.yaml:2:");
+}
+
+#[test]
+fn the_scratch_directory_is_emptied_by_each_reset_and_removed_at_the_end() {
+    let sandbox = Sandbox::new();
+    // It answers only while its directory is empty, and leaves a link to files that must survive.
+    let script = r#"while read line; do
+        [ "$line" = RESET ] && echo done && continue
+        [ "$line" = ping ] && [ -z "$(ls -A "$1")" ] && mkdir "$1/data" && ln -s "$PWD/specs" "$1/link" && echo pong
+        [ -e signal ] && kill -TERM $PPID
+    done"#;
+    sandbox.write("sut.sh", script).write("spec.yaml", PING_ONCE).write("tmp/other", "");
+    let run = |reset: &str| {
+        sandbox.write("joust.yaml", format!("spec: spec.yaml\nsut: {{command: [sh, sut.sh, '{{{{dir}}}}'], {reset}}}"));
+        let ran = sandbox.shell("TMPDIR=$PWD/tmp exec joust run --seed 1 --steps 20 --jobs 2");
+        assert_eq!(sandbox.path("tmp").read_dir().unwrap().count(), 1);
+        ran
+    };
+    for reset in ["", "reset: {send: RESET, expect: done}"] {
+        run(reset).exits(0).never_says(" 0 resets");
+    }
+    sandbox.write("signal", "");
+    run("").exits(3);
+    assert!(sandbox.path("specs/mp3.yaml").exists());
+    // This server takes one client, so it passes only if the default reset has become a restart.
+    serve(&sandbox, PING_ONCE, "one-client={{dir}}", "").exits(0).never_says(" 0 resets");
+}

@@ -1,8 +1,8 @@
 //! The child's stdin and stdout as one connection.
 
-use std::{ffi::OsString, io};
+use std::{ffi::OsString, io, time::Duration};
 
-use joust_executor::{Adapter, ConnectionId, Diagnostics, Incoming, async_trait};
+use joust_executor::{Adapter, ConnectionId, Crash, Diagnostics, Incoming, async_trait};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     process::{ChildStdin, ChildStdout},
@@ -121,6 +121,13 @@ impl Adapter for Stdio {
             drop((stdin, stdout));
             process.stop().await;
         }
+    }
+
+    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<()> {
+        if let Some(running) = &mut self.running {
+            running.process.crash(how, patience).await;
+        }
+        Ok(())
     }
 
     fn is_booting(&mut self) -> bool {

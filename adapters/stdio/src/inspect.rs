@@ -1,4 +1,4 @@
-//! What Linux shows of a started process, as proc(5) describes it. Elsewhere nothing is seen.
+//! How far a started process is in its start or its end, as Linux shows it in proc(5). Elsewhere only its exit is seen.
 
 use std::{
     fs,
@@ -6,9 +6,10 @@ use std::{
     time::Duration,
 };
 
-use tokio::time::timeout;
+use joust_executor::Crash;
+use tokio::time::{sleep, timeout};
 
-use crate::Process;
+use crate::{process::Process, sys};
 
 /// The most processes that are looked at, from the started one down.
 const FAMILY: usize = 16;
@@ -17,6 +18,11 @@ const EXITING: Duration = Duration::from_secs(2);
 
 fn read(path: PathBuf) -> String {
     fs::read(path).map(|bytes| String::from_utf8_lossy(&bytes).into_owned()).unwrap_or_default()
+}
+
+/// A field of a process's `stat`, counted from the state, which follows the name in parentheses.
+fn stat_field(process: &Path, index: usize) -> Option<String> {
+    read(process.join("stat")).rsplit(')').next()?.split_whitespace().nth(index).map(str::to_owned)
 }
 
 /// Whether a thread sleeps in a read of `input`, or in a wait for descriptors while that is its stdin.
@@ -63,9 +69,35 @@ impl Process {
     /// A process closes its sockets before its end can be waited for, but after this flag is set.
     fn is_exiting(&self) -> bool {
         const PF_EXITING: u64 = 4;
-        let stat = self.directory().map(|own| read(own.join("stat"))).unwrap_or_default();
-        let flags = stat.rsplit(')').next().and_then(|rest| rest.split_whitespace().nth(6)?.parse::<u64>().ok());
+        let flags = self.directory().and_then(|own| stat_field(&own, 6)?.parse::<u64>().ok());
         flags.is_some_and(|flags| flags & PF_EXITING != 0)
+    }
+
+    /// Whether some process of its group has yet to end.
+    fn is_group_alive(&self) -> bool {
+        let Some(group) = self.child.id().map(|pid| pid.to_string()) else { return false };
+        let mut all = fs::read_dir("/proc").into_iter().flatten().flatten().map(|entry| entry.path());
+        all.any(|other| {
+            stat_field(&other, 2).as_ref() == Some(&group) && stat_field(&other, 0).is_some_and(|state| state != "Z")
+        })
+    }
+
+    /// A wrapper may end at once, while the server behind it is still saving its data.
+    async fn group_ended(&mut self) {
+        self.exited().await;
+        while self.is_group_alive() {
+            sleep(Duration::from_millis(2)).await;
+        }
+    }
+
+    /// Ends its group, and leaves its pipes to be read.
+    pub async fn crash(&mut self, how: Crash, patience: Duration) {
+        if how == Crash::Stop {
+            sys::ask_to_end(&mut self.child);
+            _ = timeout(patience, self.group_ended()).await;
+        }
+        sys::kill(&mut self.child);
+        _ = timeout(EXITING, self.group_ended()).await;
     }
 
     /// Whether it has ended badly, is just doing so, or does within this time.

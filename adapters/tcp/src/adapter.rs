@@ -2,7 +2,9 @@
 
 use std::{future::poll_fn, io, task::Poll, time::Duration};
 
-use joust_executor::{Adapter, ConnectionId, Custody, Diagnostics, Incoming, Timeouts, async_trait, human, within};
+use joust_executor::{
+    Adapter, Address, ConnectionId, Crash, Custody, Diagnostics, Incoming, Timeouts, async_trait, human, within,
+};
 use joust_stdio::{Launch, Process};
 use tokio::{
     net::TcpListener,
@@ -13,6 +15,7 @@ use crate::{
     Endpoint, Tls,
     connection::Connection,
     queue::{self, Watch},
+    routes::Routes,
 };
 
 const POLL: Duration = Duration::from_millis(2);
@@ -25,6 +28,7 @@ const REFUSAL: Duration = Duration::from_millis(250);
 #[derive(Clone)]
 pub struct Target {
     pub endpoint: Endpoint,
+    pub routes: Routes,
     pub tls: Option<Tls>,
     pub start: Option<Launch>,
     pub startup: Duration,
@@ -52,7 +56,13 @@ impl Tcp {
     /// `address` is `HOST:PORT`.
     pub fn new(address: impl Into<String>) -> Self {
         let startup = Timeouts::default().startup;
-        Self::to(Target { endpoint: Endpoint::Tcp(address.into()), tls: None, start: None, startup })
+        Self::to(Target {
+            endpoint: Endpoint::Tcp(address.into()),
+            routes: Routes::default(),
+            tls: None,
+            start: None,
+            startup,
+        })
     }
 
     #[doc(hidden)]
@@ -76,11 +86,33 @@ impl Tcp {
         &mut self.connections[via.index()]
     }
 
+    async fn connect(&mut self, via: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
+        self.disconnect(via).await;
+        let (limit, mut last) = (self.target.startup, None);
+        let outcome = within(limit, self.establish(via, endpoint, &mut last)).await.unwrap_or_else(|| {
+            let cause = match (last, self.awaits_ready()) {
+                (Some(error), _) => format!("{error}; tried for"),
+                (None, true) => "the text of sut.ready did not come within".to_owned(),
+                (None, false) => "no answer within".to_owned(),
+            };
+            Err(io::Error::other(format!("{cause} {} (timeouts.startup)", human(limit))))
+        });
+        let what = if self.listener.is_some() { "no SUT connected to" } else { "cannot connect to" };
+        let connection = outcome.map_err(|cause| io::Error::other(format!("{what} {endpoint}: {cause}")))?;
+        (*self.connection(via), self.hang_up) = (Some(connection), None);
+        Ok(())
+    }
+
     /// Tries until it works, or cannot. `last` is why the latest try did not.
-    async fn establish(&mut self, via: ConnectionId, last: &mut Option<io::Error>) -> io::Result<Connection> {
+    async fn establish(
+        &mut self,
+        via: ConnectionId,
+        endpoint: &Endpoint,
+        last: &mut Option<io::Error>,
+    ) -> io::Result<Connection> {
         let mut pause = POLL;
         loop {
-            match self.attempt(via).await {
+            match self.attempt(via, endpoint).await {
                 Ok(Some(connection)) => return Ok(connection),
                 Ok(None) => {}
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {
@@ -97,9 +129,9 @@ impl Tcp {
         }
     }
 
-    async fn attempt(&mut self, via: ConnectionId) -> io::Result<Option<Connection>> {
+    async fn attempt(&mut self, via: ConnectionId, endpoint: &Endpoint) -> io::Result<Option<Connection>> {
         let (mut stream, ends) = match &self.listener {
-            None => self.target.endpoint.connect().await?,
+            None => endpoint.connect().await?,
             Some(listener) => {
                 let Ok(accepted) = timeout(LONGEST_PAUSE, listener.accept()).await else { return Ok(None) };
                 let stream = accepted?.0;
@@ -125,6 +157,9 @@ impl Tcp {
         }
         self.is_tls_proven = true;
         self.is_fresh = false;
+        if let Some([_, server]) = ends {
+            self.target.routes.note_peer(endpoint, server.ip());
+        }
         match (&mut self.watched, ends) {
             (Some(watched), Some([own, server])) if self.target.tls.is_none() => {
                 watched.push(Watch { via, own, server, written: 0 })
@@ -160,21 +195,7 @@ impl Adapter for Tcp {
     }
 
     async fn open(&mut self, via: ConnectionId) -> io::Result<()> {
-        self.disconnect(via).await;
-        let (limit, mut last) = (self.target.startup, None);
-        let outcome = within(limit, self.establish(via, &mut last)).await.unwrap_or_else(|| {
-            let cause = match (last, self.awaits_ready()) {
-                (Some(error), _) => format!("{error}; tried for"),
-                (None, true) => "the text of sut.ready did not come within".to_owned(),
-                (None, false) => "no answer within".to_owned(),
-            };
-            Err(io::Error::other(format!("{cause} {} (timeouts.startup)", human(limit))))
-        });
-        let what = if self.listener.is_some() { "no SUT connected to" } else { "cannot connect to" };
-        let connection =
-            outcome.map_err(|cause| io::Error::other(format!("{what} {}: {cause}", self.target.endpoint)))?;
-        (*self.connection(via), self.hang_up) = (Some(connection), None);
-        Ok(())
+        self.connect(via, &self.target.routes.usual(via, &self.target.endpoint)).await
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
@@ -224,6 +245,20 @@ impl Adapter for Tcp {
         if let Some(watched) = &mut self.watched {
             watched.retain(|watch| watch.via != via);
         }
+    }
+
+    async fn open_at(&mut self, via: ConnectionId, address: &Address) -> io::Result<()> {
+        self.connect(via, &self.target.routes.computed(via, &self.target.endpoint, address)?).await
+    }
+
+    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<()> {
+        let process =
+            self.process.as_mut().ok_or_else(|| io::Error::other("an input ends the SUT, which needs `sut.start`"))?;
+        process.crash(how, patience).await;
+        if self.listener.is_none() && self.target.endpoint.connect().await.is_ok() {
+            return Err(io::Error::other("the server outlived the program of sut.start; keep it in the foreground"));
+        }
+        Ok(())
     }
 
     fn hangs_up_in_turn(&self) -> bool {

@@ -19,6 +19,7 @@ mod connection;
 mod endpoint;
 mod port;
 mod queue;
+mod routes;
 mod tls;
 
 pub use adapter::Tcp;
@@ -28,5 +29,6 @@ pub use {
     adapter::Target,
     endpoint::Endpoint,
     port::FreePort,
+    routes::Routes,
     tls::{Tls, TlsFiles},
 };

@@ -3,7 +3,7 @@
 use std::{io, time::Duration};
 
 use async_trait::async_trait;
-use joust_core::ConnectionId;
+use joust_core::{Address, ConnectionId, Crash};
 
 /// What came from the SUT.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,6 +84,20 @@ pub trait Adapter: Send {
     /// Asked when something has gone wrong.
     async fn diagnostics(&mut self) -> Diagnostics {
         Diagnostics::default()
+    }
+
+    /// As `open`, to an address that the SUT may have chosen. One that the configuration does not allow
+    /// is `PermissionDenied`, and nothing is tried.
+    #[doc(hidden)]
+    async fn open_at(&mut self, _connection: ConnectionId, _address: &Address) -> io::Result<()> {
+        Err(io::Error::new(io::ErrorKind::PermissionDenied, "an input has an address, which needs `sut.tcp`"))
+    }
+
+    /// Signals what `start` or `open` started, and waits for its end; it is killed once `patience` has passed.
+    /// What it wrote can still be received.
+    #[doc(hidden)]
+    async fn crash(&mut self, _how: Crash, _patience: Duration) -> io::Result<()> {
+        Err(io::Error::other("an input ends the SUT, which needs `sut.start` or `sut.command`"))
     }
 
     /// Lets go of a connection in both directions.

@@ -53,6 +53,7 @@ pub use record::summary::Verdict;
 #[doc(hidden)]
 pub use {
     adapter::Custody,
+    joust_core::{Address, Crash},
     offline::Offline,
     record::{
         event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
@@ -63,7 +64,7 @@ pub use {
     },
     referee::{Observation, Referee, Ruling},
     run::Run,
-    settings::{Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
+    settings::{Expected, Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
     simulation::{Pace, Simulated},
     wire::{
         clock::within,

@@ -1,6 +1,6 @@
 //! What a run is told.
 
-use std::{fmt, io, pin::Pin, sync::Arc, time::Duration};
+use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 
 use joust_core::{Automaton, Policy, TestCase};
 
@@ -84,12 +84,29 @@ impl fmt::Debug for Hook {
     }
 }
 
+/// The message that tells that a reset is done.
+#[derive(Clone, Debug)]
+pub enum Expected {
+    Exactly(Vec<u8>),
+    /// Any in which this finds a match.
+    Matching(regex::bytes::Regex),
+}
+
+impl Expected {
+    pub(crate) fn fits(&self, message: &[u8]) -> bool {
+        match self {
+            Self::Exactly(bytes) => bytes == message,
+            Self::Matching(pattern) => pattern.is_match(message),
+        }
+    }
+}
+
 /// One step of a reset.
 #[derive(Clone, Debug)]
 pub enum Reset {
     Reconnect,
     Restart,
-    Send { message: Vec<u8>, expect: Option<Vec<u8>> },
+    Send { message: Vec<u8>, expect: Option<Expected> },
     Run(Hook),
 }
 
@@ -105,6 +122,8 @@ pub struct Settings {
     pub reset: Vec<Reset>,
     /// By job, where each has a reset of its own. The steps are of the same kinds as in `reset`.
     pub own_resets: Vec<Vec<Reset>>,
+    /// By job, a directory of Joust's own that each reset empties. Empty if there is none.
+    pub scratch: Vec<PathBuf>,
     /// What a reset is worth in inputs. Default: by its kind.
     pub reset_cost: Option<u32>,
     /// The SUT was running before, so it may not be in its initial state.

@@ -18,6 +18,7 @@ use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;
 use serde_json::json;
+use tempfile::TempDir;
 
 pub(crate) use self::sut::Sut;
 use self::{placeholders::Placeholders, syntax::ConfigSyntax};
@@ -50,6 +51,8 @@ pub(crate) struct Setup {
     pub has_limit: bool,
     /// Whether `{{job}}` makes it differ from the other jobs'.
     pub uses_job: bool,
+    /// What `{{dir}}` stands for.
+    pub scratch: Option<TempDir>,
     _ports: Vec<FreePort>,
 }
 
@@ -141,13 +144,20 @@ impl Config {
     pub(crate) fn setup(&self, job: usize, import: &ImportArgs, timing: &TimingArgs) -> Result<Setup, Diagnostic> {
         let mut placeholders = Placeholders { job, ..Placeholders::default() };
         let root = if self.is_file() { placeholders.fill(&self.root, &self.source)? } else { self.root.clone() };
-        let Placeholders { ports, secrets, uses_job, .. } = placeholders;
+        let Placeholders { ports, scratch, secrets, uses_job, .. } = placeholders;
         let directory = self.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
-        let reader = Reader { source: &self.source, directory, timing, inputs: Vec::from_iter(self.file.clone()) };
+        let reader = Reader {
+            source: &self.source,
+            directory,
+            has_scratch: scratch.is_some(),
+            timing,
+            inputs: Vec::from_iter(self.file.clone()),
+        };
         let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
         let mut setup = setup.map_err(|error| error.map_text(|text| secrets.text(text)))?;
         (setup.settings.secrets, setup._ports) = (secrets, ports.into_values().collect());
         setup.uses_job |= uses_job;
+        setup.scratch = scratch;
         Ok(setup)
     }
 
@@ -191,6 +201,7 @@ impl Config {
             inputs: reader.inputs,
             has_limit: limits.steps.is_some() || limits.inputs.is_some() || limits.time.is_some(),
             uses_job,
+            scratch: None,
             _ports: Vec::new(),
         })
     }
@@ -200,6 +211,7 @@ impl Config {
 struct Reader<'a> {
     source: &'a Source,
     directory: &'a Path,
+    has_scratch: bool,
     timing: &'a TimingArgs,
     inputs: Vec<PathBuf>,
 }

@@ -6,6 +6,7 @@ use joust_executor::Secrets;
 use joust_spec::{Diagnostic, Source, suggestion, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;
+use tempfile::TempDir;
 
 static PLACEHOLDER: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"\$\$\{|\$\{(?<variable>[^}]*)\}?|\{\{ *(?<name>\w+) *\}\}").expect("a valid pattern")
@@ -20,6 +21,7 @@ static VARIABLE: LazyLock<Regex> = LazyLock::new(|| {
 pub(super) struct Placeholders {
     pub job: usize,
     pub ports: BTreeMap<String, FreePort>,
+    pub scratch: Option<TempDir>,
     pub secrets: Secrets,
     pub uses_job: bool,
 }
@@ -77,6 +79,14 @@ impl Placeholders {
             "job" => {
                 self.uses_job = true;
                 self.job.to_string()
+            }
+            "dir" => {
+                let scratch = match self.scratch.take() {
+                    Some(scratch) => scratch,
+                    None => TempDir::with_prefix("joust-").map_err(trouble)?,
+                };
+                self.uses_job = true;
+                self.scratch.insert(scratch).path().to_string_lossy().into_owned()
             }
             "joust" => std::env::current_exe().map_err(trouble)?.to_string_lossy().into_owned(),
             _ if name.trim_end_matches(|c: char| c.is_ascii_digit()) == "port" => {

@@ -2,22 +2,23 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use joust_executor::{Adapter, Hook, Reset, Settings};
+use joust_executor::{Adapter, ConnectionId, Expected, Hook, Reset, Settings};
 use joust_spec::{
     Diagnostic, Spec, WireSyntax,
     yaml::{At, Node, Or},
 };
 use joust_stdio::{Launch, Stdio};
-use joust_tcp::{Endpoint, Target, Tcp, Tls, TlsFiles};
+use joust_tcp::{Endpoint, Routes, Target, Tcp, Tls, TlsFiles};
 
 use super::{
     Reader,
-    syntax::{PlainReset, ResetSyntax, SutSyntax, TlsSyntax, Words},
+    syntax::{MatchSyntax, PlainReset, ResetSyntax, SutSyntax, TlsSyntax, Words},
     wire,
 };
 use crate::output::shell_words;
 
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "there is one for each job")]
 pub(crate) enum Sut {
     Program(Launch),
     Socket(Target),
@@ -71,10 +72,16 @@ impl Reader<'_> {
         let words = syntax.command.as_ref().or(syntax.start.as_ref());
         let launch = words.map(|words| self.launch(words)).transpose()?;
         let launch = launch.map(|launch| Launch { ready: settings.ready.clone(), ..launch });
+        if spec.outline().has_crashes && launch.is_none() {
+            let error =
+                self.source.error(&syntax.node, "the specification ends the SUT, and Joust ends only what it starts");
+            return Err(error.help("add `start`"));
+        }
+        let routes = self.routes(syntax, spec, endpoint.as_ref())?;
         let sut = match (endpoint, launch) {
             (Some(endpoint), start) => {
                 let tls = syntax.tls.as_ref().map(|tls| self.tls(tls, &endpoint)).transpose()?.flatten();
-                Sut::Socket(Target { endpoint, tls, start, startup: settings.timeouts.startup })
+                Sut::Socket(Target { endpoint, routes, tls, start, startup: settings.timeouts.startup })
             }
             (None, launch) => {
                 if let Some(node) = syntax.start.as_ref().map(|at| &at.node).or(syntax.tls.as_ref().map(|at| &at.node))
@@ -102,6 +109,31 @@ impl Reader<'_> {
         settings.reset = self.resets(syntax, &sut)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
         Ok(sut)
+    }
+
+    fn routes(&self, syntax: &SutSyntax, spec: &Spec, endpoint: Option<&Endpoint>) -> Result<Routes, Diagnostic> {
+        let first = syntax.connections.0.first().map(|(name, _)| name).or(syntax.hosts.0.first());
+        if let (Some(first), None | Some(Endpoint::Listen(_))) = (first, endpoint) {
+            return Err(self.source.error(&first.node, "this goes with `tcp` or `unix`"));
+        }
+        let (mut routes, known) = (Routes::default(), &spec.outline().connections);
+        for (name, address) in &syntax.connections.0 {
+            let Some(index) = known.iter().position(|connection| *connection.name == name.value) else {
+                let error =
+                    self.source.error(&name.node, format!("the specification has no connection `{}`", name.value));
+                return Err(error.nearest(name, known.iter().map(|connection| &*connection.name)));
+            };
+            routes.fixed.insert(ConnectionId::new(index), self.address(address)?);
+        }
+        for host in &syntax.hosts.0 {
+            if host.parse::<std::net::IpAddr>().is_err() && crate::args::address(&format!("{}:1", host.value)).is_err()
+            {
+                let error = self.source.error(&host.node, format!("`{}` is not a host", host.value));
+                return Err(error.help("write a name or an IP address, with no port"));
+            }
+            routes.hosts.push(host.value.clone());
+        }
+        Ok(routes)
     }
 
     fn address(&self, text: &At<String>) -> Result<String, Diagnostic> {
@@ -145,7 +177,9 @@ impl Reader<'_> {
         let lives_with_connection =
             matches!(sut, Sut::Program(_) | Sut::Socket(Target { endpoint: Endpoint::Listen(_), start: Some(_), .. }));
         let Some(written) = &syntax.reset else {
-            return Ok(vec![if lives_with_connection { Reset::Restart } else { Reset::Reconnect }]);
+            // A server would not notice that its files are gone.
+            let keeps_files = self.has_scratch && !sut.is_foreign();
+            return Ok(vec![if lives_with_connection || keeps_files { Reset::Restart } else { Reset::Reconnect }]);
         };
         let mut steps = Vec::new();
         for step in &written.value.0 {
@@ -174,12 +208,20 @@ impl Reader<'_> {
         let from_hex = |text: &String| {
             hex::decode(text.replace(' ', "")).map_err(|_| wrong("hex is pairs of digits, as in \"0a ff\""))
         };
-        match syntax {
-            ResetSyntax { send: Some(text), hex: None, expect, run: None } => {
-                Ok(Reset::Send { message: text.clone().into(), expect: expect.clone().map(Into::into) })
+        let expect = match &syntax.expect {
+            None => None,
+            Some(Or::Short(text)) if syntax.hex.is_some() => Some(Expected::Exactly(from_hex(text)?)),
+            Some(Or::Short(text)) => Some(Expected::Exactly(text.clone().into())),
+            Some(Or::Long(MatchSyntax { pattern })) => {
+                Some(Expected::Matching(pattern.parse().map_err(|error| source.regex_error(&pattern.node, &error))?))
             }
-            ResetSyntax { send: None, hex: Some(text), expect, run: None } => {
-                Ok(Reset::Send { message: from_hex(text)?, expect: expect.as_ref().map(from_hex).transpose()? })
+        };
+        match syntax {
+            ResetSyntax { send: Some(text), hex: None, run: None, .. } => {
+                Ok(Reset::Send { message: text.clone().into(), expect })
+            }
+            ResetSyntax { send: None, hex: Some(text), run: None, .. } => {
+                Ok(Reset::Send { message: from_hex(text)?, expect })
             }
             ResetSyntax { send: None, hex: None, expect: None, run: Some(words) } => {
                 let launch = Arc::new(self.launch(words)?);

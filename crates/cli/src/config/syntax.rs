@@ -65,6 +65,12 @@ pub(crate) struct SutSyntax {
     /// The program behind the socket, which Joust starts and stops. {{port}} is a free port.
     #[schemars(with = "Option<Many<Value>>")]
     pub start: Option<Words>,
+    /// HOST:PORT for each connection of the specification that has an address of its own.
+    #[serde(default)]
+    pub connections: Entries<At<String>>,
+    /// The hosts, beside a connection's own, that an address in the specification may name.
+    #[serde(default)]
+    pub hosts: Many<At<String>>,
     /// `true`, or the details.
     pub tls: Option<At<Or<bool, TlsSyntax>>>,
     /// Text in a line that tells that the SUT is up.
@@ -113,7 +119,7 @@ pub(crate) struct ResetSyntax {
     /// A message to send, as hex bytes. Then `expect` is hex too.
     pub hex: Option<String>,
     /// The message that tells that the reset is done.
-    pub expect: Option<String>,
+    pub expect: Option<Or<String, MatchSyntax>>,
     /// A program to run.
     #[schemars(with = "Option<Many<Value>>")]
     pub run: Option<Words>,
@@ -191,4 +197,12 @@ pub(crate) struct ImportSyntax {
     pub output_pattern: Option<At<String>>,
     /// The same for hidden steps.
     pub hidden_pattern: Option<At<String>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct MatchSyntax {
+    /// A regular expression that finds a match in the message.
+    #[serde(rename = "match")]
+    pub pattern: At<String>,
 }

@@ -39,14 +39,15 @@ impl Session<'_> {
         let (via, signal) = (alphabet.connection(input), alphabet.encode(input)?);
         let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
         let step = Step { message, ..self.step(StepKind::Input, via, self.link.clock, Instant::now()) };
+        if signal.crash.is_some() && self.link.has_died().await && !self.may_have_ended() {
+            return Err(self.death(false).await);
+        }
         // The bytes go first, so that the SUT works while the tester does.
         self.link.perform(via, &signal).await?;
         self.sent_at = (!self.link.is_booting()).then_some((step.at_us, step.clock_us));
         self.unanswered += 1;
         self.lag = Duration::ZERO;
-        if signal.open {
-            self.untold_hang_ups.retain(|&closed| closed != via);
-        }
+        self.untold_hang_ups.retain(|&closed| signal.crash.is_none() && !(signal.open && closed == via));
         self.labels.clear();
         self.labels.push(input);
         self.judge(step, via).await

@@ -2,7 +2,7 @@
 
 use std::{io, time::Duration};
 
-use joust_core::ConnectionId;
+use joust_core::{Address, ConnectionId};
 
 use super::{
     clock,
@@ -49,6 +49,20 @@ pub(super) struct Life {
     ignored_closes: u32,
 }
 
+/// Why a connection was not made.
+pub(super) enum Refusal {
+    BySut(Trouble),
+    /// The address is not one that Joust may connect to.
+    ByConfiguration(Trouble),
+}
+
+impl From<Refusal> for Trouble {
+    fn from(refusal: Refusal) -> Self {
+        let (Refusal::BySut(trouble) | Refusal::ByConfiguration(trouble)) = refusal;
+        trouble
+    }
+}
+
 pub(super) async fn timed(
     limit: Duration,
     what: &str,
@@ -62,12 +76,17 @@ pub(super) async fn timed(
 
 impl Link<'_> {
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
+        self.launch().await?;
+        self.connect().await
+    }
+
+    pub(super) async fn launch(&mut self) -> Result<(), Trouble> {
         (self.life.was_reached, self.life.is_replaced) = (false, false);
         timed(self.settings.timeouts.startup, "starting the SUT", self.adapter.start()).await?;
         if self.adapter.custody() == Custody::Server {
             (self.boot, self.life.reconnects) = (Some(Boot::default()), 0);
         }
-        self.connect().await
+        Ok(())
     }
 
     pub(super) async fn stop(&mut self) {
@@ -76,10 +95,17 @@ impl Link<'_> {
         self.arrivals.clear();
     }
 
-    pub(super) async fn open(&mut self, via: ConnectionId) -> Result<(), Trouble> {
+    pub(super) async fn open(&mut self, via: ConnectionId, address: Option<&Address>) -> Result<(), Refusal> {
         self.connections[via.index()] = Connection::default();
         self.arrivals.retain(|arrival| arrival.via != via);
-        timed(self.settings.timeouts.startup, "connecting", self.adapter.open(via)).await?;
+        let mut is_forbidden = false;
+        let opening = async {
+            let Some(address) = address else { return self.adapter.open(via).await };
+            let outcome = self.adapter.open_at(via, address).await;
+            outcome.inspect_err(|error| is_forbidden = error.kind() == io::ErrorKind::PermissionDenied)
+        };
+        let outcome = timed(self.settings.timeouts.startup, "connecting", opening).await;
+        outcome.map_err(if is_forbidden { Refusal::ByConfiguration } else { Refusal::BySut })?;
         (self.connections[via.index()], self.life.was_reached) = (Connection::opened(), true);
         if self.adapter.custody() == Custody::Program && self.adapter.is_booting() {
             self.boot = Some(Boot::default());
@@ -91,7 +117,7 @@ impl Link<'_> {
     pub(super) async fn connect(&mut self) -> Result<(), Trouble> {
         for via in self.vias() {
             if self.starts_open[via.index()] {
-                self.open(via).await?;
+                self.open(via, None).await?;
             }
         }
         self.is_disturbed = false;
@@ -193,7 +219,8 @@ impl Link<'_> {
         }
         let mut waited = Duration::ZERO;
         while is_parting(self) && waited < limit {
-            waited += self.discard_one().await;
+            waited += self.read_once().await;
+            self.arrivals.clear();
         }
         if is_parting(self) {
             self.life.ignored_closes += 1;

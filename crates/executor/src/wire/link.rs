@@ -1,6 +1,6 @@
 //! A SUT as the driver sees it: whole messages, on a clock that runs only while the tester listens.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, path::Path, time::Duration};
 
 use joust_core::{ConnectionId, Outline, Signal};
 use tokio::time::{Instant, timeout_at};
@@ -9,7 +9,8 @@ pub(crate) use super::connection::Heard;
 use super::{
     clock,
     connection::{Connection, State},
-    life::{Boot, Life},
+    crash::Revival,
+    life::{Boot, Life, Refusal},
 };
 use crate::{
     adapter::{Adapter, Incoming},
@@ -51,6 +52,7 @@ pub(crate) struct Link<'a> {
     pub adapter: &'a mut dyn Adapter,
     pub(super) settings: &'a Settings,
     pub(super) reset: &'a [Reset],
+    pub(super) scratch: Option<&'a Path>,
     pub(super) connections: Vec<Connection>,
     pub(super) starts_open: Vec<bool>,
     may_hang_up: Vec<ConnectionId>,
@@ -85,6 +87,7 @@ impl<'a> Link<'a> {
             is_disturbed: false,
             arrivals: VecDeque::new(),
             backlog: Duration::ZERO,
+            scratch: settings.scratch.get(job).map(|directory| &**directory),
             life: Life::default(),
             boot: None,
             clock: Duration::ZERO,
@@ -121,7 +124,7 @@ impl<'a> Link<'a> {
 
     /// Carries out inputs whose messages go in one write, or in one more for each of the ascending
     /// offsets in `cuts`. In the pause at a cut, arrivals are taken in and the clock stands still.
-    /// Only the first input may open the connection, and only the last may close it.
+    /// Only the first input may crash the SUT or open the connection, and only the last may close it.
     pub(crate) async fn perform_together(
         &mut self,
         via: ConnectionId,
@@ -132,15 +135,22 @@ impl<'a> Link<'a> {
         let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
         self.is_disturbed |= first.open || last.close;
         self.stamped = self.clock;
-        if first.open
-            && let Err(trouble) = self.open(via).await
-        {
-            if !self.life.was_reached {
-                return Err(trouble);
+        if let Some(how) = first.crash {
+            self.crash(how).await?;
+            if let Revival::Down(reason) = self.revive().await? {
+                self.hear_refusal(via, &reason);
+                return Ok(());
             }
-            tracing::info!("{}", self.settings.secrets.text(&trouble.reason));
-            self.arrive(via, Heard::Closed);
-            return Ok(());
+        }
+        if first.open {
+            match self.open(via, first.address.as_ref()).await {
+                Ok(()) => {}
+                Err(Refusal::BySut(trouble)) if self.life.was_reached => {
+                    self.hear_refusal(via, &trouble.reason);
+                    return Ok(());
+                }
+                Err(refusal) => return Err(refusal.into()),
+            }
         }
         self.buffer.clear();
         for signal in signals {
@@ -165,6 +175,11 @@ impl<'a> Link<'a> {
             self.half_close(via).await;
         }
         Ok(())
+    }
+
+    fn hear_refusal(&mut self, via: ConnectionId, reason: &str) {
+        tracing::info!("{}", self.settings.secrets.text(reason));
+        self.arrive(via, Heard::Closed);
     }
 
     pub(super) async fn half_close(&mut self, via: ConnectionId) {
@@ -280,13 +295,12 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// Reads once or waits for a tick, drops what has come, and gives the time that this counts for.
-    pub(super) async fn discard_one(&mut self) -> Duration {
+    /// Reads once or waits for a tick, and gives the time that this took. The clock stands still.
+    pub(super) async fn read_once(&mut self) -> Duration {
         let (incoming, counted) = self.listen(self.tick).await;
         if let Some(incoming) = incoming {
             self.take_in(incoming);
         }
-        self.arrivals.clear();
         counted.max(Duration::from_micros(10))
     }
 

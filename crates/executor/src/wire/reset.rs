@@ -11,6 +11,7 @@ use joust_core::{Alphabet, ConnectionId, quoted};
 use super::{
     life::{DYING, timed},
     link::{Heard, Link},
+    scratch::{self, Keep},
 };
 use crate::{
     adapter::Custody,
@@ -18,7 +19,7 @@ use crate::{
         summary::{Cause, Trouble},
         tally::human,
     },
-    settings::Reset,
+    settings::{Expected, Reset},
 };
 
 /// What is known of the SUT before a reset.
@@ -73,6 +74,10 @@ impl Link<'_> {
         }
         let steps = self.reset;
         let mut is_reconnected = self.prepare(condition, alphabet).await?;
+        let has_restarted = condition == Condition::Broken && self.adapter.custody() != Custody::Foreign;
+        if !has_restarted && !steps.iter().any(|step| matches!(step, Reset::Restart)) {
+            self.empty_scratch(Keep::Sockets)?;
+        }
         let mut has_run_command = false;
         for (index, step) in steps.iter().enumerate() {
             let outcome = match step {
@@ -132,7 +137,9 @@ impl Link<'_> {
 
     /// Whether the first step is a message whose answer comes behind all else, and is like no output.
     fn has_telling_answer(&self, alphabet: &mut dyn Alphabet) -> bool {
-        let Some(Reset::Send { expect: Some(answer), .. }) = self.reset.first() else { return false };
+        let Some(Reset::Send { expect: Some(Expected::Exactly(answer)), .. }) = self.reset.first() else {
+            return false;
+        };
         let mut fitting = Vec::new();
         alphabet.decode(ConnectionId::default(), Some(answer), &mut fitting);
         self.connections.len() == 1 && fitting.is_empty()
@@ -164,7 +171,12 @@ impl Link<'_> {
             self.life.reconnects += 1;
         }
         self.stop().await;
+        self.empty_scratch(if self.adapter.custody() == Custody::Foreign { Keep::Sockets } else { Keep::Nothing })?;
         self.start().await
+    }
+
+    fn empty_scratch(&self, keep: Keep) -> Result<(), Trouble> {
+        self.scratch.map_or(Ok(()), |directory| scratch::empty(directory, keep))
     }
 
     async fn reconnect(&mut self, condition: Condition) -> Result<(), Setback> {
@@ -257,12 +269,12 @@ impl Link<'_> {
     }
 
     /// Drops all that comes before the expected message.
-    async fn await_answer(&mut self, message: &[u8], expect: &[u8]) -> Result<(), Trouble> {
+    async fn await_answer(&mut self, message: &[u8], expect: &Expected) -> Result<(), Trouble> {
         let limit = self.settings.timeouts.response + std::mem::take(&mut self.backlog);
         let (until, mut last) = (self.clock + limit, None);
         let problem = loop {
             match self.next(until).await.map(|arrival| arrival.heard) {
-                Some(Heard::Message(reply)) if reply == expect => return Ok(()),
+                Some(Heard::Message(reply)) if expect.fits(&reply) => return Ok(()),
                 Some(Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other)) => last = Some(other),
                 Some(Heard::ClosedInTurn) => {}
                 Some(Heard::Closed) => break "the SUT hung up".to_owned(),
@@ -271,8 +283,11 @@ impl Link<'_> {
         };
         let shown = |bytes: &[u8]| quoted(&self.settings.secrets.bytes(bytes), 80);
         let last = last.map(|last| format!("; its last message was {}", shown(&last))).unwrap_or_default();
-        let reason =
-            format!("the reset failed: after {}, {problem} without the answer {}{last}", shown(message), shown(expect));
+        let answer = match expect {
+            Expected::Exactly(bytes) => format!("the answer {}", shown(bytes)),
+            Expected::Matching(pattern) => format!("an answer that matches {}", shown(pattern.as_str().as_bytes())),
+        };
+        let reason = format!("the reset failed: after {}, {problem} without {answer}{last}", shown(message));
         Err(Trouble::new(Cause::Sut, reason))
     }
 }

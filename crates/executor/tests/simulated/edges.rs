@@ -3,8 +3,8 @@
 use std::{io, time::Duration};
 
 use joust_executor::{
-    Adapter, Cause, ConnectionId, FailureKind, Header, Incoming, Limits, Objective, Reset, Run, Settings, Verdict,
-    async_trait,
+    Adapter, Cause, ConnectionId, Expected, FailureKind, Header, Incoming, Limits, Objective, Reset, Run, Settings,
+    Verdict, async_trait,
 };
 use tokio::time::{Instant, sleep_until};
 
@@ -17,7 +17,7 @@ fn for_a_second() -> Settings {
 }
 
 fn resetting_by(answer: &str) -> Settings {
-    let reset = vec![Reset::Send { message: b"RESET".into(), expect: Some(answer.as_bytes().to_vec()) }];
+    let reset = vec![Reset::Send { message: b"RESET".into(), expect: Some(Expected::Exactly(answer.into())) }];
     Settings { reset, ..settings(60) }
 }
 

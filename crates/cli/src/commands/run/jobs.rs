@@ -29,7 +29,7 @@ pub(in crate::commands) struct Plan {
     pub log: LogFile,
     settings: Settings,
     jobs: Vec<(Suspension, Sut)>,
-    /// They hold the free ports.
+    /// They hold the free ports and the scratch directories.
     setups: Vec<Setup>,
 }
 
@@ -42,7 +42,8 @@ impl Plan {
         let jobs: Vec<(_, Sut)> = setups.iter().map(job).collect::<Result<_, Diagnostic>>()?;
         let (first, own_resets) = (&setups[0], setups.iter().map(|setup| setup.settings.reset.clone()).collect());
         let may_poll = std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 2 * jobs.len());
-        let settings = Settings { own_resets, may_poll, ..first.settings.clone() };
+        let scratch = setups.iter().filter_map(|setup| Some(setup.scratch.as_ref()?.path().to_owned())).collect();
+        let settings = Settings { own_resets, scratch, may_poll, ..first.settings.clone() };
         let mut header = crate::tester::header(&first.spec, &settings);
         (header.sut, header.jobs, header.require) =
             (settings.secrets.text(&jobs[0].1.describe()), jobs.len(), first.require);
@@ -97,7 +98,10 @@ impl Plan {
                             if interrupts.is_insistent() {
                                 run.flush();
                                 family.end();
-                                std::process::exit(3);
+                                for scratch in setups.iter().filter_map(|setup| setup.scratch.as_ref()) {
+    _ = std::fs::remove_dir_all(scratch);
+}
+std::process::exit(3);
                             }
                             run.interrupt();
                         }
