@@ -12,6 +12,7 @@ mod imports;
 mod library;
 mod limits;
 mod parallel;
+mod programs;
 mod replay;
 mod reports;
 mod sandbox;

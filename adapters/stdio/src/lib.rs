@@ -22,6 +22,8 @@ mod process;
 #[cfg_attr(not(unix), path = "portable.rs")]
 mod sys;
 mod tail;
+#[cfg_attr(not(unix), path = "no_terminal.rs")]
+mod terminal;
 
 pub use adapter::Stdio;
 

@@ -8,13 +8,13 @@ use std::{
     time::Duration,
 };
 
-use joust_executor::Diagnostics;
+use joust_executor::{ConnectionId, Diagnostics};
 use tokio::{
     process::{Child, Command},
     time::{sleep, timeout},
 };
 
-use crate::{sys, tail::Tail};
+use crate::{sys, tail::Tail, terminal::Terminal};
 
 /// Between SIGTERM and SIGKILL.
 const GRACE: Duration = Duration::from_millis(300);
@@ -51,6 +51,12 @@ pub struct Launch {
     pub directory: Option<PathBuf>,
     /// Text in its log that tells that it is up.
     pub ready: Option<String>,
+    /// Added to Joust's own environment.
+    pub env: Vec<(String, String)>,
+    /// It runs on a pseudo-terminal, not on pipes.
+    pub on_terminal: bool,
+    /// The connection that its stderr is, if that is more than a log.
+    pub stderr: Option<ConnectionId>,
 }
 
 impl Launch {
@@ -84,14 +90,25 @@ impl Launch {
         };
         command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         self.directory.iter().for_each(|directory| _ = command.current_dir(directory));
-        sys::isolate(&mut command);
+        let terminal = self.on_terminal.then(Terminal::open).transpose()?;
+        match &terminal {
+            Some(terminal) => terminal.attach(&mut command, self.stderr.is_none())?,
+            None => sys::isolate(&mut command),
+        }
+        command.envs(self.env.iter().cloned());
         adjust(&mut command);
         let exits = sys::Exits::new()?;
-        let mut child = command.spawn().map_err(|error| self.explain(&error))?;
+        let child = command.spawn().map_err(|error| self.explain(&error))?;
         tracing::info!(pid = child.id(), "started a process");
         let tail = Tail::watching_for(self.ready.clone());
-        child.stderr.take().into_iter().for_each(|pipe| _ = tokio::spawn(tail.clone().drain(pipe)));
-        Ok(Process { child, exits, exit: None, has_looked: false, tail })
+        let mut process = Process { child, exits, exit: None, has_looked: false, tail, terminal };
+        if let Some(terminal) = &process.terminal {
+            terminal.connect(&mut process.child)?;
+        }
+        if let Some(pipe) = process.child.stderr.take_if(|_| self.stderr.is_none()) {
+            tokio::spawn(process.tail.clone().drain(pipe));
+        }
+        Ok(process)
     }
 
     fn explain(&self, error: &io::Error) -> io::Error {
@@ -118,7 +135,9 @@ pub struct Process {
     exit: Option<Exit>,
     /// No child has exited since the last look at this one.
     has_looked: bool,
-    tail: Tail,
+    pub(crate) tail: Tail,
+    /// Until the adapter takes it.
+    pub(crate) terminal: Option<Terminal>,
 }
 
 impl Process {

@@ -35,7 +35,7 @@ impl Tail {
         }
     }
 
-    fn push(&self, chunk: &[u8]) {
+    pub(crate) fn push(&self, chunk: &[u8]) {
         let kept = &mut *self.kept();
         kept.bytes.extend(chunk);
         let has_come = |text: &mut String| memchr::memmem::find(&kept.bytes, text.as_bytes()).is_some();

@@ -2,6 +2,7 @@
 
 use std::{os::fd::AsFd, time::Duration};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitOptions, kill_process_group, waitid, waitpgid};
 use tokio::process::{Child, Command};
 
@@ -68,6 +69,8 @@ pub(crate) async fn reap(child: &mut Child) {
 
 /// The bytes in a pipe. Only Linux tells them at the writing end too; others say 0 there.
 pub(crate) fn unread(pipe: &impl AsFd) -> u64 {
+    // A terminal passes its bytes on in the background, and a poll waits for that.
+    _ = poll(&mut [PollFd::new(pipe, PollFlags::IN)], Some(&Timespec::default()));
     rustix::io::ioctl_fionread(pipe).unwrap_or(0)
 }
 

@@ -137,6 +137,9 @@ pub(crate) struct SutArgs {
     /// The running service to test
     #[arg(long, value_name = "HOST:PORT", requires = "spec", conflicts_with = "program", value_parser = address)]
     pub tcp: Option<String>,
+    /// The running HTTP or WebSocket service to test, with its base path
+    #[arg(long, requires = "spec", conflicts_with_all = ["program", "tcp"], value_parser = url)]
+    pub url: Option<String>,
     /// The program to test over stdio, with its arguments
     #[arg(last = true, requires = "spec")]
     pub program: Vec<String>,
@@ -165,7 +168,7 @@ pub(crate) enum PlainObjective {
 
 #[derive(Args, Default)]
 #[command(override_usage = "joust run [OPTIONS] [CONFIG]\n       \
-                            joust run [OPTIONS] --spec FILE (--tcp HOST:PORT | -- PROGRAM...)")]
+                            joust run [OPTIONS] --spec FILE (--tcp HOST:PORT | --url URL | -- PROGRAM...)")]
 pub(crate) struct RunArgs {
     /// The configuration [default: joust.yaml]
     #[arg(conflicts_with = "spec")]
@@ -211,14 +214,14 @@ pub(crate) struct RunArgs {
 
 #[derive(Args)]
 #[command(override_usage = "joust replay [OPTIONS] CONFIG LOG\n       \
-                            joust replay [OPTIONS] --spec FILE LOG (--tcp HOST:PORT | -- PROGRAM...)\n       \
+                            joust replay [OPTIONS] --spec FILE LOG (--tcp HOST:PORT | --url URL | -- PROGRAM...)\n       \
                             joust replay [OPTIONS] --offline SPEC LOG")]
 pub(crate) struct ReplayArgs {
     /// The configuration, and then the log
     #[arg(num_args = 1..=2, required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Judge the recorded events again, with no system
-    #[arg(long, conflicts_with_all = ["log", "trace", "failure", "tcp", "program"])]
+    #[arg(long, conflicts_with_all = ["log", "trace", "failure", "tcp", "url", "program"])]
     pub offline: bool,
     /// Which of the log's failures to replay [default: all, until one fails]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
@@ -424,6 +427,10 @@ pub(crate) fn address(text: &str) -> Result<String, String> {
         Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok() => Ok(text.to_owned()),
         _ => Err("an address is HOST:PORT, as in 127.0.0.1:6379 or [::1]:6379".to_owned()),
     }
+}
+
+fn url(text: &str) -> Result<String, String> {
+    text.parse::<crate::url::Url>().map(|_| text.to_owned())
 }
 
 fn local_address(text: &str) -> Result<String, String> {

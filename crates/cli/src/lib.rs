@@ -27,6 +27,7 @@ mod game;
 mod goal;
 mod output;
 mod tester;
+mod url;
 
 pub use joust_core::Policy;
 pub use joust_executor::{Adapter, ConnectionId, Diagnostics, Incoming, Verdict, async_trait};

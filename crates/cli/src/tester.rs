@@ -50,7 +50,7 @@ pub(crate) fn header(spec: &Spec, settings: &Settings) -> Header {
 impl Tester {
     /// Fails if the specification's `wire` section is wrong.
     pub fn new(spec: Spec) -> Result<Self, Diagnostic> {
-        let wire = wire::apply(Wire::default(), spec.wire(), spec.source())?;
+        let wire = wire::of_spec(Wire::default(), &spec)?;
         Ok(Self {
             spec,
             settings: Settings { wire, seed: fresh_seed(), reset: vec![Reset::Restart], ..Settings::default() },

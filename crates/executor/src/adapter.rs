@@ -81,6 +81,12 @@ pub trait Adapter: Send {
         false
     }
 
+    /// Asked after a hang-up: waits for the program to end, and gives its exit code.
+    #[doc(hidden)]
+    async fn exit_code(&mut self) -> Option<i32> {
+        None
+    }
+
     /// Asked when something has gone wrong.
     async fn diagnostics(&mut self) -> Diagnostics {
         Diagnostics::default()

@@ -1,6 +1,7 @@
 //! From a configuration, or from flags that stand for one, to all that a tester needs.
 
 mod placeholders;
+mod service;
 mod settings;
 mod sut;
 pub(crate) mod syntax;
@@ -120,6 +121,7 @@ impl Config {
         let mut json = json!({"spec": spec.name()});
         match &sut.tcp {
             Some(address) => json["sut"] = json!({"tcp": address}),
+            None if sut.url.is_some() => json["sut"] = json!({"url": sut.url}),
             None if sut.program.is_empty() => {}
             None => json["sut"] = json!({"command": sut.program}),
         }
@@ -186,7 +188,7 @@ impl Config {
         let uses_job = own.is_some();
         let spec = own.unwrap_or(spec).with_vars(&self.source, &syntax.vars.0)?;
         let spec = spec.with_messages(&self.source, &syntax.inputs, &syntax.outputs)?;
-        settings.wire = wire::apply(settings.wire, spec.wire(), spec.source())?;
+        settings.wire = wire::of_spec(settings.wire, &spec)?;
         let sut = syntax.sut.as_ref().map(|sut| reader.sut(sut, &spec, &mut settings)).transpose()?;
         let goal;
         (settings.objective, goal) = reader.objective(syntax.objective.as_ref(), &spec)?;

@@ -11,7 +11,7 @@ use joust_stdio::{Launch, Stdio};
 use joust_tcp::{Endpoint, Routes, Target, Tcp, Tls, TlsFiles};
 
 use super::{
-    Reader,
+    Reader, service,
     syntax::{MatchSyntax, PlainReset, ResetSyntax, SutSyntax, TlsSyntax, Words},
     wire,
 };
@@ -58,20 +58,28 @@ impl Reader<'_> {
             return Err(self.source.error(&ready.node, "`ready` is text within one line"));
         }
         settings.ready = syntax.ready.as_ref().map(|ready| ready.value.clone());
+        let url = service::apply(syntax, &mut settings.wire, self.source)?;
+        let url_address = url.as_ref().map(|url| Endpoint::Tcp(url.address.clone()));
         let endpoint = match (&syntax.command, &syntax.tcp, &syntax.unix, &syntax.listen) {
+            (None, None, None, None) if url.is_some() => url_address.clone(),
+            (_, _, None, _) if url.is_some() => {
+                return Err(self.source.error(&syntax.node, "`url` stands in place of `command`, `tcp` and `listen`"));
+            }
             (Some(_), None, None, None) => None,
             (None, Some(address), None, None) => Some(Endpoint::Tcp(self.address(address)?)),
             (None, None, Some(path), None) => Some(Endpoint::Unix(self.path(path))),
             (None, None, None, Some(address)) => Some(Endpoint::Listen(self.address(address)?)),
             _ => {
-                let error =
-                    self.source.error(&syntax.node, "`sut` needs exactly one of `command`, `tcp`, `unix` and `listen`");
+                let error = self
+                    .source
+                    .error(&syntax.node, "`sut` needs exactly one of `command`, `tcp`, `url`, `unix` and `listen`");
                 return Err(error.help("`command` talks over stdio; to start a server, give `tcp` and `start`"));
             }
         };
         let words = syntax.command.as_ref().or(syntax.start.as_ref());
         let launch = words.map(|words| self.launch(words)).transpose()?;
-        let launch = launch.map(|launch| Launch { ready: settings.ready.clone(), ..launch });
+        let env = self.env(syntax)?;
+        let launch = launch.map(|launch| Launch { ready: settings.ready.clone(), env, ..launch });
         if spec.outline().has_crashes && launch.is_none() {
             let error =
                 self.source.error(&syntax.node, "the specification ends the SUT, and Joust ends only what it starts");
@@ -80,7 +88,17 @@ impl Reader<'_> {
         let routes = self.routes(syntax, spec, endpoint.as_ref())?;
         let sut = match (endpoint, launch) {
             (Some(endpoint), start) => {
-                let tls = syntax.tls.as_ref().map(|tls| self.tls(tls, &endpoint)).transpose()?.flatten();
+                if let Some(pty) = syntax.pty.as_ref().filter(|pty| pty.value) {
+                    return Err(self.source.error(&pty.node, "`pty` goes with `command`"));
+                }
+                let is_secure = url.map(|url| url.is_secure);
+                let implied = At { value: Or::Short(is_secure == Some(true)), node: syntax.node.clone() };
+                let written = syntax.tls.as_ref().unwrap_or(&implied);
+                let tls = self.tls(written, url_address.as_ref().unwrap_or(&endpoint))?;
+                if is_secure.is_some_and(|is_secure| is_secure != tls.is_some()) {
+                    let error = self.source.error(&written.node, "`tls` and the URL disagree");
+                    return Err(error.help("https:// and wss:// have TLS, and http:// and ws:// do not"));
+                }
                 Sut::Socket(Target { endpoint, routes, tls, start, startup: settings.timeouts.startup })
             }
             (None, launch) => {
@@ -90,11 +108,24 @@ impl Reader<'_> {
                         .source
                         .error(node, "this goes with `tcp`, `unix` or `listen`, not with `command`"));
                 }
-                if spec.outline().connections.len() > 1 {
+                let connections = &spec.outline().connections;
+                let stderr = connections
+                    .iter()
+                    .position(|connection| &*connection.name == "stderr")
+                    .filter(|_| connections.len() == 2);
+                if connections.len() > 1 && stderr.is_none() {
                     let message = "the specification has several connections, and a program on stdio has one";
-                    return Err(self.source.error(&syntax.node, message).help("use `tcp` or `unix`"));
+                    return Err(self
+                        .source
+                        .error(&syntax.node, message)
+                        .help("use `tcp` or `unix`; a program's second connection can only be `stderr`"));
                 }
-                Sut::Program(launch.unwrap_or_default())
+                let on_terminal = syntax.pty.as_ref().is_some_and(|pty| pty.value);
+                Sut::Program(Launch {
+                    on_terminal,
+                    stderr: stderr.map(ConnectionId::new),
+                    ..launch.unwrap_or_default()
+                })
             }
         };
         let SutSyntax { newline, framing, ignore, prompt, .. } = &syntax.value;
@@ -106,6 +137,7 @@ impl Reader<'_> {
             ..WireSyntax::default()
         };
         settings.wire = wire::apply(std::mem::take(&mut settings.wire), &own, self.source)?;
+        settings.wire.strips_colours = syntax.strip_colours;
         settings.reset = self.resets(syntax, &sut)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
         Ok(sut)
@@ -136,6 +168,20 @@ impl Reader<'_> {
         Ok(routes)
     }
 
+    fn env(&self, syntax: &SutSyntax) -> Result<Vec<(String, String)>, Diagnostic> {
+        let mut env = Vec::new();
+        for (name, value) in &syntax.env.0 {
+            if syntax.command.is_none() && syntax.start.is_none() {
+                return Err(self.source.error(&name.node, "`env` goes with `command` or `start`"));
+            }
+            if name.is_empty() || name.contains(['=', '\0']) || value.contains('\0') {
+                return Err(self.source.error(&name.node, "this cannot be an environment variable"));
+            }
+            env.push((name.value.clone(), value.clone()));
+        }
+        Ok(env)
+    }
+
     fn address(&self, text: &At<String>) -> Result<String, Diagnostic> {
         crate::args::address(text)
             .map_err(|help| self.source.error(&text.node, format!("`{}` is not an address", **text)).help(help))
@@ -153,7 +199,7 @@ impl Reader<'_> {
         let files: Vec<_> = list.iter().map(|word| self.path(word)).filter(|path| path.is_file()).collect();
         self.inputs.extend(files);
         let directory = Some(self.directory.to_owned()).filter(|directory| !directory.as_os_str().is_empty());
-        Ok(Launch { words: list.iter().map(Into::into).collect(), directory, ready: None })
+        Ok(Launch { words: list.iter().map(Into::into).collect(), directory, ..Launch::default() })
     }
 
     fn tls(&mut self, syntax: &At<Or<bool, TlsSyntax>>, endpoint: &Endpoint) -> Result<Option<Tls>, Diagnostic> {

@@ -58,6 +58,11 @@ pub(crate) struct SutSyntax {
     pub command: Option<Words>,
     /// HOST:PORT of a service.
     pub tcp: Option<At<String>>,
+    /// An HTTP or WebSocket service, with its base path: http://, https://, ws:// or wss://.
+    pub url: Option<At<String>>,
+    /// Headers for each HTTP request, or for a WebSocket's handshake.
+    #[serde(default)]
+    pub headers: Entries<String>,
     /// The path of a Unix socket.
     pub unix: Option<At<String>>,
     /// HOST:PORT on which Joust waits for a SUT that is a client.
@@ -71,6 +76,15 @@ pub(crate) struct SutSyntax {
     /// The hosts, beside a connection's own, that an address in the specification may name.
     #[serde(default)]
     pub hosts: Many<At<String>>,
+    /// Environment variables for `command` or `start`, beside Joust's own.
+    #[serde(default)]
+    #[schemars(with = "Entries<Value>")]
+    pub env: Entries<String>,
+    /// Run `command` on a terminal, for a program that buffers or prompts only there.
+    pub pty: Option<At<bool>>,
+    /// Drop colours and other escape sequences from the outputs.
+    #[serde(default)]
+    pub strip_colours: bool,
     /// `true`, or the details.
     pub tls: Option<At<Or<bool, TlsSyntax>>>,
     /// Text in a line that tells that the SUT is up.

@@ -2,7 +2,7 @@
 
 use joust_executor::{BytePattern, Framing, Length, Protocol, Wire};
 use joust_spec::{
-    Diagnostic, Endian, FramingSyntax, LengthSize, Newline, ProtocolSyntax, Source, WireSyntax,
+    Diagnostic, Endian, FramingSyntax, LengthSize, Newline, ProtocolSyntax, Source, Spec, WireSyntax,
     yaml::{At, Node},
 };
 use regex::bytes::Regex;
@@ -11,6 +11,20 @@ pub(super) fn pattern(text: &str, node: &Node, source: &Source) -> Result<BytePa
     let explain = |error| source.regex_error(node, &error);
     let for_text = Regex::new(text).map_err(explain)?;
     Ok(BytePattern { for_text, for_any_bytes: joust_spec::regex_for_any_bytes(text).map_err(explain)? })
+}
+
+/// Replaces what the specification's `wire` section mentions.
+pub(crate) fn of_spec(wire: Wire, spec: &Spec) -> Result<Wire, Diagnostic> {
+    let known = || spec.outline().connections.iter().map(|connection| &*connection.name);
+    for (name, _) in &spec.wire().connections.0 {
+        if !known().any(|known| known == name.value) {
+            return Err(spec
+                .source()
+                .error(&name.node, format!("there is no connection `{}`", **name))
+                .nearest(name, known()));
+        }
+    }
+    apply(wire, spec.wire(), spec.source())
 }
 
 /// Replaces what `syntax` mentions.

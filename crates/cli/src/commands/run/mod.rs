@@ -32,8 +32,8 @@ pub(super) fn run(args: &RunArgs) -> Exit {
 pub(super) fn config(path: Option<&Path>, sut: &SutArgs) -> Result<Config, Stop> {
     Ok(match (path, &sut.spec) {
         (Some(path), _) => Config::read(path)?,
-        (None, Some(_)) if sut.tcp.is_none() && sut.program.is_empty() => {
-            return Err(Stop::usage("say what to test: add `--tcp HOST:PORT`, or `-- PROGRAM ARGS...`"));
+        (None, Some(_)) if sut.tcp.is_none() && sut.url.is_none() && sut.program.is_empty() => {
+            return Err(Stop::usage("say what to test: add `--tcp HOST:PORT`, `--url URL`, or `-- PROGRAM ARGS...`"));
         }
         (None, Some(spec)) => Config::for_source(Source::read(spec.as_ref())?, sut)?,
         (None, None) if Path::new(DEFAULT_CONFIG).exists() => Config::read(DEFAULT_CONFIG.as_ref())?,
@@ -140,6 +140,7 @@ pub(super) fn replay_command(
         |flag: &str, value: Option<String>| words.extend(value.into_iter().flat_map(|value| [flag.to_owned(), value]));
     add("--spec", sut.spec.clone());
     add("--tcp", sut.tcp.clone());
+    add("--url", sut.url.clone());
     add("--quiescence", timing.quiescence.map(|span| humantime::format_duration(span).to_string()));
     add("--response", timing.response.map(|span| humantime::format_duration(span).to_string()));
     import.silent.iter().for_each(|output| add("--silent", Some(output.clone())));
