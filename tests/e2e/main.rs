@@ -8,6 +8,7 @@ mod docs;
 mod files;
 mod first_steps;
 mod formats;
+mod http;
 mod imports;
 mod library;
 mod limits;

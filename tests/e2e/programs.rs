@@ -29,8 +29,14 @@ states:
     );
     // It never flushes a line, so on a pipe nothing would come.
     let script = "import os, sys\nassert os.isatty(2) and os.tcgetpgrp(0) == os.getpid()\n\
-                  for line in sys.stdin: print(f'> {len(line) - 1}')\nprint(os.environ['WORD'])";
-    cover(&Sandbox::new(), &spec, "command: [python3, sut.py], pty: true, env: {WORD: bye}", script).exits(0);
+                  for line in sys.stdin: print(f'> \\x1b[1;32m{len(line) - 1}\\x1b[0m')\nprint(os.environ['WORD'])";
+    cover(
+        &Sandbox::new(),
+        &spec,
+        "command: [python3, sut.py], pty: true, strip_colours: true, env: {WORD: bye}",
+        script,
+    )
+    .exits(0);
 }
 
 #[test]

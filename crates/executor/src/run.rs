@@ -91,6 +91,11 @@ impl Run {
             outcome = self.test(&mut session, &mut *strategy, findings) => outcome,
         };
         strategy.report(&mut session.board(), findings);
+        if session.link.has_lost_requests() {
+            let note = "the server closed a used connection as a request went out, which ended an episode without blame; \
+                each later request had a connection of its own";
+            findings.notes.push(note.to_owned());
+        }
         findings.tally = session.tally;
         outcome
     }

@@ -106,7 +106,15 @@ impl Expected {
 pub enum Reset {
     Reconnect,
     Restart,
-    Send { message: Vec<u8>, expect: Option<Expected> },
+    Send {
+        message: Vec<u8>,
+        expect: Option<Expected>,
+    },
+    /// An HTTP request in canonical form. With no status, any of 2xx will do.
+    Request {
+        message: Vec<u8>,
+        status: Option<u16>,
+    },
     Run(Hook),
 }
 
@@ -140,7 +148,7 @@ impl Settings {
     /// Not measured, since the same seed has to give the same trace.
     pub fn cost_of_reset(&self) -> Option<f32> {
         let by_kind = self.reset.iter().map(|step| match step {
-            Reset::Send { expect: Some(_), .. } => 1,
+            Reset::Send { expect: Some(_), .. } | Reset::Request { .. } => 1,
             Reset::Reconnect => 2,
             _ => 10,
         });

@@ -1,9 +1,9 @@
 //! `sut.url` and `sut.headers`: a service that speaks HTTP or WebSocket.
 
-use joust_executor::{Protocol, Wire, check_header};
-use joust_spec::{Diagnostic, Source};
+use joust_executor::{Protocol, Reset, Wire, check_header, check_request};
+use joust_spec::{Diagnostic, Source, yaml::Or};
 
-use super::syntax::SutSyntax;
+use super::syntax::{ResetSyntax, SutSyntax};
 use crate::url::Url;
 
 /// Puts what the section says of the service into the wire, and gives its URL.
@@ -40,4 +40,38 @@ pub(super) fn apply(syntax: &SutSyntax, wire: &mut Wire, source: &Source) -> Res
         wire.service.headers.insert(name.value.clone(), value.clone());
     }
     Ok(url)
+}
+
+/// A reset by a request, or the help for one that is wrong.
+pub(super) fn reset(line: &str, syntax: &ResetSyntax) -> Result<Reset, String> {
+    if line.contains('\n') {
+        return Err("`request` is one line, as in `POST /reset`".to_owned());
+    }
+    if syntax.status.is_some_and(|status| !(100..1000).contains(&status)) {
+        return Err("a status has three digits".to_owned());
+    }
+    let message = match (&syntax.json, &syntax.body) {
+        (None, None) => line.to_owned(),
+        (Some(json), None) => format!("{line}\nContent-Type: application/json\n\n{json}"),
+        (None, Some(body)) => format!("{line}\n\n{body}"),
+        (Some(_), Some(_)) => return Err("give `json` or `body`, not both".to_owned()),
+    };
+    check_request(message.as_bytes())?;
+    Ok(Reset::Request { message: message.into(), status: syntax.status })
+}
+
+/// HTTP takes requests and no other messages, and no other protocol takes requests.
+pub(super) fn check_resets(syntax: &SutSyntax, protocol: Protocol, source: &Source) -> Result<(), Diagnostic> {
+    for step in syntax.reset.iter().flat_map(|steps| &steps.value.0) {
+        let Or::Long(reset) = &step.value else { continue };
+        if protocol != Protocol::Http && reset.request.is_some() {
+            return Err(source.error(&step.node, "a reset by `request` needs a service that speaks HTTP"));
+        }
+        if protocol == Protocol::Http && (reset.send.is_some() || reset.hex.is_some()) {
+            return Err(source
+                .error(&step.node, "an HTTP service takes only requests")
+                .help("write {request: POST /reset}"));
+        }
+    }
+    Ok(())
 }

@@ -139,6 +139,7 @@ impl Reader<'_> {
         settings.wire = wire::apply(std::mem::take(&mut settings.wire), &own, self.source)?;
         settings.wire.strips_colours = syntax.strip_colours;
         settings.reset = self.resets(syntax, &sut)?;
+        service::check_resets(syntax, settings.wire.protocol, self.source)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
         Ok(sut)
     }
@@ -262,14 +263,20 @@ impl Reader<'_> {
                 Some(Expected::Matching(pattern.parse().map_err(|error| source.regex_error(&pattern.node, &error))?))
             }
         };
+        if syntax.request.is_none() && (syntax.json.is_some() || syntax.body.is_some() || syntax.status.is_some()) {
+            return Err(wrong("`json`, `body` and `status` go with `request`"));
+        }
         match syntax {
-            ResetSyntax { send: Some(text), hex: None, run: None, .. } => {
+            ResetSyntax { send: None, hex: None, expect: None, run: None, request: Some(line), .. } => {
+                service::reset(line, syntax).map_err(|help| source.error(node, "this is not a reset").help(help))
+            }
+            ResetSyntax { send: Some(text), hex: None, run: None, request: None, .. } => {
                 Ok(Reset::Send { message: text.clone().into(), expect })
             }
-            ResetSyntax { send: None, hex: Some(text), run: None, .. } => {
+            ResetSyntax { send: None, hex: Some(text), run: None, request: None, .. } => {
                 Ok(Reset::Send { message: from_hex(text)?, expect })
             }
-            ResetSyntax { send: None, hex: None, expect: None, run: Some(words) } => {
+            ResetSyntax { send: None, hex: None, expect: None, run: Some(words), request: None, .. } => {
                 let launch = Arc::new(self.launch(words)?);
                 Ok(Reset::Run(Hook(Arc::new(move || {
                     let launch = launch.clone();
@@ -277,7 +284,7 @@ impl Reader<'_> {
                     Box::pin(async move { launch.run().await.map_err(failed) })
                 }))))
             }
-            _ => Err(wrong("write {send: MESSAGE, expect: REPLY} or {run: [PROGRAM, ...]}")),
+            _ => Err(wrong("write {send: MESSAGE, expect: REPLY}, {request: POST /PATH} or {run: [PROGRAM, ...]}")),
         }
     }
 }

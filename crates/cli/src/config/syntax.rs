@@ -134,6 +134,14 @@ pub(crate) struct ResetSyntax {
     pub hex: Option<String>,
     /// The message that tells that the reset is done.
     pub expect: Option<Or<String, MatchSyntax>>,
+    /// An HTTP request, such as `POST /reset`.
+    pub request: Option<String>,
+    /// Its body, as JSON.
+    pub json: Option<serde_json::Value>,
+    /// Its body, as text.
+    pub body: Option<String>,
+    /// The status that it has to get. Default: any of 2xx.
+    pub status: Option<u16>,
     /// A program to run.
     #[schemars(with = "Option<Many<Value>>")]
     pub run: Option<Words>,

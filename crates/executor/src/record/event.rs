@@ -86,6 +86,9 @@ pub struct Step {
     pub message: Option<Message>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub via: Option<Arc<str>>,
+    /// With a program's hang-up, if the specification asks for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exit_code: Option<i32>,
     /// Since the start of the run.
     pub at_us: u64,
     /// The referee's time, which runs only while the tester listens.

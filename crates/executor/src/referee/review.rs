@@ -14,9 +14,10 @@ pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, V
     let (via, mut labels) = (ConnectionId::new(via.unwrap_or(0)), Vec::new());
     match step.kind {
         StepKind::Input => labels.extend(model.alphabet().parse(&step.label).filter(|label| label.is_input())),
-        StepKind::Output | StepKind::Closed => {
-            model.alphabet().decode(via, step.message.as_ref().map(|message| &*message.0), &mut labels);
-        }
+        StepKind::Output | StepKind::Closed => match step.exit_code {
+            Some(code) => model.alphabet().decode_exit(via, code, &mut labels),
+            None => model.alphabet().decode(via, step.message.as_ref().map(|message| &*message.0), &mut labels),
+        },
         StepKind::Delta => labels.push(LabelId::DELTA),
         StepKind::Partial | StepKind::Lapse => {}
     }

@@ -156,7 +156,8 @@ impl Session<'_> {
         if !is_wanted || self.link.adapter.custody() != Custody::Server || self.may_have_ended() {
             return Ok(());
         }
-        let sends = self.shared.settings.reset.iter().any(|step| matches!(step, Reset::Send { .. }));
+        let sends =
+            self.shared.settings.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }));
         let dies_of_reset = self.provokes_death && sends && matches!(self.reset_link().await, Err(Setback::Died));
         if dies_of_reset || self.link.dies_when_left().await {
             return Err(self.death(true).await);

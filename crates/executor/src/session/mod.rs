@@ -162,7 +162,7 @@ impl<'a> Session<'a> {
         // A command may clear files, which outlive even a SUT that has just been started.
         let settings = &self.shared.settings;
         let runs = settings.reset.iter().any(|step| matches!(step, Reset::Run(_)));
-        let sends = settings.reset.iter().any(|step| matches!(step, Reset::Send { .. }));
+        let sends = settings.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }));
         if runs || (sends && settings.reset_first) {
             self.link.await_boot().await;
             self.reset_link().await?;

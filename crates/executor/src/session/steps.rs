@@ -15,6 +15,8 @@ use crate::{
     referee::{Observation, Ruling},
     strategy::Last,
     wire::{
+        clock::within,
+        life::DYING,
         link::{Arrival, Heard, Waited},
         reset::Condition,
     },
@@ -140,6 +142,13 @@ impl Session<'_> {
         let (kind, message) = match heard {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
             Heard::Closed | Heard::ClosedInTurn => (StepKind::Closed, None),
+            // A server that has died did not just close an idle connection.
+            Heard::Lost(_) if self.link.dies_within(DYING).await => (StepKind::Closed, None),
+            Heard::Lost(requests) => {
+                let replies = self.unanswered_requests().saturating_sub(requests);
+                self.condition = self.unsettled(replies);
+                return Err(Break::Unspecified);
+            }
             Heard::Partial(bytes) => (StepKind::Partial, Some(bytes)),
             Heard::Oversize(bytes) => {
                 let limit = self.shared.settings.wire.max_message;
@@ -152,10 +161,16 @@ impl Session<'_> {
                 (StepKind::Partial, Some(bytes.slice(..SHOWN.min(bytes.len()))))
             }
         };
-        if kind != StepKind::Partial {
+        let mut exit_code = None;
+        if kind == StepKind::Closed && self.model.outline().has_exit_codes {
+            exit_code = within(self.shared.settings.timeouts.response, self.link.adapter.exit_code()).await.flatten();
+        }
+        if let Some(code) = exit_code {
+            self.model.alphabet().decode_exit(via, code, &mut self.labels);
+        } else if kind != StepKind::Partial {
             self.model.alphabet().decode(via, message.as_deref(), &mut self.labels);
         }
-        let step = Step { message: message.map(Message), ..self.step(kind, via, clock, at) };
+        let step = Step { message: message.map(Message), exit_code, ..self.step(kind, via, clock, at) };
         if let Some((at_us, clock_us)) = self.sent_at.take() {
             let listened = step.clock_us.saturating_sub(clock_us);
             self.tally.latency.record(step.at_us.saturating_sub(at_us).min(listened + OWN_WORK_US));
@@ -185,6 +200,7 @@ impl Session<'_> {
             clock_us: micros(clock),
             job: self.job,
             crossed: 0,
+            exit_code: None,
             state: None,
         }
     }

@@ -1,4 +1,4 @@
-//! One connection, with no I/O: its state, its framer, and the timer of a message that has begun.
+//! One connection, with no I/O: its state, its codec, and the timer of a message that has begun.
 //!
 //! ```text
 //! Closed ──open──▶ Open ──the tester closes──▶ HalfClosed
@@ -6,16 +6,20 @@
 //!    └───────────────┴──the SUT hangs up, or a drop┘
 //! ```
 //!
+//! An HTTP connection is `Resting` while it is open to the specification, and has no socket.
+//!
 //! Opening and dropping replace the whole value, so nothing of an old connection reaches a new one.
 
 use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::framing::{Framer, Wire};
+use tokio::time::Instant;
 
-/// How far unfinished bytes may exceed the longest message: room for a delimiter or a length field.
-const MARGIN: usize = 4096;
+use super::{
+    codec::{Codec, Decoded, Side},
+    framing::Wire,
+};
 
 #[derive(Debug)]
 pub(crate) enum Heard {
@@ -27,6 +31,19 @@ pub(crate) enum Heard {
     Partial(Bytes),
     /// The start of a message that is longer than the limit.
     Oversize(Bytes),
+    /// A used HTTP connection ended as this many requests went out. The SUT may have taken them or not.
+    Lost(usize),
+}
+
+impl From<Decoded> for Heard {
+    fn from(decoded: Decoded) -> Self {
+        match decoded {
+            Decoded::Message(bytes) => Self::Message(bytes),
+            Decoded::Malformed(bytes) => Self::Partial(bytes),
+            Decoded::Oversize(bytes) => Self::Oversize(bytes),
+            Decoded::Closed => Self::Closed,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +53,8 @@ pub(super) enum State {
     Open,
     /// The tester has ended its side. What the SUT still sends is heard.
     HalfClosed,
+    /// The next request connects.
+    Resting,
 }
 
 /// A message of which only a part has come.
@@ -49,7 +68,10 @@ struct Begun {
 #[derive(Debug, Default)]
 pub(super) struct Connection {
     state: State,
-    framer: Framer,
+    codec: Option<Codec>,
+    has_hung_up: bool,
+    /// When the latest bytes came.
+    pub last_heard: Option<Instant>,
     begun: Option<Begun>,
 }
 
@@ -58,14 +80,19 @@ impl Connection {
         Self { state: State::Open, ..Self::default() }
     }
 
+    pub(super) fn resting() -> Self {
+        Self { state: State::Resting, ..Self::default() }
+    }
+
     pub(super) fn state(&self) -> State {
         self.state
     }
 
     pub(super) fn half_close(&mut self) {
-        if self.state == State::Open {
-            self.state = State::HalfClosed;
-        }
+        self.state = match self.state {
+            State::Open | State::HalfClosed => State::HalfClosed,
+            State::Resting | State::Closed => State::Closed,
+        };
     }
 
     /// The clock at the first byte of this episode's unfinished message.
@@ -81,46 +108,47 @@ impl Connection {
         }
     }
 
-    /// Tells each message that these bytes finish, with the clock at its first byte.
+    /// The codec begins with the first bytes, whichever way they go.
+    pub(super) fn codec(&mut self, wire: &Wire) -> &mut Codec {
+        self.codec.get_or_insert_with(|| Codec::new(wire, Side::Client))
+    }
+
+    /// Tells each message that these bytes finish, with the clock at its first byte. A hang-up that
+    /// the protocol spells out is told as `Closed`, and is still to be passed to `hang_up`.
     pub(super) fn receive(&mut self, bytes: &[u8], wire: &Wire, now: Duration, mut hear: impl FnMut(Heard, Duration)) {
         let fresh = Begun { clock: now, is_stale: false };
-        let (mut begun, before) = (self.begun.unwrap_or(fresh), self.framer.waiting().len() + bytes.len());
-        self.framer.push(bytes);
-        while let Some(message) = self.framer.next(wire) {
-            if !begun.is_stale {
-                let is_too_long = message.len() > wire.max_message;
-                hear(if is_too_long { Heard::Oversize(message) } else { Heard::Message(message) }, begun.clock);
+        let mut begun = self.begun.unwrap_or(fresh);
+        let codec = self.codec(wire);
+        let before = codec.framed_so_far().map(|waiting| waiting + bytes.len());
+        codec.push(wire, bytes);
+        while let Some(decoded) = codec.next(wire) {
+            if !begun.is_stale || decoded == Decoded::Closed {
+                hear(decoded.into(), begun.clock);
             }
             begun = fresh;
         }
-        let waiting = self.framer.waiting().len();
-        self.begun = match waiting {
-            0 => None,
-            _ if waiting < before => Some(fresh),
-            _ => Some(begun),
-        };
-        if waiting > wire.max_message.saturating_add(MARGIN)
-            && let Some(bytes) = self.take_unfinished()
-        {
-            hear(Heard::Oversize(bytes), now);
+        // Noise ends a message too.
+        if codec.framed_so_far() < before {
+            begun = fresh;
         }
+        self.begun = codec.is_unfinished().then_some(begun);
     }
 
     /// Gives up on a message that began `limit` ago or earlier.
     pub(super) fn expire(&mut self, now: Duration, limit: Duration) -> Option<Bytes> {
-        self.begun.filter(|begun| now >= begun.clock + limit)?;
-        self.take_unfinished()
+        let begun = self.begun.take_if(|begun| now >= begun.clock + limit)?;
+        self.codec.as_mut().map(Codec::take_unfinished).filter(|_| !begun.is_stale)
     }
 
-    /// Gives the bytes that the hang-up leaves unfinished.
-    pub(super) fn hang_up(&mut self) -> Option<Bytes> {
-        self.state = State::Closed;
-        self.take_unfinished()
+    /// Gives what the hang-up makes of the last bytes: a message, or an unfinished one.
+    pub(super) fn hang_up(&mut self, wire: &Wire) -> Option<Heard> {
+        (self.state, self.has_hung_up) = (State::Closed, true);
+        let is_stale = self.begun.take().is_some_and(|begun| begun.is_stale);
+        self.codec(wire).finish(wire).filter(|_| !is_stale).map(Heard::from)
     }
 
-    fn take_unfinished(&mut self) -> Option<Bytes> {
-        let framer = std::mem::take(&mut self.framer);
-        self.begun.take().filter(|begun| !begun.is_stale).map(|_| Bytes::copy_from_slice(framer.waiting()))
+    pub(super) fn has_hung_up(&self) -> bool {
+        self.has_hung_up
     }
 }
 

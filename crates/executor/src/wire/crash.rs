@@ -28,8 +28,11 @@ impl Link<'_> {
         self.look().await;
         let ended = self.adapter.crash(how, self.settings.timeouts.startup).await;
         ended.map_err(|error| Trouble::new(Cause::Sut, error.to_string()))?;
-        let mut heard = std::mem::take(&mut self.arrivals);
-        let live = |link: &Self| link.connections.iter().filter(|own| own.state() != State::Closed).count();
+        // A request that the crash cuts off says nothing of how the server keeps its connections.
+        let (mut heard, reuse) = (std::mem::take(&mut self.arrivals), self.reuse);
+        let live = |link: &Self| {
+            link.connections.iter().filter(|own| matches!(own.state(), State::Open | State::HalfClosed)).count()
+        };
         // Each socket ends, but the end of a program is told only once.
         let left = if self.adapter.hangs_up_in_turn() { 0 } else { live(self).saturating_sub(1) };
         let mut waited = Duration::ZERO;
@@ -41,6 +44,7 @@ impl Link<'_> {
         );
         self.stop().await;
         (self.arrivals, self.boot, self.is_disturbed) = (heard, None, true);
+        self.reuse = reuse;
         Ok(())
     }
 

@@ -7,6 +7,7 @@ use joust_core::{Address, ConnectionId};
 use super::{
     clock,
     connection::{Connection, State},
+    framing::Protocol,
     link::{Heard, Link},
 };
 use crate::{
@@ -22,7 +23,7 @@ const GRACE: Duration = Duration::from_secs(1);
 /// How long a server with no work left may take to answer a close.
 const PARTING: Duration = Duration::from_secs(1);
 /// How long a death may take to show after its cause.
-pub(super) const DYING: Duration = Duration::from_millis(100);
+pub(crate) const DYING: Duration = Duration::from_millis(100);
 /// The step of a wait for something that is no arrival.
 const GLANCE: Duration = Duration::from_millis(1);
 
@@ -98,18 +99,39 @@ impl Link<'_> {
     pub(super) async fn open(&mut self, via: ConnectionId, address: Option<&Address>) -> Result<(), Refusal> {
         self.connections[via.index()] = Connection::default();
         self.arrivals.retain(|arrival| arrival.via != via);
+        self.addresses[via.index()] = address.cloned();
+        if self.is_renewable(via) {
+            // An idle socket would block a server that takes one at a time, so this one only shows that it is up.
+            if !self.life.was_reached || address.is_some() {
+                self.dial(via).await?;
+            }
+            self.adapter.disconnect(via).await;
+            (self.connections[via.index()], self.life.was_reached) = (Connection::resting(), true);
+            return Ok(());
+        }
+        self.dial(via).await?;
+        if self.wires[via.index()].protocol == Protocol::WebSocket {
+            self.shake_hands(via).await.map_err(Refusal::BySut)?;
+        }
+        self.life.was_reached = true;
+        if self.adapter.custody() == Custody::Program && self.adapter.is_booting() {
+            self.boot = Some(Boot::default());
+        }
+        Ok(())
+    }
+
+    /// Gives a connection a new socket, to the address that it was opened with.
+    pub(super) async fn dial(&mut self, via: ConnectionId) -> Result<(), Refusal> {
+        self.connections[via.index()] = Connection::default();
         let mut is_forbidden = false;
         let opening = async {
-            let Some(address) = address else { return self.adapter.open(via).await };
+            let Some(address) = &self.addresses[via.index()] else { return self.adapter.open(via).await };
             let outcome = self.adapter.open_at(via, address).await;
             outcome.inspect_err(|error| is_forbidden = error.kind() == io::ErrorKind::PermissionDenied)
         };
         let outcome = timed(self.settings.timeouts.startup, "connecting", opening).await;
         outcome.map_err(if is_forbidden { Refusal::ByConfiguration } else { Refusal::BySut })?;
-        (self.connections[via.index()], self.life.was_reached) = (Connection::opened(), true);
-        if self.adapter.custody() == Custody::Program && self.adapter.is_booting() {
-            self.boot = Some(Boot::default());
-        }
+        self.connections[via.index()] = Connection::opened();
         Ok(())
     }
 
@@ -252,7 +274,7 @@ impl Link<'_> {
         self.dies_within(Duration::ZERO).await
     }
 
-    pub(super) async fn dies_within(&mut self, patience: Duration) -> bool {
+    pub(crate) async fn dies_within(&mut self, patience: Duration) -> bool {
         !self.life.is_replaced && self.adapter.dies_within(patience).await
     }
 

@@ -2,15 +2,18 @@
 
 use std::{collections::VecDeque, path::Path, time::Duration};
 
-use joust_core::{ConnectionId, Outline, Signal};
+use joust_core::{Address, ConnectionId, Outline, Signal};
 use tokio::time::{Instant, timeout_at};
 
 pub(crate) use super::connection::Heard;
 use super::{
     clock,
+    codec::Payload,
     connection::{Connection, State},
     crash::Revival,
+    framing::{Protocol, Wire},
     life::{Boot, Life, Refusal},
+    protocols::Reuse,
 };
 use crate::{
     adapter::{Adapter, Incoming},
@@ -54,6 +57,13 @@ pub(crate) struct Link<'a> {
     pub(super) reset: &'a [Reset],
     pub(super) scratch: Option<&'a Path>,
     pub(super) connections: Vec<Connection>,
+    /// One for each connection.
+    pub(super) wires: Vec<Wire>,
+    /// For each connection, the address that its latest `open` named.
+    pub(super) addresses: Vec<Option<Address>>,
+    pub(super) reuse: Reuse,
+    /// Bytes have come on a WebSocket since the last `answer`.
+    pub(super) may_owe_answers: bool,
     pub(super) starts_open: Vec<bool>,
     may_hang_up: Vec<ConnectionId>,
     /// The SUT or the tester has closed or reopened a connection in this episode.
@@ -82,6 +92,10 @@ impl<'a> Link<'a> {
             settings,
             reset: settings.own_resets.get(job).unwrap_or(&settings.reset),
             connections: outline.connections.iter().map(|_| Connection::default()).collect(),
+            wires: outline.connections.iter().map(|connection| settings.wire.of_connection(&connection.name)).collect(),
+            addresses: vec![None; outline.connections.len()],
+            reuse: Reuse::default(),
+            may_owe_answers: false,
             starts_open: outline.connections.iter().map(|connection| connection.starts_open).collect(),
             may_hang_up: outline.may_hang_up.clone(),
             is_disturbed: false,
@@ -105,7 +119,7 @@ impl<'a> Link<'a> {
     }
 
     pub(crate) fn is_open(&self, via: ConnectionId) -> bool {
-        self.connections[via.index()].state() == State::Open
+        matches!(self.connections[via.index()].state(), State::Open | State::Resting)
     }
 
     /// Whether a message has arrived, or begun to.
@@ -152,12 +166,17 @@ impl<'a> Link<'a> {
                 Err(refusal) => return Err(refusal.into()),
             }
         }
+        if self.is_renewable(via)
+            && signals.iter().any(|signal| signal.message.is_some())
+            && let Err(refusal) = self.prepare_request(via).await
+        {
+            self.hear_refusal(via, &Trouble::from(refusal).reason);
+            return Ok(());
+        }
         self.buffer.clear();
         for signal in signals {
-            match &signal.message {
-                Some(message) if signal.is_unframed => self.buffer.extend_from_slice(message),
-                Some(message) => self.frame(message)?,
-                None => {}
+            if let Some(message) = &signal.message {
+                self.frame(via, message, Payload::of(signal))?;
             }
         }
         let (mut start, end) = (0, self.buffer.len());
@@ -179,23 +198,42 @@ impl<'a> Link<'a> {
 
     fn hear_refusal(&mut self, via: ConnectionId, reason: &str) {
         tracing::info!("{}", self.settings.secrets.text(reason));
-        self.arrive(via, Heard::Closed);
+        self.tell_hang_up(via, false);
     }
 
     pub(super) async fn half_close(&mut self, via: ConnectionId) {
-        self.connections[via.index()].half_close();
+        let (connection, wire) = (&mut self.connections[via.index()], &self.wires[via.index()]);
+        let (state, mut farewell) = (connection.state(), Vec::new());
+        connection.half_close();
+        if state == State::Resting {
+            return self.tell_hang_up(via, true);
+        }
+        connection.codec(wire).close(&mut farewell);
+        if !farewell.is_empty() {
+            _ = clock::within(self.settings.timeouts.response, self.adapter.send(via, &farewell)).await;
+            // It is for the server to end a WebSocket's socket (RFC 6455, section 7.1.1).
+            if self.adapter.hangs_up_in_turn() {
+                return;
+            }
+        }
         _ = clock::within(self.settings.timeouts.response, self.adapter.close(via)).await;
     }
 
     pub(super) async fn send(&mut self, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
+        if self.is_renewable(via) {
+            // A reset must not be lost to a close, nor take an old response for its own.
+            self.arrivals.retain(|arrival| arrival.via != via);
+            self.dial(via).await?;
+        }
         self.buffer.clear();
-        self.frame(message)?;
+        self.frame(via, message, Payload::Text)?;
         self.write(via, 0..self.buffer.len()).await
     }
 
     /// Appends a message to the buffer.
-    fn frame(&mut self, message: &[u8]) -> Result<(), Trouble> {
-        self.settings.wire.encode(message, &mut self.buffer).map_err(|cause| {
+    fn frame(&mut self, via: ConnectionId, message: &[u8], payload: Payload) -> Result<(), Trouble> {
+        let wire = &self.wires[via.index()];
+        self.connections[via.index()].codec(wire).encode(wire, message, payload, &mut self.buffer).map_err(|cause| {
             let shown = joust_core::quoted(&self.settings.secrets.bytes(message), 60);
             Trouble::new(Cause::Specification, format!("the message {shown} cannot be sent: {cause}"))
         })
@@ -257,6 +295,9 @@ impl<'a> Link<'a> {
     /// SUT may speak before it has been sent anything.
     pub(crate) async fn next_before(&mut self, until: Duration, deadline: Option<Instant>, unprompted: bool) -> Waited {
         loop {
+            if self.may_owe_answers {
+                self.answer().await;
+            }
             if self.arrivals.is_empty() {
                 self.expire_unfinished();
             }
@@ -301,6 +342,7 @@ impl<'a> Link<'a> {
         if let Some(incoming) = incoming {
             self.take_in(incoming);
         }
+        self.answer().await;
         counted.max(Duration::from_micros(10))
     }
 
@@ -331,7 +373,7 @@ impl<'a> Link<'a> {
         self.arrivals.iter_mut().for_each(|arrival| arrival.clock = self.clock);
     }
 
-    fn arrive(&mut self, via: ConnectionId, heard: Heard) {
+    pub(super) fn arrive(&mut self, via: ConnectionId, heard: Heard) {
         self.stamped = self.clock;
         self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now() });
     }
@@ -339,28 +381,52 @@ impl<'a> Link<'a> {
     /// Gives the number of bytes.
     fn take_in(&mut self, incoming: Incoming) -> usize {
         let (Incoming::Bytes(via, _) | Incoming::Closed(via)) = incoming;
-        let Some(connection) = self.connections.get_mut(via.index()) else { return 0 };
+        let is_live = |connection: &&mut Connection| !connection.has_hung_up() && connection.state() != State::Resting;
+        let Some(connection) = self.connections.get_mut(via.index()).filter(is_live) else { return 0 };
         let Incoming::Bytes(_, bytes) = incoming else {
-            let is_in_turn = connection.state() == State::HalfClosed && self.adapter.hangs_up_in_turn();
-            if let Some(bytes) = connection.hang_up() {
-                self.arrive(via, Heard::Partial(bytes));
-            }
-            if !is_in_turn {
-                self.arrive(via, Heard::Closed);
-            } else if self.may_hang_up.contains(&via) {
-                self.arrive(via, Heard::ClosedInTurn);
-            }
-            self.is_disturbed = true;
+            self.hear_hang_up(via);
             return 0;
         };
-        let (before, at) = (self.arrivals.len(), Instant::now());
-        connection.receive(&bytes, &self.settings.wire, self.clock, |heard, began| {
-            self.stamped = self.stamped.max(began);
-            self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
+        let (wire, before, at) = (&self.wires[via.index()], self.arrivals.len(), Instant::now());
+        let mut says_goodbye = false;
+        connection.receive(&bytes, wire, self.clock, |heard, began| {
+            if matches!(heard, Heard::Closed) {
+                says_goodbye = true;
+            } else {
+                self.stamped = self.stamped.max(began);
+                self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
+            }
         });
+        connection.last_heard = Some(at);
+        self.may_owe_answers |= wire.protocol == Protocol::WebSocket;
         if self.arrivals.len() > before {
             self.end_boot();
         }
+        if says_goodbye {
+            self.hear_hang_up(via);
+        }
         bytes.len()
+    }
+
+    fn hear_hang_up(&mut self, via: ConnectionId) {
+        let state = self.connections[via.index()].state();
+        let last = self.connections[via.index()].hang_up(&self.wires[via.index()]);
+        let is_clean = matches!(last, None | Some(Heard::Message(_)));
+        if let Some(heard) = last {
+            self.arrive(via, heard);
+        }
+        if state == State::Open && is_clean && self.excuses_hang_up(via) {
+            return;
+        }
+        self.tell_hang_up(via, state == State::HalfClosed && self.adapter.hangs_up_in_turn());
+    }
+
+    fn tell_hang_up(&mut self, via: ConnectionId, is_in_turn: bool) {
+        if !is_in_turn {
+            self.arrive(via, Heard::Closed);
+        } else if self.may_hang_up.contains(&via) {
+            self.arrive(via, Heard::ClosedInTurn);
+        }
+        self.is_disturbed = true;
     }
 }

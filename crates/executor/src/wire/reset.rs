@@ -150,7 +150,7 @@ impl Link<'_> {
         if self.dies_within(DYING).await {
             return Setback::Died;
         }
-        if is_reconnected && self.life.reconnects == 1 {
+        if is_reconnected && self.life.reconnects == 1 && !self.is_renewable(ConnectionId::default()) {
             trouble.reason += &format!("\n{}", one_client_advice(self.adapter.custody()));
         }
         trouble.into()
@@ -248,6 +248,10 @@ impl Link<'_> {
                 }
                 expect.is_none()
             }
+            Reset::Request { message, status } => {
+                self.request(message, *status).await?;
+                false
+            }
             Reset::Run(hook) => {
                 timed(self.settings.timeouts.startup, "the reset command", hook.0()).await?;
                 is_last
@@ -258,6 +262,41 @@ impl Link<'_> {
             return Err(Setback::Died.into());
         }
         Ok(())
+    }
+
+    /// Sends an HTTP request, and checks the status of its response.
+    async fn request(&mut self, message: &[u8], status: Option<u16>) -> Result<(), Trouble> {
+        let via = self.vias().find(|&via| self.is_open(via)).unwrap_or_default();
+        let was_open = self.is_open(via);
+        self.send(via, message).await?;
+        let (limit, wanted) =
+            (self.settings.timeouts.response, status.map_or("2xx".to_owned(), |status| status.to_string()));
+        let (until, secrets) = (self.clock + limit, &self.settings.secrets);
+        let problem = loop {
+            let Some(arrival) = self.next(until).await else {
+                break format!("no response came within {}", human(limit));
+            };
+            match arrival.heard {
+                _ if arrival.via != via => {}
+                Heard::Message(response) if response.starts_with(wanted.trim_end_matches('x').as_bytes()) => {
+                    if !was_open {
+                        self.adapter.disconnect(via).await;
+                        self.connections[via.index()] = Default::default();
+                    }
+                    self.drop_leftovers(via);
+                    return Ok(());
+                }
+                Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other) => {
+                    break format!("the response was {}, not {wanted}", quoted(&secrets.bytes(&other), 200));
+                }
+                Heard::Closed | Heard::ClosedInTurn | Heard::Lost(_) => break "the SUT hung up".to_owned(),
+            }
+        };
+        let line = message.split(|&byte| byte == b'\n').next().unwrap_or_default();
+        Err(Trouble::new(
+            Cause::Sut,
+            format!("the reset failed: after {}, {problem}", quoted(&secrets.bytes(line), 80)),
+        ))
     }
 
     /// What follows the answer on its own connection belongs to the new episode. The rest is old.
@@ -277,7 +316,7 @@ impl Link<'_> {
                 Some(Heard::Message(reply)) if expect.fits(&reply) => return Ok(()),
                 Some(Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other)) => last = Some(other),
                 Some(Heard::ClosedInTurn) => {}
-                Some(Heard::Closed) => break "the SUT hung up".to_owned(),
+                Some(Heard::Closed | Heard::Lost(_)) => break "the SUT hung up".to_owned(),
                 None => break format!("{} passed", human(limit)),
             }
         };

@@ -86,6 +86,10 @@ impl Http {
         self.has_answered && !self.has_interim
     }
 
+    pub(super) fn is_ending(&self) -> bool {
+        self.is_ending
+    }
+
     pub(super) fn is_over(&self) -> bool {
         self.phase == Phase::Over
     }

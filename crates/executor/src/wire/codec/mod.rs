@@ -76,6 +76,11 @@ impl Codec {
         }
     }
 
+    /// The bytes that wait for the end of their frame, in a plain stream.
+    pub fn framed_so_far(&self) -> Option<usize> {
+        if let Kind::Stream(stream) = &self.0 { Some(stream.waiting().len()) } else { None }
+    }
+
     /// Gives up on the message that has begun.
     pub fn take_unfinished(&mut self) -> Bytes {
         match &mut self.0 {
@@ -129,6 +134,11 @@ impl Codec {
     /// Whether an HTTP response has come, and nothing of a further one.
     pub fn is_reused(&self) -> bool {
         matches!(&self.0, Kind::Http(http) if http.is_reused())
+    }
+
+    /// Whether an HTTP response has said that it is the last on its connection.
+    pub fn was_told_to_close(&self) -> bool {
+        matches!(&self.0, Kind::Http(http) if http.is_ending())
     }
 
     /// Whether HTTP allows no further exchange on this connection.
