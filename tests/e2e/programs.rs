@@ -100,3 +100,26 @@ fn lengths_in_text_frame_any_bytes() {
     cover(&sandbox, &spec("content-length", r#"{text: "a\nb"}"#), "command: [python3, sut.py]", script).exits(0);
     cover(&sandbox, &spec("{counted: V}", "{text: a}"), "command: [cat]", "").exits(2).says("no group named `length`");
 }
+
+#[test]
+fn one_connection_can_be_read_until_it_closes() {
+    let spec = r#"
+connections: {control: open, data: closed}
+wire: {connections: {data: {framing: until-close}}}
+inputs: {ping: {via: control}, list: {via: data, open: true, send: list}}
+outputs: {pong: {via: control}, files: {via: data, text: "a\r\nb\r\n"}, end: {via: data, closed: true}}
+initial: s
+states: {s: {ping?: {reply: pong!}, list?: {reply: files!, to: ending}}, ending: {end!: s}}
+"#;
+    let script = r"import socketserver, sys
+class Handler(socketserver.StreamRequestHandler):
+  def handle(self):
+    while (word := self.rfile.read(4)) == b'ping' and self.rfile.readline(): self.wfile.write(b'pong\n')
+    if word == b'list': self.wfile.write(b'a\r\nb\r\n')
+socketserver.ThreadingTCPServer(('127.0.0.1', int(sys.argv[1])), Handler).serve_forever()";
+    let (sandbox, sut) = (Sandbox::new(), "tcp: '127.0.0.1:{{port}}', start: [python3, sut.py, '{{port}}']");
+    cover(&sandbox, spec, sut, script).exits(0);
+    cover(&sandbox, &spec.replace("{data: {framing", "{date: {framing"), sut, script)
+        .exits(2)
+        .says("did you mean `data`");
+}
