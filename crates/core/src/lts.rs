@@ -81,6 +81,8 @@ impl Alphabet for Lts {
     }
 }
 
+impl crate::Data for Lts {}
+
 impl Model for Lts {
     fn outline(&self) -> &Arc<Outline> {
         &self.outline

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use crate::{ConnectionId, LabelId, PlaceId, RuleId, StateId, TransitionId};
+use crate::{ConnectionId, Data, LabelId, PlaceId, RuleId, StateId, TransitionId, Value};
 
 /// The generator behind every seeded choice. Its stream is the same on all platforms.
 pub type Random = rand_chacha::ChaCha8Rng;
@@ -56,6 +56,8 @@ pub struct Info {
     pub busy: bool,
     /// One bit for each connection on which an output may come.
     pub speaks: u64,
+    /// Those on which a client is owed a message because of what another did.
+    pub delivers: u64,
     /// Some output is certainly enabled, so δ does not hold by rule.
     pub owes: bool,
     /// A τ step is enabled.
@@ -64,6 +66,10 @@ pub struct Info {
     pub listens: bool,
     /// The goal of the run was reached on the way here.
     pub goal: bool,
+    /// A guarded output of which it is not known whether any message can meet its guard.
+    pub unsure: Option<TransitionId>,
+    /// The transition's own limit for the output that is owed here.
+    pub response: Option<Duration>,
 }
 
 /// A written state.
@@ -107,6 +113,12 @@ pub struct Outline {
     /// Some input ends the SUT.
     pub has_crashes: bool,
     pub has_inputs: bool,
+    /// Each connection is a client, with a current state of its own.
+    pub has_clients: bool,
+    /// The specification has timers, or least delays.
+    pub has_timers: bool,
+    /// Some transition is written for `delta`.
+    pub has_deltas: bool,
 }
 
 /// States, transitions and the goal share one numbering, as *marks*.
@@ -176,6 +188,31 @@ pub trait Alphabet {
         Vec::new()
     }
 
+    /// The arguments: the parameters or captures, and then what an input's message computes.
+    fn values(&self, _label: LabelId) -> &[Value] {
+        &[]
+    }
+
+    /// The label without its arguments.
+    fn bare(&self, label: LabelId) -> LabelId {
+        label
+    }
+
+    /// The same number for all labels of one input or output, whatever the arguments and the client.
+    fn kind(&self, label: LabelId) -> usize {
+        label.index().unwrap_or_default()
+    }
+
+    /// Whether a message that was decoded lately fits a template in more ways than were listed.
+    fn has_skipped_readings(&self) -> bool {
+        false
+    }
+
+    /// Which part of a message keeps it from being this output, if other parts fit.
+    fn mismatch(&self, _output: LabelId, _message: &[u8]) -> Option<String> {
+        None
+    }
+
     /// The same input with one argument made simpler, simplest first.
     fn simpler(&mut self, _label: LabelId) -> Vec<LabelId> {
         Vec::new()
@@ -214,7 +251,7 @@ pub trait Alphabet {
 }
 
 /// A labelled transition system, possibly infinite, that is asked for the moves of a state.
-pub trait Model: Send {
+pub trait Model: Data + Send {
     fn outline(&self) -> &Arc<Outline>;
 
     fn alphabet(&mut self) -> &mut dyn Alphabet;
@@ -253,11 +290,6 @@ pub trait Model: Send {
         self.moves(state, &mut moves)?;
         moves.retain(|step| step.label.is_input());
         Ok(moves.choose(random).map(|step| step.label))
-    }
-
-    /// As `moves`, with those inputs of a wide domain included that `message` may stand for.
-    fn moves_near(&mut self, state: StateId, _message: &[u8], out: &mut Vec<Move>) -> Result<(), ModelError> {
-        self.moves(state, out).map(drop)
     }
 
     fn state_name(&self, state: StateId) -> String;

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{Alphabet, Info, LabelId, Model, ModelError, Move, Outline, PlaceId, Random, RuleId, StateId, Suspension};
+use crate::{
+    Alphabet, Choices, ConnectionId, Data, Info, LabelId, Model, ModelError, Move, Objection, Outline, PlaceId, Random,
+    RuleId, StateId, Survey, Suspension, Timer, Value,
+};
 
 /// A transition of a purpose. In `pattern`, `*` stands for any text.
 #[derive(Clone, Debug)]
@@ -78,14 +81,19 @@ impl Aimed {
         (StateId::new(state.index() / self.phases()), state.index() % self.phases())
     }
 
+    fn inner(&self, state: StateId) -> StateId {
+        self.split(state).0
+    }
+
     /// Turns the model's moves into the product's.
     fn lift(&mut self, phase: usize, moves: &mut [Move]) -> Result<(), ModelError> {
         const MAX_STATES: usize = 100_000_000;
         for step in moves {
             let next = match &self.aim {
                 Aim::Places(places) => {
-                    let info = self.model.info(step.to)?;
-                    phase.max((!info.busy && places.contains(&info.place)).into())
+                    let is_there = !self.model.info(step.to)?.busy
+                        && self.model.places(step.to)?.iter().any(|place| places.contains(place));
+                    phase.max(is_there.into())
                 }
                 Aim::Purpose(purpose) if step.label == LabelId::TAU || purpose.accepting[phase] => phase,
                 Aim::Purpose(purpose) => {
@@ -114,6 +122,69 @@ impl Aimed {
         let answer = ask(&mut self.model, inner, out)?;
         self.lift(phase, &mut out[start..])?;
         Ok(answer)
+    }
+}
+
+impl Data for Aimed {
+    fn survey(&self) -> Arc<Survey> {
+        self.model.survey()
+    }
+
+    fn stems(&mut self, state: StateId, out: &mut Vec<LabelId>) {
+        let inner = self.inner(state);
+        self.model.stems(inner, out);
+    }
+
+    fn choices(&mut self, state: StateId, stem: LabelId) -> Result<Vec<Choices>, ModelError> {
+        let inner = self.inner(state);
+        self.model.choices(inner, stem)
+    }
+
+    fn input(&mut self, state: StateId, stem: LabelId, values: &[Value]) -> Result<Option<LabelId>, ModelError> {
+        let inner = self.inner(state);
+        self.model.input(inner, stem, values)
+    }
+
+    fn variables(&self, state: StateId) -> &[Value] {
+        self.model.variables(self.inner(state))
+    }
+
+    fn seat(&self, state: StateId, client: ConnectionId) -> Option<PlaceId> {
+        self.model.seat(self.inner(state), client)
+    }
+
+    fn distance(&mut self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64 {
+        let inner = self.inner(state);
+        self.model.distance(inner, condition, via, values)
+    }
+
+    fn approach(
+        &mut self,
+        state: StateId,
+        condition: usize,
+        via: ConnectionId,
+        values: &mut Vec<Value>,
+        random: &mut Random,
+    ) -> f64 {
+        let inner = self.inner(state);
+        self.model.approach(inner, condition, via, values, random)
+    }
+
+    fn objections(&mut self, state: StateId, label: LabelId) -> Vec<Objection> {
+        let inner = self.inner(state);
+        self.model.objections(inner, label)
+    }
+
+    fn timers(&self, state: StateId) -> Vec<Timer> {
+        self.model.timers(self.inner(state))
+    }
+
+    fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.lifted(state, out, |model, inner, out| model.expire(inner, timer, out))
+    }
+
+    fn least_delay(&self, rule: RuleId) -> Option<std::time::Duration> {
+        self.model.least_delay(rule)
     }
 }
 

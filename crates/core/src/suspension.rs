@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::{LabelId, Model, ModelError, Move, StateId};
+use crate::{ConnectionId, LabelId, Model, ModelError, Move, PlaceId, StateId};
 
 /// The most states that hidden steps may reach from one set of states.
 const MAX_CLOSURE: usize = 2_000_000;
@@ -64,6 +64,19 @@ impl Suspension {
             }
         }
         Ok(!moves.is_empty())
+    }
+
+    /// The written states that a state stands for: one for each client.
+    pub fn places(&mut self, state: StateId) -> Result<smallvec::SmallVec<[PlaceId; 4]>, ModelError> {
+        let info = self.model.info(state)?;
+        if info.busy || !self.model.outline().has_clients {
+            return Ok(smallvec::smallvec![info.place]);
+        }
+        let clients = (0..self.model.outline().connections.len()).map(ConnectionId::new);
+        let mut places: smallvec::SmallVec<[_; 4]> =
+            clients.filter_map(|client| self.model.seat(state, client)).collect();
+        places.dedup();
+        Ok(places)
     }
 
     /// Whether the state can do nothing but move on unseen. Sets of states leave it out.

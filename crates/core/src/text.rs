@@ -40,6 +40,41 @@ pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// Writes all but letters, digits, `-._~` and the bytes of `kept` as `%XX` (RFC 3986, section 2).
+pub fn percent_encoded(bytes: &[u8], kept: &[u8]) -> String {
+    let mut out = String::new();
+    for &byte in bytes {
+        if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) || kept.contains(&byte) {
+            out.push(byte.into());
+        } else {
+            _ = write!(out, "%{byte:02X}");
+        }
+    }
+    out
+}
+
+/// At most `most` characters, of which the last is `…` if there were more.
+pub fn cut(text: &str, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some(_) => text.chars().take(most.saturating_sub(1)).chain(['…']).collect(),
+        None => text.to_owned(),
+    }
+}
+
+/// The inside of a JSON string. This crate does without `serde_json`, whose comparisons with numbers
+/// would upset type inference in the programs that use it.
+pub(crate) fn json_escaped(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        match "\"\\\n\r\t\u{8}\u{c}".find(c) {
+            Some(index) => out.extend(['\\', char::from(b"\"\\nrtbf"[index])]),
+            None if c < ' ' => _ = write!(out, "\\u{:04x}", c as u32),
+            None => out.push(c),
+        }
+    }
+    out
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

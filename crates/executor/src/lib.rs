@@ -58,14 +58,13 @@ pub use {
     record::{
         event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
         failure::{Allowed, Failure, FailureKind, Shrunk},
-        secrets::Secrets,
         summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
-    referee::{Observation, Referee, Ruling},
+    referee::{Moment, Observation, Referee, Ruling, Stuck},
     run::Run,
     settings::{Expected, Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
-    simulation::{Pace, Simulated},
+    simulation::{Pace, Puzzle, Simulated},
     wire::{
         clock::within,
         codec::{Codec, Decoded, Payload, Side, check_header, check_request},

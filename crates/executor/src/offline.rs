@@ -45,7 +45,7 @@ impl<'a> Offline<'a> {
                 (self.episode, self.is_over) = (Episode::default(), false);
                 self.referee.restart(&mut self.model, Duration::ZERO)
             }
-            Event::Step(step) if !self.is_over => self.step(self.settings.secrets.reveal(step)),
+            Event::Step(step) if !self.is_over => self.step(step.revealed(&self.settings.secrets)),
             _ => Ok(()),
         };
         if let Err(error) = outcome {
@@ -66,13 +66,13 @@ impl<'a> Offline<'a> {
         }
         findings.tally.count(step.kind);
         findings.elapsed_us = step.at_us;
-        let label = settings.secrets.text(&step.label);
+        let label = step.label.clone();
         episode.push(step);
         self.is_over = ruling != Some(Ruling::Conforms);
         match ruling {
             Some(Ruling::Violation { culprit, states, race_explains }) => {
                 let mut failure = explain::failure(model, settings, episode, culprit, &states, race_explains)?;
-                settings.secrets.hide_in_failure(&mut failure);
+                failure.hide(&settings.secrets);
                 findings.add_failure(failure);
             }
             Some(Ruling::Late(delay)) => findings.add_trouble(explain::late(delay)),

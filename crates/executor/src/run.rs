@@ -96,6 +96,7 @@ impl Run {
                 each later request had a connection of its own";
             findings.notes.push(note.to_owned());
         }
+        findings.unsure = session.unsure();
         findings.tally = session.tally;
         outcome
     }
@@ -147,7 +148,7 @@ impl Run {
             return Ok(());
         }
         let mut shown = failure.clone();
-        self.shared.settings.secrets.hide_in_failure(&mut shown);
+        shown.hide(&self.shared.settings.secrets);
         findings.failures.push(failure);
         self.shared.record(&Event::Failure(Box::new(shown)))?;
         self.flush();
@@ -176,7 +177,7 @@ impl Run {
         }
         all.name_replays(&self.shared.header);
         let secrets = &self.shared.settings.secrets;
-        all.failures.iter_mut().for_each(|failure| secrets.hide_in_failure(failure));
+        all.failures.iter_mut().for_each(|failure| failure.hide(secrets));
         if let Some(trouble) = all.trouble.as_mut().filter(|trouble| trouble.cause == Cause::Specification) {
             trouble.reason =
                 format!("the specification {} is at fault: {}", self.shared.header.spec_file, trouble.reason);

@@ -2,12 +2,9 @@
 
 use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 
-use joust_core::{Automaton, Policy, TestCase};
+use joust_core::{Automaton, Policy, Secrets, TestCase};
 
-use crate::{
-    record::{failure::Failure, secrets::Secrets},
-    wire::framing::Wire,
-};
+use crate::{record::failure::Failure, wire::framing::Wire};
 
 /// How many bytes of states and labels a model may hold before they are dropped.
 pub(crate) const BALLAST: usize = 8 << 20;
@@ -18,12 +15,20 @@ pub struct Timeouts {
     pub response: Duration,
     pub race: Duration,
     pub startup: Duration,
+    /// How late a timer of the specification may fire.
+    pub tolerance: Duration,
 }
 
 impl Default for Timeouts {
     fn default() -> Self {
         let quiescence = Duration::from_millis(100);
-        Self { quiescence, response: Duration::from_secs(5), race: quiescence, startup: Duration::from_secs(10) }
+        Self {
+            quiescence,
+            response: Duration::from_secs(5),
+            race: quiescence,
+            tolerance: quiescence,
+            startup: Duration::from_secs(10),
+        }
     }
 }
 

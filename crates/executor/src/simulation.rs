@@ -3,14 +3,17 @@
 use std::{collections::VecDeque, io, time::Duration};
 
 use async_trait::async_trait;
-use joust_core::{ConnectionId, Fault, LabelId, ModelError, Move, Mutant, Random, Suspension};
+use joust_core::{ConnectionId, Fault, LabelId, ModelError, Move, Mutant, Random, RuleId, Signal, Suspension};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use tokio::time::{Instant, sleep_until};
 
 use crate::{
     adapter::{Adapter, Incoming},
     settings::BALLAST,
-    wire::framing::{Framer, Framing, Wire},
+    wire::{
+        codec::{Codec, Decoded, Payload, Side},
+        framing::Wire,
+    },
 };
 
 /// The most steps that the SUT takes in one instant.
@@ -28,30 +31,55 @@ pub struct Pace {
     pub silence: Duration,
 }
 
-enum Arrival {
-    Open,
-    Message(Vec<u8>),
-    Close,
+/// What the SUT could make nothing of.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Puzzle {
+    /// No input is sent as this message.
+    Unknown(Vec<u8>),
+    /// The input, and the state that does not list it.
+    Unspecified { input: String, state: String },
 }
 
-#[derive(Default)]
+/// Something on its way, and when it gets there.
+struct Timed<T> {
+    at: Instant,
+    what: T,
+}
+
+/// Order is kept, so nothing arrives before what was sent earlier.
+fn enqueue<T>(queue: &mut VecDeque<Timed<T>>, at: Instant, what: T) {
+    queue.push_back(Timed { at: queue.back().map_or(at, |last| last.at.max(at)), what });
+}
+
 struct Line {
-    framer: Framer,
-    inbound: VecDeque<(Instant, Arrival)>,
-    outbound: VecDeque<(Instant, Option<Vec<u8>>)>,
-    /// The tester has closed it, and is not told of the SUT doing the same.
-    is_closed: bool,
-    /// The lines so far of an input that has several, each with its line end.
-    begun: Vec<u8>,
+    wire: Wire,
+    codec: Codec,
+    inbound: VecDeque<Timed<Signal>>,
+    /// `None` is a hang-up.
+    outbound: VecDeque<Timed<Option<Vec<u8>>>>,
+    /// The lines so far of an input that has several.
+    begun: Vec<Vec<u8>>,
+    has_hung_up: bool,
+}
+
+impl Line {
+    fn new(wire: Wire) -> Self {
+        let codec = Codec::new(&wire, Side::Server);
+        Self { wire, codec, inbound: VecDeque::new(), outbound: VecDeque::new(), begun: Vec::new(), has_hung_up: false }
+    }
 }
 
 /// A SUT that starts afresh at each `start`.
 pub struct Simulated {
     model: Suspension,
     fault: Option<Fault>,
-    wire: Wire,
     pace: Pace,
+    /// The most that one message in twenty is held up besides, as by a stalled thread.
+    stall: Duration,
     random: Random,
+    /// When each running timer fires.
+    timers: Vec<Timed<u64>>,
+    puzzles: Vec<Puzzle>,
     at: Mutant,
     lines: Vec<Line>,
     /// The SUT's own next move, and when it makes it.
@@ -69,11 +97,18 @@ impl Simulated {
     pub fn new(model: Suspension, wire: Wire, pace: Pace, seed: u64) -> Self {
         Self {
             at: Mutant::at(model.initial()),
-            lines: model.outline().connections.iter().map(|_| Line::default()).collect(),
+            lines: model
+                .outline()
+                .connections
+                .iter()
+                .map(|connection| Line::new(wire.of_connection(&connection.name)))
+                .collect(),
             model,
             fault: None,
-            wire,
             pace,
+            stall: Duration::ZERO,
+            timers: Vec::new(),
+            puzzles: Vec::new(),
             random: Random::seed_from_u64(seed),
             planned: None,
             now: Instant::now(),
@@ -93,6 +128,34 @@ impl Simulated {
         Self { nonsense: Some(nonsense.to_vec()), ..self }
     }
 
+    pub fn with_stalls(self, stall: Duration) -> Self {
+        Self { stall, ..self }
+    }
+
+    /// The latest of what it has ignored since this was last asked.
+    pub fn take_puzzles(&mut self) -> Vec<Puzzle> {
+        std::mem::take(&mut self.puzzles)
+    }
+
+    /// Whether nothing is on its way in or out of a connection, and the SUT has nothing to say there.
+    pub fn is_done_with(&mut self, via: ConnectionId) -> bool {
+        let line = &self.lines[via.index()];
+        line.inbound.is_empty()
+            && line.outbound.is_empty()
+            && !self.model.info(self.at.state).is_ok_and(|info| info.busy)
+    }
+
+    /// Whether the first bytes of a connection can be an input of this one.
+    pub fn understands(&mut self, via: ConnectionId, bytes: &[u8]) -> bool {
+        let wire = &self.lines[via.index()].wire;
+        let (mut codec, mut inputs) = (Codec::new(wire, Side::Server), Vec::new());
+        codec.push(wire, bytes);
+        let Some(Decoded::Message(message)) = codec.next(wire) else { return true };
+        let signal = Signal { message: Some(message[..].into()), ..Signal::default() };
+        self.model.recognise(self.at.state, via, &signal, &mut inputs).unwrap_or(false)
+            || inputs.into_iter().any(|input| self.model.allows(self.at.state, input) == Ok(true))
+    }
+
     /// The expression that failed, after which the SUT hung up.
     pub fn error(&self) -> Option<&ModelError> {
         self.error.as_ref()
@@ -106,17 +169,33 @@ impl Simulated {
         Duration::from_millis(self.random.random_range(0..=most.as_millis() as u64))
     }
 
-    fn deliver(&mut self, via: ConnectionId, arrival: Arrival) {
-        let at = Instant::now() + self.draw(self.pace.delay);
-        let inbound = &mut self.lines[via.index()].inbound;
-        inbound.push_back((inbound.back().map_or(at, |last| last.0.max(at)), arrival));
+    /// How long the next message is under way.
+    fn transit(&mut self) -> Duration {
+        let is_stalled = !self.stall.is_zero() && self.random.random_ratio(1, 20);
+        self.draw(self.pace.delay) + if is_stalled { self.draw(self.stall) } else { Duration::ZERO }
+    }
+
+    fn deliver(&mut self, via: ConnectionId, signal: Signal) {
+        let at = Instant::now() + self.transit();
+        enqueue(&mut self.lines[via.index()].inbound, at, signal);
     }
 
     fn emit(&mut self, via: ConnectionId, message: Option<&[u8]>) {
-        let (at, mut bytes) = (self.now + self.draw(self.pace.delay), Vec::new());
+        let (at, mut bytes) = (self.now + self.transit(), Vec::new());
         let line = &mut self.lines[via.index()];
-        if message.map_or(!line.is_closed, |message| self.wire.encode(message, &mut bytes).is_ok()) {
-            line.outbound.push_back((line.outbound.back().map_or(at, |last| last.0.max(at)), message.map(|_| bytes)));
+        let Some(message) = message else {
+            line.codec.close(&mut bytes);
+            if !bytes.is_empty() {
+                enqueue(&mut line.outbound, at, Some(bytes));
+            }
+            if !std::mem::replace(&mut line.has_hung_up, true) {
+                enqueue(&mut line.outbound, at, None);
+            }
+            return;
+        };
+        let payload = if std::str::from_utf8(message).is_ok() { Payload::Text } else { Payload::Binary };
+        if line.codec.encode(&line.wire, message, payload, &mut bytes).is_ok() && !bytes.is_empty() {
+            enqueue(&mut line.outbound, at, Some(bytes));
         }
     }
 
@@ -138,7 +217,7 @@ impl Simulated {
                 _ => Some(self.draw(self.pace.think).max(MILLISECOND)),
             };
             if let Some(wait) = wait {
-                self.planned = Some((self.now + wait, step));
+                self.planned = Some((self.now + wait.max(self.model.least_delay(step.rule).unwrap_or_default()), step));
                 break;
             }
             self.take(step)?;
@@ -149,6 +228,15 @@ impl Simulated {
     fn take(&mut self, step: Move) -> Result<(), ModelError> {
         let label;
         (label, self.at) = self.at.take(step, self.fault.as_ref());
+        if self.model.outline().has_timers {
+            let before = std::mem::take(&mut self.timers);
+            for timer in self.model.timers(self.at.state) {
+                let is_restarted = timer.is_fresh && step.rule != RuleId::IMPLICIT;
+                let known = before.iter().find(|known| known.what == timer.id && !is_restarted);
+                self.timers
+                    .push(Timed { at: known.map_or(self.now + timer.duration, |known| known.at), what: timer.id });
+            }
+        }
         if label.is_output() {
             let alphabet = self.model.alphabet();
             let (via, signal) = (alphabet.connection(label), alphabet.encode(label)?);
@@ -158,75 +246,107 @@ impl Simulated {
     }
 
     /// Takes an input, after as few hidden steps as lead to a state that has it.
-    fn consume(&mut self, via: ConnectionId, arrival: &Arrival) -> Result<(), ModelError> {
-        let begun = std::mem::take(&mut self.lines[via.index()].begun);
-        let whole = if let Arrival::Message(bytes) = arrival { Some([&begun[..], bytes].concat()) } else { None };
-        let message = whole.as_deref();
+    fn consume(&mut self, via: ConnectionId, signal: &Signal) -> Result<(), ModelError> {
+        let mut lines = std::mem::take(&mut self.lines[via.index()].begun);
+        lines.extend(signal.message.as_deref().map(<[u8]>::to_vec));
+        let ends = if lines.len() > 1 { &[&b"\r\n"[..], b"\n"][..] } else { &[&b""[..]] };
+        let whole = |end: &&[u8]| Signal {
+            message: signal.message.as_ref().map(|_| lines.join(*end).into()),
+            ..signal.clone()
+        };
+        let signals: Vec<_> = ends.iter().map(whole).collect();
         let mut reached = indexmap::IndexSet::from([self.at]);
-        let (mut next, mut longer) = (0, None);
+        let (mut next, mut is_start, mut inputs) = (0, false, Vec::new());
         while let Some(&at) = reached.get_index(next).filter(|_| next < BURST) {
-            let (mut moves, mut fitting) = (Vec::new(), Vec::new());
-            self.model.moves_near(at.state, message.unwrap_or_default(), &mut moves)?;
-            for step in moves {
-                let alphabet = self.model.alphabet();
-                if step.label == LabelId::TAU {
-                    reached.insert(at.take(step, self.fault.as_ref()).1);
-                } else if step.label.is_input() && alphabet.connection(step.label) == via {
-                    let signal = alphabet.encode(step.label)?;
-                    let fits = signal.message.as_deref() == message
-                        && (message.is_some() || signal.open == matches!(arrival, Arrival::Open));
-                    fitting.extend(fits.then_some(step));
-                    if let Some((input, message)) = signal.message.as_deref().zip(message)
-                        && let Some(rest) = input.strip_prefix(message)
-                        && let Some(end) = [&b"\r\n"[..], b"\n"].into_iter().find(|end| rest.starts_with(end))
-                    {
-                        longer = Some([message, end].concat());
-                    }
-                }
+            let mut moves = Vec::new();
+            for signal in &signals {
+                is_start |= self.model.recognise(at.state, via, signal, &mut inputs)?;
             }
-            if let Some(&step) = fitting.choose(&mut self.random) {
+            inputs.iter().try_for_each(|&input| self.model.after(at.state, input, &mut moves))?;
+            if let Some(&step) = moves.choose(&mut self.random) {
                 self.at = at;
                 self.take(step)?;
                 return self.plan();
             }
+            self.model.after(at.state, LabelId::TAU, &mut moves)?;
+            reached.extend(moves.into_iter().map(|step| at.take(step, self.fault.as_ref()).1));
             next += 1;
         }
-        if let Some(longer) = longer {
-            self.lines[via.index()].begun = longer;
-        } else if let Some(nonsense) = self.nonsense.clone().filter(|_| message.is_some()) {
+        let Some(message) = &signals[0].message else { return Ok(()) };
+        if is_start {
+            self.lines[via.index()].begun = lines;
+            return Ok(());
+        }
+        self.puzzles.truncate(BURST);
+        self.puzzles.push(match inputs.first() {
+            Some(&input) => Puzzle::Unspecified {
+                input: self.model.alphabet().name(input).to_string(),
+                state: self.model.state_name(self.at.state),
+            },
+            None => Puzzle::Unknown(message.to_vec()),
+        });
+        if let Some(nonsense) = self.nonsense.clone() {
             self.emit(via, Some(&nonsense));
         }
         Ok(())
     }
 
-    /// The next input to be taken. Between an input and its replies, none is.
-    fn next_input(&mut self) -> Result<Option<(Instant, usize)>, ModelError> {
-        let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.inbound.front()?.0, index)));
-        Ok(if self.model.info(self.at.state)?.busy { None } else { heads.min() })
+    fn expire(&mut self, id: u64) -> Result<(), ModelError> {
+        let mut moves = Vec::new();
+        for timer in self.model.timers(self.at.state).iter().filter(|timer| timer.id == id) {
+            self.model.expire(self.at.state, timer, &mut moves)?;
+        }
+        self.timers.retain(|timer| timer.what != id);
+        if let Some(&step) = moves.choose(&mut self.random) {
+            self.take(step)?;
+        }
+        self.plan()
+    }
+
+    /// What the SUT does next, and when. Between an input and its replies, no input is taken and no timer fires.
+    fn next_turn(&mut self) -> Result<Option<Timed<Turn>>, ModelError> {
+        let is_free = !self.model.info(self.at.state)?.busy;
+        let own = self.planned.map(|(at, step)| Timed { at, what: Turn::Own(step) });
+        let timers = self.timers.iter().map(|timer| Timed { at: timer.at, what: Turn::Timer(timer.what) });
+        let inputs = self.lines.iter().zip(0..).filter_map(|(line, index)| {
+            Some(Timed { at: line.inbound.front()?.at, what: Turn::Input(ConnectionId::new(index)) })
+        });
+        Ok(own.into_iter().chain(timers.chain(inputs).filter(|_| is_free)).min_by_key(|turn| turn.at))
     }
 
     /// Lets the SUT catch up with the present, and gives the time of the next thing it does.
     fn advance(&mut self) -> Result<Option<Instant>, ModelError> {
         let present = Instant::now();
         for _ in 0..BURST {
-            let input = self.next_input()?;
-            match (self.planned, input) {
-                (Some((at, step)), _) if at <= present && input.is_none_or(|input| at <= input.0) => {
-                    self.now = self.now.max(at);
-                    self.take(step)?;
-                    self.plan()?;
-                }
-                (_, Some((at, index))) if at <= present => {
-                    self.now = self.now.max(at);
-                    if let Some((_, arrival)) = self.lines[index].inbound.pop_front() {
-                        self.consume(ConnectionId::new(index), &arrival)?;
-                    }
-                }
-                _ => return Ok(self.planned.map(|plan| plan.0).into_iter().chain(input.map(|input| input.0)).min()),
+            let turn = match self.next_turn()? {
+                Some(turn) if turn.at <= present => turn,
+                later => return Ok(later.map(|turn| turn.at)),
+            };
+            self.now = self.now.max(turn.at);
+            match turn.what {
+                Turn::Own(step) => self.take(step).and_then(|()| self.plan())?,
+                Turn::Timer(id) => self.expire(id)?,
+                Turn::Input(via) => self.lines[via.index()]
+                    .inbound
+                    .pop_front()
+                    .map_or(Ok(()), |signal| self.consume(via, &signal.what))?,
             }
         }
         Ok(Some(present))
     }
+
+    /// Whether these bytes, which end in no line end, are a whole input.
+    fn is_unframed_input(&mut self, via: ConnectionId, bytes: &[u8]) -> bool {
+        let (signal, mut inputs) = (Signal { message: Some(bytes.into()), ..Signal::default() }, Vec::new());
+        _ = self.model.recognise(self.at.state, via, &signal, &mut inputs);
+        inputs.into_iter().any(|input| self.model.alphabet().encode(input).is_ok_and(|own| own.is_unframed))
+    }
+}
+
+enum Turn {
+    Own(Move),
+    Timer(u64),
+    Input(ConnectionId),
 }
 
 #[async_trait]
@@ -235,12 +355,10 @@ impl Adapter for Simulated {
         if self.model.ballast() > BALLAST {
             self.model.forget(&mut [], &mut []);
         }
-        self.lines.fill_with(Line::default);
-        (self.at, self.now) = (Mutant::at(self.model.initial()), Instant::now());
-        self.lines
-            .iter_mut()
-            .zip(&self.model.outline().connections)
-            .for_each(|(line, own)| line.is_closed = !own.starts_open);
+        self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone()));
+        self.timers.clear();
+        self.at = Mutant::at(self.model.initial());
+        self.now = Instant::now();
         self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
         self.plan().map_err(io::Error::other)
     }
@@ -251,25 +369,41 @@ impl Adapter for Simulated {
             return Ok(());
         }
         let line = &mut self.lines[via.index()];
-        (line.is_closed, line.framer) = (false, Framer::default());
-        line.outbound.clear();
-        self.deliver(via, Arrival::Open);
+        *line = Line { inbound: std::mem::take(&mut line.inbound), ..Line::new(line.wire.clone()) };
+        self.deliver(via, Signal { open: true, ..Signal::default() });
         Ok(())
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
-        let lines = Wire::default();
-        self.lines[via.index()].framer.push(bytes);
-        loop {
-            let wire = if matches!(self.wire.framing, Framing::Regex(_)) { &lines } else { &self.wire };
-            let Some(message) = self.lines[via.index()].framer.next(wire) else { return Ok(()) };
-            self.deliver(via, Arrival::Message(message.to_vec()));
+        let message = |bytes: &[u8]| Signal { message: Some(bytes.into()), ..Signal::default() };
+        if !bytes.ends_with(b"\n")
+            && !self.lines[via.index()].codec.is_unfinished()
+            && self.is_unframed_input(via, bytes)
+        {
+            self.deliver(via, message(bytes));
+            return Ok(());
         }
+        let Line { codec, wire, outbound, .. } = &mut self.lines[via.index()];
+        codec.push(wire, bytes);
+        let (decoded, mut own_words): (Vec<_>, _) = (std::iter::from_fn(|| codec.next(wire)).collect(), Vec::new());
+        codec.flush(&mut own_words);
+        if !own_words.is_empty() {
+            enqueue(outbound, Instant::now(), Some(own_words));
+        }
+        for decoded in decoded {
+            if let Decoded::Message(bytes) = decoded {
+                self.deliver(via, message(&bytes));
+            }
+        }
+        Ok(())
     }
 
     async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
-        self.lines[via.index()].is_closed = true;
-        self.deliver(via, Arrival::Close);
+        let Line { codec, wire, .. } = &mut self.lines[via.index()];
+        if let Some(Decoded::Message(bytes)) = codec.finish(wire) {
+            self.deliver(via, Signal { message: Some(bytes[..].into()), ..Signal::default() });
+        }
+        self.deliver(via, Signal { close: true, ..Signal::default() });
         Ok(())
     }
 
@@ -283,11 +417,11 @@ impl Adapter for Simulated {
                 }
                 Err(_) => None,
             };
-            let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.outbound.front()?.0, index)));
+            let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.outbound.front()?.at, index)));
             let due = heads.min();
             if let Some((_, index)) = due.filter(|due| due.0 <= Instant::now()) {
                 let (via, bytes) =
-                    (ConnectionId::new(index), self.lines[index].outbound.pop_front().and_then(|sent| sent.1));
+                    (ConnectionId::new(index), self.lines[index].outbound.pop_front().and_then(|sent| sent.what));
                 return bytes.map_or(Incoming::Closed(via), |bytes| Incoming::Bytes(via, bytes));
             }
             match acts_at.into_iter().chain(due.map(|due| due.0)).min() {

@@ -20,9 +20,12 @@ mod any_bytes;
 mod compile;
 mod data;
 mod diagnostic;
+mod expr;
 mod import;
 mod lint;
 mod model;
+mod mutants;
+mod program;
 mod purpose;
 mod source;
 mod spec;
@@ -38,10 +41,10 @@ pub use spec::Spec;
 #[doc(hidden)]
 pub use {
     any_bytes::regex_for_any_bytes,
-    data::value::Value,
     diagnostic::suggestion,
     import::ImportSettings,
-    lint::lint,
+    lint::{lint, undeliverable},
+    mutants::{Mutation, MutationKind},
     purpose::read_purpose,
     source::Source,
     syntax::{InputSyntax, OutputSyntax, SpecSyntax},

@@ -4,9 +4,12 @@ use indexmap::IndexMap;
 use joust_core::{Determinised, Inputs, LabelId, ModelError, NodeId, PlaceId, Suspension};
 
 use crate::{
-    Diagnostic, Spec, Value,
-    data::{domain::Domain, pattern::Pattern},
-    spec::{Action, Form},
+    Diagnostic, Spec,
+    data::{
+        pattern::{Param, Pattern},
+        template::Part,
+    },
+    program::Action,
 };
 
 /// The most warnings of one kind.
@@ -20,7 +23,7 @@ pub fn lint(spec: &Spec, budget: usize) -> Result<(Vec<Diagnostic>, Determinised
     let found = Determinised::explore(&mut model, Inputs::Shared, budget)?;
     let mut warnings = unreachable(spec);
     warnings.extend(unused(spec));
-    if warnings.is_empty() && found.is_complete() {
+    if warnings.is_empty() && found.is_complete() && !spec.outline().has_timers {
         warnings.extend(never_entered(spec, &mut model, &found)?);
     }
     warnings.extend(overlaps(spec));
@@ -37,11 +40,13 @@ fn unreached(spec: &Spec, reached: &[bool], why: &str) -> Vec<Diagnostic> {
 }
 
 fn unreachable(spec: &Spec) -> Vec<Diagnostic> {
-    let mut reached = vec![false; spec.program.locations.len()];
-    let mut open = vec![spec.program.initial];
+    let mut reached = vec![false; spec.0.program.locations.len()];
+    let mut open = spec.0.program.initial.clone();
     while let Some(location) = open.pop() {
         if !std::mem::replace(&mut reached[location as usize], true) {
-            open.extend(spec.program.rules_at(location).map(|(_, rule)| rule.to));
+            for (_, rule) in spec.0.program.rules_at(location) {
+                open.extend(rule.data().tells.iter().filter_map(|tell| tell.then).chain([rule.to]));
+            }
         }
     }
     unreached(spec, &reached, "")
@@ -51,20 +56,20 @@ fn never_entered(spec: &Spec, model: &mut Suspension, found: &Determinised) -> R
     let mut reached = vec![false; spec.outline().places.len()];
     for node in found.automaton.nodes() {
         for &state in found.subsets.members(node) {
-            reached[model.info(state)?.place.index()] = true;
+            model.places(state)?.iter().for_each(|place| reached[place.index()] = true);
         }
     }
     // A state that is only passed through unseen is in no set.
-    let passed = spec.program.rules.iter().filter(|rule| rule.label == LabelId::TAU);
-    passed.for_each(|rule| reached[spec.program.locations[rule.from as usize].place.index()] = true);
+    let passed = spec.0.program.rules.iter().filter(|rule| rule.label == LabelId::TAU);
+    passed.for_each(|rule| reached[spec.0.program.locations[rule.from as usize].place.index()] = true);
     Ok(unreached(spec, &reached, " by the inputs that a tester can send"))
 }
 
 /// An output that no transition has still names a wrong message in a failure, so only inputs count.
 fn unused(spec: &Spec) -> Vec<Diagnostic> {
-    let mut used = vec![false; spec.actions.len()];
-    spec.program.rules.iter().filter_map(|rule| rule.label.index()).for_each(|index| used[index] = true);
-    let inputs = spec.actions.iter().zip(used).filter(|(action, used)| action.is_input() && !used);
+    let mut used = vec![false; spec.0.actions.len()];
+    spec.0.program.rules.iter().filter_map(|rule| rule.label.index()).for_each(|index| used[index] = true);
+    let inputs = spec.0.actions.iter().zip(used).filter(|(action, used)| action.is_input() && !used);
     let warn = |action: &Action| {
         spec.source().error_on_line(action.line, format!("no transition has the input `{}`", action.name))
     };
@@ -73,14 +78,7 @@ fn unused(spec: &Spec) -> Vec<Diagnostic> {
 
 /// Tries a few messages of each output on the others, so it can miss an overlap but invents none.
 fn overlaps(spec: &Spec) -> Vec<Diagnostic> {
-    let outputs: Vec<_> = spec
-        .actions
-        .iter()
-        .filter_map(|action| match &action.form {
-            Form::Output { pattern, .. } => Some((action, pattern)),
-            Form::Input { .. } => None,
-        })
-        .collect();
+    let outputs: Vec<_> = spec.0.actions.iter().filter_map(|action| Some((action, action.pattern()?))).collect();
     let (mut exact, mut wide) = (IndexMap::<_, Vec<_>>::new(), Vec::new());
     for &(action, pattern) in &outputs {
         match pattern {
@@ -95,7 +93,7 @@ fn overlaps(spec: &Spec) -> Vec<Diagnostic> {
             for (other, fits) in wide.iter().chain(exact.get(&message).into_iter().flatten()) {
                 if other.name != action.name
                     && other.via == action.via
-                    && fits.read(Some(&message), &other.params).is_some()
+                    && !fits.read(&message, &other.params).found.is_empty()
                     && pairs.len() < MOST
                 {
                     let key = ((&action.name).min(&other.name), (&action.name).max(&other.name));
@@ -115,17 +113,39 @@ fn overlaps(spec: &Spec) -> Vec<Diagnostic> {
 }
 
 fn example(action: &Action, pattern: &Pattern, variant: usize) -> Option<Vec<u8>> {
-    let value = |param: &crate::spec::Param| match &param.domain {
-        Domain::List(values) => values.get(variant % values.len()).cloned(),
-        Domain::Range(low, _) => Some(Value::Int(*low)),
-        _ => pattern.invent(param, variant),
-    };
+    let value = |param: &Param| pattern.invent(param, variant);
     let values: Vec<_> = action.params.iter().map(value).collect::<Option<_>>()?;
     let message = match pattern {
-        Pattern::Regex(_, hir) => crate::data::sample::sample(hir, variant, &|_| None),
+        Pattern::Regex(regex) => crate::data::sample::sample(&regex.hir, variant, &|_| None),
         _ => pattern.write(&values, &action.params).ok()??,
     };
-    pattern.read(Some(&message), &action.params).map(|_| message)
+    (!pattern.read(&message, &action.params).found.is_empty()).then_some(message)
+}
+
+/// Warns of each output of which no example comes through the framing whole. `delivers` tells whether a message does.
+pub fn undeliverable(spec: &Spec, delivers: impl Fn(joust_core::ConnectionId, &[u8]) -> bool) -> Vec<Diagnostic> {
+    const EXAMPLES: usize = 24;
+    let is_lost = |action: &&Action| {
+        // Only what is fixed in a message counts against it: with a capture or a wildcard, another length may do.
+        let has_any_length = |parts: &[Part<usize>]| {
+            parts.iter().any(|part| matches!(part, Part::Rest | Part::Hole(_, crate::data::template::Encoding::Text)))
+        };
+        let is_telling = match action.pattern() {
+            Some(Pattern::Exact(_)) => true,
+            Some(Pattern::Template(parts)) => !has_any_length(parts) || delivers(action.via, b"x"),
+            Some(Pattern::Regex(_)) => delivers(action.via, b"x"),
+            _ => false,
+        };
+        let examples: Vec<_> =
+            (0..EXAMPLES).filter_map(|variant| example(action, action.pattern()?, variant)).collect();
+        is_telling && !examples.is_empty() && !examples.iter().any(|message| delivers(action.via, message))
+    };
+    let warn = |action: &Action| {
+        let error =
+            spec.source().error_on_line(action.line, format!("the framing can never deliver `{}`", action.name));
+        error.help("it is cut in two, or dropped as noise; change the output, or `wire`")
+    };
+    spec.0.actions.iter().filter(is_lost).take(MOST).map(warn).collect()
 }
 
 /// Inputs that can be overtaken by outputs, and then arrive in a state that lacks them.

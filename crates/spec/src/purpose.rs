@@ -43,7 +43,11 @@ pub fn read_purpose(source: &Source, spec: &Spec) -> Result<Purpose, Diagnostic>
     if !accepting.contains(&true) {
         return Err(source.error(&syntax.accepting.node, "a purpose needs a final state"));
     }
-    let labels: Vec<_> = spec.actions.iter().map(|action| &*action.name).chain(["delta"]).collect();
+    let labels: Vec<_> = spec.0.actions.iter().map(|action| &*action.name).chain(["delta"]).collect();
+    let clients: Vec<_> = spec.outline().connections.iter().filter(|_| spec.outline().has_clients).collect();
+    let of_clients: Vec<_> =
+        clients.iter().flat_map(|client| labels.iter().map(|label| format!("{}.{label}", client.name))).collect();
+    let labels: Vec<_> = labels.iter().copied().chain(of_clients.iter().map(String::as_str)).collect();
     for (state, body) in &syntax.states.0 {
         let own = &mut edges[index(&names, state)?];
         for (pattern, to) in &body.0 {

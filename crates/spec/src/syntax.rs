@@ -4,7 +4,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 
 use crate::{
-    Value, WireSyntax,
+    WireSyntax,
     yaml::{At, Entries, Many, Node, Or, Span},
 };
 
@@ -16,7 +16,7 @@ pub struct SpecSyntax {
     /// The name in reports. Default: the file's name.
     pub(crate) name: Option<String>,
     /// The state after a start or a reset.
-    #[schemars(with = "Value")]
+    #[schemars(with = "Node")]
     pub(crate) initial: At<String>,
     /// Each state with its transitions.
     #[schemars(with = "Entries<StateSchema>")]
@@ -27,7 +27,15 @@ pub struct SpecSyntax {
     pub(crate) shared: Entries<Node>,
     /// Variables with their initial values.
     #[serde(default)]
-    pub(crate) vars: Entries<Value>,
+    pub(crate) vars: Entries<Node>,
+    /// Variables that each client has of its own, with their initial values.
+    #[serde(default)]
+    pub(crate) own: Entries<Node>,
+    /// Named CEL expressions: `name: EXPRESSION`, or `name(a, b): EXPRESSION`.
+    #[serde(default)]
+    pub(crate) define: Entries<Node>,
+    /// A number of clients, their names, or a map from each name to its first state.
+    pub(crate) clients: Option<Node>,
     /// The values of parameters, and the types of captures, for all messages.
     #[serde(default)]
     pub(crate) params: Entries<DomainSyntax>,
@@ -79,7 +87,7 @@ impl JsonSchema for StateSchema {
         json_schema!({
             "type": ["object", "null"],
             "properties": {"quiescence": duration, "response": duration},
-            "patternProperties": {r"([?!](\(.*\))?|^tau|^delta)$": {"anyOf": [one, {"type": "array", "items": one}]}},
+            "patternProperties": {r"([?!](\(.*\))?|^tau|^delta|^timeout .+)$": {"anyOf": [one, {"type": "array", "items": one}]}},
             "additionalProperties": false,
         })
     }
@@ -91,7 +99,7 @@ impl JsonSchema for StateSchema {
 pub(crate) struct TransitionSyntax {
     /// A CEL guard, or `else`.
     #[serde(rename = "if")]
-    #[schemars(with = "Option<Value>")]
+    #[schemars(with = "Option<Node>")]
     pub guard: Option<At<String>>,
     /// The outputs that follow, in order. An inner list is a choice; `label!: guard` adds a guard.
     #[serde(default)]
@@ -99,22 +107,60 @@ pub(crate) struct TransitionSyntax {
     /// Assignments of CEL expressions, all at once, to `name` or `name[key]`.
     #[serde(default, rename = "do")]
     pub updates: Entries<Node>,
+    /// Outputs that other clients are owed from now on.
+    #[serde(default)]
+    pub tell: Many<At<TellSyntax>>,
+    /// Timers to start, or to start again: `name` or `name[key]`, each with a duration or a CEL expression in milliseconds.
+    #[serde(default)]
+    pub start: Entries<Node>,
+    /// Timers to cancel.
+    #[serde(default)]
+    pub cancel: Many<At<String>>,
+    /// How long the reply may take.
+    pub response: Option<At<Span>>,
+    /// How long the reply takes at least.
+    pub delay: Option<At<Span>>,
     /// The next state. Default: the same one.
-    #[schemars(with = "Option<Value>")]
+    #[schemars(with = "Option<Node>")]
     pub to: Option<Many<At<String>>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TellSyntax {
+    /// The output, with its arguments. They may use `receiver`.
+    pub output: At<String>,
+    /// A CEL expression for the clients that each get it.
+    pub each: Option<Node>,
+    /// A CEL expression for the clients of which any one gets it. `do` may use `receiver`.
+    pub any: Option<Node>,
+    /// The state that it takes its receiver to.
+    #[schemars(with = "Option<Node>")]
+    pub then: Option<At<String>>,
 }
 
 /// `label!`, or `label!: guard`.
 type ReplySyntax = Or<At<String>, Entries<At<String>>>;
 
-/// A list of values, a range such as `0..100`, a type (`int`, `string`), or `{from: EXPRESSION}`.
-pub(crate) type DomainSyntax = At<Or<Value, FromSyntax>>;
+/// A list of values, a range such as `0..100`, a type (`int`, `number`, `bool`, `string`, `bytes`), or a map.
+pub(crate) type DomainSyntax = At<Or<Node, SetSyntax>>;
 
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct FromSyntax {
+pub(crate) struct SetSyntax {
     /// A CEL expression over the variables that gives a list, or a map for its keys.
-    pub from: At<String>,
+    pub from: Option<At<String>>,
+    /// Strings that this regular expression matches whole.
+    #[serde(rename = "match")]
+    pub regex: Option<At<String>>,
+    /// Strings of this length, or range of lengths.
+    #[schemars(with = "Option<Node>")]
+    pub length: Option<At<String>>,
+    /// The characters of those strings. Default: a to z.
+    pub alphabet: Option<String>,
+    /// Records: maps with a value for each of these fields.
+    #[schemars(with = "Option<Entries<Node>>")]
+    pub fields: Option<Entries<DomainSyntax>>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -124,6 +170,30 @@ pub struct InputSyntax {
     pub(crate) send: Option<At<String>>,
     /// The message as hex bytes, 'text' and `{{ expression | u16 }}` holes.
     pub(crate) hex: Option<At<String>>,
+    /// An HTTP request: its method and path, as in `GET /items/{{id}}`.
+    pub(crate) request: Option<At<String>>,
+    /// The request's query parameters.
+    #[serde(default)]
+    #[schemars(with = "Entries<Node>")]
+    pub(crate) query: Entries<At<String>>,
+    /// The request's headers.
+    #[serde(default)]
+    #[schemars(with = "Entries<Node>")]
+    pub(crate) headers: Entries<At<String>>,
+    /// The message, or the request's body, as JSON. A value that is one whole `{{ expression }}` keeps its type.
+    pub(crate) json: Option<Node>,
+    /// The request's body as a form.
+    #[schemars(with = "Option<Entries<Node>>")]
+    pub(crate) form: Option<Entries<At<String>>>,
+    /// The request's body as text.
+    pub(crate) body: Option<At<String>>,
+    /// `false` sends the message with no line end.
+    pub(crate) newline: Option<bool>,
+    /// Where `open` connects to: a port, or HOST:PORT, with `{{ expression }}` holes.
+    #[schemars(with = "Option<Node>")]
+    pub(crate) address: Option<At<String>>,
+    /// End the SUT, and start it again with no reset.
+    pub(crate) crash: Option<CrashSyntax>,
     /// Open the connection anew, before any message.
     #[serde(default)]
     pub(crate) open: bool,
@@ -137,9 +207,25 @@ pub struct InputSyntax {
     pub(crate) params: Entries<DomainSyntax>,
 }
 
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum CrashSyntax {
+    /// With SIGKILL.
+    Kill,
+    /// With SIGTERM, and time to finish.
+    Stop,
+}
+
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct OutputSyntax {
+    /// An HTTP response with this status, or one of these. A class is written as 4xx.
+    #[schemars(with = "Option<Node>")]
+    pub(crate) status: Option<Many<At<String>>>,
+    /// Headers that the response has, with `{{ name }}` captures.
+    #[serde(default)]
+    #[schemars(with = "Entries<Node>")]
+    pub(crate) headers: Entries<At<String>>,
     /// The whole message, with `{{ name }}` captures.
     pub(crate) text: Option<At<String>>,
     /// A regular expression found in the message. Named groups capture.
@@ -148,10 +234,15 @@ pub struct OutputSyntax {
     /// The whole message as hex bytes, with `??` and `*` wildcards and `{{ name | u16 }}` captures.
     pub(crate) hex: Option<At<String>>,
     /// A JSON message: `name: $.path` captures, and `$.path: value` requires.
-    pub(crate) json: Option<Entries<Value>>,
+    pub(crate) json: Option<Entries<Node>>,
+    /// JSON paths at which the message has nothing.
+    #[serde(default)]
+    pub(crate) absent: Many<At<String>>,
     /// The SUT exits or hangs up.
     #[serde(default)]
     pub(crate) closed: bool,
+    /// With `closed`: the program's exit code.
+    pub(crate) code: Option<At<i32>>,
     /// The connection. Default: the first.
     pub(crate) via: Option<At<String>>,
     /// Types or values of this output's captures.

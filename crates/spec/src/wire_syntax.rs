@@ -106,3 +106,9 @@ pub enum Endian {
     Big,
     Little,
 }
+
+impl WireSyntax {
+    pub(crate) fn is_http(&self) -> bool {
+        self.protocol.as_ref().is_some_and(|protocol| matches!(protocol.value, ProtocolSyntax::Http))
+    }
+}

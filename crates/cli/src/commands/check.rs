@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use joust_core::{MAX_NODES, Model, count, printable};
+use joust_core::{ConnectionId, MAX_NODES, Model, count, printable};
+use joust_executor::{Codec, Decoded, Payload, Protocol, Side, Wire};
 
 use crate::{
     args::{CheckArgs, TimingArgs},
-    config::Config,
+    config::{Config, Setup},
     output::{self, Exit, Stop},
 };
 
@@ -18,14 +19,18 @@ pub(super) fn check(args: &CheckArgs) -> Exit {
 }
 
 fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
-    let spec = Config::read_either(file)?.setup(0, &args.import, &TimingArgs::default())?.spec;
+    let Setup { spec, settings, .. } = Config::read_either(file)?.setup(0, &args.import, &TimingArgs::default())?;
     let has_data = spec.model().has_data();
-    let (warnings, found) =
+    let (mut warnings, found) =
         joust_spec::lint(&spec, if has_data { WITH_DATA } else { MAX_NODES }).map_err(|error| spec.explain(error))?;
     if !has_data && !found.is_complete() {
         return Err(spec
             .explain(joust_core::ModelError::Limit { what: "states made by determinisation", limit: MAX_NODES })
             .into());
+    }
+    let wire_of = |via: ConnectionId| settings.wire.of_connection(&spec.outline().connections[via.index()].name);
+    if settings.wire.protocol == Protocol::Plain {
+        warnings.extend(joust_spec::undeliverable(&spec, |via, message| delivers(&wire_of(via), message)));
     }
     warnings.iter().for_each(|warning| output::warn(format!("{warning}\n")));
     let outline = spec.outline();
@@ -38,4 +43,22 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
         if found.is_complete() { "" } else { "; only part of its data was explored" }
     );
     output::print(&(printable(&line) + "\n"))
+}
+
+/// Whether a SUT has some way to send the message, so that Joust reads it as it is.
+fn delivers(wire: &Wire, message: &[u8]) -> bool {
+    let mut framed = Vec::new();
+    _ = Codec::new(wire, Side::Server).encode(wire, message, Payload::Text, &mut framed);
+    let is_read_back = |bytes: &[u8]| {
+        let mut codec = Codec::new(wire, Side::Client);
+        codec.push(wire, bytes);
+        matches!(codec.next(wire).or_else(|| codec.finish(wire)), Some(Decoded::Message(read)) if read == message)
+    };
+    // What ends a message is not known of a regular expression, so there only one that is cut short counts.
+    let is_cut_short = || {
+        let mut codec = Codec::new(wire, Side::Client);
+        codec.push(wire, message);
+        matches!(codec.next(wire), Some(Decoded::Message(read)) if read != message)
+    };
+    is_read_back(&framed) || (matches!(wire.framing, joust_executor::Framing::Regex(_)) && !is_cut_short())
 }

@@ -157,6 +157,7 @@ impl Config {
         };
         let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
         let mut setup = setup.map_err(|error| error.map_text(|text| secrets.text(text)))?;
+        setup.spec = setup.spec.with_secrets(&secrets);
         (setup.settings.secrets, setup._ports) = (secrets, ports.into_values().collect());
         setup.uses_job |= uses_job;
         setup.scratch = scratch;

@@ -62,6 +62,7 @@ impl Reader<'_> {
             quiescence,
             response: response.unwrap_or(usual.response.max(2 * quiescence)).max(quiescence),
             race: syntax.race.map_or(quiescence, |span| span.0),
+            tolerance: syntax.tolerance.map_or(quiescence, |span| span.0),
             startup: self.span(&syntax.startup)?.unwrap_or(usual.startup),
         })
     }

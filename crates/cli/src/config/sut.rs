@@ -32,9 +32,9 @@ impl Sut {
         }
     }
 
-    pub(crate) fn describe(&self) -> String {
+    pub(crate) fn describe(&self, secrets: &joust_core::Secrets) -> String {
         match self {
-            Self::Program(launch) => shell_words(launch.words.iter().map(|word| word.to_string_lossy())),
+            Self::Program(launch) => shell_words(launch.words.iter().map(|word| secrets.text(&word.to_string_lossy()))),
             Self::Socket(Target { endpoint, start: Some(launch), .. }) => format!("{} on {endpoint}", launch.program()),
             Self::Socket(target) => target.endpoint.to_string(),
         }

@@ -1,8 +1,8 @@
 //! The configuration as it is written. Doc comments here become the JSON Schema's help.
 
 use joust_spec::{
-    FramingSyntax, InputSyntax, Newline, OutputSyntax, Value,
-    yaml::{At, Entries, Many, Or, Span},
+    FramingSyntax, InputSyntax, Newline, OutputSyntax,
+    yaml::{At, Entries, Many, Node, Or, Span},
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -34,7 +34,7 @@ pub(crate) struct ConfigSyntax {
     pub log: Option<String>,
     /// Other initial values for variables of the specification.
     #[serde(default)]
-    pub vars: Entries<Value>,
+    pub vars: Entries<Node>,
     /// Other messages for inputs of the specification.
     #[serde(default)]
     pub inputs: Entries<InputSyntax>,
@@ -54,7 +54,7 @@ type ResetStep = At<Or<PlainReset, ResetSyntax>>;
 #[serde(deny_unknown_fields)]
 pub(crate) struct SutSyntax {
     /// A program that is tested over its stdin and stdout.
-    #[schemars(with = "Option<Many<Value>>")]
+    #[schemars(with = "Option<Many<Node>>")]
     pub command: Option<Words>,
     /// HOST:PORT of a service.
     pub tcp: Option<At<String>>,
@@ -68,7 +68,7 @@ pub(crate) struct SutSyntax {
     /// HOST:PORT on which Joust waits for a SUT that is a client.
     pub listen: Option<At<String>>,
     /// The program behind the socket, which Joust starts and stops. {{port}} is a free port.
-    #[schemars(with = "Option<Many<Value>>")]
+    #[schemars(with = "Option<Many<Node>>")]
     pub start: Option<Words>,
     /// HOST:PORT for each connection of the specification that has an address of its own.
     #[serde(default)]
@@ -143,7 +143,7 @@ pub(crate) struct ResetSyntax {
     /// The status that it has to get. Default: any of 2xx.
     pub status: Option<u16>,
     /// A program to run.
-    #[schemars(with = "Option<Many<Value>>")]
+    #[schemars(with = "Option<Many<Node>>")]
     pub run: Option<Words>,
 }
 
@@ -156,6 +156,8 @@ pub(crate) struct TimeoutsSyntax {
     pub response: Option<At<Span>>,
     /// How long after an input an output may still have crossed it. Default: as quiescence.
     pub race: Option<Span>,
+    /// How late a timer of the specification may fire. Default: as quiescence.
+    pub tolerance: Option<Span>,
     /// How long the SUT may take to start, or a reset command to run. Default: 10s.
     pub startup: Option<At<Span>>,
 }
@@ -172,7 +174,7 @@ pub(crate) enum ObjectiveSyntax {
     /// Walk at random, until a limit stops the run.
     Random,
     /// Visit one of these states.
-    Reach(#[schemars(with = "Many<Value>")] Many<At<String>>),
+    Reach(#[schemars(with = "Many<Node>")] Many<At<String>>),
     /// Reach a final state of the test purpose in this file.
     Purpose(String),
 }

@@ -2,6 +2,6 @@
 
 pub(crate) mod event;
 pub(crate) mod failure;
-pub(crate) mod secrets;
+mod masking;
 pub(crate) mod summary;
 pub(crate) mod tally;

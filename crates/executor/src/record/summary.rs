@@ -185,6 +185,8 @@ pub struct Findings {
     pub notes: Vec<String>,
     /// Why marks were given up.
     pub reasons: BTreeMap<usize, String>,
+    /// The marks of guarded outputs for which no value was found, so that silence proved nothing.
+    pub unsure: Vec<usize>,
 }
 
 const RUN_ENDED: &str = "the run ended first";
@@ -232,6 +234,7 @@ impl Findings {
             }
         }
         self.reasons.extend(other.reasons);
+        self.unsure.extend(other.unsure);
     }
 
     /// `covered` has a flag for each mark. A shard leaves required coverage to the merge.
@@ -243,8 +246,18 @@ impl Findings {
             header.describe(mark).map(|(name, line)| Uncovered { mark, name, line, reason: reason(mark) })
         });
         let coverage = CoverageSummary { states, transitions, uncovered: uncovered.take(MAX_UNCOVERED).collect() };
+
         if header.has_goal && !covered[goal] {
             self.add_trouble(Trouble::new(Cause::Goal, format!("the goal was not reached: {}", reason(goal))));
+        }
+        if let Some((name, line)) =
+            self.unsure.iter().find(|&&mark| !covered[mark]).and_then(|&mark| header.describe(mark))
+        {
+            let reason = format!(
+                "Joust found no message that meets the guard on line {line} ({name}), and none came, so it cannot tell \
+                 whether one was owed; write the output as a `reply`, or narrow the types of its captures"
+            );
+            self.add_trouble(Trouble::new(Cause::Limit, reason));
         }
         let required =
             [("states", states, header.require.states), ("transitions", transitions, header.require.transitions)];
@@ -306,6 +319,7 @@ impl From<Summary> for Findings {
             stages: summary.stages,
             partial: summary.partial,
             notes: summary.notes,
+            unsure: Vec::new(),
             reasons: given_up.map(|item| (item.mark, item.reason)).collect(),
         }
     }

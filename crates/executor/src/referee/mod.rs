@@ -1,31 +1,29 @@
 //! Judges timed events by ioco. It does no I/O and reads no clock.
 
+mod doubts;
+mod event;
 mod judge;
 pub(crate) mod review;
+mod streams;
 #[cfg(test)]
 mod tests;
+mod timing;
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId, Suspension, Timer};
 
 use crate::settings::Timeouts;
+use doubts::Doubts;
+use event::{Event, INSTANT};
+pub use event::{Moment, Observation};
 use judge::Judge;
+pub use judge::Stuck;
+use streams::Seen;
+pub(crate) use timing::Span;
 
-/// The most silences that are held in doubt at once.
-const MAX_DOUBTS: usize = 64;
-/// The smallest step of the referee's time.
-const INSTANT: Duration = Duration::from_micros(1);
-
-#[derive(Clone, Copy, Debug)]
-pub enum Observation<'a> {
-    Sent(LabelId),
-    /// A message or a hang-up, as each output that it fits.
-    Received(ConnectionId, &'a [LabelId]),
-    Silence,
-    /// Nothing more has arrived, up to and including this moment.
-    Lapse,
-}
+/// The most silences in a row that one stall of the tester is taken to hide.
+const UNSEEN_SILENCES: u32 = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Ruling {
@@ -37,8 +35,8 @@ pub enum Ruling {
     Violation {
         /// The number of the forbidden observation in the episode.
         culprit: usize,
-        /// Where the specification may have been, each with whether silence was an option.
-        states: Vec<(StateId, bool)>,
+        /// Where the specification may have been.
+        states: Vec<Stuck>,
         /// Under input-eager: the trace conforms if an output overtook an input.
         race_explains: bool,
     },
@@ -55,26 +53,23 @@ pub(crate) struct Outlook {
     pub deaf: bool,
 }
 
-/// The trace as it would be judged had a δ not been concluded.
-struct Doubt {
-    judge: Judge,
-    quiet_since: Duration,
-    /// Known once the awaited output has come.
-    delay: Option<Duration>,
-}
-
 pub struct Referee {
     timeouts: Timeouts,
     policy: Policy,
     judge: Judge,
     both_orders: Option<Judge>,
-    doubts: Vec<Doubt>,
+    doubts: Doubts,
     observed: usize,
-    last_event: Duration,
+    /// The latest step, and the latest observation of any kind.
+    last_step: Seen,
+    last_seen: Seen,
     known: Vec<bool>,
     proven: Vec<usize>,
+    unsure: std::collections::BTreeSet<usize>,
     position: Vec<StateId>,
     outlook: Outlook,
+    /// In every explanation, some input is yet to be answered.
+    awaits_reply: bool,
 }
 
 impl Referee {
@@ -82,109 +77,143 @@ impl Referee {
         let mut referee = Self {
             timeouts,
             policy,
-            judge: Judge::new(model, timeouts.race, false, &[])?,
+            judge: Judge::new(model, timeouts, policy, &[])?,
             both_orders: None,
-            doubts: Vec::new(),
+            doubts: Doubts::default(),
             observed: 0,
-            last_event: Duration::ZERO,
+            last_step: Seen::default(),
+            last_seen: Seen::default(),
             known: vec![false; model.outline().goal_mark() + 1],
             proven: Vec::new(),
+            unsure: Default::default(),
             position: Vec::new(),
             outlook: Outlook::default(),
+            awaits_reply: false,
         };
         referee.restart(model, Duration::ZERO)?;
         Ok(referee)
     }
 
     /// Starts a new episode.
-    pub fn restart(&mut self, model: &mut Suspension, at: Duration) -> Result<(), ModelError> {
-        let eager = self.policy == Policy::InputEager;
-        self.judge = Judge::new(model, self.timeouts.race, eager, &self.known)?;
-        self.both_orders = eager.then(|| self.judge.reading_both_orders());
-        self.doubts.clear();
-        (self.observed, self.last_event) = (0, at);
+    pub fn restart(&mut self, model: &mut Suspension, at: impl Into<Moment>) -> Result<(), ModelError> {
+        let Moment { clock, real } = at.into();
+        self.judge = Judge::new(model, self.timeouts, self.policy, &self.known)?;
+        self.both_orders = (self.policy == Policy::InputEager).then(|| self.judge.reading_both_orders());
+        self.doubts = Doubts::default();
+        self.observed = 0;
+        self.last_step = Seen { clock, earliest: real, latest: real };
+        self.last_seen = self.last_step;
         self.take_stock(model)
+    }
+
+    /// What the tester reads may have waited through a stall, so only its listening since the last
+    /// observation is sure to lie before it.
+    fn event<'a>(&self, Moment { clock, real }: Moment, observation: Observation<'a>) -> Event<'a> {
+        let listened = self.last_seen.earliest + clock.saturating_sub(self.last_seen.clock);
+        let earliest = if matches!(observation, Observation::Sent(_)) { real } else { listened.min(real) };
+        Event {
+            order: self.observed,
+            at: Seen { clock, earliest, latest: real },
+            observation,
+            overlaps: self.awaits_reply,
+        }
     }
 
     /// After any ruling but `Conforms`, the episode is over.
     pub fn observe(
         &mut self,
         model: &mut Suspension,
-        at: Duration,
+        at: impl Into<Moment>,
         observation: Observation<'_>,
     ) -> Result<Ruling, ModelError> {
-        let order = self.observed;
+        let event = self.event(at.into(), observation);
         self.observed += 1;
-        let excuse = self.update_doubts(model, order, at, observation)?;
+        if matches!(observation, Observation::Sent(_) | Observation::Received(..)) && model.outline().has_deltas {
+            self.allow_unseen_silence(model, event.at)?;
+        }
+        let excuse = self.doubts.follow(model, &event);
+        if matches!(observation, Observation::Silence) && self.outlook.speaks {
+            let patience = self.timeout(model, Wait::Response)?.max(self.timeouts.response);
+            self.doubts.add(model, &self.judge, self.last_step, patience)?;
+        }
         let mut race_explains = false;
         if let Some(other) = &mut self.both_orders {
-            race_explains = other.findings.unspecified.is_some() || {
-                feed(other, model, order, at, observation, &[])?;
-                other.findings.unspecified.is_some() || !other.has_failed()
-            };
+            if other.remarks.unspecified.is_none() {
+                event.feed(other, model, &[])?;
+            }
+            race_explains = other.remarks.unspecified.is_some() || !other.has_failed();
         }
-        feed(&mut self.judge, model, order, at, observation, &self.known)?;
+        event.feed(&mut self.judge, model, &self.known)?;
+        self.last_seen = event.at;
         if !matches!(observation, Observation::Lapse) {
-            self.last_event = at;
+            self.last_step = event.at;
         }
-        let findings = &mut self.judge.findings;
-        if let Some((input, _)) = findings.unspecified {
-            return Ok(Ruling::Unspecified(input));
-        }
-        let (culprit, states) = (findings.culprit.unwrap_or(order), std::mem::take(&mut findings.stuck));
-        if self.judge.has_failed() {
-            return Ok(excuse.map_or(Ruling::Violation { culprit, states, race_explains }, Ruling::Late));
-        }
-        self.take_stock(model)?;
-        Ok(Ruling::Conforms)
+        Ok(match self.rule(model, event.order, race_explains)? {
+            violation @ Ruling::Violation { .. } => excuse.map_or(violation, Ruling::Late),
+            ruling => ruling,
+        })
     }
 
-    /// Gives the delay that would excuse a violation at this observation.
-    fn update_doubts(
-        &mut self,
-        model: &mut Suspension,
-        order: usize,
-        at: Duration,
-        observation: Observation<'_>,
-    ) -> Result<Option<Duration>, ModelError> {
-        let (mut excuse, response) = (None, self.timeouts.response);
-        let is_silence = matches!(observation, Observation::Silence);
-        for mut doubt in std::mem::take(&mut self.doubts) {
-            if at.saturating_sub(doubt.quiet_since) > response + doubt.delay.map_or(Duration::ZERO, |_| response) {
-                continue;
+    fn rule(&mut self, model: &mut Suspension, order: usize, race_explains: bool) -> Result<Ruling, ModelError> {
+        if let Some(stray) = self.judge.remarks.unspecified {
+            return Ok(Ruling::Unspecified(stray.input));
+        }
+        if self.judge.has_failed() {
+            let remarks = std::mem::take(&mut self.judge.remarks);
+            return Ok(Ruling::Violation {
+                culprit: remarks.culprit.unwrap_or(order),
+                states: remarks.stuck,
+                race_explains,
+            });
+        }
+        self.take_stock(model).map(|()| Ruling::Conforms)
+    }
+
+    /// A recording has nothing more of this connection, so a request that is open there is lost.
+    pub fn cut(&mut self, via: ConnectionId) {
+        self.judges().for_each(|judge| judge.cut(via));
+    }
+
+    /// The recording has ended: every output has to be explained by what it holds.
+    pub fn end(&mut self, model: &mut Suspension) -> Result<Ruling, ModelError> {
+        self.judge.cut_all(model, self.last_seen, &self.known)?;
+        self.judge.remarks.unspecified = None;
+        self.rule(model, self.observed.saturating_sub(1), false)
+    }
+
+    pub(crate) fn has_overlap(&self) -> bool {
+        self.judge.has_overlap
+    }
+
+    /// While the tester stalled, the SUT may have kept a silence that takes it to another state.
+    fn allow_unseen_silence(&mut self, model: &mut Suspension, at: Seen) -> Result<(), ModelError> {
+        let mut gap = at.latest.saturating_sub(self.last_step.earliest);
+        // Without a stall the tester has seen for itself that there was none.
+        if gap <= at.clock.saturating_sub(self.last_step.clock) {
+            return Ok(());
+        }
+        for _ in 0..UNSEEN_SILENCES {
+            let Some(left) = gap.checked_sub(self.shortest_quiescence(model)?) else { break };
+            if let Some(other) = &mut self.both_orders {
+                other.maybe_silence(model, at, &[])?;
             }
-            if !(is_silence && doubt.delay.is_none()) {
-                // A doubt only ever softens a verdict, so one that cannot be followed is dropped.
-                if feed(&mut doubt.judge, model, order, at, observation, &[]).is_err() {
-                    continue;
-                }
-                if matches!(observation, Observation::Received(..)) && doubt.delay.is_none() {
-                    if doubt.judge.findings.crossed.is_none() {
-                        continue;
-                    }
-                    doubt.delay = Some(at - doubt.quiet_since);
-                    doubt.judge.restamp(at);
-                    doubt.judge.race = self.timeouts.race;
-                }
+            if !self.judge.maybe_silence(model, at, &self.known)? {
+                break;
             }
-            if !doubt.judge.has_failed() || doubt.judge.findings.unspecified.is_some_and(|found| found.1) {
-                excuse = excuse.or(doubt.delay);
-            }
-            if !doubt.judge.has_failed() {
-                self.doubts.push(doubt);
+            gap = left;
+            self.take_stock(model)?;
+        }
+        Ok(())
+    }
+
+    fn shortest_quiescence(&self, model: &mut Suspension) -> Result<Duration, ModelError> {
+        let mut shortest = Duration::MAX;
+        for &state in &self.position {
+            for place in model.places(state)? {
+                shortest = shortest.min(*model.outline().quiescence.get(&place).unwrap_or(&self.timeouts.quiescence));
             }
         }
-        if is_silence && self.outlook.speaks {
-            if self.doubts.len() == MAX_DOUBTS {
-                self.doubts.remove(0);
-            }
-            // The inputs that follow were sent only because of this δ, so they outrun nothing.
-            let mut judge = self.judge.clone();
-            judge.update(model, Duration::MAX, &[])?;
-            judge.race = response;
-            self.doubts.push(Doubt { judge, quiet_since: self.last_event, delay: None });
-        }
-        Ok(excuse)
+        Ok(shortest)
     }
 
     fn take_stock(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
@@ -196,9 +225,13 @@ impl Referee {
         self.position.clear();
         self.position.extend(self.judge.position());
         self.position.sort_unstable();
+        self.position.dedup();
         self.outlook = Outlook::default();
+        self.awaits_reply = !self.position.is_empty() || self.judge.has_pending_inputs();
         for &state in &self.position {
             let info = model.info(state)?;
+            self.unsure.extend(info.unsure.map(|transition| model.outline().transition_mark(transition)));
+            self.awaits_reply &= info.busy && info.owes;
             self.outlook.speaks |= info.speaks != 0;
             self.outlook.deaf |= info.busy || !(info.listens || info.hidden || !info.owes);
             self.outlook.may_be_silent |= (!info.owes && !info.hidden) || {
@@ -220,7 +253,13 @@ impl Referee {
         self.judge.unproven()
     }
 
-    /// Where the specification is once all inputs are taken. Empty while an output is unexplained.
+    /// The marks of the guarded outputs that may have been owed, for all that could be told.
+    pub(crate) fn unsure(&self) -> Vec<usize> {
+        self.unsure.iter().copied().collect()
+    }
+
+    /// Where the specification is once all inputs are taken. Empty while an output is unexplained,
+    /// and while several requests are open.
     pub fn position(&self) -> &[StateId] {
         &self.position
     }
@@ -229,9 +268,13 @@ impl Referee {
         self.outlook
     }
 
+    pub(crate) fn awaits_reply(&self) -> bool {
+        self.awaits_reply
+    }
+
     /// How many inputs the last output overtook in every explanation.
     pub(crate) fn crossed(&self) -> usize {
-        self.judge.findings.crossed.unwrap_or(0)
+        self.judge.remarks.crossed.unwrap_or(0)
     }
 
     /// Whether the trace is explained, and no input is still in a race. The order of outputs on
@@ -244,19 +287,61 @@ impl Referee {
         self.judge.next_lapse(now)
     }
 
+    /// The clock at which some explanation will be too late for a timer, unless something comes first.
+    pub(crate) fn next_deadline(&self) -> Option<Duration> {
+        let ahead = self.judge.deadlines().filter_map(|deadline| deadline.checked_sub(self.last_seen.earliest));
+        ahead.min().map(|ahead| self.last_seen.clock + ahead + 2 * INSTANT)
+    }
+
+    /// The timers that run in some explanation, each with the real times within which it fires.
+    pub(crate) fn timers(&self, model: &Suspension) -> Vec<(Timer, Span)> {
+        let mut found = Vec::<(Timer, Span)>::new();
+        for (state, running) in self.judge.timers() {
+            match found.iter_mut().find(|known| known.0.id == running.id) {
+                Some((_, span)) => {
+                    *span = Span { from: span.from.min(running.fires.from), to: span.to.max(running.fires.to) }
+                }
+                None => found.extend(
+                    model
+                        .timers(state)
+                        .into_iter()
+                        .find(|timer| timer.id == running.id)
+                        .map(|timer| (timer, running.fires)),
+                ),
+            }
+        }
+        found
+    }
+
+    /// The longest of the position's timeouts of one kind.
+    fn timeout(&self, model: &mut Suspension, wait: Wait) -> Result<Duration, ModelError> {
+        let outline = model.outline().clone();
+        let (own, usual) = match wait {
+            Wait::Quiescence => (&outline.quiescence, self.timeouts.quiescence),
+            Wait::Response => (&outline.response, self.timeouts.response),
+        };
+        let mut longest = None;
+        for state in if self.position.is_empty() { self.judge.states() } else { self.position.clone() } {
+            match model.info(state)?.response.filter(|_| wait == Wait::Response) {
+                Some(of_transition) => longest = longest.max(Some(of_transition)),
+                None if own.is_empty() => longest = longest.max(Some(usual)),
+                None => {
+                    longest =
+                        longest.max(model.places(state)?.iter().map(|place| *own.get(place).unwrap_or(&usual)).max())
+                }
+            }
+        }
+        Ok(longest.unwrap_or(usual))
+    }
+
     /// When the tester may conclude silence: after the quiescence timeout where δ is allowed, and
     /// after the response timeout where it is not.
     pub(crate) fn silence_at(&self, model: &mut Suspension) -> Result<Duration, ModelError> {
-        let outline = model.outline().clone();
-        let (own, usual) = match self.outlook.may_be_silent {
-            true => (&outline.quiescence, self.timeouts.quiescence),
-            false => (&outline.response, self.timeouts.response),
-        };
-        let mut longest = None;
-        for &state in self.position.iter().filter(|_| !own.is_empty()) {
-            longest = longest.max(Some(*own.get(&model.info(state)?.place).unwrap_or(&usual)));
+        if self.outlook.may_be_silent {
+            return Ok(self.last_step.clock + self.timeout(model, Wait::Quiescence)?);
         }
-        Ok(self.last_event + longest.unwrap_or(usual))
+        Ok((self.last_step.clock + self.timeout(model, Wait::Response)?)
+            .max(self.doubts.busy_until().unwrap_or_default()))
     }
 
     /// Whether every state of the position takes the input.
@@ -273,15 +358,24 @@ impl Referee {
     pub(crate) fn could_land_early(
         &self,
         model: &mut Suspension,
-        at: Duration,
+        clock: Duration,
         input: LabelId,
     ) -> Result<bool, ModelError> {
         if self.is_settled() || model.outline().connections.len() == 1 {
             return Ok(false);
         }
         let mut trial = self.judge.clone();
-        feed(&mut trial, model, self.observed, at, Observation::Sent(input), &[])?;
-        Ok(trial.findings.unspecified.is_some())
+        self.event(Moment { clock, real: self.last_seen.latest }, Observation::Sent(input)).feed(
+            &mut trial,
+            model,
+            &[],
+        )?;
+        Ok(trial.remarks.unspecified.is_some())
+    }
+
+    /// The states of all explanations, also of those that are behind.
+    pub(crate) fn states(&self) -> Vec<StateId> {
+        self.judge.states()
     }
 
     /// Frees the model of all that the referee does not hold. Open races and doubts stay open.
@@ -302,24 +396,12 @@ impl Referee {
     }
 
     fn judges(&mut self) -> impl Iterator<Item = &mut Judge> {
-        let doubts = self.doubts.iter_mut().map(|doubt| &mut doubt.judge);
-        std::iter::once(&mut self.judge).chain(&mut self.both_orders).chain(doubts)
+        std::iter::once(&mut self.judge).chain(&mut self.both_orders).chain(self.doubts.judges())
     }
 }
 
-fn feed(
-    judge: &mut Judge,
-    model: &mut Suspension,
-    order: usize,
-    at: Duration,
-    observation: Observation<'_>,
-    known: &[bool],
-) -> Result<(), ModelError> {
-    match observation {
-        Observation::Sent(input) => judge.push(model.alphabet().connection(input), true, order, at, &[input]),
-        Observation::Received(via, labels) => judge.push(via, false, order, at, labels),
-        Observation::Silence => return judge.silence(model, order, at, known),
-        Observation::Lapse => return judge.update(model, at + INSTANT, known),
-    }
-    judge.update(model, at, known)
+#[derive(Clone, Copy, PartialEq)]
+enum Wait {
+    Quiescence,
+    Response,
 }

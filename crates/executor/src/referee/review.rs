@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId, ModelError, Suspension};
 
-use super::{Observation, Referee, Ruling};
+use super::{Moment, Observation, Referee, Ruling};
 use crate::record::event::{Step, StepKind};
 
 /// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
@@ -24,6 +24,12 @@ pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, V
     (via, labels)
 }
 
+impl From<&Step> for Moment {
+    fn from(step: &Step) -> Self {
+        Self { clock: Duration::from_micros(step.clock_us), real: Duration::from_micros(step.at_us) }
+    }
+}
+
 impl Referee {
     /// Observes a recorded step. `None` if the model has no such input.
     pub(crate) fn review(&mut self, model: &mut Suspension, step: &Step) -> Result<Option<Ruling>, ModelError> {
@@ -35,6 +41,6 @@ impl Referee {
             (StepKind::Lapse, _) => Observation::Lapse,
             _ => Observation::Received(via, &labels),
         };
-        self.observe(model, Duration::from_micros(step.clock_us), observation).map(Some)
+        self.observe(model, step, observation).map(Some)
     }
 }

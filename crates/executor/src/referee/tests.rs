@@ -74,7 +74,8 @@ impl Trial {
     /// The culprit, and the states to blame, each marked `δ` if silence was an option.
     fn blame(&self) -> String {
         let Ok(Ruling::Violation { culprit, states, .. }) = &self.ruling else { panic!("{:?}", self.ruling) };
-        let name = |&(state, settled): &(_, bool)| self.model.state_name(state) + if settled { "δ" } else { "" };
+        let name =
+            |&Stuck { state, is_settled: settled }| self.model.state_name(state) + if settled { "δ" } else { "" };
         let mut names: Vec<_> = states.iter().map(name).collect();
         names.sort();
         format!("{culprit}: {}", names.join(" "))

@@ -194,7 +194,8 @@ impl Session<'_> {
         }
         let culprit = self.episode.omitted + self.episode.steps.len();
         self.episode.push(step);
-        let states: Vec<_> = self.referee.position().iter().map(|&state| (state, true)).collect();
+        let states: Vec<_> =
+            self.referee.position().iter().map(|&state| crate::referee::Stuck { state, is_settled: true }).collect();
         let mut failure =
             explain::failure(&mut self.model, &self.shared.settings, &self.episode, culprit, &states, false)?;
         explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;

@@ -2,15 +2,15 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{LabelId, ModelError, StateId, Suspension, quoted};
+use joust_core::{LabelId, ModelError, Secrets, Suspension, quoted};
 
 use super::{episode::Episode, hints};
+use crate::referee::Stuck;
 use crate::{
     adapter::Diagnostics,
     record::{
         event::{Message, StateEntry, Step, StepKind},
         failure::{Allowed, Failure, FailureKind},
-        secrets::Secrets,
         summary::{Cause, Trouble},
         tally::human,
     },
@@ -31,7 +31,7 @@ pub(crate) fn label_of(
 ) -> Arc<str> {
     match (fitting.first(), message) {
         (Some(&label), _) => model.alphabet().name(label),
-        (None, Some(message)) => quoted(&secrets.bytes(&message.0), 80).into(),
+        (None, Some(message)) => quoted(&secrets.unfinished(&message.0), 80).into(),
         (None, None) => "closed".into(),
     }
 }
@@ -51,7 +51,7 @@ pub(crate) fn failure(
     settings: &Settings,
     episode: &Episode,
     culprit: usize,
-    stuck: &[(StateId, bool)],
+    stuck: &[Stuck],
     race_explains: bool,
 ) -> Result<Failure, ModelError> {
     let mut steps = Vec::from(episode.steps.clone());
@@ -147,13 +147,13 @@ fn name_states(model: &mut Suspension, settings: &Settings, steps: &mut [Step]) 
 
 fn alternatives(
     model: &mut Suspension,
-    stuck: &[(StateId, bool)],
+    stuck: &[Stuck],
     secrets: &Secrets,
 ) -> Result<(Vec<StateEntry>, Vec<Allowed>), ModelError> {
     let (mut states, mut allowed) = (Vec::<StateEntry>::new(), Vec::new());
     let mut stuck = stuck.to_vec();
-    stuck.sort_by_key(|&(state, settled)| (!settled, state));
-    for (state, settled) in stuck.into_iter().take(MAX_ALLOWED) {
+    stuck.sort_by_key(|stuck| (!stuck.is_settled, stuck.state));
+    for Stuck { state, is_settled: settled } in stuck.into_iter().take(MAX_ALLOWED) {
         let place = model.info(state)?.place;
         let place = model.outline().places[place.index()].clone();
         if states.iter().all(|known| *known.name != *place.name) {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, StateId, Suspension};
+use joust_core::{ConnectionId, Suspension};
 
 use crate::{
     record::{
@@ -44,7 +44,7 @@ pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
 }
 
 /// What small change would have made the last of the steps, an output, a right one.
-pub(super) fn near_miss(model: &mut Suspension, stuck: &[(StateId, bool)], steps: &[Step]) -> Option<String> {
+pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck], steps: &[Step]) -> Option<String> {
     let (output, before) = steps.split_last()?;
     let (message, outline) = (&output.message.as_ref()?.0[..], model.outline().clone());
     let (own, mut labels) = labels_of(model, output);
@@ -54,7 +54,7 @@ pub(super) fn near_miss(model: &mut Suspension, stuck: &[(StateId, bool)], steps
     let mut is_right = |via: ConnectionId, bytes: &[u8]| {
         labels.clear();
         model.alphabet().decode(via, Some(bytes), &mut labels);
-        let mut pairs = stuck.iter().flat_map(|stuck| labels.iter().map(|&label| (stuck.0, label)));
+        let mut pairs = stuck.iter().flat_map(|stuck| labels.iter().map(|&label| (stuck.state, label)));
         pairs.any(|(state, label)| model.allows(state, label) == Ok(true))
     };
     if let Some(other) = (0..outline.connections.len()).find(|&via| is_right(ConnectionId::new(via), message)) {

@@ -173,7 +173,10 @@ impl<'a> Session<'a> {
     fn begin_episode(&mut self) -> Result<(), Trouble> {
         self.untold_hang_ups.clear();
         (self.is_unspecified, self.lag) = (false, Duration::ZERO);
-        self.referee.restart(&mut self.model, self.link.clock)?;
+        self.referee.restart(
+            &mut self.model,
+            crate::referee::Moment { clock: self.link.clock, real: self.shared.started.elapsed() },
+        )?;
         self.episode.clear();
         (self.episode_start, self.condition, self.last) = (self.link.clock, Condition::Quiet, Last::Reset);
         (self.unanswered, self.sent_at, self.has_looked) = (0, None, false);
@@ -219,6 +222,11 @@ impl<'a> Session<'a> {
     /// The episode was left at an unknown point.
     pub(crate) fn abandon_episode(&mut self) {
         self.condition = Condition::Broken;
+    }
+
+    /// The marks of the guarded outputs that may have been owed, for all that Joust could tell.
+    pub(crate) fn unsure(&self) -> Vec<usize> {
+        self.referee.unsure()
     }
 
     pub(crate) fn is_over(&self) -> bool {

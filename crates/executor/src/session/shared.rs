@@ -82,7 +82,7 @@ impl Shared {
         self.steps.fetch_add(u64::from(step.kind != StepKind::Lapse), Relaxed);
         self.inputs.fetch_add(u64::from(step.kind == StepKind::Input), Relaxed);
         let mut step = step.clone();
-        self.settings.secrets.hide_in_step(&mut step);
+        step.hide(&self.settings.secrets);
         tracing::debug!(job = step.job, kind = ?step.kind, label = ?step.label, "step");
         self.record(&Event::Step(step))
     }

@@ -217,7 +217,7 @@ impl Session<'_> {
             _ => (Observation::Received(via, &self.labels), Last::Output),
         };
         let was_unexplained = self.referee.position().is_empty();
-        let ruling = self.referee.observe(&mut self.model, Duration::from_micros(step.clock_us), observation)?;
+        let ruling = self.referee.observe(&mut self.model, &step, observation)?;
         self.last = last;
         if step.kind != StepKind::Lapse {
             step.label =
@@ -252,13 +252,18 @@ impl Session<'_> {
         match ruling {
             Ruling::Conforms => Ok(()),
             Ruling::Late(delay) => Err(explain::late(delay).into()),
+            Ruling::Violation { .. } if self.model.alphabet().has_skipped_readings() => {
+                let reason =
+                    "a message fits a template in more ways than Joust tries; give its captures narrower types";
+                Err(Trouble::new(Cause::Limit, reason).into())
+            }
             Ruling::Unspecified(input) => {
                 // The output that gave it away is not its reply.
                 let replies = self.unanswered_requests().max(usize::from(self.model.alphabet().is_request(input)));
                 (self.condition, self.is_unspecified) = (self.unsettled(replies), true);
                 if self.is_recorded {
                     self.tally.unspecified += 1;
-                    let input = self.shared.settings.secrets.text(&self.model.alphabet().name(input)).into();
+                    let input = self.model.alphabet().name(input);
                     self.shared.record(&Event::Unspecified { job: self.job, input })?;
                 }
                 Err(Break::Unspecified)

@@ -82,7 +82,9 @@ impl Map {
                 for step in &moves {
                     let info = model.info(step.to)?;
                     marks.extend(step.covers.map(|transition| outline.transition_mark(transition) as u32));
-                    marks.extend((!info.busy).then(|| outline.place_mark(info.place) as u32));
+                    if !info.busy {
+                        marks.extend(model.places(step.to)?.into_iter().map(|place| outline.place_mark(place) as u32));
+                    }
                 }
                 if self
                     .subsets

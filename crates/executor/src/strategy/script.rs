@@ -42,7 +42,7 @@ impl Scenario {
     pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
         let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
         let mut scenario = Self { is_whole: failure.omitted == 0, ..Self::default() };
-        for step in failure.steps.iter().take(failure.culprit).map(|step| settings.secrets.reveal(step)) {
+        for step in failure.steps.iter().take(failure.culprit).map(|step| step.revealed(&settings.secrets)) {
             let (from, outlook) = (referee.position().to_vec(), referee.outlook());
             scenario.is_chancy |= from.len() != 1 || (outlook.speaks && !outlook.deaf) || !referee.is_settled();
             let mut labels = labels_of(model, &step).1.into_iter();

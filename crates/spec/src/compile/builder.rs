@@ -1,13 +1,14 @@
 //! Puts a specification together, for every format.
 
-use std::{path::Path, sync::Arc};
+use std::{path::Path, sync::Arc, time::Duration};
 
-use joust_core::{Connection, LabelId, Outline, Place, PlaceId, Transition, TransitionId};
+use joust_core::{Connection, LabelId, Outline, Place, PlaceId, Transition, TransitionId, Value};
 use rustc_hash::FxHashMap;
 
 use crate::{
-    Source, Spec, Value, WireSyntax,
-    spec::{Action, Location, Program, Rule, RuleData},
+    Source, WireSyntax,
+    data::pattern::Pattern,
+    program::{Action, Compiled, Frame, Location, Program, Rule, RuleData},
 };
 
 /// One label of a transition, with its guard and updates.
@@ -31,8 +32,11 @@ pub(crate) struct Builder {
     pub name: Option<String>,
     pub wire: WireSyntax,
     pub ignores_unspecified: bool,
-    pub knows_job: bool,
-    pub variables: Vec<String>,
+    pub frame: Frame,
+    /// The first state of each client. Without clients, it is the outline's.
+    pub seats: Vec<PlaceId>,
+    /// The transitions whose replies have a `response` of their own.
+    pub responses: FxHashMap<TransitionId, Duration>,
     pub values: Vec<Value>,
     labels: FxHashMap<Arc<str>, LabelId>,
     /// For each point between a label and its replies, the state that the label was taken in.
@@ -95,7 +99,8 @@ impl Builder {
                     label: step.label,
                     to: next,
                     line: step.line,
-                    covers: is_last.then_some(id),
+                    transition: id,
+                    completes: is_last,
                     data: step.data.clone(),
                 }));
                 at = next;
@@ -107,7 +112,7 @@ impl Builder {
         &self.rules
     }
 
-    pub(crate) fn finish(mut self, source: Source) -> Spec {
+    pub(crate) fn finish(mut self, source: Source) -> Compiled {
         let places = self.outline.places.len();
         let written = (0..places).map(|index| (PlaceId::new(index), false));
         let all = written.chain(self.waypoints.iter().map(|&place| (place, true)));
@@ -130,21 +135,41 @@ impl Builder {
             self.outline.connections.push(Connection { name: "".into(), starts_open: true });
         }
         self.outline.has_inputs = self.rules.iter().any(|rule| rule.label.is_input());
-        self.outline.may_hang_up =
-            self.actions.iter().filter(|action| action.is_hang_up()).map(|action| action.via).collect();
+        self.outline.has_deltas = self.rules.iter().any(|rule| rule.label == LabelId::DELTA);
+        describe_actions(&mut self.outline, &self.actions);
+        let replies = self.rules.iter().filter(|rule| rule.from as usize >= places && !self.responses.is_empty());
+        let responses = replies.filter_map(|rule| Some((rule.from, *self.responses.get(&rule.transition)?))).collect();
+        if self.seats.is_empty() {
+            self.seats.push(self.outline.initial);
+        }
         let file_stem = || Path::new(source.name()).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let program = Program {
             name: self.name.unwrap_or_else(file_stem),
-            source,
-            initial: self.outline.initial.index() as u32,
+            source: Arc::new(source),
+            responses,
+            initial: self.seats.iter().map(|place| place.index() as u32).collect(),
             outline: Arc::new(self.outline),
             wire: self.wire,
             ignores_unspecified: self.ignores_unspecified,
-            knows_job: self.knows_job,
-            variables: self.variables,
+            frame: self.frame,
             locations,
             rules: self.rules,
         };
-        Spec { program: Arc::new(program), actions: Arc::new(self.actions), initial_values: self.values.into() }
+        Compiled {
+            secrets: Arc::default(),
+            program: Arc::new(program),
+            actions: Arc::new(self.actions),
+            initial_values: self.values.into(),
+        }
     }
+}
+
+/// Puts into the outline what the driver has to know of the messages.
+pub(super) fn describe_actions(outline: &mut Outline, actions: &[Action]) {
+    let hang_ups = || actions.iter().filter(|action| action.is_hang_up());
+    let connections = (0..outline.connections.len()).map(joust_core::ConnectionId::new);
+    outline.may_hang_up =
+        connections.filter(|&via| hang_ups().any(|action| outline.has_clients || action.via == via)).collect();
+    outline.has_exit_codes = hang_ups().any(|action| matches!(action.pattern(), Some(Pattern::Closed(Some(_)))));
+    outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.crash.is_some());
 }

@@ -1,55 +1,55 @@
 //! From the YAML of a specification to its states and rules.
 
 pub(crate) mod builder;
-mod messages;
+mod context;
+mod declarations;
+mod inputs;
+mod outputs;
+mod request;
+mod timers;
 mod transitions;
 
 use compact_str::CompactString;
-use joust_core::{Connection, PlaceId};
+use joust_core::PlaceId;
 use rustc_hash::FxHashMap;
 
-pub(crate) use messages::remap;
+pub(crate) use declarations::remap;
 
 use crate::{
-    Diagnostic, Source, Spec, SpecSyntax, Value,
-    data::{expr::Problem, template::Part},
+    Diagnostic, Source, SpecSyntax,
+    data::template::Part,
     diagnostic::near_miss,
-    spec::Form,
-    syntax::{ConnectionSyntax, Unspecified},
-    yaml::{At, Entries, Node, Or, Span},
+    expr::Definitions,
+    program::{Action, Compiled, Form, Input},
+    yaml::{Node, Span},
 };
 use builder::Builder;
-use messages::Messages;
 
-/// A set of connections is one machine word.
-const MAX_CONNECTIONS: usize = 64;
 /// Shared transitions multiply: each is one rule or more in each of its states.
 const MAX_RULES: usize = 20_000_000;
 
-pub(crate) fn yaml(source: Source) -> Result<Spec, Diagnostic> {
+pub(crate) fn yaml(source: Source) -> Result<Compiled, Diagnostic> {
     let builder = {
         let syntax: SpecSyntax = Node::parse(&source)?.read(&source)?;
-        let mut compiler = Compiler { source: &source, builder: Builder::default(), places: FxHashMap::default() };
+        let mut compiler = Compiler {
+            source: &source,
+            builder: Builder::default(),
+            places: FxHashMap::default(),
+            definitions: Definitions::default(),
+        };
         compiler.declarations(&syntax)?;
         let declared = compiler.builder.actions.len();
         compiler.states(&syntax)?;
         compiler.check_spelling(declared)?;
         compiler.find_computed_holes();
+        syntax.clients.iter().try_for_each(|clients| compiler.seat_clients(clients))?;
         compiler.builder
     };
     Ok(builder.finish(source))
 }
 
-fn located(source: &Source, node: &Node) -> impl Fn(Problem) -> Diagnostic {
-    move |(message, help)| help.into_iter().fold(source.error(node, message), Diagnostic::help)
-}
-
-fn is_identifier(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-}
-
 struct Compiler<'a> {
+    definitions: Definitions,
     source: &'a Source,
     builder: Builder,
     /// Short names are held in the table itself, so that a lookup goes to memory once.
@@ -57,53 +57,6 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
-    fn declarations(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
-        let builder = &mut self.builder;
-        builder.name = syntax.name.clone();
-        builder.wire = syntax.wire.clone();
-        builder.ignores_unspecified = syntax.unspecified_inputs == Unspecified::Ignore;
-        for (name, value) in &syntax.vars.0 {
-            if !is_identifier(name) {
-                let error = self.source.error(&name.node, format!("`{}` cannot be a name in an expression", **name));
-                return Err(error.help("use ASCII letters, digits and `_`"));
-            }
-            builder.variables.push(name.value.clone());
-            builder.values.push(value.clone());
-        }
-        let mut inputs = syntax.inputs.0.iter().map(|input| &input.1);
-        let is_declared = |params: &Entries<_>| params.0.iter().any(|param| *param.0 == Spec::JOB);
-        let has_job = |text: &At<String>| text.replace(' ', "").contains("{{job}}");
-        if !builder.variables.iter().any(|name| name == Spec::JOB)
-            && !is_declared(&syntax.params)
-            && !inputs.clone().any(|input| is_declared(&input.params))
-            && inputs.any(|input| input.send.iter().chain(&input.hex).any(has_job))
-        {
-            builder.variables.push(Spec::JOB.to_owned());
-            builder.values.push(Value::Int(0));
-            builder.knows_job = true;
-        }
-        if let Some(connections) = &syntax.connections {
-            let connection = |name: &str, starts_open| Connection { name: name.into(), starts_open };
-            let list: Vec<_> = match &connections.value {
-                Or::Short(names) => names.iter().map(|name| connection(name, true)).collect(),
-                Or::Long(map) => {
-                    map.0.iter().map(|(name, at)| connection(name, *at == ConnectionSyntax::Open)).collect()
-                }
-            };
-            let repeats = |at: usize| list[..at].iter().any(|earlier| earlier.name == list[at].name);
-            if !(1..=MAX_CONNECTIONS).contains(&list.len()) || (0..list.len()).any(repeats) {
-                let message = format!("name 1 to {MAX_CONNECTIONS} connections, each once");
-                return Err(self.source.error(&connections.node, message));
-            }
-            builder.outline.connections = list;
-        }
-        let messages = Messages::new(self.source, &builder.variables, &builder.outline.connections, &syntax.params)?;
-        for action in messages.actions(&syntax.inputs, &syntax.outputs)? {
-            builder.declare(action.1);
-        }
-        Ok(())
-    }
-
     fn states(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
         for (name, key, _) in self.entries(&syntax.states, "`states` maps each state to its transitions")? {
             self.places.insert(name.into(), self.builder.place(name, key.line));
@@ -183,11 +136,24 @@ impl Compiler<'_> {
     fn check_spelling(&self, declared: usize) -> Result<(), Diagnostic> {
         let (declared, undeclared) = self.builder.actions.split_at(declared);
         let mut used = vec![false; self.builder.actions.len()];
-        self.builder.rules().iter().filter_map(|rule| rule.label.index()).for_each(|index| used[index] = true);
+        for rule in self.builder.rules() {
+            let told = rule.data().tells.iter().map(|tell| tell.action);
+            told.chain(rule.label.index()).for_each(|index| used[index] = true);
+        }
+        if let Some(action) = undeclared.first().filter(|_| self.builder.wire.is_http()) {
+            let help = if action.is_input() {
+                "under `inputs`, give it a `request`"
+            } else {
+                "under `outputs`, give it a `status`"
+            };
+            return Err(self
+                .source
+                .error_on_line(action.line, format!("`{}` is not mapped to HTTP", action.name))
+                .help(help));
+        }
         let unused: Vec<_> = declared.iter().zip(used).filter(|found| !found.1).map(|found| found.0).collect();
         for action in undeclared {
-            let is_slip =
-                |other: &&&crate::spec::Action| other.is_input() == action.is_input() && action.name.len() > 3;
+            let is_slip = |other: &&&Action| other.is_input() == action.is_input() && action.name.len() > 3;
             if let Some(near) = near_miss(&action.name, unused.iter().filter(is_slip).map(|other| &*other.name)) {
                 let message =
                     format!("`{}` is not mapped to a message, and the mapping of `{near}` is never used", action.name);
@@ -201,13 +167,18 @@ impl Compiler<'_> {
         let updates = self.builder.rules().iter().filter_map(|rule| rule.data.as_ref()).flat_map(|data| &data.updates);
         let changing: rustc_hash::FxHashSet<_> = updates.map(|update| update.slot).collect();
         for action in &mut self.builder.actions {
-            if let Form::Input { message: Some(parts), computed, .. } = &mut action.form {
-                computed.extend(parts.iter().filter_map(|part| match part {
-                    Part::Hole(hole, _) if hole.slots.iter().any(|slot| changing.contains(&slot.1)) => {
-                        Some(hole.clone())
-                    }
-                    _ => None,
-                }));
+            let Form::Input(input) = &mut action.form else { continue };
+            let Input { message, address, computed, .. } = &mut **input;
+            let in_message = message
+                .iter_mut()
+                .flatten()
+                .filter_map(|part| if let Part::Hole(hole, _) = part { Some(hole) } else { None });
+            for hole in in_message
+                .chain(address)
+                .filter(|hole| hole.expr.slots.iter().any(|slot| changing.contains(&slot.index)))
+            {
+                hole.computed = Some(computed.len());
+                computed.push(hole.expr.clone());
             }
         }
     }

@@ -4,14 +4,22 @@ use std::sync::Arc;
 
 use joust_core::{LabelId, PlaceId};
 
-use super::{Compiler, MAX_RULES, builder::Step, is_identifier, located};
+use super::{
+    Compiler, MAX_RULES,
+    builder::Step,
+    context::{expression_text, located},
+    timers::timeout_of,
+};
 use crate::{
     Diagnostic,
-    data::expr::{Parsed, Problem},
-    spec::{Param, RuleData, Update},
-    syntax::TransitionSyntax,
+    data::pattern::Param,
+    expr::{Definitions, Expr, Parsed, Problem, tree::is_identifier},
+    program::{Equation, RuleData, Tell, Update},
+    syntax::{TellSyntax, TransitionSyntax},
     yaml::{At, Entries, Kind, Node, Or},
 };
+
+const RECEIVER: &str = "receiver";
 
 /// The names that a transition's expressions see, in the order of their slots.
 #[derive(Clone)]
@@ -38,7 +46,7 @@ impl Compiler<'_> {
         for item in value.items() {
             let line = if matches!(value.kind, Kind::List(_)) { item.line } else { key.line };
             let long = if item.text().is_none() { Some(item.read::<TransitionSyntax>(self.source)?) } else { None };
-            let mut scope = Scope { names: self.builder.variables.clone(), given: self.builder.variables.len() };
+            let mut scope = Scope { names: self.builder.frame.names.clone(), given: self.builder.frame.names.len() };
             let guard = long.as_ref().and_then(|long| long.guard.as_ref());
             let mut first = self.step(text, key, guard, &mut scope)?;
             first.line = line;
@@ -52,12 +60,17 @@ impl Compiler<'_> {
                 (replies, written) = self.replies(long, &mut scope)?;
                 let guard = guard.map(|guard| format!(" [{}]", **guard)).unwrap_or_default();
                 label = format!("{text}{guard}{written}").into();
-                let updates = self.updates(&long.updates, &scope.names)?;
-                for step in replies.last_mut().map_or(std::slice::from_mut(&mut first), Vec::as_mut_slice) {
-                    if !updates.is_empty() {
-                        Arc::make_mut(step.data.get_or_insert_default()).updates = updates.clone();
+                let tells = self.tells(&long.tell.0, &mut scope)?;
+                let updates =
+                    [self.updates(&long.updates, &scope.names)?, self.timer_updates(long, &scope.names)?].concat();
+                if !updates.is_empty() || !tells.is_empty() {
+                    for step in replies.last_mut().map_or(std::slice::from_mut(&mut first), Vec::as_mut_slice) {
+                        let data = Arc::make_mut(step.data.get_or_insert_default());
+                        data.updates = updates.clone();
+                        data.tells = tells.clone();
                     }
                 }
+                self.pace(long, &mut first, &mut replies)?;
                 for to in long.to.iter().flat_map(|to| &to.0) {
                     targets.push(Some(self.place(to, &to.node)?));
                 }
@@ -121,26 +134,31 @@ impl Compiler<'_> {
         guard: Option<&At<String>>,
         scope: &mut Scope,
     ) -> Result<Step, Diagnostic> {
-        let (label, arguments) = self.label(text, node)?;
+        let timeout = timeout_of(text).map(|written| self.timeout(&written, node, &mut scope.names)).transpose()?;
+        let (label, arguments) = if timeout.is_some() { (LabelId::TAU, None) } else { self.label(text, node)? };
         let action = label.index().map(|index| &self.builder.actions[index]);
         let params = action.map_or(&[][..], |action| &action.params);
-        if params.is_empty() && guard.is_none() && arguments.is_none() {
+        if params.is_empty() && guard.is_none() && arguments.is_none() && timeout.is_none() {
             return Ok(Step::plain(label, node.line));
         }
-        let mut data = RuleData::default();
-        bind_arguments(&mut data, params, arguments, node.line, scope).map_err(located(self.source, node))?;
+        let equal =
+            equations(&self.definitions, params, arguments, node.line, scope).map_err(located(self.source, node))?;
+        let mut data = RuleData { equal, timeout, ..RuleData::default() };
         let first = scope.names.len();
         let visible = |param: &Param| is_identifier(&param.name) && !scope.names[..scope.given].contains(&param.name);
         let names: Vec<_> =
             params.iter().map(|param| if visible(param) { param.name.clone() } else { String::new() }).collect();
         scope.names.extend(names);
-        if label.is_input() {
+        if label.is_input() || timeout.is_some() {
             scope.given = scope.names.len();
         }
         match guard {
             Some(guard) if **guard == "else" => data.otherwise = true,
             Some(guard) => {
-                split_guard(&mut data, guard, &scope.names, first).map_err(located(self.source, &guard.node))?
+                let parsed = self.definitions.parse(guard, guard.node.line);
+                parsed
+                    .and_then(|parsed| split_guard(&mut data, &parsed, &scope.names, first))
+                    .map_err(located(self.source, &guard.node))?;
             }
             None => {}
         }
@@ -172,57 +190,97 @@ impl Compiler<'_> {
         Ok((label, arguments))
     }
 
+    /// Brings `receiver` into scope, if there is one.
+    fn tells(&mut self, written: &[At<TellSyntax>], scope: &mut Scope) -> Result<Vec<Tell>, Diagnostic> {
+        let mut tells = Vec::<Tell>::new();
+        let inner = Scope { names: [&scope.names[..], &[RECEIVER.to_owned()]].concat(), given: scope.given };
+        for syntax in written {
+            let wrong = |message: &str| Err(self.source.error(&syntax.node, message));
+            let group = match (&syntax.each, &syntax.any) {
+                _ if !self.builder.outline.has_clients => return wrong("`tell` goes with `clients`"),
+                (None, Some(_)) if tells.iter().any(|tell| tell.is_for_one) => {
+                    return wrong("a transition has at most one `any`");
+                }
+                (Some(group), None) | (None, Some(group)) => self.expression(group, &scope.names)?,
+                _ => return wrong("`tell` needs one of `each` and `any`, to say who gets the output"),
+            };
+            let node = &syntax.output.node;
+            let (label, arguments) = self.label(&syntax.output, node)?;
+            let action = label
+                .index()
+                .filter(|_| label.is_output())
+                .ok_or_else(|| self.source.error(node, "this is not an output"))?;
+            let params = &self.builder.actions[action].params;
+            let equal = equations(&self.definitions, params, arguments, node.line, &inner)
+                .map_err(located(self.source, node))?;
+            let argument = |index| equal.iter().find(|equal| equal.argument == index).map(|equal| equal.value.clone());
+            tells.push(Tell {
+                action,
+                arguments: (0..params.len()).map(argument).collect(),
+                group,
+                receiver: scope.names.len(),
+                is_for_one: syntax.any.is_some(),
+                then: syntax
+                    .then
+                    .as_ref()
+                    .map(|then| self.place(then, &then.node))
+                    .transpose()?
+                    .map(|place| place.index() as u32),
+            });
+        }
+        if tells.iter().any(|tell| tell.is_for_one) {
+            *scope = inner;
+        }
+        Ok(tells)
+    }
+
+    fn expression(&self, node: &Node, scope: &[String]) -> Result<Expr, Diagnostic> {
+        let bound = self.definitions.parse(&expression_text(node), node.line).and_then(|parsed| parsed.bind(scope));
+        bound.map_err(located(self.source, node))
+    }
+
+    /// The name and the keys of `name[a][b]`.
+    pub(super) fn target(&self, target: &At<String>, scope: &[String]) -> Result<(String, Vec<Expr>), Diagnostic> {
+        let here = located(self.source, &target.node);
+        let (mut root, mut path) = (self.definitions.parse(target, target.node.line).map_err(&here)?, Vec::new());
+        while let Some([container, key]) = root.index() {
+            path.insert(0, key.bind(scope).map_err(&here)?);
+            root = container;
+        }
+        Ok((root.name().unwrap_or(target).to_owned(), path))
+    }
+
     fn updates(&self, entries: &Entries<Node>, scope: &[String]) -> Result<Vec<Update>, Diagnostic> {
-        let variables = &self.builder.variables;
+        let frame = &self.builder.frame;
+        let variables = || (0..frame.names.len()).filter(|&slot| frame.is_variable(slot));
         let update = |(target, value): &(At<String>, Node)| {
-            let here = located(self.source, &target.node);
-            let (mut root, mut path) = (Parsed::new(target, target.node.line).map_err(&here)?, Vec::new());
-            while let Some([container, key]) = root.index() {
-                path.insert(0, key.bind(scope).map_err(&here)?);
-                root = container;
-            }
-            let name = root.name().unwrap_or(target);
-            let slot = variables.iter().position(|known| known == name).ok_or_else(|| {
+            let (name, path) = self.target(target, scope)?;
+            let slot = variables().find(|&slot| frame.names[slot] == name).ok_or_else(|| {
                 let error = self.source.error(&target.node, format!("unknown variable `{name}`"));
-                error.nearest(name, variables).help("declare it under `vars`")
+                error.nearest(&name, variables().map(|slot| &frame.names[slot])).help("declare it under `vars`")
             })?;
-            let bound = Parsed::new(&expression_text(value), value.line).and_then(|value| value.bind(scope));
-            Ok(Update { slot, path, value: bound.map_err(located(self.source, value))? })
+            Ok(Update { slot, path, value: self.expression(value, scope)?, is_timer: false })
         };
         entries.0.iter().map(update).collect()
     }
 }
 
-/// YAML reads `[a, b]` and `{k: v}` before CEL can, so they are put back together.
-fn expression_text(node: &Node) -> String {
-    match &node.kind {
-        Kind::Plain(text) | Kind::Quoted(text) => text.to_string(),
-        Kind::List(items) => format!("[{}]", items.iter().map(expression_text).collect::<Vec<_>>().join(", ")),
-        Kind::Map(entries) => {
-            let entry =
-                |(key, value): &(Node, Node)| format!("{:?}: {}", key.text().unwrap_or(""), expression_text(value));
-            format!("{{{}}}", entries.iter().map(entry).collect::<Vec<_>>().join(", "))
-        }
-    }
-}
-
 /// Ties each argument to what stands in the label's parentheses, or else to what its name says.
-fn bind_arguments(
-    data: &mut RuleData,
+fn equations(
+    definitions: &Definitions,
     params: &[Param],
     written: Option<&str>,
     line: u32,
     scope: &Scope,
-) -> Result<(), Problem> {
+) -> Result<Vec<Equation>, Problem> {
+    let equation = |argument, value: &Parsed| Ok(Equation { argument, value: value.bind(&scope.names)? });
     let Some(written) = written else {
-        for (index, param) in params.iter().enumerate() {
-            if !is_identifier(&param.name) || scope.names[..scope.given].contains(&param.name) {
-                data.equal.push((index, Parsed::new(&param.name, line)?.bind(&scope.names)?));
-            }
-        }
-        return Ok(());
+        let is_known =
+            |name: &String| !is_identifier(name) || definitions.has(name) || scope.names[..scope.given].contains(name);
+        let known = params.iter().enumerate().filter(|(_, param)| is_known(&param.name));
+        return known.map(|(index, param)| equation(index, &definitions.parse(&param.name, line)?)).collect();
     };
-    let arguments = Parsed::new(&format!("[{written}]"), line)?.items().unwrap_or_default();
+    let arguments = definitions.parse(&format!("[{written}]"), line)?.items().unwrap_or_default();
     if arguments.len() != params.len() {
         let names: Vec<_> = params.iter().map(|param| param.name.as_str()).collect();
         let message = format!("the label has {}, not {}", joust_core::count(params.len(), "argument"), arguments.len());
@@ -230,17 +288,15 @@ fn bind_arguments(
             true => "its message under `inputs` or `outputs` has no {{ holes }} or captures".to_owned(),
             false => format!("they are ({}); write `_` for any value", names.join(", ")),
         };
-        return Err((message, Some(help)));
+        return Err(Problem { message, help: Some(help) });
     }
-    for (index, argument) in arguments.iter().enumerate().filter(|(_, argument)| argument.name() != Some("_")) {
-        data.equal.push((index, argument.bind(&scope.names)?));
-    }
-    Ok(())
+    let given = arguments.iter().enumerate().filter(|(_, argument)| argument.name() != Some("_"));
+    given.map(|(index, argument)| equation(index, argument)).collect()
 }
 
 /// Sorts the parts of a guard by what they say of the arguments, which start at slot `first`.
-fn split_guard(data: &mut RuleData, guard: &At<String>, scope: &[String], first: usize) -> Result<(), Problem> {
-    for part in Parsed::new(guard, guard.node.line)?.conjuncts() {
+fn split_guard(data: &mut RuleData, guard: &Parsed, scope: &[String], first: usize) -> Result<(), Problem> {
+    for part in guard.conjuncts() {
         let whole = part.bind(scope)?;
         if !whole.reads_from(first) {
             data.before.push(whole);
@@ -248,19 +304,11 @@ fn split_guard(data: &mut RuleData, guard: &At<String>, scope: &[String], first:
         }
         let solved = |argument: &Parsed, other: &Parsed| {
             let index = scope[first..].iter().position(|name| Some(name.as_str()) == argument.name())?;
-            Some((index, other.bind(scope).ok().filter(|other| !other.reads_from(first))?))
+            Some(Equation { argument: index, value: other.bind(scope).ok().filter(|other| !other.reads_from(first))? })
         };
-        // An equation after another kind of part may rely on that part to be defined.
-        match part
-            .equation()
-            .filter(|_| data.after.is_empty())
-            .and_then(|[a, b]| solved(&a, &b).or_else(|| solved(&b, &a)))
-        {
-            Some(equal) => data.equal.push(equal),
-            None => {
-                data.literals.extend(part.survey()?.literals);
-                data.after.push(whole);
-            }
+        match part.equation().and_then(|[a, b]| solved(&a, &b).or_else(|| solved(&b, &a))) {
+            Some(equal) if data.after.is_empty() => data.equal.push(equal),
+            _ => data.after.push(whole),
         }
     }
     Ok(())

@@ -1,85 +1,118 @@
 //! The values that a parameter or a capture can take.
 
-use joust_core::Random;
-use rand::{RngExt, seq::IndexedRandom};
+use std::sync::Arc;
 
-use crate::{Value, data::expr::Expr};
+use joust_core::{Choices, ModelError, Value};
+
+use crate::data::json::from_json;
+use crate::expr::Expr;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Domain {
-    List(Vec<Value>),
-    /// Both ends included.
-    Range(i64, i64),
+    Fixed(Choices),
     /// The items of a list, or the keys of a map, in the current state.
     From(Expr),
     Int,
+    Number,
+    Bool,
     Text,
+    Bytes,
     /// Whatever a JSON message holds.
     Any,
 }
 
+fn integer(bytes: &[u8]) -> Option<Value> {
+    Value::int(std::str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?.parse().ok()?)
+}
+
 impl Domain {
-    /// Reads `int`, `string` or `LOW..HIGH`.
+    /// Reads the name of a type, or `LOW..HIGH`.
     pub(crate) fn from_text(text: &str) -> Option<Self> {
-        match text {
-            "int" => Some(Self::Int),
-            "string" => Some(Self::Text),
+        Some(match text {
+            "int" => Self::Int,
+            "number" => Self::Number,
+            "bool" => Self::Bool,
+            "string" => Self::Text,
+            "bytes" => Self::Bytes,
             _ => {
                 let (low, high) = text.split_once("..")?;
-                let (low, high) = (low.trim().parse().ok()?, high.trim().parse().ok()?);
-                (low <= high).then_some(Self::Range(low, high))
+                let end = |text: &str| Value::int(text.trim().parse().ok()?)?.as_int();
+                let (low, high) = (end(low)?, end(high)?);
+                (low <= high).then_some(Self::Fixed(Choices::Range { low, high }))?
             }
-        }
+        })
     }
 
-    pub(crate) fn is_integer(&self) -> bool {
-        matches!(self, Self::Int | Self::Range(..))
+    /// The values to send, in a state with these values. A type has none.
+    pub(crate) fn choices(&self, values: &[Value]) -> Result<Option<Choices>, ModelError> {
+        Ok(match self {
+            Self::Fixed(choices) => Some(choices.clone()),
+            Self::Bool => Some(Choices::List(Arc::new(vec![Value::Bool(false), Value::Bool(true)]))),
+            Self::From(from) => Some(Choices::List(offered(from, values)?)),
+            _ => None,
+        })
+    }
+
+    /// The most bytes at the start of a message that could be one value, where that is plain to see.
+    pub(crate) fn reach(&self, bytes: &[u8]) -> usize {
+        let span = |fits: fn(&u8) -> bool| bytes.iter().take_while(|byte| fits(byte)).count();
+        match self {
+            Self::Int | Self::Fixed(Choices::Range { .. }) => span(|byte| byte.is_ascii_digit() || *byte == b'-'),
+            Self::Number => span(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte)),
+            _ => bytes.len(),
+        }
     }
 
     /// The value of this domain that is written as these bytes.
     pub(crate) fn read(&self, bytes: &[u8]) -> Option<Value> {
         match self {
-            Self::List(values) => values.iter().find(|value| value.to_bytes() == bytes).cloned(),
-            Self::Int | Self::Range(..) => self.admit(Value::Int(std::str::from_utf8(bytes).ok()?.parse().ok()?)),
-            _ => Some(Value::from_bytes(bytes)),
+            Self::Fixed(Choices::List(values)) => values.iter().find(|value| *value.to_bytes() == *bytes).cloned(),
+            Self::Int | Self::Fixed(Choices::Range { .. }) => self.member(&integer(bytes)?),
+            Self::Number => integer(bytes).or_else(|| {
+                std::str::from_utf8(bytes)
+                    .ok()?
+                    .parse()
+                    .ok()
+                    .filter(|number: &f64| number.is_finite())
+                    .map(Value::Float)
+            }),
+            Self::Bool | Self::Fixed(Choices::Record(_)) => {
+                self.member(&from_json(&serde_json::from_slice(bytes).ok()?))
+            }
+            _ => self.member(&Value::from_bytes(bytes)),
         }
     }
 
-    /// The value as a member of this domain. On the wire `7` and `"7"` are one message, so a
-    /// specification that computes the one where a capture gives the other is still understood.
-    pub(crate) fn admit(&self, value: Value) -> Option<Value> {
-        match (self, &value) {
-            (Self::Range(low, high), Value::Int(number)) => (low..=high).contains(&number).then_some(value),
-            (Self::List(values), _) if values.contains(&value) => Some(value),
-            (Self::Int, Value::Int(_)) | (Self::Text, Value::Text(_)) | (Self::Any | Self::From(_), _) => Some(value),
-            _ => self.read(&value.to_bytes()),
-        }
-    }
-
-    /// A random member of a list or a range. Half of a range's draws are at or next to its ends.
-    pub(crate) fn draw(&self, random: &mut Random) -> Option<Value> {
-        match *self {
-            Self::List(ref values) => values.choose(random).cloned(),
-            Self::Range(low, high) if random.random() => ends(low, high).choose(random).map(|&n| Value::Int(n)),
-            Self::Range(low, high) => Some(Value::Int(random.random_range(low..=high))),
+    /// The member that equals a value. A type is kept: `"7"` is no int, and null no string.
+    pub(crate) fn member(&self, value: &Value) -> Option<Value> {
+        match (self, value.plain()) {
+            (Self::Fixed(choices @ Choices::List(values)), Value::Text(text)) => choices.member(value).or_else(|| {
+                values.iter().find(|own| matches!(own, Value::Spelled(spelled) if *spelled.text == **text)).cloned()
+            }),
+            (Self::Fixed(choices), _) => choices.member(value),
+            (Self::Int, _) => Value::int(value.as_int()?),
+            (Self::Number, Value::Int(_) | Value::Float(_)) | (Self::Bool, Value::Bool(_)) => {
+                Some(value.plain().clone())
+            }
+            (Self::Text, _) => value.as_bytes().map(Value::from_bytes),
+            (Self::Bytes, _) => value.as_bytes().map(|bytes| Value::Bytes(bytes.into())),
+            (Self::Any | Self::From(_), _) => Some(value.clone()),
             _ => None,
         }
     }
 
-    /// Members that are simpler than `value`, simplest first.
-    pub(crate) fn simpler(&self, value: &Value) -> Vec<Value> {
-        match (self, value) {
-            (Self::List(values), _) => values.iter().take_while(|other| *other != value).take(4).cloned().collect(),
-            (&Self::Range(low, high), &Value::Int(number)) => {
-                let gap = i128::from(number) - i128::from(0.clamp(low, high));
-                let steps = std::iter::successors(Some(gap), |gap| Some(gap / 2)).take_while(|&gap| gap != 0);
-                steps.map(|step| Value::Int((i128::from(number) - step) as i64)).collect()
-            }
-            _ => Vec::new(),
-        }
+    /// A value that the specification computed, as a member. In text, `7` and `"7"` are one message, so
+    /// a specification that computes the one where a capture gives the other is still understood.
+    pub(crate) fn admit(&self, value: &Value) -> Option<Value> {
+        self.member(value).or_else(|| self.read(&value.to_bytes()))
     }
 }
 
-pub(crate) fn ends(low: i64, high: i64) -> [i64; 4] {
-    [low, high, low.saturating_add(1).min(high), high.saturating_sub(1).max(low)]
+/// The items of a list, or the keys of a map.
+pub(crate) fn offered(from: &Expr, values: &[Value]) -> Result<Arc<Vec<Value>>, ModelError> {
+    match from.eval(values)? {
+        Value::List(items) => Ok(items),
+        Value::Map(entries) => Ok(Arc::new(entries.keys().cloned().collect())),
+        other => Err(from.error(format!("this needs a list or a map, not {other}"))),
+    }
 }

@@ -1,46 +1,90 @@
 //! Messages with holes, written as text or as hex.
 
-use crate::Value;
+use crate::data::json::{from_json, to_json};
+use joust_core::{Value, percent_encoded};
+
+/// The most ways of fitting one message that are listed, and the most bytes that are gone through for them.
+const MAX_READINGS: usize = 4096;
+const MAX_WORK: usize = 32 << 20;
 
 /// How a hole's value is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Encoding {
     Text,
-    Unsigned { bytes: usize, little: bool },
+    Unsigned {
+        bytes: usize,
+        little: bool,
+    },
+    /// One segment of a URL's path, or a name or value in a query or a form.
+    Percent,
+    /// Several segments of a URL's path, which may be percent-encoded already.
+    Path,
+    /// The value of an HTTP header.
+    Header,
+    /// A whole JSON value.
+    Json,
+    /// The inside of a JSON string.
+    JsonText,
 }
 
 impl Encoding {
     fn named(name: &str) -> Option<Self> {
+        if name == "path" {
+            return Some(Self::Path);
+        }
         let (bits, little) = name.strip_suffix("le").map_or((name, false), |bits| (bits, true));
         let bytes = [("u8", 1), ("u16", 2), ("u24", 3), ("u32", 4), ("u64", 8)].iter().find(|known| known.0 == bits)?.1;
         Some(Self::Unsigned { bytes, little })
     }
 
     pub(crate) fn write(self, value: &Value, out: &mut Vec<u8>) -> Result<(), String> {
-        match (self, value) {
-            (Self::Text, _) => out.extend(value.to_bytes()),
-            (Self::Unsigned { bytes, little }, &Value::Int(number))
-                if number >= 0 && i128::from(number) >> (8 * bytes) == 0 =>
-            {
+        match self {
+            Self::Text => out.extend(&*value.to_bytes()),
+            Self::Percent => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
+            Self::Path => out.extend(percent_encoded(&value.to_bytes(), b"/%").bytes()),
+            Self::Header if value.to_bytes().iter().any(|byte| byte.is_ascii_control() && *byte != b'\t') => {
+                return Err(format!(
+                    "{value} has a line break or another control character, which a header cannot hold"
+                ));
+            }
+            Self::Header => out.extend(&*value.to_bytes()),
+            Self::Json => out.extend(to_json(value).to_string().bytes()),
+            Self::JsonText => {
+                let json = serde_json::Value::from(String::from_utf8_lossy(&value.to_bytes())).to_string();
+                out.extend(&json.as_bytes()[1..json.len() - 1]);
+            }
+            Self::Unsigned { bytes, little } => {
+                let number = value.as_int().filter(|number| number >> (8 * bytes) == 0);
+                let number =
+                    number.ok_or_else(|| format!("{value} is not an unsigned integer of {} bits", 8 * bytes))? as u64;
                 out.extend(if little {
                     number.to_le_bytes()[..bytes].to_vec()
                 } else {
                     number.to_be_bytes()[8 - bytes..].to_vec()
                 });
             }
-            (Self::Unsigned { bytes, .. }, _) => {
-                return Err(format!("{value} is not an unsigned integer of {} bits", 8 * bytes));
-            }
         }
         Ok(())
     }
 
-    pub(crate) fn read_unsigned(self, bytes: &[u8]) -> Option<i64> {
-        let push = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
+    /// What `write` was given: a value where the encoding tells its type, and else its text.
+    pub(crate) fn read(self, bytes: &[u8]) -> Option<Value> {
+        let push = |number: i128, byte: &u8| number << 8 | i128::from(*byte);
+        let json = |bytes: &[u8]| serde_json::from_slice(bytes).ok().map(|json| from_json(&json));
         match self {
-            Self::Text => None,
-            Self::Unsigned { little: true, .. } => bytes.iter().rev().fold(0, push).try_into().ok(),
-            Self::Unsigned { .. } => bytes.iter().fold(0, push).try_into().ok(),
+            Self::Text | Self::Header | Self::Path => Some(Value::from_bytes(bytes)),
+            Self::Unsigned { little: true, .. } => Some(Value::Int(bytes.iter().rev().fold(0, push))),
+            Self::Unsigned { .. } => Some(Value::Int(bytes.iter().fold(0, push))),
+            Self::Json => json(bytes),
+            Self::JsonText => json(&[b"\"", bytes, b"\""].concat()),
+            Self::Percent => {
+                let mut pieces = bytes.split(|&byte| byte == b'%');
+                let mut plain = pieces.next()?.to_vec();
+                for piece in pieces {
+                    plain.extend(hex::decode(piece.get(..2)?).ok()?.iter().chain(&piece[2..]));
+                }
+                Some(Value::from_bytes(&plain))
+            }
         }
     }
 }
@@ -63,7 +107,7 @@ fn hole(text: &str) -> Result<(Part<String>, &str), String> {
     let (inside, rest) = text[2..].split_once("}}").ok_or("a `{{` has no `}}`")?;
     let part = match inside.rsplit_once('|') {
         Some((source, name)) if !source.ends_with('|') && name.trim().chars().all(char::is_alphanumeric) => {
-            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian";
+            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian; or `path` in a request";
             let encoding =
                 Encoding::named(name.trim()).ok_or(format!("unknown encoding `{}`: {known}", name.trim()))?;
             Part::Hole(source.trim().to_owned(), encoding)
@@ -144,4 +188,95 @@ pub(crate) fn map_holes<H, E>(
         })
     };
     parts.into_iter().map(convert).collect()
+}
+
+/// What the holes of a template make of the bytes that fall to them.
+pub(crate) trait Holes<H> {
+    /// What the holes so far have given.
+    type Reading: Clone;
+
+    /// The most bytes at the start of `rest` that the hole could take.
+    fn reach(&self, hole: &H, rest: &[u8]) -> usize;
+
+    fn take(&self, hole: &H, encoding: Encoding, bytes: &[u8], reading: &Self::Reading) -> Option<Self::Reading>;
+}
+
+/// Lists each way in which a message fits a template.
+pub(crate) struct Matcher<'a, H, S: Holes<H>> {
+    holes: &'a S,
+    work: usize,
+    pub readings: Vec<S::Reading>,
+    /// There may be more readings than were listed.
+    pub has_skipped: bool,
+    /// The message is also the first lines of a longer one that fits.
+    pub is_start: bool,
+}
+
+impl<'a, H, S: Holes<H>> Matcher<'a, H, S> {
+    pub(crate) fn run(holes: &'a S, parts: &[Part<H>], message: &[u8], start: &S::Reading) -> Self {
+        let mut matcher = Self { holes, work: 0, readings: Vec::new(), has_skipped: false, is_start: false };
+        matcher.fit(parts, message, start);
+        matcher
+    }
+
+    fn fit(&mut self, mut parts: &[Part<H>], mut rest: &[u8], reading: &S::Reading) {
+        while let Some((fixed @ (Part::Bytes(_) | Part::Masked { .. }), later)) = parts.split_first() {
+            let after = match fixed {
+                Part::Bytes(bytes) => {
+                    self.is_start |= bytes
+                        .strip_prefix(rest)
+                        .is_some_and(|more| more.starts_with(b"\r\n") || more.starts_with(b"\n"));
+                    rest.strip_prefix(&bytes[..])
+                }
+                Part::Masked { bits, mask } => {
+                    rest.split_first().filter(|first| first.0 & mask == *bits).map(|first| first.1)
+                }
+                _ => None,
+            };
+            let Some(after) = after else { return };
+            (parts, rest) = (later, after);
+        }
+        let Some((open, later)) = parts.split_first() else {
+            self.readings.extend(rest.is_empty().then(|| reading.clone()));
+            return;
+        };
+        let next = later.iter().find(|part| !matches!(part, Part::Bytes(bytes) if bytes.is_empty()));
+        let (least, most) = match open {
+            &Part::Hole(_, Encoding::Unsigned { bytes, .. }) => (bytes, bytes.min(rest.len())),
+            Part::Hole(hole, _) => (0, self.holes.reach(hole, rest)),
+            _ => (0, rest.len()),
+        };
+        for end in if next.is_none() { least.max(rest.len()) } else { least }..=most {
+            if let Some(Part::Bytes(bytes)) = next
+                && !rest[end..].starts_with(bytes)
+                && !bytes.starts_with(&rest[end..])
+            {
+                continue;
+            }
+            self.work += 64 + end;
+            if self.readings.len() >= MAX_READINGS || (self.work > MAX_WORK && next.is_some()) {
+                self.has_skipped = true;
+                return;
+            }
+            let taken = match open {
+                Part::Hole(hole, encoding) => self.holes.take(hole, *encoding, &rest[..end], reading),
+                _ => Some(reading.clone()),
+            };
+            if let Some(taken) = taken {
+                self.fit(later, &rest[end..], &taken);
+            }
+        }
+    }
+}
+
+/// The same template, with neighbouring bytes as one part.
+pub(crate) fn joined<H>(parts: Vec<Part<H>>) -> Vec<Part<H>> {
+    let mut joined = Vec::new();
+    for part in parts {
+        match (joined.last_mut(), part) {
+            (Some(Part::Bytes(before)), Part::Bytes(more)) => before.extend(more),
+            (_, part) => joined.push(part),
+        }
+    }
+    joined
 }

@@ -7,11 +7,12 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::marks;
 use crate::{
-    Diagnostic, ImportSettings, Source, Spec,
+    Diagnostic, ImportSettings, Source,
     compile::builder::{Builder, Step},
+    program::Compiled,
 };
 
-pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Spec, Diagnostic> {
+pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Compiled, Diagnostic> {
     let mut builder = Builder::default();
     let mut lines = (1..).zip(source.text().lines().map(str::trim)).filter(|line| !line.1.is_empty());
     let (header_line, header) = lines.next().unwrap_or((1, ""));

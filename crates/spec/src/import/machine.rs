@@ -9,8 +9,9 @@ use super::{
     marks::{self, Marked},
 };
 use crate::{
-    Diagnostic, ImportSettings, Source, Spec,
+    Diagnostic, ImportSettings, Source,
     compile::builder::{Builder, Step},
+    program::Compiled,
 };
 
 /// Where a drawing has its outputs.
@@ -36,7 +37,7 @@ struct Reader<'a> {
     outputs: IndexSet<String>,
 }
 
-pub(crate) fn dot(source: Source, settings: &ImportSettings) -> Result<Spec, Diagnostic> {
+pub(crate) fn dot(source: Source, settings: &ImportSettings) -> Result<Compiled, Diagnostic> {
     let graph = dot_syntax::parse(&source)?;
     let mut builder = Builder::default();
     let is_start = |name: &str| name.starts_with("__start");

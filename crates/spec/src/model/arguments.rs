@@ -1,19 +1,27 @@
 //! Which arguments to list for a rule, when a planner asks for all moves.
 
-use joust_core::ModelError;
+use joust_core::{Choices, ModelError, Random, Value};
+use rand::SeedableRng;
 
-use super::{Breadth, rules};
+use super::climb::climb;
 use crate::{
-    Value,
-    data::{
-        domain::{self, Domain},
-        template::Encoding,
+    data::{domain::Domain, pattern::Param},
+    expr::{
+        Expr,
+        witness::{Partial, witnesses},
     },
-    spec::{Action, Form, Param, RuleData},
+    program::{Action, RuleData},
 };
 
-/// How many values from the state, or invented ones, are tried against a guard.
+/// How many values from the state are tried against a guard, and how many tuples of guesses.
 const GUESSES: usize = 64;
+
+/// How much of a wide domain is listed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Breadth {
+    Sampled,
+    Exhaustive,
+}
 
 pub(super) struct Listing {
     pub tuples: Vec<Vec<Value>>,
@@ -23,36 +31,90 @@ pub(super) struct Listing {
     pub guessed: bool,
 }
 
+/// The constants of some guards, and the values that they read from `values`.
+pub(super) fn known_to(guards: &[Expr], values: &[Value]) -> Vec<Value> {
+    let mut known = Vec::new();
+    guards.iter().for_each(|guard| guard.tree.literals(&mut known));
+    guards
+        .iter()
+        .flat_map(|guard| &guard.slots)
+        .filter_map(|slot| values.get(slot.index))
+        .for_each(|value| value.scalars(&mut known));
+    known
+}
+
+/// The arguments that equations fix. `None` if one of them is outside its domain.
+fn pinned(action: &Action, data: &RuleData, values: &[Value]) -> Result<Option<Partial>, ModelError> {
+    let mut pinned = vec![None; action.params.len()];
+    for equal in &data.equal {
+        let value = match equal.value.eval(values) {
+            // A later part of the guard may be false, which makes the error harmless.
+            Err(_) if !data.after.is_empty() => return Ok(None),
+            value => value?,
+        };
+        let is_unset_group =
+            value == Value::Null && matches!(action.pattern(), Some(crate::data::pattern::Pattern::Regex(_)));
+        pinned[equal.argument] =
+            if is_unset_group { Some(value) } else { action.params[equal.argument].domain.admit(&value) };
+        if pinned[equal.argument].is_none() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(pinned))
+}
+
 /// Tuples of declared arguments that may satisfy a rule whose `before` guards hold.
 pub(super) fn list(
     action: &Action,
     data: &RuleData,
     values: &[Value],
-    hints: &[Value],
     breadth: Breadth,
 ) -> Result<Listing, ModelError> {
-    let (widest, most) = match breadth {
-        Breadth::Sampled => (16, 512),
-        Breadth::Exhaustive => (4096, 65_536),
-    };
+    let (widest, most) = if breadth == Breadth::Sampled { (16, 512) } else { (4096, 65_536) };
     let mut listing = Listing { tuples: Vec::new(), complete: true, guessed: false };
-    let mut columns = Vec::new();
-    for (index, param) in action.params.iter().enumerate() {
-        let column = match (data.equal.iter().find(|equal| equal.0 == index), &param.domain) {
-            (Some((_, equal)), domain) => Vec::from_iter(domain.admit(equal.eval(values)?)),
-            (None, Domain::List(listed)) => listed.clone(),
-            (None, Domain::From(from)) => rules::offered(from, values)?,
-            (None, &Domain::Range(low, high)) if high.abs_diff(low) < widest => (low..=high).map(Value::Int).collect(),
-            (None, _) => {
-                listing.complete = false;
-                listing.guessed |= !action.is_input();
-                guesses(action, param, data, values, hints)
-            }
-        };
-        columns.push(column);
+    let Some(pinned) = pinned(action, data, values)? else { return Ok(listing) };
+    let mut narrow = Vec::new();
+    for (param, value) in action.params.iter().zip(&pinned) {
+        narrow.push(match value {
+            Some(value) => Some(vec![value.clone()]),
+            None => param.domain.choices(values)?.and_then(|choices| {
+                choices.listed(if matches!(choices, Choices::List(_)) { u128::MAX } else { widest })
+            }),
+        });
     }
+    let mut partials = vec![pinned];
+    if narrow.contains(&None) && !data.after.is_empty() {
+        let found = witnesses(data.after.iter().map(|guard| &guard.tree), values, partials.remove(0));
+        listing.complete = found.is_exhaustive;
+        listing.guessed = !found.is_exhaustive && !action.is_input();
+        partials = found.found;
+    }
+    for partial in &partials {
+        let mut columns = Vec::new();
+        for ((param, value), narrow) in action.params.iter().zip(partial).zip(&narrow) {
+            columns.push(match (value, narrow) {
+                (Some(Value::Null), _) => vec![Value::Null],
+                (Some(value), _) => Vec::from_iter(param.domain.admit(value)),
+                (None, Some(listed)) => listed.clone(),
+                (None, None) => {
+                    listing.complete = false;
+                    listing.guessed |= !action.is_input();
+                    guesses(action, param, &known_to(&data.after, values))
+                }
+            });
+        }
+        let most = if listing.guessed { GUESSES } else { most };
+        listing.complete &= add_product(&columns, most.div_ceil(partials.len()) as u128, &mut listing.tuples);
+        if listing.guessed && listing.tuples.len() > 2 * most {
+            break;
+        }
+    }
+    Ok(listing)
+}
+
+/// Appends the tuples with one value of each column, and tells whether these are all.
+pub(super) fn add_product(columns: &[Vec<Value>], most: u128, out: &mut Vec<Vec<Value>>) -> bool {
     let total = columns.iter().fold(1u128, |total, column| total.saturating_mul(column.len() as u128));
-    listing.complete &= total <= most;
     // A prime stride spreads a sample over all columns, where the first tuples would vary only one.
     let stride = if total <= most { 1 } else { 2_305_843_009_213_693_951 };
     for number in 0..total.min(most) {
@@ -62,56 +124,66 @@ pub(super) fn list(
             code /= column.len() as u128;
             value
         };
-        listing.tuples.push(columns.iter().map(digit).collect());
+        out.push(columns.iter().map(digit).collect());
     }
-    Ok(listing)
+    total <= most
 }
 
-/// Values worth trying for a wide or open domain: its ends, fresh ones, and, if a guard looks at
-/// the argument, those near the guard's constants and the state's values.
-fn guesses(action: &Action, param: &Param, data: &RuleData, values: &[Value], hints: &[Value]) -> Vec<Value> {
-    let mut known = Vec::new();
-    if !data.after.is_empty() {
-        known.extend(data.literals.iter().cloned());
-        data.after
-            .iter()
-            .flat_map(|guard| &guard.slots)
-            .filter_map(|slot| values.get(slot.1))
-            .for_each(|value| value.scalars(&mut known));
-    }
+/// Values worth trying for a wide or open domain: its ends or a fresh one, and those near the known ones.
+fn guesses(action: &Action, param: &Param, known: &[Value]) -> Vec<Value> {
     let mut found = Vec::new();
-    match (&param.domain, &action.form) {
-        (&Domain::Range(low, high), _) => {
-            found.extend(domain::ends(low, high).into_iter().chain([0, low.midpoint(high)]).map(Value::Int))
+    match (&param.domain, action.pattern()) {
+        (&Domain::Fixed(Choices::Range { low, high }), _) => {
+            found.extend([low, high, low + 1, high - 1, 0, low.midpoint(high)].map(Value::Int))
         }
-        (_, Form::Output { pattern, .. }) => {
-            let mut fresh = (0..=known.len() + 1).filter_map(|variant| pattern.invent(param, variant));
+        (_, Some(pattern)) => {
+            let past = known
+                .iter()
+                .filter_map(Value::as_int)
+                .max()
+                .and_then(|most| usize::try_from(most).ok())
+                .filter(|&most| most < 1 << 30);
+            let mut fresh =
+                past.into_iter().chain(0..=known.len() + 1).filter_map(|variant| pattern.invent(param, variant));
             found.extend(fresh.find(|value| !known.contains(value)));
+        }
+        (Domain::Fixed(choices), None) => {
+            let random = &mut Random::seed_from_u64(0);
+            found.extend([choices.simplest(), choices.draw(random), choices.draw(random)].into_iter().flatten());
         }
         _ => {}
     }
-    for value in known.into_iter().take(GUESSES) {
-        match value {
-            Value::Int(number) => {
-                found.extend([number, number.saturating_add(1), number.saturating_sub(1)].map(Value::Int))
-            }
-            other => found.push(other),
+    for value in known.iter().take(GUESSES) {
+        match value.as_int() {
+            Some(number) => found.extend([number, number + 1, number - 1].map(Value::Int)),
+            None => found.push(value.clone()),
         }
     }
-    found.extend_from_slice(if action.is_input() { hints } else { &[] });
-    let admitted = found.into_iter().filter_map(|value| param.domain.admit(value));
-    admitted.collect::<indexmap::IndexSet<_>>().into_iter().collect()
+    found.iter().filter_map(|value| param.domain.admit(value)).collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }
 
-/// The integers that a message may carry: in decimal, or in binary if it is not plain text.
-pub(super) fn numbers_in(message: &[u8]) -> Vec<Value> {
-    let words = message.split(|byte| !byte.is_ascii_digit() && *byte != b'-');
-    let mut numbers: Vec<i64> = words.filter_map(|word| std::str::from_utf8(word).ok()?.parse().ok()).collect();
-    if !message.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()) {
-        for (bytes, little) in [1, 2, 3, 4, 8].into_iter().flat_map(|bytes| [(bytes, false), (bytes, true)]) {
-            let encoding = Encoding::Unsigned { bytes, little };
-            numbers.extend(message.windows(bytes).take(GUESSES).filter_map(|window| encoding.read_unsigned(window)));
+/// Searches from `tuple` for arguments that meet the guard, when none of those listed does.
+pub(super) fn search(
+    action: &Action,
+    data: &RuleData,
+    values: &[Value],
+    mut tuple: Vec<Value>,
+    random: &mut Random,
+) -> Option<Vec<Value>> {
+    let choices = |(index, param): (usize, &Param)| match param.domain {
+        _ if data.equal.iter().any(|equal| equal.argument == index) => None,
+        Domain::Int | Domain::Number | Domain::Any => {
+            Some(Choices::Range { low: i64::MIN.into(), high: i64::MAX.into() })
         }
+        _ => param.domain.choices(values).ok().flatten(),
+    };
+    let choices: Vec<_> = action.params.iter().enumerate().map(choices).collect();
+    for (value, pinned) in tuple.iter_mut().zip(pinned(action, data, values).ok()??) {
+        *value = pinned.unwrap_or(value.clone());
     }
-    numbers.into_iter().map(Value::Int).collect()
+    let mut measure = |arguments: &[Value], gaps: &mut Vec<f64>| {
+        let values = [values, arguments].concat();
+        data.after.iter().map(|guard| guard.distance(&values, gaps)).sum()
+    };
+    (climb(&mut measure, &choices, &known_to(&data.after, values), &mut tuple, random) == 0.0).then_some(tuple)
 }

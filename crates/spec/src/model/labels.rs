@@ -1,147 +1,220 @@
-//! Labels with their arguments, to and from names and messages.
+//! Labels with their client and their arguments, to and from names and messages.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexSet;
-use joust_core::{Alphabet, ConnectionId, LabelId, ModelError, Signal};
+use joust_core::{Address, Alphabet, ConnectionId, LabelId, ModelError, Signal, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+use super::states::{OVERHEAD, Values};
+use crate::data::json::{from_notation, to_notation};
 use crate::{
-    Spec, Value,
     data::{pattern::Pattern, template},
-    spec::{Action, Form},
+    program::{Action, Compiled, Form, Hole, Input},
 };
-
-/// What a table entry costs beyond its values, roughly.
-pub(super) const OVERHEAD: usize = 96;
 
 type Fitting = SmallVec<[LabelId; 2]>;
 
-/// The first labels are the actions themselves, with no arguments.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Label {
+    pub action: usize,
+    /// 0 in a specification without clients.
+    pub client: usize,
+    pub arguments: Values,
+}
+
+/// The first labels are the stems: each action for the first client, then for the second, and so on.
 pub(super) struct Labels {
-    spec: Spec,
-    table: IndexSet<(usize, Arc<[Value]>), FxBuildHasher>,
-    names: Vec<Arc<str>>,
-    actions: FxHashMap<Arc<str>, usize>,
+    spec: Compiled,
+    table: IndexSet<Label, FxBuildHasher>,
+    /// Planning makes many labels that are never named.
+    names: Vec<OnceLock<Arc<str>>>,
+    stems: FxHashMap<Arc<str>, usize>,
+    /// By action.
+    is_request: Vec<bool>,
     signals: FxHashMap<LabelId, Signal>,
     /// For each connection, the messages decoded so far.
     decoded: Vec<FxHashMap<Box<[u8]>, Fitting>>,
+    has_skipped_readings: bool,
     pinned: usize,
     pub ballast: usize,
 }
 
 impl Labels {
-    pub(super) fn new(spec: Spec) -> Self {
-        let names: Vec<_> = spec.actions.iter().map(|action| action.name.clone()).collect();
-        Self {
-            table: (0..names.len()).map(|action| (action, Arc::default())).collect(),
-            actions: names.iter().cloned().zip(0..).collect(),
-            pinned: names.len(),
-            names,
+    pub(super) fn new(spec: Compiled) -> Self {
+        let (program, actions) = (&spec.program, spec.actions.len());
+        let stems = (0..program.initial.len())
+            .flat_map(|client| (0..actions).map(move |action| Label { action, client, arguments: Values::default() }));
+        let table: IndexSet<_, _> = stems.collect();
+        let mut is_request = vec![false; actions];
+        for rule in program.rules.iter().filter(|rule| rule.label.is_input() && !rule.completes) {
+            is_request[rule.label.index().unwrap_or_default()] |=
+                program.rules_at(rule.to).any(|(_, reply)| reply.label.is_output());
+        }
+        let mut labels = Self {
+            names: vec![OnceLock::new(); table.len()],
+            pinned: table.len(),
+            table,
+            stems: FxHashMap::default(),
+            is_request,
             signals: FxHashMap::default(),
-            decoded: vec![FxHashMap::default(); spec.outline().connections.len()],
+            decoded: vec![FxHashMap::default(); program.outline.connections.len()],
+            has_skipped_readings: false,
             ballast: 0,
             spec,
-        }
+        };
+        labels.stems = (0..labels.pinned).map(|index| (labels.name(LabelId::new(index, false)), index)).collect();
+        labels
     }
 
-    pub(super) fn intern(&mut self, action: usize, arguments: &[Value]) -> LabelId {
-        let (index, is_new) = self.table.insert_full((action, arguments.into()));
-        let action = &self.spec.actions[action];
+    pub(super) fn intern(&mut self, action: usize, client: usize, arguments: &[Value]) -> LabelId {
+        let (index, is_new) = self.table.insert_full(Label { action, client, arguments: Values(arguments.into()) });
         if is_new {
-            let arguments: Vec<_> = arguments.iter().map(Value::to_string).collect();
-            let name = format!("{}({})", action.name, arguments.join(", "));
-            self.ballast += 2 * (OVERHEAD + name.len());
-            self.names.push(name.into());
+            self.ballast += OVERHEAD + 3 * arguments.iter().map(Value::weight).sum::<usize>();
+            self.names.push(OnceLock::new());
         }
-        LabelId::new(index, action.is_input())
+        LabelId::new(index, self.spec.actions[action].is_input())
     }
 
-    /// The label as rules have it, and its arguments.
-    pub(super) fn split(&self, label: LabelId) -> (LabelId, &[Value]) {
-        match label.index().map(|index| &self.table[index]) {
-            Some((action, arguments)) => (LabelId::new(*action, label.is_input()), arguments),
-            None => (label, &[]),
-        }
+    pub(super) fn stem_for(&self, action: usize, client: usize) -> LabelId {
+        LabelId::new(client * self.spec.actions.len() + action, self.spec.actions[action].is_input())
+    }
+
+    /// δ and τ have no entry.
+    pub(super) fn get(&self, label: LabelId) -> Option<&Label> {
+        Some(&self.table[label.index()?])
     }
 
     fn action(&self, label: LabelId) -> Option<&Action> {
-        Some(&self.spec.actions[self.table[label.index()?].0])
+        Some(&self.spec.actions[self.get(label)?.action])
+    }
+
+    /// The client that a connection is.
+    pub(super) fn client_of(&self, via: ConnectionId) -> usize {
+        if self.spec.program.outline.has_clients { via.index() } else { 0 }
+    }
+
+    pub(super) fn connection_of(&self, action: usize, client: usize) -> ConnectionId {
+        if self.spec.program.outline.has_clients { ConnectionId::new(client) } else { self.spec.actions[action].via }
     }
 
     pub(super) fn pin(&mut self) {
-        (self.pinned, self.ballast) = (self.table.len(), 0);
+        self.pinned = self.table.len();
+        self.ballast = 0;
     }
 
     pub(super) fn forget(&mut self, keep: &mut [LabelId]) {
-        let kept: Vec<_> = keep.iter().map(|label| label.index().map(|index| self.table[index].clone())).collect();
+        let kept: Vec<_> = keep.iter().map(|&label| self.get(label).cloned()).collect();
         self.table.truncate(self.pinned);
         self.names.truncate(self.pinned);
         for (id, label) in keep.iter_mut().zip(kept) {
-            *id = label.map_or(*id, |(action, arguments)| self.intern(action, &arguments));
+            *id = label.map_or(*id, |label| self.intern(label.action, label.client, &label.arguments.0));
         }
         self.signals.clear();
         self.decoded.iter_mut().for_each(FxHashMap::clear);
         self.ballast = 0;
     }
 
-    fn signal(&self, action: &Action, arguments: &[Value]) -> Result<Signal, ModelError> {
-        match &action.form {
-            Form::Output { pattern, .. } => {
-                let failed = |message| ModelError::Expression { line: action.line, message };
-                let message = pattern.write(arguments, &action.params).map_err(failed)?;
-                Ok(Signal {
-                    open: false,
-                    close: message.is_none(),
-                    message: message.map(Arc::from),
-                    ..Signal::default()
-                })
-            }
-            Form::Input { open, message, close, computed } => {
-                let (declared, computed_values) = arguments.split_at(action.params.len());
-                let values = [&self.spec.initial_values, declared].concat();
-                let mut computed = computed.iter().zip(computed_values).peekable();
-                let mut fill = |hole: &crate::data::expr::Expr, encoding: template::Encoding, out: &mut Vec<u8>| {
-                    let value = match computed.next_if(|(next, _)| next.slots == hole.slots) {
-                        Some((_, value)) => value.clone(),
-                        None => hole.eval(&values)?,
-                    };
-                    encoding.write(&value, out).map_err(|cause| hole.error(cause))
-                };
-                let message = message.as_ref().map(|parts| template::render(parts, &mut fill)).transpose()?;
-                Ok(Signal { open: *open, message: message.map(Arc::from), close: *close, ..Signal::default() })
-            }
+    fn input_signal(&self, input: &Input, label: &Label) -> Result<Signal, ModelError> {
+        let (program, arguments) = (&self.spec.program, &label.arguments.0);
+        let (declared, computed) = arguments.split_at(arguments.len() - input.computed.len());
+        let mut values = [&self.spec.initial_values, declared].concat();
+        if let Some(me) = program.frame.me {
+            values[me] = Value::text(&program.outline.connections[label.client].name);
         }
+        let value =
+            |hole: &Hole| hole.computed.map_or_else(|| hole.expr.eval(&values), |index| Ok(computed[index].clone()));
+        let fill = |hole: &Hole, encoding: template::Encoding, out: &mut Vec<u8>| {
+            encoding.write(&value(hole)?, out).map_err(|cause| hole.expr.error(cause))
+        };
+        let address = |hole: &Hole| {
+            let text = value(hole)?;
+            let text = text.as_str().unwrap_or_default();
+            let (host, port) = text.rsplit_once(':').map_or((None, text), |(host, port)| (Some(host.to_owned()), port));
+            Ok(Address {
+                host,
+                port: port.parse().map_err(|_| hole.expr.error(format!("`{text}` is neither a port nor HOST:PORT")))?,
+            })
+        };
+        Ok(Signal {
+            open: input.open,
+            address: input.address.as_ref().map(address).transpose()?,
+            message: input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?.map(Arc::from),
+            is_binary: input.is_binary,
+            is_unframed: input.is_unframed,
+            close: input.close,
+            crash: input.crash,
+        })
+    }
+
+    /// The outputs of a connection, each with its index.
+    fn outputs_on(&self, via: ConnectionId) -> impl Iterator<Item = (usize, &Action, &Pattern)> {
+        let own = self
+            .spec
+            .actions
+            .iter()
+            .enumerate()
+            .filter(move |(_, action)| action.via == via || self.spec.program.outline.has_clients);
+        own.filter_map(|(index, action)| Some((index, action, action.pattern()?)))
+    }
+
+    fn hang_ups(&self, via: ConnectionId, code: Option<i32>) -> impl Iterator<Item = LabelId> {
+        let fitting = self
+            .outputs_on(via)
+            .filter(move |output| matches!(output.2, Pattern::Closed(own) if own.is_none() || *own == code));
+        fitting.map(move |output| self.stem_for(output.0, self.client_of(via)))
+    }
+
+    fn shown(&self, value: &Value) -> String {
+        if self.spec.secrets.is_empty() { to_notation(value) } else { to_notation(&self.spec.secrets.value(value)) }
+            .to_string()
     }
 }
 
 impl Alphabet for Labels {
     fn name(&self, label: LabelId) -> Arc<str> {
-        match label.index() {
-            Some(index) => self.names[index].clone(),
-            None => if label == LabelId::TAU { "tau" } else { "delta" }.into(),
-        }
+        let Some(index) = label.index() else { return if label == LabelId::TAU { "tau" } else { "delta" }.into() };
+        let name = || {
+            let (Label { action, client, arguments }, outline) = (&self.table[index], &self.spec.program.outline);
+            let mut name = self.spec.actions[*action].name.clone();
+            if outline.has_clients {
+                name = format!("{}.{name}", outline.connections[*client].name).into();
+            }
+            if arguments.0.is_empty() { name } else { format!("{name}({})", self.arguments(label).join(", ")).into() }
+        };
+        self.names[index].get_or_init(name).clone()
     }
 
     fn stem(&self, label: LabelId) -> Arc<str> {
-        self.name(self.split(label).0)
+        self.action(label).map_or_else(|| self.name(label), |action| action.name.clone())
     }
 
     fn arguments(&self, label: LabelId) -> Vec<String> {
-        self.split(label).1.iter().map(Value::to_string).collect()
+        self.values(label).iter().map(|value| self.shown(value)).collect()
+    }
+
+    fn values(&self, label: LabelId) -> &[Value] {
+        self.get(label).map_or(&[], |label| &label.arguments.0)
+    }
+
+    fn bare(&self, label: LabelId) -> LabelId {
+        self.get(label).map_or(label, |label| self.stem_for(label.action, label.client))
+    }
+
+    fn kind(&self, label: LabelId) -> usize {
+        self.get(label).map_or(0, |label| label.action)
     }
 
     fn simpler(&mut self, label: LabelId) -> Vec<LabelId> {
-        let Some((action, arguments)) = label.index().map(|index| self.table[index].clone()) else {
-            return Vec::new();
-        };
+        let Some(Label { action, client, arguments }) = self.get(label).cloned() else { return Vec::new() };
         let (actions, mut found) = (self.spec.actions.clone(), Vec::new());
         for (index, param) in actions[action].params.iter().enumerate() {
-            for value in param.domain.simpler(&arguments[index]) {
-                let mut changed = arguments.to_vec();
+            let crate::data::domain::Domain::Fixed(choices) = &param.domain else { continue };
+            for value in choices.simpler(&arguments.0[index]) {
+                let mut changed = arguments.0.to_vec();
                 changed[index] = value;
-                found.push(self.intern(action, &changed));
+                found.push(self.intern(action, client, &changed));
             }
         }
         found
@@ -151,73 +224,105 @@ impl Alphabet for Labels {
         if name == "delta" {
             return Some(LabelId::DELTA);
         }
-        let (action, arguments) = match self.actions.get(name) {
-            Some(&action) => (action, Vec::new()),
+        let (stem, written) = match self.stems.get(name) {
+            Some(&stem) => (stem, Vec::new()),
             None => {
                 let mark = [name.find("?("), name.find("!(")].into_iter().flatten().min()?;
                 let list = format!("[{}]", name[mark + 2..].strip_suffix(')')?);
-                (*self.actions.get(&name[..=mark])?, serde_json::from_str::<Vec<Value>>(&list).ok()?)
+                (*self.stems.get(&name[..=mark])?, serde_json::from_str::<Vec<serde_json::Value>>(&list).ok()?)
             }
         };
+        let Label { action, client, .. } = self.table[stem];
         let known = &self.spec.actions[action];
-        let mut declared = known.params.iter().zip(&arguments);
-        let fits = !known.is_input() || declared.all(|(param, value)| param.domain.admit(value.clone()).is_some());
-        (known.arity() == arguments.len() && fits).then(|| self.intern(action, &arguments))
-    }
-
-    fn is_request(&self, input: LabelId) -> bool {
-        let (stem, program) = (self.split(input).0, &self.spec.program);
-        let is_answered = |to: u32| {
-            program.locations[to as usize].busy && program.rules_at(to).any(|(_, reply)| reply.label.is_output())
-        };
-        program.rules.iter().any(|rule| rule.label == stem && is_answered(rule.to))
+        let mut arguments: Vec<_> = written.iter().map(|json| self.spec.secrets.reveal(&from_notation(json))).collect();
+        for (param, argument) in known.params.iter().zip(&mut arguments) {
+            match param.domain.admit(argument) {
+                Some(member) if *argument != Value::Null => *argument = member,
+                None if known.is_input() => return None,
+                _ => {}
+            }
+        }
+        (known.arity() == arguments.len()).then(|| self.intern(action, client, &arguments))
     }
 
     fn connection(&self, label: LabelId) -> ConnectionId {
-        self.action(label).map(|action| action.via).unwrap_or_default()
+        self.get(label).map(|label| self.connection_of(label.action, label.client)).unwrap_or_default()
     }
 
-    fn encode(&mut self, label: LabelId) -> Result<Signal, ModelError> {
-        if let Some(known) = self.signals.get(&label) {
+    fn encode(&mut self, id: LabelId) -> Result<Signal, ModelError> {
+        if let Some(known) = self.signals.get(&id) {
             return Ok(known.clone());
         }
-        let Some(action) = self.action(label) else { return Ok(Signal::default()) };
-        let signal = self.signal(action, self.split(label).1)?;
-        self.signals.insert(label, signal.clone());
+        let Some(label) = self.get(id) else { return Ok(Signal::default()) };
+        let action = &self.spec.actions[label.action];
+        let signal = match &action.form {
+            Form::Input(input) => self.input_signal(input, label)?,
+            Form::Output { pattern, .. } => {
+                let failed = |message| ModelError::Expression { line: action.line, message };
+                let message = pattern.write(&label.arguments.0, &action.params).map_err(failed)?;
+                Signal { close: message.is_none(), message: message.map(Arc::from), ..Signal::default() }
+            }
+        };
+        self.ballast += OVERHEAD + signal.message.as_ref().map_or(0, |message| message.len());
+        self.signals.insert(id, signal.clone());
         Ok(signal)
     }
 
     fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>) {
-        if let Some(known) = message.and_then(|message| self.decoded[via.index()].get(message)) {
+        let Some(message) = message else { return out.extend(self.hang_ups(via, None)) };
+        if let Some(known) = self.decoded[via.index()].get(message) {
             return out.extend(known);
         }
+        let readings: SmallVec<[_; 2]> = self
+            .outputs_on(via)
+            .map(|(index, action, pattern)| (index, pattern.read(message, &action.params)))
+            .filter(|(_, readings)| readings.has_skipped || !readings.found.is_empty())
+            .collect();
         let mut fitting = Fitting::new();
-        for (index, action) in self.spec.actions.clone().iter().enumerate().filter(|(_, action)| action.via == via) {
-            if let Form::Output { pattern, .. } = &action.form
-                && let Some(arguments) = pattern.read(message, &action.params)
-            {
-                fitting.push(self.intern(index, &arguments));
+        self.has_skipped_readings = readings.iter().any(|found| found.1.has_skipped);
+        for (action, readings) in readings {
+            for reading in readings.found {
+                let arguments: Vec<_> = reading.into_iter().map(|value| value.unwrap_or(Value::Null)).collect();
+                fitting.push(self.intern(action, self.client_of(via), &arguments));
             }
         }
+        fitting.dedup();
         out.extend(&fitting);
-        if let Some(message) = message {
+        if !self.has_skipped_readings {
             self.ballast += OVERHEAD + message.len();
             self.decoded[via.index()].insert(message.into(), fitting);
         }
     }
 
+    fn decode_exit(&mut self, via: ConnectionId, code: i32, out: &mut Vec<LabelId>) {
+        out.extend(self.hang_ups(via, Some(code)));
+    }
+
+    fn has_skipped_readings(&self) -> bool {
+        self.has_skipped_readings
+    }
+
+    fn is_request(&self, input: LabelId) -> bool {
+        self.get(input).is_some_and(|label| self.is_request[label.action])
+    }
+
+    fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
+        let action = self.action(output)?;
+        action.pattern()?.mismatch(&self.spec.secrets.bytes(message), &action.params)
+    }
+
     fn pattern(&self, label: LabelId) -> Option<String> {
         match &self.action(label)?.form {
-            Form::Output { pattern: Pattern::Exact(_), .. } | Form::Input { .. } => None,
+            Form::Output { pattern: Pattern::Exact(_), .. } | Form::Input(_) => None,
             Form::Output { written, .. } => Some(written.clone()),
         }
     }
 
     fn longest_output(&self) -> Option<usize> {
-        self.spec.actions.iter().try_fold(0, |longest, action| match &action.form {
-            Form::Output { pattern: Pattern::Exact(bytes), .. } => Some(longest.max(bytes.len())),
-            Form::Output { pattern: Pattern::Closed, .. } | Form::Input { .. } => Some(longest),
-            Form::Output { .. } => None,
+        self.spec.actions.iter().try_fold(0, |longest, action| match action.pattern() {
+            Some(Pattern::Exact(bytes)) => Some(longest.max(bytes.len())),
+            Some(Pattern::Closed(_)) | None => Some(longest),
+            Some(_) => None,
         })
     }
 }

@@ -1,73 +1,142 @@
 //! A specification as a model: states are expanded when they are asked for.
 
 mod arguments;
+mod climb;
+mod data;
+mod firing;
 mod labels;
+mod listing;
+mod objections;
+mod recognise;
 mod rules;
 mod states;
+mod survey;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use joust_core::{Alphabet, Info, LabelId, Model, ModelError, Move, Outline, Random, RuleId, StateId};
-use rand::seq::{IndexedRandom, IteratorRandom};
+use joust_core::{Alphabet, Data, Info, LabelId, Model, ModelError, Move, Outline, Random, RuleId, StateId, Value};
+use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{
-    Spec, Value,
-    data::domain::Domain,
-    spec::{Action, Form, Rule, RuleData},
-};
-use labels::{Labels, OVERHEAD};
-use states::States;
+pub(crate) use arguments::Breadth;
 
-/// The most bytes of states that a model holds.
-const MAX_STATES: usize = 2 << 30;
+use crate::program::{Action, Compiled, Rule};
+use labels::Labels;
+use states::{OVERHEAD, RESTING, Room, Seat, State, States, Values};
 
-/// How much of a wide domain `Model::moves` lists.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Breadth {
-    Sampled,
-    Exhaustive,
-}
-
+/// For a run it keeps timers apart, for the referee to time. The exhaustive model, which is for
+/// analysis, has no clock: there a running timer may fire at any moment, as a hidden step.
 pub(crate) struct SpecModel {
-    spec: Spec,
+    spec: Compiled,
     breadth: Breadth,
     labels: Labels,
     /// Without data a state is its location, and none of the tables below is used.
     has_data: bool,
     has_hidden_steps: bool,
+    /// The value of `me` for each client.
+    names: Vec<Value>,
     states: States,
-    /// Values to list for a wide range, beside the usual sample.
-    hints: Vec<Value>,
     infos: FxHashMap<StateId, Info>,
     fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
+    surveyed: OnceLock<survey::Surveyed>,
+}
+
+/// A state as one client's rules see it.
+struct View {
+    client: usize,
+    location: u32,
+    /// The frame, and then the arguments that replies still need.
+    values: Arc<[Value]>,
+    is_open: bool,
+}
+
+impl View {
+    /// A client that has left can only come back.
+    fn can_send(&self, action: &Action) -> bool {
+        self.is_open || action.input().is_none_or(|input| input.open || input.crash.is_some())
+    }
+}
+
+fn step(id: usize, rule: &Rule, label: LabelId, to: StateId) -> Move {
+    Move { label, to, rule: RuleId::new(id), covers: rule.completes.then_some(rule.transition), guessed: false }
 }
 
 impl SpecModel {
-    pub(crate) fn new(spec: Spec, breadth: Breadth) -> Self {
-        let has_data = !spec.initial_values.is_empty()
-            || spec.actions.iter().any(|action| action.arity() > 0)
-            || spec.program.rules.iter().any(|rule| rule.data.is_some());
-        let mut states = States::default();
-        states.intern((spec.program.initial, spec.initial_values.clone()));
-        states.pin();
-        let labels = Labels::new(spec.clone());
-        Self {
-            has_hidden_steps: spec.program.rules.iter().any(|rule| rule.label == LabelId::TAU),
+    pub(crate) fn new(spec: Compiled, breadth: Breadth) -> Self {
+        let program = spec.program.clone();
+        let is_hidden = |rule: &Rule| {
+            rule.label == LabelId::TAU && (breadth == Breadth::Exhaustive || rule.data().timeout.is_none())
+        };
+        let clients = program.outline.connections.iter().filter(|_| program.outline.has_clients);
+        let mut model = Self {
+            has_data: !spec.initial_values.is_empty()
+                || spec.actions.iter().any(|action| action.arity() > 0)
+                || program.rules.iter().any(|rule| rule.data.is_some()),
+            has_hidden_steps: program.rules.iter().any(is_hidden),
+            names: clients.map(|client| Value::text(&client.name)).collect(),
+            labels: Labels::new(spec.clone()),
             spec,
             breadth,
-            labels,
-            has_data,
-            states,
-            hints: Vec::new(),
+            states: States::default(),
             infos: FxHashMap::default(),
             fired: FxHashMap::default(),
+            surveyed: OnceLock::new(),
+        };
+        let room = program
+            .outline
+            .has_clients
+            .then(|| Room::new(model.clients().map(|client| model.first_seat(client)).collect()));
+        let values = Values(model.spec.initial_values[..program.frame.shared()].into());
+        let location = if room.is_some() { RESTING } else { program.initial[0] };
+        model.states.intern(State { location, values, room, actor: 0, started: Vec::new() });
+        model.states.pin();
+        model
+    }
+
+    /// Without clients there is one, which has all connections.
+    fn clients(&self) -> std::ops::Range<usize> {
+        0..self.spec.program.initial.len()
+    }
+
+    fn first_seat(&self, client: usize) -> Seat {
+        let program = &self.spec.program;
+        let own = Values(self.spec.initial_values[program.frame.shared() + 1..].into());
+        Seat {
+            location: program.initial[client],
+            own,
+            is_open: program.outline.connections[client].starts_open,
+            inbox: Vec::new(),
         }
     }
 
-    fn location(&self, state: StateId) -> u32 {
-        if self.has_data { self.states.get(state).0 } else { state.index() as u32 }
+    fn seat_of(&self, state: StateId, client: usize) -> Option<&Seat> {
+        self.spec.program.outline.has_clients.then(|| self.states.get(state).room.as_ref()?.seats.get(client))?
+    }
+
+    /// `None` while another client is owed a reply.
+    fn location_of(&self, state: StateId, client: usize) -> Option<u32> {
+        if !self.has_data {
+            return Some(state.index() as u32);
+        }
+        match self.states.get(state) {
+            State { location: RESTING, .. } => Some(self.seat_of(state, client)?.location),
+            State { location, actor, .. } => (*actor == client).then_some(*location),
+        }
+    }
+
+    fn view(&self, state: StateId, client: usize) -> Option<View> {
+        let mut view =
+            View { client, location: self.location_of(state, client)?, values: Arc::default(), is_open: true };
+        if self.has_data {
+            let State { location, values, .. } = self.states.get(state);
+            view.values = values.0.clone();
+            if let Some(seat) = self.seat_of(state, client).filter(|_| *location == RESTING) {
+                view.values = values.0.iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
+                view.is_open = seat.is_open;
+            }
+        }
+        Some(view)
     }
 
     fn plain_moves(&self, state: StateId) -> impl Iterator<Item = Move> {
@@ -75,170 +144,6 @@ impl SpecModel {
             .program
             .rules_at(state.index() as u32)
             .map(|(id, rule)| step(id, rule, rule.label, StateId::new(rule.to as usize)))
-    }
-
-    /// The moves that the rules give for one concrete label.
-    fn fire(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError> {
-        if !self.has_data {
-            out.extend(self.plain_moves(state).filter(|step| step.label == label));
-            return Ok(());
-        }
-        if let Some(known) = self.fired.get(&(state, label)) {
-            out.extend(known);
-            return Ok(());
-        }
-        let (program, (location, own)) = (&self.spec.program, self.states.get(state).clone());
-        let (stem, arguments) = self.labels.split(label);
-        let candidates = program.rules_at(location).filter(|(_, rule)| rule.label == stem);
-        let action = stem.index().map(|index| &self.spec.actions[index]);
-        if candidates.clone().next().is_none() || action.is_some_and(|action| action.arity() != arguments.len()) {
-            return Ok(());
-        }
-        let values = [&own, &arguments[..action.map_or(0, |action| action.params.len())]].concat();
-        let mut enabled = SmallVec::<[_; 2]>::new();
-        for otherwise in [false, true] {
-            for (id, rule) in candidates
-                .clone()
-                .filter(|(_, rule)| rule.data.as_ref().is_some_and(|data| data.otherwise) == otherwise)
-            {
-                if rule.data.as_ref().map_or(Ok(true), |data| rules::is_enabled(data, action, &values))? {
-                    enabled.push((id, rule));
-                }
-            }
-            if !enabled.is_empty() {
-                break;
-            }
-        }
-        if let Some(action) = action.filter(|action| action.is_input() && !enabled.is_empty())
-            && !rules::can_be_sent(action, arguments, &values)?
-        {
-            enabled.clear();
-        }
-        let mut moves = SmallVec::new();
-        for (id, rule) in enabled {
-            let kept = match program.locations[rule.to as usize].busy {
-                false => program.variables.len(),
-                true if rule.data.as_ref().is_some_and(|data| data.drops_arguments) => own.len(),
-                true => values.len(),
-            };
-            let mut next = values[..kept].to_vec();
-            rule.data.iter().try_for_each(|data| rules::update(data, &values, &mut next))?;
-            moves.push(step(id, rule, label, self.states.intern((rule.to, next.into()))));
-        }
-        if self.states.ballast > MAX_STATES {
-            return Err(ModelError::Limit { what: "bytes of states with data", limit: MAX_STATES });
-        }
-        out.extend(&moves);
-        self.fired.insert((state, label), moves);
-        Ok(())
-    }
-
-    /// The label of an action with these declared arguments, in a state with these values.
-    fn complete_label(&mut self, stem: usize, mut arguments: Vec<Value>, own: &[Value]) -> Result<LabelId, ModelError> {
-        let action = &self.spec.actions[stem];
-        if !action.computed().is_empty() {
-            let values = [own, &arguments].concat();
-            for hole in action.computed() {
-                arguments.push(hole.eval(&values)?);
-            }
-        }
-        Ok(self.labels.intern(stem, &arguments))
-    }
-
-    /// Lists the moves of one rule, and tells whether these are all.
-    fn list(&mut self, state: StateId, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
-        let (spec, own) = (self.spec.clone(), self.states.get(state).1.clone());
-        let rule = &spec.program.rules[id];
-        let data = rule.data.clone().unwrap_or_default();
-        let mut fired = Vec::new();
-        let is_own = |step: &Move| step.rule == RuleId::new(id);
-        let Some(stem) = rule.label.index() else {
-            self.fire(state, rule.label, &mut fired)?;
-            out.extend(fired.into_iter().filter(is_own));
-            return Ok(true);
-        };
-        if !rules::all_hold(&data.before, &own)? {
-            return Ok(true);
-        }
-        let action = &spec.actions[stem];
-        let listing = arguments::list(action, &data, &own, &self.hints, self.breadth)?;
-        for tuple in &listing.tuples {
-            let Some(label) = self.sendable(state, stem, tuple, &own)? else { continue };
-            // A made-up value may fit no message, or break an expression that real ones do not.
-            if listing.guessed && !(is_expressible(action, tuple) && self.fire(state, label, &mut fired).is_ok()) {
-                continue;
-            } else if !listing.guessed {
-                self.fire(state, label, &mut fired)?;
-            }
-            let before = out.len();
-            out.extend(fired.drain(..).filter(is_own).map(|step| Move { guessed: listing.guessed, ..step }));
-            if listing.guessed && out.len() > before {
-                return Ok(false);
-            }
-        }
-        if listing.guessed && spec.program.locations[rule.from as usize].busy {
-            self.assume_reply(id, &data, listing.tuples.first(), &own, out);
-        }
-        Ok(listing.complete)
-    }
-
-    /// The label for a tuple, unless a hole of its message is undefined where no guard lets it out.
-    fn sendable(
-        &mut self,
-        state: StateId,
-        stem: usize,
-        tuple: &[Value],
-        own: &[Value],
-    ) -> Result<Option<LabelId>, ModelError> {
-        let error = match self.complete_label(stem, tuple.to_vec(), own) {
-            Ok(label) => return Ok(Some(label)),
-            Err(error) => error,
-        };
-        let (action, values) = (&self.spec.actions[stem], [own, tuple].concat());
-        for (_, rule) in
-            self.spec.program.rules_at(self.location(state)).filter(|(_, rule)| rule.label.index() == Some(stem))
-        {
-            if rule.data.as_ref().map_or(Ok(true), |data| rules::is_enabled(data, Some(action), &values))? {
-                return Err(error);
-            }
-        }
-        Ok(None)
-    }
-
-    /// A reply is owed even if no guess satisfies its guard, so the planner is shown a way past it.
-    fn assume_reply(
-        &mut self,
-        id: usize,
-        data: &RuleData,
-        tuple: Option<&Vec<Value>>,
-        own: &[Value],
-        out: &mut Vec<Move>,
-    ) {
-        let (program, rule) = (&self.spec.program, &self.spec.program.rules[id]);
-        let (Some(tuple), Some(stem)) = (tuple, rule.label.index()) else { return };
-        let mut values = [own, if data.drops_arguments { &[] } else { tuple }].concat();
-        if !program.locations[rule.to as usize].busy {
-            values.truncate(program.variables.len());
-        }
-        let to = self.states.intern((rule.to, values.into()));
-        out.push(Move { guessed: true, ..step(id, rule, self.labels.intern(stem, tuple), to) });
-    }
-
-    fn list_all(
-        &mut self,
-        state: StateId,
-        wanted: impl Fn(LabelId) -> bool,
-        out: &mut Vec<Move>,
-    ) -> Result<bool, ModelError> {
-        if !self.has_data {
-            out.extend(self.plain_moves(state).filter(|step| wanted(step.label)));
-            return Ok(true);
-        }
-        let mut complete = true;
-        for (id, _) in self.spec.program.clone().rules_at(self.location(state)).filter(|(_, rule)| wanted(rule.label)) {
-            complete &= self.list(state, id, out)?;
-        }
-        Ok(complete)
     }
 
     /// Whether inputs that no rule takes here do nothing.
@@ -250,55 +155,20 @@ impl SpecModel {
         Ok(!info.busy && (!info.hidden || info.listens || info.speaks != 0))
     }
 
-    fn compute_info(&mut self, state: StateId) -> Result<Info, ModelError> {
-        let at = self.location(state);
-        let location = self.spec.program.locations[at as usize];
-        let mut info = Info { place: location.place, busy: location.busy, ..Info::default() };
-        let mut moves = Vec::new();
-        for id in location.first as usize..location.end as usize {
-            let label = self.spec.program.rules[id].label;
-            let (mut certain, mut possible) = (true, true);
-            if self.has_data && !label.is_input() {
-                moves.clear();
-                let complete = self.list(state, id, &mut moves)?;
-                // Where no value is found for a guard, the output may come but is not waited for.
-                certain = !moves.is_empty();
-                possible = certain || !complete;
-            }
-            match label.index() {
-                _ if label.is_input() => info.listens = true,
-                Some(action) if possible => {
-                    info.speaks |= 1 << self.spec.actions[action].via.index();
-                    info.owes |= certain || info.busy;
-                }
-                None if certain && label == LabelId::TAU => info.hidden = true,
-                None if certain => info.listens = true,
-                _ => {}
-            }
-        }
-        if info.busy && !info.owes && !info.listens {
-            let line = self.spec.program.rules[location.first as usize].line;
-            let message = format!("no message can be this reply in {}", self.state_name(state));
-            return Err(ModelError::Expression { line, message });
-        }
-        Ok(info)
+    /// `a=1, b=2`, of the variables and timers among these slots.
+    fn assignments(&self, first: usize, values: &[Value]) -> String {
+        let frame = &self.spec.program.frame;
+        let is_shown = |slot: usize| frame.is_variable(slot) || frame.timers.iter().any(|timer| timer.slot == slot);
+        let slots = (first..frame.names.len()).zip(values).filter(|&(slot, _)| is_shown(slot));
+        let shown: Vec<_> =
+            slots.map(|(slot, value)| format!("{}={}", frame.names[slot], self.spec.secrets.value(value))).collect();
+        if shown.is_empty() { String::new() } else { format!("({})", shown.join(", ")) }
     }
-}
-
-fn step(id: usize, rule: &Rule, label: LabelId, to: StateId) -> Move {
-    Move { label, to, rule: RuleId::new(id), covers: rule.covers, guessed: false }
-}
-
-/// Whether some message gives an output these arguments.
-fn is_expressible(action: &Action, arguments: &[Value]) -> bool {
-    let Form::Output { pattern, .. } = &action.form else { return true };
-    let message = pattern.write(arguments, &action.params);
-    message.is_ok_and(|message| pattern.read(message.as_deref(), &action.params).as_deref() == Some(arguments))
 }
 
 impl Model for SpecModel {
     fn outline(&self) -> &Arc<Outline> {
-        self.spec.outline()
+        &self.spec.program.outline
     }
 
     fn alphabet(&mut self) -> &mut dyn Alphabet {
@@ -306,17 +176,33 @@ impl Model for SpecModel {
     }
 
     fn initial(&self) -> StateId {
-        StateId::new(if self.has_data { 0 } else { self.spec.program.initial as usize })
+        StateId::new(if self.has_data { 0 } else { self.spec.program.initial[0] as usize })
     }
 
     fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
+        if !self.has_data {
+            let (program, at) = (&self.spec.program, state.index() as u32);
+            let location = program.locations[at as usize];
+            let mut info = Info {
+                place: location.place,
+                busy: location.busy,
+                response: program.responses.get(&at).copied(),
+                ..Info::default()
+            };
+            for (_, rule) in program.rules_at(at) {
+                match rule.label.index() {
+                    Some(action) if rule.label.is_output() => info.speaks |= 1 << self.spec.actions[action].via.index(),
+                    _ if rule.label == LabelId::TAU => info.hidden = true,
+                    _ => info.listens = true,
+                }
+            }
+            return Ok(Info { owes: info.speaks != 0, ..info });
+        }
         if let Some(&known) = self.infos.get(&state) {
             return Ok(known);
         }
         let info = self.compute_info(state)?;
-        if self.has_data {
-            self.infos.insert(state, info);
-        }
+        self.infos.insert(state, info);
         Ok(info)
     }
 
@@ -333,19 +219,9 @@ impl Model for SpecModel {
         let start = out.len();
         let mut complete = self.list_all(state, |_| true, out)?;
         if self.ignores_inputs(state)? {
-            let own = if self.has_data { self.states.get(state).1.clone() } else { Arc::default() };
-            let mut fired = Vec::new();
-            for (stem, action) in self.spec.actions.clone().iter().enumerate().filter(|(_, action)| action.is_input()) {
-                let listing = arguments::list(action, &RuleData::default(), &own, &self.hints, self.breadth)?;
-                complete &= listing.complete;
-                for tuple in listing.tuples {
-                    let Ok(label) = self.complete_label(stem, tuple, &own) else { continue };
-                    if out[start..].iter().all(|step| step.label != label) {
-                        self.after(state, label, &mut fired)?;
-                    }
-                }
-            }
-            out.extend(fired);
+            let mut ignored = Vec::new();
+            complete &= self.list_ignored(state, &out[start..], &mut ignored)?;
+            out.extend(ignored);
         }
         Ok(complete)
     }
@@ -354,55 +230,54 @@ impl Model for SpecModel {
         self.list_all(state, |label| !label.is_input(), out).map(drop)
     }
 
-    fn moves_near(&mut self, state: StateId, message: &[u8], out: &mut Vec<Move>) -> Result<(), ModelError> {
-        if self.has_data {
-            self.hints = arguments::numbers_in(message);
-        }
-        let listed = self.moves(state, out);
-        self.hints.clear();
-        listed.map(drop)
-    }
-
     fn draw(&mut self, state: StateId, random: &mut Random) -> Result<Option<LabelId>, ModelError> {
-        let drawn = if self.spec.program.ignores_unspecified {
-            (0..self.spec.actions.len()).filter(|&stem| self.spec.actions[stem].is_input()).choose(random)
-        } else {
-            let rules = self.spec.program.rules_at(self.location(state));
-            let stems: SmallVec<[_; 32]> =
-                rules.filter(|(_, rule)| rule.label.is_input()).map(|(_, rule)| rule.label).collect();
-            stems.choose(random).and_then(|stem| stem.index())
-        };
-        let Some(stem) = drawn else { return Ok(None) };
-        if self.spec.actions[stem].arity() == 0 {
-            return Ok(Some(LabelId::new(stem, true)));
-        }
-        let (own, mut tuple) = (self.states.get(state).1.clone(), Vec::new());
-        for param in &self.spec.actions[stem].params {
-            let value = match &param.domain {
-                Domain::From(from) => rules::offered(from, &own)?.choose(random).cloned(),
-                domain => domain.draw(random),
-            };
-            let Some(value) = value else { return Ok(None) };
-            tuple.push(value);
-        }
-        self.sendable(state, stem, &tuple, &own)
+        let mut stems = Vec::new();
+        self.stems(state, &mut stems);
+        let Some(&stem) = stems.choose(random) else { return Ok(None) };
+        let values: Option<Vec<_>> =
+            self.choices(state, stem)?.iter().map(|choices| choices.draw_with_ends(random)).collect();
+        values.map_or(Ok(None), |values| self.input(state, stem, &values))
     }
 
     fn state_name(&self, state: StateId) -> String {
         let program = &self.spec.program;
-        let location = program.locations[self.location(state) as usize];
-        let mut name = program.outline.places[location.place.index()].name.to_string();
-        let values = if self.has_data { &*self.states.get(state).1 } else { &[] };
-        if !program.variables.is_empty() {
-            let shown: Vec<_> =
-                program.variables.iter().zip(values).map(|(name, value)| format!("{name}={value}")).collect();
-            name += &format!("({})", shown.join(", "));
-        }
-        if location.busy {
-            let rule = &program.rules[location.first as usize];
-            let arguments: String =
-                values.iter().skip(program.variables.len()).map(|value| format!(" {value}")).collect();
-            name += &format!(" before {} of line {}{arguments}", self.labels.name(rule.label), rule.line);
+        let place = |location: u32| &*program.outline.places[program.locations[location as usize].place.index()].name;
+        let (location, values) = match self.has_data.then(|| self.states.get(state)) {
+            Some(state) => (state.location, &*state.values.0),
+            None => (state.index() as u32, &[][..]),
+        };
+        let mut name = if program.outline.has_clients {
+            let seat_name = |seat: &Seat| {
+                let owed: String =
+                    seat.inbox.iter().map(|letter| format!(" {}", self.spec.actions[letter.action].name)).collect();
+                let own = self.assignments(program.frame.shared() + 1, &seat.own.0);
+                format!("{}{own}{}{owed}", place(seat.location), if owed.is_empty() { "" } else { " owed" })
+            };
+            let seats: Vec<_> =
+                self.clients().filter_map(|client| self.seat_of(state, client)).map(seat_name).collect();
+            let named = || {
+                program.outline.connections.iter().zip(&seats).map(|(client, seat)| format!("{}: {seat}", client.name))
+            };
+            if seats.iter().all(|seat| *seat == seats[0]) {
+                seats[0].clone()
+            } else {
+                format!("[{}]", named().collect::<Vec<_>>().join(", "))
+            }
+        } else {
+            place(location).to_owned()
+        };
+        name += &self.assignments(0, &values[..values.len().min(program.frame.shared())]);
+        if let Some((_, rule)) =
+            (location != RESTING && program.is_busy(location)).then(|| program.rules_at(location).next()).flatten()
+        {
+            let arguments: String = values
+                .iter()
+                .skip(program.frame.names.len())
+                .map(|value| format!(" {}", self.spec.secrets.value(value)))
+                .collect();
+            let client = if self.has_data { self.states.get(state).actor } else { 0 };
+            let reply = rule.label.index().map_or(rule.label, |action| self.labels.stem_for(action, client));
+            name += &format!(" before {} of line {}{arguments}", self.labels.name(reply), rule.line);
         }
         name
     }
@@ -418,7 +293,7 @@ impl Model for SpecModel {
     fn prefetch(&self, states: &[StateId]) {
         let program = &self.spec.program;
         let spans: SmallVec<[_; 64]> =
-            states.iter().map(|&state| program.locations[self.location(state) as usize]).collect();
+            states.iter().filter(|_| !self.has_data).map(|state| program.locations[state.index()]).collect();
         let ends = spans.iter().flat_map(|span| [span.first, span.end.saturating_sub(1)]);
         std::hint::black_box(
             ends.filter_map(|index| program.rules.get(index as usize)).fold(0, |all, rule| all ^ rule.to),
@@ -431,9 +306,9 @@ impl Model for SpecModel {
 
     /// A state before a reply has none: what is new about it shows only after the updates.
     fn features(&self, state: StateId, out: &mut Vec<u64>) {
-        if self.has_data && !self.spec.program.locations[self.location(state) as usize].busy {
-            let (location, values) = self.states.get(state);
-            for (slot, value) in values.iter().enumerate() {
+        let Some(State { location, values, .. }) = self.has_data.then(|| self.states.get(state)) else { return };
+        if *location == RESTING || !self.spec.program.is_busy(*location) {
+            for (slot, value) in values.0.iter().enumerate() {
                 states::features(u64::from(*location) << 32 | slot as u64, value, out);
             }
         }
@@ -445,7 +320,7 @@ impl Model for SpecModel {
     }
 
     fn ballast(&self) -> usize {
-        self.states.ballast + self.labels.ballast + OVERHEAD * self.fired.len()
+        self.states.ballast + self.labels.ballast + OVERHEAD * (self.fired.len() + self.infos.len()) / 2
     }
 
     fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {

@@ -1,34 +1,34 @@
 //! What one rule does with concrete values.
 
-use std::sync::Arc;
+use std::{hash::BuildHasher, sync::Arc, time::Duration};
 
-use joust_core::ModelError;
+use joust_core::{ModelError, Value};
 
 use crate::{
-    Value,
-    data::{domain::Domain, expr::Expr},
-    spec::{Action, RuleData},
+    data::domain::{Domain, offered},
+    expr::{Expr, lookup},
+    program::{Action, Equation, RuleData},
+    yaml::Span,
 };
 
 const MAX_VALUE: usize = 1 << 20;
 const MAX_NESTING: usize = 64;
 
-pub(super) fn all_hold(guards: &[Expr], values: &[Value]) -> Result<bool, ModelError> {
-    for guard in guards {
-        if !guard.holds(values)? {
-            return Ok(false);
+/// As CEL's `&&`: one part that is false makes an error in another harmless.
+fn all(parts: impl Iterator<Item = Result<bool, ModelError>>) -> Result<bool, ModelError> {
+    let mut outcome = Ok(true);
+    for part in parts {
+        match part {
+            Ok(false) => return Ok(false),
+            Err(error) if outcome.is_ok() => outcome = Err(error),
+            _ => {}
         }
     }
-    Ok(true)
+    outcome
 }
 
-/// The values that `{from: …}` offers.
-pub(super) fn offered(from: &Expr, values: &[Value]) -> Result<Vec<Value>, ModelError> {
-    match from.eval(values)? {
-        Value::List(items) => Ok(items.to_vec()),
-        Value::Map(entries) => Ok(entries.keys().cloned().collect()),
-        other => Err(from.error(format!("`from` needs a list or a map, not {other}"))),
-    }
+pub(super) fn all_hold(guards: &[Expr], values: &[Value]) -> Result<bool, ModelError> {
+    all(guards.iter().map(|guard| guard.holds(values)))
 }
 
 /// Whether an input's arguments are ones that it can have here. `values` ends in the declared ones.
@@ -36,69 +36,89 @@ pub(super) fn can_be_sent(action: &Action, arguments: &[Value], values: &[Value]
     for (param, argument) in action.params.iter().zip(arguments) {
         let fits = match &param.domain {
             Domain::From(from) => offered(from, values)?.contains(argument),
-            domain => domain.admit(argument.clone()).as_ref() == Some(argument),
+            domain => domain.member(argument).is_some(),
         };
         if !fits {
             return Ok(false);
         }
     }
     for (hole, argument) in action.computed().iter().zip(&arguments[action.params.len()..]) {
-        if hole.eval(values)? != *argument {
+        if hole.eval(values)?.to_bytes() != argument.to_bytes() {
             return Ok(false);
         }
     }
     Ok(true)
 }
 
-/// Whether the guard holds. `values` ends in the label's declared arguments.
-pub(super) fn is_enabled(data: &RuleData, action: Option<&Action>, values: &[Value]) -> Result<bool, ModelError> {
-    if !all_hold(&data.before, values)? {
-        return Ok(false);
-    }
-    let params = action.map_or(&[][..], |action| &action.params);
-    let arguments = &values[values.len() - params.len()..];
-    for (index, expected) in &data.equal {
-        let expected = expected.eval(values)?;
-        if expected != arguments[*index] && params[*index].domain.admit(expected).as_ref() != Some(&arguments[*index]) {
-            return Ok(false);
-        }
-    }
-    all_hold(&data.after, values)
+/// Whether an argument is the value that the specification computed for it.
+pub(super) fn agrees(domain: &Domain, expected: &Value, argument: &Value) -> bool {
+    expected == argument || domain.admit(expected).as_ref() == Some(argument)
 }
 
-/// Applies the updates, all computed from `values`, to `variables`.
-pub(super) fn update(data: &RuleData, values: &[Value], variables: &mut [Value]) -> Result<(), ModelError> {
+/// Whether the guard holds. `values` ends in the label's declared arguments.
+pub(super) fn is_enabled(data: &RuleData, action: Option<&Action>, values: &[Value]) -> Result<bool, ModelError> {
+    let params = action.map_or(&[][..], |action| &action.params);
+    let arguments = &values[values.len() - params.len()..];
+    let is_met = |Equation { argument, value }: &Equation| {
+        Ok(agrees(&params[*argument].domain, &value.eval(values)?, &arguments[*argument]))
+    };
+    let holds = |guard: &Expr| guard.holds(values);
+    all(data.before.iter().map(holds).chain(data.equal.iter().map(is_met)).chain(data.after.iter().map(holds)))
+}
+
+pub(super) fn timer_id(slot: usize, key: Option<&Value>) -> u64 {
+    std::hash::BuildHasherDefault::<std::hash::DefaultHasher>::default().hash_one((slot, key))
+}
+
+/// Milliseconds, or text with a unit.
+pub(super) fn duration_of(value: &Value) -> Option<Duration> {
+    const LONGEST_MS: f64 = 366.0 * 24.0 * 3600e3;
+    match value.as_float() {
+        Some(ms) => (ms <= LONGEST_MS).then(|| Duration::from_secs_f64(ms.max(0.0) / 1e3)),
+        None => value.as_str()?.parse().ok().map(|Span(duration)| duration),
+    }
+}
+
+/// Applies the updates, all computed from `values`, to `frame`. Gives the timers that they start.
+pub(super) fn update(data: &RuleData, values: &[Value], frame: &mut [Value]) -> Result<Vec<u64>, ModelError> {
+    let mut started = Vec::new();
     for update in &data.updates {
         let path: Vec<_> = update.path.iter().map(|key| key.eval(values)).collect::<Result<_, _>>()?;
-        let variable = &mut variables[update.slot];
-        assign(variable, &path, update.value.eval(values)?).map_err(|cause| update.value.error(cause))?;
-        let (bytes, depth) = variable.extent();
-        if bytes > MAX_VALUE || depth > MAX_NESTING {
+        let (variable, value) = (&mut frame[update.slot], update.value.eval(values)?);
+        if update.is_timer && value != Value::Null {
+            if duration_of(&value).is_none() {
+                return Err(update
+                    .value
+                    .error(format!("{value} is neither milliseconds nor a duration, of at most a year")));
+            }
+            started.push(timer_id(update.slot, path.first()));
+        }
+        assign(variable, &path, value).map_err(|cause| update.value.error(cause))?;
+        if variable.weight() > MAX_VALUE || variable.depth() > MAX_NESTING {
             let limit = format!("{} MiB or {MAX_NESTING} levels", MAX_VALUE >> 20);
             return Err(update.value.error(format!("the variable grows past {limit}, which is Joust's limit")));
         }
     }
-    Ok(())
+    Ok(started)
 }
 
 /// Null removes an entry of a map.
-fn assign(target: &mut Value, path: &[Value], value: Value) -> Result<(), String> {
+pub(super) fn assign(target: &mut Value, path: &[Value], value: Value) -> Result<(), String> {
     let Some((key, rest)) = path.split_first() else {
         *target = value;
         return Ok(());
     };
-    let inner = match (target, key) {
-        (Value::Map(entries), _) if key.is_key() => {
-            let entries = Arc::make_mut(entries);
-            match (rest, &value) {
-                ([], Value::Null) => return Ok(_ = entries.remove(key)),
-                ([], _) => Some(entries.entry(key.clone()).or_insert(Value::Null)),
-                _ => entries.get_mut(key),
+    let inner = match target {
+        Value::Map(entries) => {
+            let known = lookup(entries, key).map(|entry| entry.0.clone());
+            if rest.is_empty() && matches!(value, Value::Null) {
+                known.iter().for_each(|key| _ = Arc::make_mut(entries).remove(key));
+                return Ok(());
             }
+            let key = known.or(rest.is_empty().then(|| key.clone()));
+            key.map(|key| Arc::make_mut(entries).entry(key).or_insert(Value::Null))
         }
-        (Value::List(items), &Value::Int(index)) => {
-            usize::try_from(index).ok().and_then(|at| Arc::make_mut(items).get_mut(at))
-        }
+        Value::List(items) => key.as_int().and_then(|index| Arc::make_mut(items).get_mut(usize::try_from(index).ok()?)),
         _ => None,
     };
     assign(inner.ok_or_else(|| format!("there is nothing to assign to at {key}"))?, rest, value)

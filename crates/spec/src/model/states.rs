@@ -1,16 +1,95 @@
 //! The states of a specification with data: a location and values, interned.
 
-use std::{hash::BuildHasher, sync::Arc};
+use std::{
+    hash::{BuildHasher, Hash, Hasher},
+    sync::Arc,
+};
 
 use indexmap::IndexSet;
-use joust_core::StateId;
+use joust_core::{StateId, Value};
 use rustc_hash::FxBuildHasher;
 
-use super::labels::OVERHEAD;
-use crate::Value;
+/// What a table entry costs beyond its values, roughly.
+pub(super) const OVERHEAD: usize = 160;
 
-/// The values are the variables, and then the arguments that replies still need.
-pub(super) type State = (u32, Arc<[Value]>);
+/// The location of a state with clients in which none of them is between an input and its replies.
+pub(super) const RESTING: u32 = u32::MAX;
+
+/// Values as the key of a table. `5.0` and `5` are equal, but are sent differently, so they are kept apart.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Values(pub Arc<[Value]>);
+
+impl PartialEq for Values {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || Value::are_same(&self.0, &other.0)
+    }
+}
+
+impl Eq for Values {}
+
+impl Hash for Values {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.0.hash(hasher);
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct State {
+    pub location: u32,
+    /// The frame, and then the arguments that replies still need. At `RESTING`, only the shared part of the frame.
+    pub values: Values,
+    pub room: Option<Room>,
+    /// The client that is owed a reply.
+    pub actor: usize,
+    /// The timers that the step into this state started.
+    pub started: Vec<u64>,
+}
+
+/// The clients. Most steps leave them as they are, so their hash is kept.
+#[derive(Clone)]
+pub(super) struct Room {
+    pub seats: Arc<[Seat]>,
+    hash: u64,
+}
+
+impl Room {
+    pub(super) fn new(seats: Vec<Seat>) -> Self {
+        Self { hash: FxBuildHasher.hash_one(&seats), seats: seats.into() }
+    }
+}
+
+impl PartialEq for Room {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.seats, &other.seats) || self.seats == other.seats
+    }
+}
+
+impl Eq for Room {}
+
+impl Hash for Room {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(self.hash);
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Seat {
+    pub location: u32,
+    pub own: Values,
+    pub is_open: bool,
+    /// What it is owed, oldest first.
+    pub inbox: Vec<Letter>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Letter {
+    pub action: usize,
+    /// `None` is any value.
+    pub arguments: Arc<[Option<Value>]>,
+    /// The rule that told it.
+    pub rule: usize,
+    pub then: Option<u32>,
+}
 
 #[derive(Default)]
 pub(super) struct States {
@@ -23,7 +102,11 @@ impl States {
     pub(super) fn intern(&mut self, state: State) -> StateId {
         let (index, is_new) = self.table.insert_full(state);
         if is_new {
-            self.ballast += OVERHEAD + self.table[index].1.iter().map(|value| value.extent().0).sum::<usize>();
+            let State { values, room, .. } = &self.table[index];
+            let seats = room.iter().filter(|room| Arc::strong_count(&room.seats) == 1).flat_map(|room| &*room.seats);
+            self.ballast += OVERHEAD
+                + unshared(&values.0)
+                + seats.map(|seat| OVERHEAD * (1 + seat.inbox.len()) + unshared(&seat.own.0)).sum::<usize>();
         }
         StateId::new(index)
     }
@@ -60,4 +143,16 @@ pub(super) fn features(seed: u64, value: &Value, out: &mut Vec<u64>) {
             features(FxBuildHasher.hash_one((seed, key)), value, out);
         }
     }
+}
+
+/// The bytes of the values that no other state holds too.
+fn unshared(values: &[Value]) -> usize {
+    let weight = |value: &Value| match value {
+        Value::List(items) if Arc::strong_count(items) > 1 => size_of::<Value>(),
+        Value::Map(entries) if Arc::strong_count(entries) > 1 => size_of::<Value>(),
+        // A node of a map has room for eleven entries.
+        Value::Map(_) => value.weight() + 22 * size_of::<Value>(),
+        _ => value.weight(),
+    };
+    values.iter().map(weight).sum()
 }

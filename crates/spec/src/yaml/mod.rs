@@ -7,6 +7,7 @@ mod de;
 mod shapes;
 mod syntax;
 mod tree;
+mod value;
 
 pub use shapes::{At, Entries, Many, Or, Span};
 pub use tree::{Kind, Node};

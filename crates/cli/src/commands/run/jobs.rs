@@ -46,7 +46,7 @@ impl Plan {
         let settings = Settings { own_resets, scratch, may_poll, ..first.settings.clone() };
         let mut header = crate::tester::header(&first.spec, &settings);
         (header.sut, header.jobs, header.require) =
-            (settings.secrets.text(&jobs[0].1.describe()), jobs.len(), first.require);
+            (settings.secrets.text(&jobs[0].1.describe(&settings.secrets)), jobs.len(), first.require);
         first.goal.iter().for_each(|goal| header.objective = goal.name.clone());
         Ok(Self { header, log: log.claim(), settings, jobs, setups })
     }

@@ -1,0 +1,32 @@
+//! Secrets in steps and failures. The model has masked them in labels and states already.
+
+use joust_core::Secrets;
+
+use super::{
+    event::{Message, Step, StepKind},
+    failure::Failure,
+};
+
+impl Step {
+    pub(crate) fn hide(&mut self, secrets: &Secrets) {
+        if let Some(Message(bytes)) = self.message.as_mut().filter(|_| !secrets.is_empty()) {
+            *bytes =
+                if self.kind == StepKind::Partial { secrets.unfinished(bytes) } else { secrets.bytes(bytes) }.into();
+        }
+    }
+
+    /// With the secrets back in its message, so that it can be judged or played again.
+    pub(crate) fn revealed(&self, secrets: &Secrets) -> Self {
+        let message = self.message.as_ref().map(|message| Message(secrets.reveal_bytes(&message.0).into()));
+        Self { message, ..self.clone() }
+    }
+}
+
+impl Failure {
+    pub(crate) fn hide(&mut self, secrets: &Secrets) {
+        self.steps.iter_mut().for_each(|step| step.hide(secrets));
+        for text in self.hints.iter_mut().chain([&mut self.stderr]) {
+            *text = secrets.text(text);
+        }
+    }
+}

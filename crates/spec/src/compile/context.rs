@@ -1,0 +1,153 @@
+//! What the messages of a file are compiled against, and the sets of values under `params`.
+
+use std::sync::Arc;
+
+use joust_core::{Choices, ConnectionId, Outline, Value};
+
+use crate::{
+    Diagnostic, Source,
+    data::{
+        domain::Domain,
+        pattern::Param,
+        strings::{MAX_LENGTH, OfAlphabet, OfPattern},
+        template::{self, Part},
+    },
+    expr::{Definitions, Problem, tree::is_identifier},
+    program::Action,
+    syntax::{DomainSyntax, SetSyntax},
+    yaml::{At, Entries, Kind, Node, Or},
+};
+
+/// The connection that a program's stderr is.
+pub(super) const STDERR: &str = "stderr";
+
+pub(super) fn located(source: &Source, node: &Node) -> impl Fn(Problem) -> Diagnostic {
+    move |problem| problem.help.into_iter().fold(source.error(node, problem.message), Diagnostic::help)
+}
+
+/// YAML reads `[a, b]` and `{k: v}` before CEL can, so they are put back together.
+pub(super) fn expression_text(node: &Node) -> String {
+    match &node.kind {
+        Kind::Plain(text) | Kind::Quoted(text) => text.to_string(),
+        Kind::List(items) => format!("[{}]", items.iter().map(expression_text).collect::<Vec<_>>().join(", ")),
+        Kind::Map(entries) => {
+            let entry = |(key, value): &(Node, Node)| match key.value() {
+                scalar @ (Value::Int(_) | Value::Bool(_)) => format!("{scalar}: {}", expression_text(value)),
+                _ => format!("{:?}: {}", key.text().unwrap_or(""), expression_text(value)),
+            };
+            format!("{{{}}}", entries.iter().map(entry).collect::<Vec<_>>().join(", "))
+        }
+    }
+}
+
+pub(super) struct Context<'a> {
+    pub source: &'a Source,
+    /// The names of the frame.
+    pub variables: &'a [String],
+    pub definitions: &'a Definitions,
+    pub outline: &'a Outline,
+    pub is_http: bool,
+    /// The parameters for all messages.
+    pub shared: Vec<Param>,
+}
+
+impl Context<'_> {
+    pub(super) fn params(&self, entries: &Entries<DomainSyntax>) -> Result<Vec<Param>, Diagnostic> {
+        let param = |(name, syntax): &(At<String>, DomainSyntax)| {
+            if !is_identifier(name) || self.variables.contains(name) || self.definitions.has(name) {
+                let error = self.source.error(&name.node, format!("`{}` cannot name a parameter", **name));
+                return Err(error.help("use ASCII letters, digits and `_`, and a name that no variable has"));
+            }
+            Ok(Param { name: name.value.clone(), domain: self.domain(name, syntax)? })
+        };
+        entries.0.iter().map(param).collect()
+    }
+
+    fn domain(&self, name: &str, syntax: &DomainSyntax) -> Result<Domain, Diagnostic> {
+        let domain = match &syntax.value {
+            Or::Short(node) => match node.value() {
+                Value::List(values) if !values.is_empty() => Some(Domain::Fixed(Choices::List(values))),
+                Value::Text(text) => Domain::from_text(&text),
+                _ => None,
+            },
+            Or::Long(set) => self.set(set)?,
+        };
+        domain.ok_or_else(|| {
+            self.source.error(&syntax.node, format!("these are not values for `{name}`")).help(
+                "write a list, a range such as 0..100, {from: EXPRESSION}, {match: REGEX}, {length: 1..8, alphabet: abc}, \
+                 {fields: {…}}, or for a capture `int`, `number`, `bool`, `string` or `bytes`",
+            )
+        })
+    }
+
+    fn set(&self, set: &SetSyntax) -> Result<Option<Domain>, Diagnostic> {
+        let choices = match (&set.from, &set.regex, &set.length, &set.fields) {
+            _ if set.alphabet.is_some() && set.length.is_none() => return Ok(None),
+            (Some(from), None, None, None) => {
+                let bound = self.definitions.parse(from, from.node.line).and_then(|from| from.bind(self.variables));
+                return Ok(Some(Domain::From(bound.map_err(located(self.source, &from.node))?)));
+            }
+            (None, Some(regex), None, None) => Choices::Strings(Arc::new(
+                OfPattern::new(regex).map_err(|error| self.source.regex_error(&regex.node, &error))?,
+            )),
+            (None, None, Some(length), None) => {
+                let (least, most) = length.split_once("..").unwrap_or((length, length));
+                let letters: Vec<_> =
+                    set.alphabet.as_ref().map_or_else(|| ('a'..='z').collect(), |text| text.chars().collect());
+                match (least.trim().parse(), most.trim().parse()) {
+                    (Ok(least), Ok(most @ ..=MAX_LENGTH)) if least <= most && !letters.is_empty() => {
+                        Choices::Strings(Arc::new(OfAlphabet { letters, least, most }))
+                    }
+                    _ => return Ok(None),
+                }
+            }
+            (None, None, None, Some(fields)) => {
+                let field = |(name, syntax): &(At<String>, DomainSyntax)| match self.domain(name, syntax)? {
+                    Domain::From(_) => {
+                        Err(self.source.error(&syntax.node, "a field cannot take its values from the state"))
+                    }
+                    domain => {
+                        let none =
+                            || self.source.error(&syntax.node, format!("Joust has no values to send for `{}`", **name));
+                        Ok((Value::text(&**name), domain.choices(&[]).ok().flatten().ok_or_else(none)?))
+                    }
+                };
+                Choices::Record(fields.0.iter().map(field).collect::<Result<_, _>>()?)
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Domain::Fixed(choices)))
+    }
+
+    /// An action with its name and its connection, and as yet its own name for a message.
+    pub(super) fn start(&self, name: &At<String>, mark: char, via: Option<&At<String>>) -> Result<Action, Diagnostic> {
+        let mut action = Action::plain(&format!("{}{mark}", name.strip_suffix(mark).unwrap_or(name)), name.node.line);
+        let Some(via) = via else { return Ok(action) };
+        if self.outline.has_clients {
+            let error = self.source.error(&via.node, "with `clients`, each message is on its client's own connection");
+            return Err(error.help("leave out `via`; `tell` gives an output to another client"));
+        }
+        if mark == '?' && **via == STDERR {
+            return Err(self.source.error(&via.node, "nothing can be sent on stderr"));
+        }
+        let names = || self.outline.connections.iter().map(|connection| &*connection.name);
+        action.via =
+            ConnectionId::new(names().position(|known| known == **via && !known.is_empty()).ok_or_else(|| {
+                let error = self.source.error(&via.node, format!("unknown connection `{}`", **via));
+                error.nearest(via, names().filter(|name| !name.is_empty())).help("list it under `connections`")
+            })?);
+        Ok(action)
+    }
+
+    pub(super) fn text(&self, text: &At<String>) -> Result<Vec<Part<String>>, Diagnostic> {
+        template::parse_text(text).map_err(|message| self.source.error(&text.node, message))
+    }
+
+    pub(super) fn hex(&self, text: &At<String>) -> Result<Vec<Part<String>>, Diagnostic> {
+        template::parse_hex(text).map_err(|message| self.source.error(&text.node, message))
+    }
+
+    pub(super) fn needs_http(&self, node: &Node, key: &str) -> Diagnostic {
+        self.source.error(node, format!("`{key}` is for HTTP")).help("add `wire: {protocol: http}`")
+    }
+}

@@ -1,0 +1,127 @@
+//! The `inputs` section.
+
+use joust_core::Crash;
+
+use super::{
+    context::{Context, located},
+    request::Draft,
+};
+use crate::{
+    Diagnostic, InputSyntax,
+    data::{
+        domain::Domain,
+        pattern::Param,
+        template::{self, Part},
+    },
+    expr::Problem,
+    program::{Action, Form, Hole, Input},
+    syntax::CrashSyntax,
+    yaml::{At, Node},
+};
+
+impl Context<'_> {
+    pub(super) fn input(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Action, Diagnostic> {
+        let mut action = self.start(name, '?', syntax.via.as_ref())?;
+        let own = self.params(&syntax.params)?;
+        let mut input = Input {
+            open: syntax.open,
+            close: syntax.close,
+            is_binary: syntax.hex.is_some(),
+            is_unframed: syntax.newline == Some(false),
+            crash: syntax.crash.map(|crash| if matches!(crash, CrashSyntax::Kill) { Crash::Kill } else { Crash::Stop }),
+            ..Input::default()
+        };
+        if let Some(draft) = self.draft(name, syntax)? {
+            let mut parts = Vec::new();
+            for (part, node) in draft.0 {
+                let compile = |source: &str, _| self.hole(source, &node, &own, &mut action.params);
+                parts.extend(template::map_holes(vec![part], compile).map_err(located(self.source, &node))?);
+            }
+            input.message = Some(template::joined(parts));
+        }
+        if let Some(address) = &syntax.address {
+            if !syntax.open {
+                return Err(self.source.error(&address.node, "`address` goes with `open: true`"));
+            }
+            let piece = |part: Part<String>| match part {
+                Part::Hole(source, _) => format!("string({source})"),
+                Part::Bytes(bytes) => format!("{:?}", String::from_utf8_lossy(&bytes)),
+                _ => "''".to_owned(),
+            };
+            let source = self.text(address)?.into_iter().map(piece).collect::<Vec<_>>().join(" + ");
+            input.address = Some(
+                self.hole(&source, &address.node, &own, &mut action.params)
+                    .map_err(located(self.source, &address.node))?,
+            );
+        }
+        if let Some(unused) = own.iter().find(|param| action.params.iter().all(|used| used.name != param.name)) {
+            let error = self.source.error(&name.node, format!("the parameter `{}` is not in the message", unused.name));
+            return Err(error.help(format!("put `{{{{{}}}}}` in `send`", unused.name)));
+        }
+        if let Some(param) = action
+            .params
+            .iter()
+            .find(|param| !matches!(param.domain, Domain::Fixed(_) | Domain::From(_) | Domain::Bool))
+        {
+            let error = self.source.error(&name.node, format!("Joust has no values to send for `{}`", param.name));
+            return Err(error.help("give it a list, a range such as 0..100, or strings such as {length: 1..8}"));
+        }
+        let is_given = input.message.is_some() || input.open || input.close;
+        if is_given && input.crash.is_some() {
+            return Err(self.source.error(&name.node, "a crash has no message, and opens and closes nothing"));
+        }
+        match &mut action.form {
+            Form::Input(plain) if !is_given && input.crash.is_none() => plain.is_unframed = input.is_unframed,
+            form => *form = Form::Input(Box::new(input)),
+        }
+        Ok(action)
+    }
+
+    fn draft(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Option<Draft>, Diagnostic> {
+        let mut draft = Draft::default();
+        let has_details = !syntax.query.0.is_empty()
+            || !syntax.headers.0.is_empty()
+            || syntax.form.is_some()
+            || syntax.body.is_some();
+        match (&syntax.send, &syntax.hex, &syntax.request, &syntax.json) {
+            (None, None, Some(request), _) if self.is_http => return self.request(request, syntax).map(Some),
+            (None, None, Some(request), _) => return Err(self.needs_http(&request.node, "request")),
+            _ if has_details => {
+                return Err(self.source.error(&name.node, "`query`, `headers`, `form` and `body` go with `request`"));
+            }
+            (None, None, None, None) => return Ok(None),
+            _ if self.is_http => {
+                return Err(self
+                    .source
+                    .error(&name.node, "over HTTP an input is a request")
+                    .help("write `request: GET /path`"));
+            }
+            (Some(text), None, None, None) => draft.add(self.text(text)?, &text.node),
+            (None, Some(text), None, None) => draft.add(self.hex(text)?, &text.node),
+            (None, None, None, Some(json)) => self.json_template(json, &mut draft)?,
+            (Some(_), Some(_), ..) => {
+                return Err(self.source.error(&name.node, "an input has `send` or `hex`, not both"));
+            }
+            _ => return Err(self.source.error(&name.node, "an input has one of `send`, `hex`, `json` and `request`")),
+        }
+        match draft.0.iter().find(|part| matches!(part.0, Part::Masked { .. } | Part::Rest)) {
+            Some((_, node)) => Err(self.source.error(node, "an input cannot have wildcards")),
+            None => Ok(Some(draft)),
+        }
+    }
+
+    /// Adds the parameters that the hole is the first to use.
+    fn hole(&self, source: &str, node: &Node, own: &[Param], used: &mut Vec<Param>) -> Result<Hole, Problem> {
+        let (hole, declared) = (self.definitions.parse(source, node.line)?, || own.iter().chain(&self.shared));
+        for name in hole.names() {
+            if used.iter().all(|param| *param.name != *name) {
+                used.extend(declared().find(|param| *param.name == *name).cloned());
+            }
+        }
+        // The unused parameters come last, for the suggestion alone.
+        let unused = declared().filter(|param| used.iter().all(|used| used.name != param.name));
+        let scope: Vec<_> =
+            self.variables.iter().chain(used.iter().chain(unused).map(|param| &param.name)).cloned().collect();
+        Ok(Hole { expr: hole.bind(&scope)?, computed: None })
+    }
+}

@@ -1,0 +1,361 @@
+//! From CEL text to a tree, with named expressions written out and names looked up.
+
+use std::sync::{Arc, LazyLock};
+
+use cel::{
+    Env, IdedExpr,
+    common::ast::{CallExpr, EntryExpr, Expr as Ast, LiteralValue, operators},
+};
+use indexmap::IndexMap;
+use joust_core::{Value, count};
+
+use super::{
+    Expr, Slot,
+    functions::{FUNCTIONS, Function, TYPES, type_value},
+    tree::{Arithmetic, Comparison, Loop, Op, Tree},
+};
+use crate::diagnostic::{near_miss, suggestion};
+
+const MAX_LENGTH: usize = 4096;
+const MAX_DEPTH: usize = 48;
+/// Named expressions that use each other can double in size with each line.
+const MAX_PARTS: usize = 20_000;
+
+/// It has no macros, so that loops come as the calls that they are written as.
+static BARE: LazyLock<Env> = LazyLock::new(Env::default);
+
+/// What is wrong with an expression.
+#[derive(Debug)]
+pub(crate) struct Problem {
+    pub message: String,
+    pub help: Option<String>,
+}
+
+impl From<String> for Problem {
+    fn from(message: String) -> Self {
+        Self { message, help: None }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Definition {
+    parameters: Vec<Arc<str>>,
+    body: Tree,
+}
+
+/// The named expressions so far. Each stands for its text wherever it is used.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Definitions(IndexMap<String, Definition>);
+
+impl Definitions {
+    /// `head` is a name, or a name with parameters: `total(account)`. Gives the name.
+    pub(crate) fn add<'h>(&mut self, head: &'h str, body: &str) -> Result<&'h str, Problem> {
+        let (name, list) = head.strip_suffix(')').and_then(|head| head.split_once('(')).unwrap_or((head, ""));
+        let parameters: Vec<Arc<str>> =
+            list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(Arc::from).collect();
+        if !parameters.iter().map(|name| &**name).chain([name]).all(super::tree::is_identifier) {
+            let help = Some("write `name`, or `name(a, b)`, with ASCII letters, digits and `_`".to_owned());
+            return Err(Problem { message: format!("`{head}` cannot name an expression"), help });
+        }
+        if self.0.contains_key(name) {
+            return Err(format!("`{name}` is defined twice").into());
+        }
+        let body = Reader { definitions: self, hidden: parameters.clone(), parts: 0 }.read(body)?;
+        self.0.insert(name.to_owned(), Definition { parameters, body });
+        Ok(name)
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    pub(crate) fn parse(&self, source: &str, line: u32) -> Result<Parsed, Problem> {
+        let tree = Reader { definitions: self, hidden: Vec::new(), parts: 0 }.read(source)?;
+        Ok(Parsed { tree, source: source.into(), line })
+    }
+}
+
+struct Reader<'a> {
+    definitions: &'a Definitions,
+    /// Loop variables and parameters, which come before a named expression.
+    hidden: Vec<Arc<str>>,
+    parts: usize,
+}
+
+fn operator(name: &str) -> Option<Op> {
+    Some(match name {
+        operators::CONDITIONAL => Op::If,
+        operators::LOGICAL_AND => Op::And,
+        operators::LOGICAL_OR => Op::Or,
+        operators::LOGICAL_NOT => Op::Not,
+        operators::NEGATE => Op::Negate,
+        operators::IN => Op::In,
+        operators::INDEX => Op::Index,
+        operators::OPT_INDEX | operators::OPT_SELECT => Op::OptionalIndex,
+        operators::ADD => Op::Arithmetic(Arithmetic::Add),
+        operators::SUBSTRACT => Op::Arithmetic(Arithmetic::Subtract),
+        operators::MULTIPLY => Op::Arithmetic(Arithmetic::Multiply),
+        operators::DIVIDE => Op::Arithmetic(Arithmetic::Divide),
+        operators::MODULO => Op::Arithmetic(Arithmetic::Remainder),
+        operators::EQUALS => Op::Compare(Comparison::Equal),
+        operators::NOT_EQUALS => Op::Compare(Comparison::Unequal),
+        operators::LESS => Op::Compare(Comparison::Less),
+        operators::LESS_EQUALS => Op::Compare(Comparison::AtMost),
+        operators::GREATER => Op::Compare(Comparison::Greater),
+        operators::GREATER_EQUALS => Op::Compare(Comparison::AtLeast),
+        _ => return None,
+    })
+}
+
+fn literal(literal: &LiteralValue) -> Value {
+    match literal {
+        LiteralValue::Null => Value::Null,
+        LiteralValue::Boolean(value) => Value::Bool(*value.inner()),
+        LiteralValue::Int(number) => Value::Int((*number.inner()).into()),
+        LiteralValue::UInt(number) => Value::Int((*number.inner()).into()),
+        LiteralValue::Double(number) => Value::Float(*number.inner()),
+        LiteralValue::String(text) => Value::text(text.inner()),
+        LiteralValue::Bytes(bytes) => Value::Bytes(bytes.inner().into()),
+    }
+}
+
+fn too_large() -> Problem {
+    "the expression is nested too deeply, or too large, for Joust's limit".to_owned().into()
+}
+
+impl Reader<'_> {
+    fn read(&mut self, source: &str) -> Result<Tree, Problem> {
+        if source.len() > MAX_LENGTH {
+            return Err(format!("the expression is longer than {MAX_LENGTH} bytes, which is Joust's limit").into());
+        }
+        let parser = BARE.parser().max_recursion_depth(MAX_DEPTH as u16).enable_optional_syntax(true);
+        let ast = parser.parse(source).map_err(|errors| {
+            let cause = errors.errors.first().map_or("", |error| error.msg.trim_start_matches("Syntax error: "));
+            format!("`{source}` is not a CEL expression: {cause}")
+        })?;
+        self.tree(&ast, 0)
+    }
+
+    fn trees<'e>(&mut self, asts: impl IntoIterator<Item = &'e IdedExpr>, depth: usize) -> Result<Vec<Tree>, Problem> {
+        asts.into_iter().map(|ast| self.tree(ast, depth)).collect()
+    }
+
+    fn tree(&mut self, ast: &IdedExpr, depth: usize) -> Result<Tree, Problem> {
+        if depth > 2 * MAX_DEPTH {
+            return Err(too_large());
+        }
+        let depth = depth + 1;
+        let if_present = |tree: Tree, is_optional: bool| if is_optional { Op::IfPresent.of([tree]) } else { tree };
+        Ok(match &ast.expr {
+            Ast::Literal(value) => Tree::literal(literal(value)),
+            Ast::Ident(name) if self.definitions.has(name) && !self.hidden.contains(&name.as_str().into()) => {
+                self.expand(name, &[], depth)?
+            }
+            Ast::Ident(name) => Op::Name(name.as_str().into()).of([]),
+            Ast::Select(select) => {
+                let op = if select.test { Op::Has } else { Op::Index };
+                op.of([self.tree(&select.operand, depth)?, Tree::literal(Value::text(&select.field))])
+            }
+            Ast::List(list) => {
+                let items = self.trees(&list.elements, depth)?.into_iter().enumerate();
+                Op::List.of(items.map(|(index, item)| if_present(item, list.optional_indices.contains(&index))))
+            }
+            Ast::Map(map) => {
+                let mut parts = Vec::new();
+                for entry in &map.entries {
+                    if let EntryExpr::MapEntry(entry) = &entry.expr {
+                        parts.push(self.tree(&entry.key, depth)?);
+                        parts.push(if_present(self.tree(&entry.value, depth)?, entry.optional));
+                    }
+                }
+                Op::Map.of(parts)
+            }
+            Ast::Call(call) => self.call(call, depth)?,
+            Ast::Struct(found) => return Err(format!("unknown type `{}`", found.type_name).into()),
+            Ast::Comprehension(_) | Ast::Unspecified => return Err("this is not an expression".to_owned().into()),
+        })
+    }
+
+    fn call(&mut self, call: &CallExpr, depth: usize) -> Result<Tree, Problem> {
+        let (name, target) = (call.func_name.as_str(), call.target.as_deref());
+        if let (Some(range), Some(&(_, kind))) = (target, Loop::NAMES.iter().find(|known| known.0 == name)) {
+            return self.each(range, kind, call, depth);
+        }
+        let mut parts = self.trees(target.into_iter().chain(&call.args), depth)?;
+        if let Some(op) = operator(name) {
+            return Ok(op.of(parts));
+        }
+        if self.definitions.has(name) && target.is_none() {
+            return self.expand(name, &parts, depth);
+        }
+        if name == "has" {
+            let entry = parts.pop().filter(|entry| entry.op == Op::Index && parts.is_empty());
+            return Ok(Op::Has.of(entry.ok_or("`has` takes a field, as in has(job.id)".to_owned())?.parts));
+        }
+        let Some(function) = Function::named(name) else {
+            let known =
+                FUNCTIONS.iter().map(|function| function.name).chain(self.definitions.0.keys().map(String::as_str));
+            return Err(Problem { message: format!("unknown function `{name}`"), help: suggestion(name, known) });
+        };
+        if !function.takes(parts.len()) {
+            return Err(format!("`{name}` does not take {}", count(call.args.len(), "argument")).into());
+        }
+        Ok(Op::Call { function, is_method: target.is_some() }.of(parts))
+    }
+
+    fn each(&mut self, range: &IdedExpr, kind: Loop, call: &CallExpr, depth: usize) -> Result<Tree, Problem> {
+        let variables = match kind {
+            _ if call.func_name.starts_with("transform") => 2,
+            Loop::All | Loop::Exists | Loop::ExistsOne if call.args.len() == 3 => 2,
+            _ => 1,
+        };
+        let name =
+            |ast: &IdedExpr| if let Ast::Ident(name) = &ast.expr { Some(Arc::from(name.as_str())) } else { None };
+        let names: Vec<_> = call.args.iter().take(variables).map_while(name).collect();
+        let most = if matches!(kind, Loop::Map | Loop::TransformMap) { 2 } else { 1 };
+        if names.len() < variables || !(1..=most).contains(&(call.args.len() - variables)) {
+            let example = if variables == 2 { "key, value, value + 1" } else { "x, x > 0" };
+            return Err(
+                format!("write `{0}` with names and then an expression, as in {0}({example})", call.func_name).into()
+            );
+        }
+        let mut parts = vec![self.tree(range, depth)?];
+        self.hidden.extend(names.iter().cloned());
+        parts.extend(self.trees(&call.args[variables..], depth)?);
+        self.hidden.truncate(self.hidden.len() - variables);
+        Ok(Op::Loop { kind, names }.of(parts))
+    }
+
+    fn expand(&mut self, name: &str, arguments: &[Tree], depth: usize) -> Result<Tree, Problem> {
+        let Definition { parameters, body } = &self.definitions.0[name];
+        if parameters.len() != arguments.len() {
+            return Err(
+                format!("`{name}` takes {}, not {}", count(parameters.len(), "argument"), arguments.len()).into()
+            );
+        }
+        let given: Vec<_> = parameters.iter().cloned().zip(arguments.iter().cloned()).collect();
+        self.substitute(body, &given, depth)
+    }
+
+    fn substitute(&mut self, tree: &Tree, given: &[(Arc<str>, Tree)], depth: usize) -> Result<Tree, Problem> {
+        self.parts += 1;
+        if self.parts > MAX_PARTS || depth > 2 * MAX_DEPTH {
+            return Err(too_large());
+        }
+        let (mut op, mut inner) = (tree.op.clone(), given.to_vec());
+        match &mut op {
+            Op::Name(name) => {
+                if let Some((_, argument)) = given.iter().rfind(|pair| pair.0 == *name) {
+                    return self.substitute(argument, &[], depth);
+                }
+            }
+            // An argument may use the same name as the loop that it lands in.
+            Op::Loop { names, .. } if !given.is_empty() => {
+                for name in names {
+                    let own = Arc::from(format!("{name}'"));
+                    inner.push((std::mem::replace(name, Arc::clone(&own)), Op::Name(own).of([])));
+                }
+            }
+            _ => {}
+        }
+        let mut parts = Vec::new();
+        for (index, part) in tree.parts.iter().enumerate() {
+            parts.push(self.substitute(part, if index == 0 { given } else { &inner }, depth + 1)?);
+        }
+        Ok(op.of(parts))
+    }
+}
+
+/// An expression that is parsed, and whose names are not yet looked up.
+#[derive(Clone, Debug)]
+pub(crate) struct Parsed {
+    tree: Tree,
+    source: Arc<str>,
+    line: u32,
+}
+
+impl Parsed {
+    fn part(&self, tree: &Tree) -> Self {
+        Self { tree: tree.clone(), source: self.source.clone(), line: self.line }
+    }
+
+    fn parts(&self, op: &Op) -> Option<Vec<Self>> {
+        (self.tree.op == *op).then(|| self.tree.parts.iter().map(|part| self.part(part)).collect())
+    }
+
+    pub(crate) fn conjuncts(&self) -> Vec<Self> {
+        self.tree.conjuncts().into_iter().map(|part| self.part(part)).collect()
+    }
+
+    /// The two sides of a top-level `==`.
+    pub(crate) fn equation(&self) -> Option<[Self; 2]> {
+        self.parts(&Op::Compare(Comparison::Equal))?.try_into().ok()
+    }
+
+    /// The container and the key of `container[key]` or `container.key`.
+    pub(crate) fn index(&self) -> Option<[Self; 2]> {
+        self.parts(&Op::Index)?.try_into().ok()
+    }
+
+    pub(crate) fn items(&self) -> Option<Vec<Self>> {
+        self.parts(&Op::List)
+    }
+
+    pub(crate) fn name(&self) -> Option<&str> {
+        if let Op::Name(name) = &self.tree.op { Some(name) } else { None }
+    }
+
+    /// The names that it needs from outside, in order.
+    pub(crate) fn names(&self) -> Vec<Arc<str>> {
+        let mut names = Vec::new();
+        _ = resolve(&self.tree, &mut Vec::new(), &mut |name| {
+            names.push(name.clone());
+            Ok(Op::List)
+        });
+        names
+    }
+
+    /// Looks its names up in `scope`, where a later name hides an earlier one.
+    pub(crate) fn bind(&self, scope: &[String]) -> Result<Expr, Problem> {
+        let tree = resolve(&self.tree, &mut Vec::new(), &mut |name| match scope
+            .iter()
+            .rposition(|known| **known == **name)
+        {
+            Some(index) => Ok(Op::Slot(Slot { name: name.clone(), index })),
+            None if TYPES.contains(&&**name) => Ok(Op::Literal(type_value(name))),
+            None => Err(unknown_name(name, scope)),
+        })?;
+        Ok(Expr { slots: tree.slots(), tree, source: self.source.clone(), line: self.line })
+    }
+}
+
+fn unknown_name(name: &str, scope: &[String]) -> Problem {
+    let known = || scope.iter().filter(|known| !known.is_empty());
+    let mut help = Vec::from_iter(suggestion(name, known()));
+    if near_miss(name, known()).is_none() {
+        help.push(format!("text in an expression needs quotes of its own: \"'{name}'\""));
+    }
+    Problem { message: format!("unknown name `{name}`"), help: Some(help.join("; ")) }
+}
+
+fn resolve(
+    tree: &Tree,
+    locals: &mut Vec<Arc<str>>,
+    outer: &mut impl FnMut(&Arc<str>) -> Result<Op, Problem>,
+) -> Result<Tree, Problem> {
+    if let Op::Name(name) = &tree.op {
+        return Ok(match locals.iter().rposition(|local| local == name) {
+            Some(index) => Op::Local(Slot { name: name.clone(), index }).of([]),
+            None => outer(name)?.of([]),
+        });
+    }
+    let (mut parts, before) = (Vec::new(), locals.len());
+    for part in &tree.parts {
+        parts.push(resolve(part, locals, outer)?);
+        if let (Op::Loop { names, .. }, 1) = (&tree.op, parts.len()) {
+            locals.extend(names.iter().cloned());
+        }
+    }
+    locals.truncate(before);
+    Ok(tree.op.clone().of(parts))
+}

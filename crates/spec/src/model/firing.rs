@@ -1,0 +1,344 @@
+//! The moves that one concrete label, or one timer, gives in a state with data.
+
+use std::sync::Arc;
+
+use joust_core::{LabelId, ModelError, Move, RuleId, StateId, Timer, Value};
+use smallvec::SmallVec;
+
+use super::{
+    SpecModel, View, rules,
+    states::{Letter, RESTING, Room, Seat, State, Values},
+    step,
+};
+use crate::program::{Action, Rule, Tell};
+
+/// The most bytes of states that a model holds.
+const MAX_STATES: usize = 2 << 30;
+
+type Enabled = SmallVec<[usize; 2]>;
+
+impl SpecModel {
+    pub(super) fn fire(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        if !self.has_data {
+            out.extend(self.plain_moves(state).filter(|step| step.label == label));
+            return Ok(());
+        }
+        if let Some(known) = self.fired.get(&(state, label)) {
+            out.extend(known);
+            return Ok(());
+        }
+        let start = out.len();
+        if let Some(client) = self.labels.get(label).map(|label| label.client) {
+            self.fire_for(state, client, label, out)?;
+            self.deliver(state, label, out);
+        } else if label == LabelId::DELTA && self.states.get(state).location == RESTING {
+            self.fall_silent(state, out)?;
+        } else {
+            for client in self.clients() {
+                self.fire_for(state, client, label, out)?;
+            }
+            if label == LabelId::TAU && self.breadth == super::Breadth::Exhaustive {
+                self.running(state).iter().try_for_each(|timer| self.fire_timer(state, timer, out))?;
+            }
+        }
+        if self.states.ballast > MAX_STATES {
+            return Err(ModelError::Limit { what: "bytes of states with data", limit: MAX_STATES });
+        }
+        self.fired.insert((state, label), out[start..].into());
+        Ok(())
+    }
+
+    /// Those of the rules whose guards hold, or else those with `else`.
+    fn enabled(
+        &self,
+        location: u32,
+        fits: impl Fn(&Rule) -> bool,
+        action: Option<&Action>,
+        values: &[Value],
+    ) -> Result<Enabled, ModelError> {
+        let mut enabled = Enabled::new();
+        for otherwise in [false, true] {
+            for (id, rule) in self
+                .spec
+                .program
+                .rules_at(location)
+                .filter(|(_, rule)| fits(rule) && rule.data().otherwise == otherwise)
+            {
+                if rules::is_enabled(rule.data(), action, values)? {
+                    enabled.push(id);
+                }
+            }
+            if !enabled.is_empty() {
+                break;
+            }
+        }
+        Ok(enabled)
+    }
+
+    pub(super) fn fire_for(
+        &mut self,
+        state: StateId,
+        client: usize,
+        label: LabelId,
+        out: &mut Vec<Move>,
+    ) -> Result<(), ModelError> {
+        let (entry, program) = (self.labels.get(label), &self.spec.program);
+        let stem = entry.map_or(label, |entry| LabelId::new(entry.action, label.is_input()));
+        let fits = |rule: &Rule| rule.label == stem && rule.data().timeout.is_none();
+        if !self
+            .location_of(state, client)
+            .is_some_and(|location| program.rules_at(location).any(|(_, rule)| fits(rule)))
+        {
+            return Ok(());
+        }
+        let action = entry.map(|entry| &self.spec.actions[entry.action]);
+        let arguments = entry.map_or(&[][..], |entry| &entry.arguments.0);
+        let Some(view) = self
+            .view(state, client)
+            .filter(|view| action.is_none_or(|action| action.arity() == arguments.len() && view.can_send(action)))
+        else {
+            return Ok(());
+        };
+        let values = [&view.values, &arguments[..action.map_or(0, |action| action.params.len())]].concat();
+        let input = action.filter(|action| action.is_input());
+        // A guard need not be defined for arguments that the state does not offer.
+        let may_be_sent = input.map_or(Ok(true), |action| rules::can_be_sent(action, arguments, &values));
+        if may_be_sent == Ok(false) {
+            return Ok(());
+        }
+        for id in self.enabled(view.location, fits, action, &values)? {
+            may_be_sent.clone()?;
+            self.apply(state, &view, id, label, &values, out)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the moves of a rule whose guard holds. There are several where any one of a group is told.
+    pub(super) fn apply(
+        &mut self,
+        state: StateId,
+        view: &View,
+        id: usize,
+        label: LabelId,
+        values: &[Value],
+        out: &mut Vec<Move>,
+    ) -> Result<(), ModelError> {
+        let program = self.spec.program.clone();
+        let (rule, data) = (&program.rules[id], program.rules[id].data());
+        let kept = match program.is_busy(rule.to) {
+            false => program.frame.names.len(),
+            true if data.drops_arguments => view.values.len(),
+            true => values.len(),
+        };
+        let group = data
+            .tells
+            .iter()
+            .find(|tell| tell.is_for_one)
+            .map(|tell| self.receivers(state, tell, values))
+            .transpose()?;
+        let group: SmallVec<[_; 1]> = group
+            .filter(|group| !group.is_empty())
+            .map_or(smallvec::smallvec![None], |group| group.into_iter().map(Some).collect());
+        for receiver in group {
+            let mut next = values[..kept].to_vec();
+            let started = match data.tells.first() {
+                Some(tell) => rules::update(data, &self.with_receiver(tell, values, receiver), &mut next)?,
+                None => rules::update(data, values, &mut next)?,
+            };
+            let mut letters = Vec::new();
+            for tell in &data.tells {
+                for client in
+                    if tell.is_for_one { Vec::from_iter(receiver) } else { self.receivers(state, tell, values)? }
+                {
+                    let values = self.with_receiver(tell, values, Some(client));
+                    let arguments = tell
+                        .arguments
+                        .iter()
+                        .map(|argument| argument.as_ref().map(|value| value.eval(&values)).transpose());
+                    letters.push((
+                        client,
+                        Letter {
+                            action: tell.action,
+                            arguments: arguments.collect::<Result<_, _>>()?,
+                            rule: id,
+                            then: tell.then,
+                        },
+                    ));
+                }
+            }
+            let to = State { started, ..self.successor(state, view.client, rule, next, letters) };
+            out.push(step(id, rule, label, self.states.intern(to)));
+        }
+        Ok(())
+    }
+
+    fn with_receiver(&self, tell: &Tell, values: &[Value], receiver: Option<usize>) -> Vec<Value> {
+        [&values[..tell.receiver], &[receiver.map_or(Value::Null, |client| self.names[client].clone())]].concat()
+    }
+
+    /// The clients of the group that are connected.
+    fn receivers(&self, state: StateId, tell: &Tell, values: &[Value]) -> Result<Vec<usize>, ModelError> {
+        let names = match tell.group.eval(values)? {
+            Value::List(names) => names.to_vec(),
+            Value::Map(entries) => entries.keys().cloned().collect(),
+            name => vec![name],
+        };
+        let client = |name: &Value| {
+            self.names
+                .iter()
+                .position(|known| known == name)
+                .ok_or_else(|| tell.group.error(format!("{name} is not a client")))
+        };
+        let mut clients: Vec<_> = names.iter().map(client).collect::<Result<_, _>>()?;
+        clients.retain(|&client| self.seat_of(state, client).is_some_and(|seat| seat.is_open));
+        Ok(clients)
+    }
+
+    /// The state after a rule, given the frame after it and the letters that it sends.
+    pub(super) fn successor(
+        &self,
+        state: StateId,
+        client: usize,
+        rule: &Rule,
+        mut frame: Vec<Value>,
+        letters: Vec<(usize, Letter)>,
+    ) -> State {
+        let (program, started) = (&self.spec.program, Vec::new());
+        let Some(before) = &self.states.get(state).room else {
+            return State { location: rule.to, values: Values(frame.into()), room: None, actor: 0, started };
+        };
+        let action = rule.label.index().map(|action| &self.spec.actions[action]);
+        let (input, is_busy) = (action.and_then(Action::input), program.is_busy(rule.to));
+        let mut seat = before.seats[client].clone();
+        if !is_busy {
+            seat.location = rule.to;
+            seat.own = Values(frame[program.frame.shared() + 1..].into());
+            frame.truncate(program.frame.shared());
+        }
+        let ends = action.is_some_and(Action::is_hang_up) || input.is_some_and(|input| input.close);
+        if ends || input.is_some_and(|input| input.open) {
+            seat.is_open = !ends;
+            seat.inbox.clear();
+        }
+        let room = if input.is_some_and(|input| input.crash.is_some()) {
+            let mut seats: Vec<_> = self.clients().map(|client| self.first_seat(client)).collect();
+            if !is_busy && program.outline.transitions[rule.transition.index()].to.is_some() {
+                seats[client].location = rule.to;
+            }
+            Room::new(seats)
+        } else if seat == before.seats[client] && letters.is_empty() {
+            before.clone()
+        } else {
+            let mut seats = before.seats.to_vec();
+            seats[client] = seat;
+            for (receiver, letter) in letters {
+                let Seat { is_open, inbox, .. } = &mut seats[receiver];
+                inbox.extend(is_open.then_some(letter));
+            }
+            Room::new(seats)
+        };
+        let (location, actor) = if is_busy { (rule.to, client) } else { (RESTING, 0) };
+        State { location, values: Values(frame.into()), room: Some(room), actor, started }
+    }
+
+    /// The move, if the label is the oldest message that its client is owed.
+    pub(super) fn deliver(&mut self, state: StateId, id: LabelId, out: &mut Vec<Move>) {
+        let (Some(label), before @ State { location: RESTING, room: Some(room), .. }) =
+            (self.labels.get(id), self.states.get(state))
+        else {
+            return;
+        };
+        let Some(letter) = room.seats[label.client].inbox.first().filter(|letter| letter.action == label.action) else {
+            return;
+        };
+        let action = &self.spec.actions[label.action];
+        let mut arguments = action.params.iter().zip(&*letter.arguments).zip(&*label.arguments.0);
+        if !arguments.all(|((param, expected), argument)| {
+            expected.as_ref().is_none_or(|expected| rules::agrees(&param.domain, expected, argument))
+        }) {
+            return;
+        }
+        let mut seats = room.seats.to_vec();
+        let seat = &mut seats[label.client];
+        seat.inbox.remove(0);
+        seat.location = letter.then.unwrap_or(seat.location);
+        if action.is_hang_up() {
+            seat.is_open = false;
+            seat.inbox.clear();
+        }
+        let (rule, to) =
+            (RuleId::new(letter.rule), State { room: Some(Room::new(seats)), started: Vec::new(), ..before.clone() });
+        out.push(Move { rule, ..Move::implicit(id, self.states.intern(to)) });
+    }
+
+    /// Silence is of all clients at once: each takes its written δ, and none may owe anything else.
+    fn fall_silent(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        if !self.spec.program.outline.has_deltas {
+            return Ok(());
+        }
+        let mut moves = vec![Move::implicit(LabelId::DELTA, state)];
+        for client in self.clients() {
+            for before in std::mem::take(&mut moves) {
+                let count = moves.len();
+                self.fire_for(before.to, client, LabelId::DELTA, &mut moves)?;
+                let info = self.info_of(before.to, client)?;
+                if info.delivers != 0 {
+                    return Ok(());
+                } else if moves.len() == count && !info.owes {
+                    moves.push(before);
+                }
+            }
+        }
+        out.extend(moves.into_iter().filter(|step| step.rule != RuleId::IMPLICIT));
+        Ok(())
+    }
+
+    pub(super) fn running(&self, state: StateId) -> Vec<Timer> {
+        let mut timers = Vec::new();
+        for timer in &self.spec.program.frame.timers {
+            let State { values, started, .. } = self.states.get(state);
+            let entries: Vec<_> = match &values.0[timer.slot] {
+                Value::Map(entries) => entries.iter().map(|(key, value)| (Some(key), value)).collect(),
+                value => vec![(None, value)],
+            };
+            timers.extend(entries.into_iter().filter_map(|(key, value)| {
+                let id = rules::timer_id(timer.slot, key);
+                Some(Timer {
+                    id,
+                    variable: timer.slot,
+                    key: key.cloned(),
+                    duration: rules::duration_of(value)?,
+                    is_fresh: started.contains(&id),
+                })
+            }));
+        }
+        timers
+    }
+
+    /// A timer that no transition takes just ends. None fires between an input and its replies.
+    pub(super) fn fire_timer(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        let mut ended = State { started: Vec::new(), ..self.states.get(state).clone() };
+        if ended.location != RESTING && self.spec.program.is_busy(ended.location) {
+            return Ok(());
+        }
+        let mut values = ended.values.0.to_vec();
+        _ = rules::assign(&mut values[timer.variable], timer.key.as_slice(), Value::Null);
+        ended.values = Values(Arc::from(values));
+        let (ended, start) = (self.states.intern(ended), out.len());
+        for client in self.clients() {
+            let Some(view) = self.view(ended, client) else { continue };
+            let is_named = timer.key.as_ref() == self.names.get(client);
+            let fits = |rule: &Rule| {
+                rule.data().timeout.is_some_and(|own| own.slot == timer.variable && (is_named || !own.is_own))
+            };
+            let values = [&view.values, timer.key.as_slice()].concat();
+            for id in self.enabled(view.location, fits, None, &values)? {
+                self.apply(ended, &view, id, LabelId::TAU, &values, out)?;
+            }
+        }
+        if out.len() == start {
+            out.push(Move::implicit(LabelId::TAU, ended));
+        }
+        Ok(())
+    }
+}

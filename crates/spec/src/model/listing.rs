@@ -1,0 +1,255 @@
+//! All moves of a state with data, or a sample, and what they add up to.
+
+use joust_core::{Info, LabelId, ModelError, Move, Random, RuleId, StateId, Value};
+use rand::SeedableRng;
+
+use super::{SpecModel, View, arguments, rules, states::RESTING, step};
+use crate::program::{Action, RuleData};
+
+/// Whether some message gives an output these arguments.
+fn is_expressible(action: &Action, arguments: &[Value]) -> bool {
+    let Some(pattern) = action.pattern() else { return true };
+    let is_read_back = |message: Vec<u8>| {
+        pattern.read(&message, &action.params).found.iter().any(|reading| reading.iter().flatten().eq(arguments))
+    };
+    pattern.write(arguments, &action.params).is_ok_and(|message| message.is_none_or(is_read_back))
+}
+
+impl SpecModel {
+    /// Appends the moves whose rules have a wanted label, and tells whether these are all.
+    pub(super) fn list_all(
+        &mut self,
+        state: StateId,
+        wanted: impl Fn(LabelId) -> bool,
+        out: &mut Vec<Move>,
+    ) -> Result<bool, ModelError> {
+        if !self.has_data {
+            out.extend(self.plain_moves(state).filter(|step| wanted(step.label)));
+            return Ok(true);
+        }
+        let (program, mut complete) = (self.spec.program.clone(), true);
+        for client in self.clients() {
+            let Some(location) = self.location_of(state, client) else { continue };
+            let mut own = program
+                .rules_at(location)
+                .filter(|(_, rule)| rule.label.index().is_some() && wanted(rule.label))
+                .peekable();
+            if let Some(view) = own.peek().and_then(|_| self.view(state, client)) {
+                for (id, _) in own {
+                    complete &= self.list(state, &view, id, out)?;
+                }
+            }
+            complete &= self.list_letter(state, client, out);
+        }
+        if program.outline.has_deltas {
+            self.fire(state, LabelId::DELTA, out)?;
+        }
+        if self.has_hidden_steps {
+            self.fire(state, LabelId::TAU, out)?;
+        }
+        Ok(complete)
+    }
+
+    /// The delivery of the oldest message that a client is owed.
+    fn list_letter(&mut self, state: StateId, client: usize, out: &mut Vec<Move>) -> bool {
+        let Some(letter) = self.seat_of(state, client).and_then(|seat| seat.inbox.first()).cloned() else {
+            return true;
+        };
+        let action = &self.spec.actions[letter.action];
+        let value = |(param, value): (&crate::data::pattern::Param, &Option<Value>)| match value {
+            Some(value) => param.domain.admit(value).unwrap_or(value.clone()),
+            None => action.pattern().and_then(|pattern| pattern.invent(param, 0)).unwrap_or(Value::Null),
+        };
+        let arguments: Vec<_> = action.params.iter().zip(&*letter.arguments).map(value).collect();
+        let (label, start, guessed) =
+            (self.labels.intern(letter.action, client, &arguments), out.len(), letter.arguments.contains(&None));
+        self.deliver(state, label, out);
+        out[start..].iter_mut().for_each(|step| step.guessed = guessed);
+        !guessed
+    }
+
+    /// Lists the moves of the rule of an input or an output, and tells whether these are all.
+    fn list(&mut self, state: StateId, view: &View, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
+        let (program, actions) = (self.spec.program.clone(), self.spec.actions.clone());
+        let (rule, data) = (&program.rules[id], program.rules[id].data());
+        let Some(stem) = rule.label.index().filter(|&stem| view.can_send(&actions[stem])) else { return Ok(true) };
+        if rules::all_hold(&data.before, &view.values) == Ok(false) {
+            return Ok(true);
+        }
+        let (action, start) = (&actions[stem], out.len());
+        let listing = arguments::list(action, data, &view.values, self.breadth)?;
+        for tuple in &listing.tuples {
+            self.try_tuple(state, view, id, tuple, listing.guessed, out)?;
+            if listing.guessed && out.len() > start {
+                return Ok(false);
+            }
+        }
+        let Some(first) = listing.tuples.first().filter(|_| out.len() == start && !listing.complete) else {
+            return Ok(listing.complete);
+        };
+        if let Some(tuple) = arguments::search(action, data, &view.values, first.clone(), &mut Random::seed_from_u64(0))
+        {
+            self.try_tuple(state, view, id, &tuple, listing.guessed, out)?;
+        }
+        // A reply is owed even if no guess satisfies its guard, so the planner is shown a way past it.
+        if out.len() == start && listing.guessed && program.is_busy(rule.from) {
+            let mut values = [&view.values[..], if data.drops_arguments { &[][..] } else { first }].concat();
+            values.truncate(if program.is_busy(rule.to) { usize::MAX } else { program.frame.names.len() });
+            let to = self.states.intern(self.successor(state, view.client, rule, values, Vec::new()));
+            out.push(Move { guessed: true, ..step(id, rule, self.labels.intern(stem, view.client, first), to) });
+        }
+        Ok(false)
+    }
+
+    fn try_tuple(
+        &mut self,
+        state: StateId,
+        view: &View,
+        id: usize,
+        tuple: &[Value],
+        guessed: bool,
+        out: &mut Vec<Move>,
+    ) -> Result<(), ModelError> {
+        let stem = self.spec.program.rules[id].label.index().unwrap_or_default();
+        let Some(label) = self.sendable(view, stem, tuple)? else { return Ok(()) };
+        let mut fired = Vec::new();
+        if !guessed {
+            self.fire(state, label, &mut fired)?;
+        } else if !is_expressible(&self.spec.actions[stem], tuple) || self.fire(state, label, &mut fired).is_err() {
+            // A made-up value may fit no message, or break an expression that real ones do not.
+            return Ok(());
+        }
+        out.extend(fired.into_iter().filter(|step| step.rule == RuleId::new(id)).map(|step| Move { guessed, ..step }));
+        Ok(())
+    }
+
+    /// The label of an action with these declared arguments, unless a hole of its message is undefined where no guard lets it out.
+    pub(super) fn sendable(
+        &mut self,
+        view: &View,
+        stem: usize,
+        tuple: &[Value],
+    ) -> Result<Option<LabelId>, ModelError> {
+        let action = &self.spec.actions[stem];
+        if action.computed().is_empty() {
+            return Ok(Some(self.labels.intern(stem, view.client, tuple)));
+        }
+        let values = [&view.values, tuple].concat();
+        let error = match action.computed().iter().map(|hole| hole.eval(&values)).collect::<Result<Vec<_>, _>>() {
+            Ok(computed) => return Ok(Some(self.labels.intern(stem, view.client, &[tuple, &computed].concat()))),
+            Err(error) => error,
+        };
+        for (param, value) in action.params.iter().zip(tuple) {
+            if param.domain.choices(&view.values)?.is_some_and(|choices| choices.member(value).is_none()) {
+                return Ok(None);
+            }
+        }
+        for (_, rule) in self.spec.program.rules_at(view.location).filter(|(_, rule)| rule.label.index() == Some(stem))
+        {
+            if rules::is_enabled(rule.data(), Some(action), &values)? {
+                return Err(error);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Appends the inputs that no rule takes and that do nothing, and tells whether these are all.
+    pub(super) fn list_ignored(
+        &mut self,
+        state: StateId,
+        taken: &[Move],
+        out: &mut Vec<Move>,
+    ) -> Result<bool, ModelError> {
+        let mut complete = true;
+        for view in self.clients().filter_map(|client| self.view(state, client)).collect::<Vec<_>>() {
+            for (stem, action) in self
+                .spec
+                .actions
+                .clone()
+                .iter()
+                .enumerate()
+                .filter(|(_, action)| action.is_input() && view.can_send(action))
+            {
+                let listing = arguments::list(action, &RuleData::default(), &view.values, self.breadth)?;
+                complete &= listing.complete;
+                for tuple in listing.tuples {
+                    let label = self.sendable(&view, stem, &tuple).ok().flatten();
+                    if let Some(label) = label.filter(|&label| taken.iter().all(|step| step.label != label)) {
+                        joust_core::Model::after(self, state, label, out)?;
+                    }
+                }
+            }
+        }
+        Ok(complete)
+    }
+
+    /// What one client's rules and inbox make of a state, hidden steps and δ aside.
+    pub(super) fn info_of(&mut self, state: StateId, client: usize) -> Result<Info, ModelError> {
+        let program = self.spec.program.clone();
+        let Some(at) = self.location_of(state, client) else { return Ok(Info::default()) };
+        let mut info =
+            Info { place: program.locations[at as usize].place, busy: program.is_busy(at), ..Info::default() };
+        let mut moves = Vec::new();
+        for (id, rule) in program.rules_at(at) {
+            let Some(action) = rule.label.index().filter(|_| rule.label.is_output()) else {
+                info.listens |= rule.label.is_input();
+                continue;
+            };
+            let (mut certain, mut possible) = (true, true);
+            if let Some(view) = self.view(state, client).filter(|_| self.has_data) {
+                moves.clear();
+                possible = !self.list(state, &view, id, &mut moves)?;
+                certain = !moves.is_empty();
+            }
+            if certain || possible {
+                info.speaks |= 1 << self.labels.connection_of(action, client).index();
+                info.owes |= certain || info.busy;
+                info.unsure = info.unsure.or((!certain).then_some(rule.transition));
+            }
+        }
+        if self.seat_of(state, client).is_some_and(|seat| !seat.inbox.is_empty())
+            && self.states.get(state).location == RESTING
+        {
+            info.delivers = 1 << client;
+            info.speaks |= info.delivers;
+            info.owes = true;
+        }
+        Ok(info)
+    }
+
+    pub(super) fn compute_info(&mut self, state: StateId) -> Result<Info, ModelError> {
+        let actor = if self.has_data { self.states.get(state).actor } else { 0 };
+        let mut info = self.info_of(state, actor)?;
+        if !info.busy {
+            for client in self.clients().skip(1) {
+                let own = self.info_of(state, client)?;
+                info.speaks |= own.speaks;
+                info.delivers |= own.delivers;
+                info.owes |= own.owes;
+                info.listens |= own.listens;
+                info.unsure = info.unsure.or(own.unsure);
+            }
+        }
+        info.unsure = info.unsure.filter(|_| !info.owes);
+        let mut moves = Vec::new();
+        if self.spec.program.outline.has_deltas {
+            self.fire(state, LabelId::DELTA, &mut moves)?;
+            info.listens |= !moves.is_empty();
+        }
+        if self.has_hidden_steps {
+            self.fire(state, LabelId::TAU, &mut moves)?;
+            info.hidden = moves.iter().any(|step| step.label == LabelId::TAU);
+        }
+        // Where only a timer can end the wait, the state is still one that the SUT rests in.
+        info.listens |= info.hidden && self.has_data && !self.running(state).is_empty();
+        if let Some(at) = self.location_of(state, actor).filter(|_| info.busy) {
+            info.response = self.spec.program.responses.get(&at).copied();
+            if !info.owes && !info.listens {
+                let line = self.spec.program.rules_at(at).next().map_or(0, |(_, rule)| rule.line);
+                let message = format!("no message can be this reply in {}", joust_core::Model::state_name(self, state));
+                return Err(ModelError::Expression { line, message });
+            }
+        }
+        Ok(info)
+    }
+}

@@ -1,0 +1,191 @@
+//! From a message back to the inputs that are sent as it, for playing the SUT and for recorded traffic.
+
+use joust_core::{Alphabet, Choices, ConnectionId, LabelId, ModelError, Random, Signal, StateId, Value};
+use rand::SeedableRng;
+
+use super::{SpecModel, View, arguments::add_product, climb::climb};
+use crate::{
+    data::{
+        domain::Domain,
+        template::{Encoding, Holes, Matcher},
+    },
+    expr::{
+        Expr, of_gap,
+        tree::{Op, Tree},
+        witness::inverse,
+    },
+    program::{Action, Hole},
+};
+
+/// The most tuples that are tried for parameters that stand only inside expressions.
+const TRIED: u128 = 4096;
+
+/// What a message says of one hole.
+#[derive(Clone)]
+struct Seen<'a> {
+    expr: &'a Expr,
+    value: Value,
+}
+
+struct Reader<'a> {
+    holes: Vec<&'a Hole>,
+    domains: &'a [Domain],
+    first: usize,
+}
+
+impl Reader<'_> {
+    fn parameter(&self, tree: &Tree) -> Option<usize> {
+        tree.slot()?.checked_sub(self.first)
+    }
+}
+
+impl<'a> Holes<Hole> for Reader<'a> {
+    type Reading = Vec<Seen<'a>>;
+
+    fn reach(&self, hole: &Hole, rest: &[u8]) -> usize {
+        match self.parameter(&hole.expr.tree).map(|index| &self.domains[index]) {
+            Some(domain @ Domain::Fixed(Choices::Range { .. })) => domain.reach(rest),
+            _ => rest.len(),
+        }
+    }
+
+    fn take(&self, hole: &Hole, encoding: Encoding, bytes: &[u8], reading: &Self::Reading) -> Option<Self::Reading> {
+        let mut value = encoding.read(bytes)?;
+        if let Some(index) = self.parameter(&hole.expr.tree) {
+            value = self.domains[index].admit(&value)?;
+        }
+        Some([&reading[..], &[Seen { expr: &self.holes[reading.len()].expr, value }]].concat())
+    }
+}
+
+impl SpecModel {
+    pub(super) fn inputs_sent_as(
+        &mut self,
+        state: StateId,
+        via: ConnectionId,
+        signal: &Signal,
+        out: &mut Vec<LabelId>,
+    ) -> Result<bool, ModelError> {
+        let (client, mut is_start) = (self.labels.client_of(via), false);
+        let Some(mut view) = self.view(state, client) else { return Ok(false) };
+        view.values = view.values.iter().take(self.spec.program.frame.names.len()).cloned().collect();
+        for (index, action) in self.spec.actions.clone().iter().enumerate() {
+            let Some(input) = action.input().filter(|input| input.crash == signal.crash) else { continue };
+            if self.labels.connection_of(index, client) != via && input.crash.is_none() {
+                continue;
+            }
+            let domains = action
+                .params
+                .iter()
+                .map(|param| Ok(param.domain.choices(&view.values)?.map_or(Domain::Any, Domain::Fixed)));
+            let Ok(domains) = domains.collect::<Result<Vec<_>, ModelError>>() else { continue };
+            let holes = input.message.iter().flatten().filter_map(|part| {
+                if let crate::data::template::Part::Hole(hole, _) = part { Some(hole) } else { None }
+            });
+            let reader = Reader { holes: holes.collect(), domains: &domains, first: view.values.len() };
+            let readings = match (&input.message, &signal.message) {
+                (Some(parts), Some(message)) => {
+                    let matcher = Matcher::run(&reader, parts, message, &Vec::new());
+                    is_start |= matcher.is_start;
+                    matcher.readings
+                }
+                (None, None) if input.open == signal.open => vec![Vec::new()],
+                _ => continue,
+            };
+            for tuple in readings.iter().flat_map(|seen| tuples(&reader, action, &view, seen)) {
+                let Ok(Some(label)) = self.sendable(&view, index, &tuple) else { continue };
+                if !out.contains(&label) && self.labels.encode(label).is_ok_and(|own| own.message == signal.message) {
+                    out.push(label);
+                }
+            }
+        }
+        Ok(is_start)
+    }
+}
+
+/// The value of `part` that makes `tree` give `value`, where that can be read off.
+fn solved(tree: &Tree, value: &Value, is_part: &dyn Fn(&Tree) -> bool) -> Option<Value> {
+    match &tree.op {
+        _ if is_part(tree) => Some(value.clone()),
+        Op::Call { function, .. } if matches!(function.name, "string" | "bytes" | "int") => {
+            solved(&tree.parts[0], value, is_part)
+        }
+        Op::Call { function, .. } if function.name == "json" => {
+            solved(&tree.parts[0], &Encoding::Json.read(&value.to_bytes())?, is_part)
+        }
+        Op::Call { function, .. } => solved(&tree.parts[0], &inverse(function.name, value)?, is_part),
+        _ => None,
+    }
+}
+
+/// The member that the holes show of a parameter, or of a field of one.
+fn shown(choices: &Choices, seen: &[Seen<'_>], is_part: &dyn Fn(&Tree) -> bool) -> Option<Value> {
+    let domain = Domain::Fixed(choices.clone());
+    let whole = seen.iter().find_map(|seen| domain.admit(&solved(&seen.expr.tree, &seen.value, is_part)?));
+    let Choices::Record(fields) = choices else { return whole };
+    let field = |(key, choices): &(Value, Choices)| {
+        let is_field = |tree: &Tree| {
+            tree.op == Op::Index && is_part(&tree.parts[0]) && tree.parts[1].op == Op::Literal(key.clone())
+        };
+        Some((key.clone(), shown(choices, seen, &is_field).or_else(|| choices.simplest())?))
+    };
+    whole.or_else(|| fields.iter().map(field).collect::<Option<Vec<_>>>().map(Value::map))
+}
+
+/// Arguments that are likely to give the holes these values.
+fn tuples(reader: &Reader<'_>, action: &Action, view: &View, seen: &[Seen<'_>]) -> Vec<Vec<Value>> {
+    let mut open = vec![None; action.params.len()];
+    let mut columns = Vec::new();
+    for (index, domain) in reader.domains.iter().enumerate() {
+        let Domain::Fixed(choices) = domain else { return Vec::new() };
+        let shown = shown(choices, seen, &|tree| reader.parameter(tree) == Some(index));
+        if shown.is_none() || matches!(choices, Choices::Record(_)) {
+            open[index] = Some(choices.clone());
+        }
+        columns.push(
+            shown
+                .map(|value| vec![value])
+                .or_else(|| choices.listed(TRIED))
+                .unwrap_or_else(|| Vec::from_iter(choices.simplest())),
+        );
+    }
+    let mut found = Vec::new();
+    add_product(&columns, TRIED, &mut found);
+    let mut measure = |arguments: &[Value], gaps: &mut Vec<f64>| {
+        let values = [&view.values, arguments].concat();
+        let distance = |seen: &Seen<'_>| match (
+            seen.expr.eval(&values),
+            Domain::Number.admit(&seen.value).and_then(|number| number.as_float()),
+        ) {
+            (Ok(value), _) if value.to_bytes() == seen.value.to_bytes() => 0.0,
+            (Ok(value), Some(wanted)) if value.as_float().is_some() => {
+                gaps.extend(value.as_float().map(|number| (number - wanted).abs()));
+                of_gap(gaps[gaps.len() - 1])
+            }
+            _ => 1.0,
+        };
+        seen.iter().map(distance).sum::<f64>()
+    };
+    let Some(mut tuple) = found.first().filter(|_| open.iter().any(Option::is_some)).cloned() else { return found };
+    found.retain(|tuple| measure(tuple, &mut Vec::new()) == 0.0);
+    if found.is_empty() {
+        // A parameter that is joined to other text is one of the pieces of its hole.
+        let texts = seen.iter().filter_map(|seen| seen.value.as_bytes()).filter(|text| text.len() <= 64);
+        let pieces = texts.flat_map(|text| {
+            (0..=text.len())
+                .flat_map(move |start| (start..=text.len()).map(move |end| Value::from_bytes(&text[start..end])))
+        });
+        let pieces: Vec<_> = pieces.collect();
+        for (index, domain) in reader.domains.iter().enumerate().filter(|(index, _)| open[*index].is_some()) {
+            for piece in pieces.iter().filter_map(|piece| domain.admit(piece)) {
+                let changed = [&tuple[..index], &[piece], &tuple[index + 1..]].concat();
+                if measure(&changed, &mut Vec::new()) < measure(&tuple, &mut Vec::new()) {
+                    tuple = changed;
+                }
+            }
+        }
+        climb(&mut measure, &open, &[], &mut tuple, &mut Random::seed_from_u64(0));
+        found.push(tuple);
+    }
+    found
+}

@@ -1,0 +1,244 @@
+//! What can be read off the rules: which variables each input touches, and the conditions worth meeting.
+
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+use joust_core::{Access, Condition, InputKind, Parameter, Survey, TransitionId, Value};
+
+use crate::{
+    data::domain::Domain,
+    expr::{
+        Expr, Slot,
+        tree::{Arithmetic, Comparison, Op, Tree},
+    },
+    program::{Compiled, Rule},
+};
+
+const MAX_CONDITIONS: usize = 20_000;
+
+pub(super) struct Surveyed {
+    pub survey: Arc<Survey>,
+    /// One for each condition. It sees the frame, and then the input's parameters.
+    pub guards: Vec<Expr>,
+}
+
+struct Surveyor<'a> {
+    spec: &'a Compiled,
+    conditions: IndexMap<Identity, (Condition, Expr)>,
+}
+
+/// What makes two conditions one.
+#[derive(PartialEq, Eq, Hash)]
+struct Identity {
+    kind: Option<usize>,
+    transition: Option<TransitionId>,
+    text: String,
+}
+
+impl Surveyed {
+    pub(super) fn of(spec: &Compiled) -> Self {
+        let mut surveyor = Surveyor { spec, conditions: IndexMap::new() };
+        let mut kinds: Vec<_> = (0..spec.actions.len()).map(|action| surveyor.kind(action)).collect();
+        let mut transitions = IndexMap::<_, Vec<_>>::new();
+        spec.program.rules.iter().for_each(|rule| transitions.entry(rule.transition).or_default().push(rule));
+        let mut constants = Vec::new();
+        for rules in transitions.values() {
+            // Rules are sorted by location, and written states come before the points between replies.
+            let first = rules[0];
+            if let Some(action) = first.label.index().filter(|_| first.label.is_input()) {
+                rules.iter().for_each(|rule| surveyor.note_accesses(rule, &mut kinds[action]));
+            }
+            if surveyor.conditions.len() < MAX_CONDITIONS && first.data().timeout.is_none() {
+                surveyor.add_conditions(first, rules);
+            }
+            rules.iter().flat_map(|rule| expressions(rule)).for_each(|expr| expr.tree.literals(&mut constants));
+        }
+        spec.initial_values.iter().for_each(|value| value.scalars(&mut constants));
+        let (conditions, guards) = surveyor.conditions.into_values().unzip();
+        let constants = IndexSet::<_>::from_iter(constants).into_iter().collect();
+        Self { survey: Arc::new(Survey { kinds, conditions, constants }), guards }
+    }
+}
+
+fn guards(rule: &Rule) -> impl Iterator<Item = &Expr> {
+    let data = rule.data();
+    data.before.iter().chain(data.equal.iter().map(|equal| &equal.value)).chain(&data.after)
+}
+
+fn told(rule: &Rule) -> impl Iterator<Item = &Expr> {
+    rule.data().tells.iter().flat_map(|tell| tell.arguments.iter().flatten().chain([&tell.group]))
+}
+
+fn expressions(rule: &Rule) -> impl Iterator<Item = &Expr> {
+    guards(rule).chain(told(rule)).chain(rule.data().updates.iter().map(|update| &update.value))
+}
+
+/// The parts of a condition that are not made of `&&`, `||` and `!`.
+fn atoms(tree: &Tree) -> Vec<&Tree> {
+    if matches!(tree.op, Op::And | Op::Or | Op::Not) { tree.parts.iter().flat_map(atoms).collect() } else { vec![tree] }
+}
+
+/// That an atom holds, that it does not, and for numbers that it only just does or does not.
+fn sides(atom: &Tree) -> Vec<Tree> {
+    let is_number = |tree: &Tree| match &tree.op {
+        Op::Literal(value) => value.as_int().is_some(),
+        Op::Call { function, .. } => function.name.ends_with("ize"),
+        _ => false,
+    };
+    let gaps: &[i128] = match atom.op {
+        Op::Compare(Comparison::Less | Comparison::AtLeast) => &[-1, 0],
+        Op::Compare(Comparison::AtMost | Comparison::Greater) => &[0, 1],
+        Op::Compare(_) if atom.parts.iter().any(is_number) => &[-1, 1],
+        _ => &[],
+    };
+    let at_gap = |&gap: &i128| {
+        let other = Op::Arithmetic(Arithmetic::Add).of([atom.parts[1].clone(), Tree::literal(Value::Int(gap))]);
+        Op::Compare(Comparison::Equal).of([atom.parts[0].clone(), other])
+    };
+    [atom.clone(), Op::Not.of([atom.clone()])].into_iter().chain(gaps.iter().map(at_gap)).collect()
+}
+
+impl Surveyor<'_> {
+    fn kind(&self, action: usize) -> InputKind {
+        let action = &self.spec.actions[action];
+        let Some(input) = action.input() else { return InputKind::default() };
+        let mut kind =
+            InputKind { is_disruptive: input.open || input.close || input.crash.is_some(), ..InputKind::default() };
+        for param in &action.params {
+            kind.parameters.push(Parameter {
+                name: param.name.as_str().into(),
+                is_offered: matches!(param.domain, Domain::From(_)),
+            });
+            if let Domain::From(from) = &param.domain {
+                self.accesses(&from.tree, 0, &mut kind.tests);
+            }
+        }
+        action.computed().iter().for_each(|hole| self.accesses(&hole.tree, action.params.len(), &mut kind.tests));
+        kind
+    }
+
+    /// The parameter that a key is, of an input that has so many.
+    fn parameter(&self, key: &Tree, parameters: usize) -> Option<usize> {
+        key.slot()?.checked_sub(self.spec.program.frame.names.len()).filter(|&index| index < parameters)
+    }
+
+    fn accesses(&self, tree: &Tree, parameters: usize, out: &mut Vec<Access>) {
+        let variable = |tree: &Tree| tree.slot().filter(|&slot| slot < self.spec.program.frame.shared());
+        let entry = match (&tree.op, &tree.parts[..]) {
+            (Op::Index | Op::OptionalIndex | Op::Has, [container, key]) | (Op::In, [key, container]) => {
+                variable(container).map(|slot| (slot, key))
+            }
+            _ => None,
+        };
+        let access = match (entry, variable(tree)) {
+            (Some((variable, key)), _) => {
+                self.accesses(key, parameters, out);
+                Access { variable, key: self.parameter(key, parameters) }
+            }
+            (None, Some(variable)) => Access { variable, key: None },
+            (None, None) => return tree.parts.iter().for_each(|part| self.accesses(part, parameters, out)),
+        };
+        if !out.contains(&access) {
+            out.push(access);
+        }
+    }
+
+    fn note_accesses(&self, rule: &Rule, kind: &mut InputKind) {
+        let parameters = kind.parameters.len();
+        guards(rule).for_each(|guard| {
+            self.accesses(
+                &guard.tree,
+                parameters,
+                if rule.label.is_input() { &mut kind.tests } else { &mut kind.shows },
+            )
+        });
+        told(rule).for_each(|expr| self.accesses(&expr.tree, parameters, &mut kind.shows));
+        for update in &rule.data().updates {
+            update
+                .path
+                .iter()
+                .chain([&update.value])
+                .for_each(|expr| self.accesses(&expr.tree, parameters, &mut kind.uses));
+            let access = Access {
+                variable: update.slot,
+                key: update.path.first().and_then(|key| self.parameter(&key.tree, parameters)),
+            };
+            if update.slot < self.spec.program.frame.shared() && !kind.writes.contains(&access) {
+                kind.writes.push(access);
+            }
+        }
+    }
+
+    /// The parts of a guard that the tester has a say in.
+    fn conjuncts(&self, rule: &Rule) -> Vec<Tree> {
+        let (data, first) = (rule.data(), self.spec.program.frame.names.len());
+        let mut parts: Vec<_> = data.before.iter().map(|guard| guard.tree.clone()).collect();
+        if rule.label.is_input() {
+            let argument =
+                |index: usize| Op::Slot(Slot { name: format!("#{index}").into(), index: first + index }).of([]);
+            parts.extend(
+                data.equal.iter().map(|equal| {
+                    Op::Compare(Comparison::Equal).of([argument(equal.argument), equal.value.tree.clone()])
+                }),
+            );
+            parts.extend(data.after.iter().map(|guard| guard.tree.clone()));
+        }
+        if data.otherwise {
+            let others = self
+                .spec
+                .program
+                .rules_at(rule.from)
+                .map(|found| found.1)
+                .filter(|other| other.label == rule.label && !other.data().otherwise);
+            parts.extend(others.map(|other| Op::Not.of([Tree::all(self.conjuncts(other))])));
+        }
+        parts
+    }
+
+    fn add_conditions(&mut self, first: &Rule, rules: &[&Rule]) {
+        let parts = self.conjuncts(first);
+        self.add(first, Some(first.transition), parts.clone());
+        for (index, part) in parts.iter().enumerate().filter(|_| !first.data().otherwise && first.label.is_input()) {
+            for side in atoms(part).into_iter().flat_map(sides) {
+                // The parts after it may rely on it, as `m[k] > 0` does on `k in m`.
+                self.add(first, None, [&parts[..index], std::slice::from_ref(&side)].concat());
+                if side.op != Op::Not {
+                    self.add(first, None, [&parts[..index], &[side], &parts[index + 1..]].concat());
+                }
+            }
+        }
+        let arity = first
+            .label
+            .index()
+            .filter(|_| first.label.is_input())
+            .map_or(0, |action| self.spec.actions[action].params.len());
+        let visible = self.spec.program.frame.names.len() + arity;
+        let mut choices = Vec::new();
+        for expr in rules.iter().flat_map(|rule| expressions(rule)).filter(|_| first.label.is_input()) {
+            expr.tree.walk(&mut |tree| choices.extend((tree.op == Op::If).then(|| &tree.parts[0])));
+        }
+        for atom in choices.into_iter().flat_map(atoms) {
+            let mut is_visible = true;
+            atom.walk(&mut |part| {
+                is_visible &= !matches!(part.op, Op::Local(_)) && part.slot().is_none_or(|slot| slot < visible)
+            });
+            for side in if is_visible { sides(atom) } else { Vec::new() } {
+                self.add(first, None, [&parts[..], &[side]].concat());
+            }
+        }
+    }
+
+    fn add(&mut self, rule: &Rule, transition: Option<TransitionId>, parts: Vec<Tree>) {
+        let (guard, program) = (Expr::of(Tree::all(parts), rule.line), &self.spec.program);
+        let kind = rule.label.index().filter(|_| rule.label.is_input());
+        let variables =
+            guard.slots.iter().map(|slot| slot.index).filter(|&slot| slot < program.frame.shared()).collect();
+        let entry = self.conditions.entry(Identity { kind, transition, text: guard.tree.to_string() });
+        let (condition, _) = entry.or_insert((Condition { kind, places: Vec::new(), transition, variables }, guard));
+        for place in &program.outline.transitions[rule.transition.index()].from {
+            if condition.places.last() != Some(place) {
+                condition.places.push(*place);
+            }
+        }
+    }
+}
