@@ -28,6 +28,8 @@ pub(crate) enum Command {
     Run(Box<RunArgs>),
     /// Steer a system along a logged failure, to see whether it is fixed
     Replay(Box<ReplayArgs>),
+    /// Judge traffic that something else has recorded
+    Judge(JudgeArgs),
     /// Show the verdict of a log, or merge several logs into one verdict
     Report(ReportArgs),
     /// Write a specification and a configuration to start from
@@ -158,6 +160,29 @@ pub(crate) struct TimingArgs {
     pub response: Option<Duration>,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum, serde::Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum StressKind {
+    /// Send on one connection while replies are owed on others
+    Overlap,
+    /// Send several inputs in one write
+    Pipeline,
+    /// Cut a message into several writes
+    Split,
+    /// One whole input at a time
+    None,
+}
+
+impl StressKind {
+    pub(crate) fn together(kinds: &[Self]) -> joust_executor::Stress {
+        joust_executor::Stress {
+            overlap: kinds.contains(&Self::Overlap),
+            pipeline: kinds.contains(&Self::Pipeline),
+            split: kinds.contains(&Self::Split),
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum PlainObjective {
     Faults,
@@ -192,6 +217,9 @@ pub(crate) struct RunArgs {
     /// Execute the test cases of this file
     #[arg(long, value_name = "FILE", group = "aim")]
     pub test: Option<PathBuf>,
+    /// Also overlap requests, join them in one write, or cut them apart [default: overlap with clients]
+    #[arg(long, value_name = "KIND[,KIND]", value_delimiter = ',', ignore_case = true, num_args = 1)]
+    pub stress: Option<Vec<StressKind>>,
     /// Report a failure as it was first seen
     #[arg(long)]
     pub no_shrink: bool,
@@ -232,6 +260,20 @@ pub(crate) struct ReplayArgs {
     pub outputs: RunOutputs,
     #[command(flatten)]
     pub sut: SutArgs,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct JudgeArgs {
+    /// A specification, or a configuration that names one
+    pub spec: PathBuf,
+    /// JSON Lines such as {"via": "c0", "send": "GET a"} and {"via": "c0", "receive": "1"}
+    pub trace: PathBuf,
+    #[command(flatten)]
+    pub timing: TimingArgs,
+    #[command(flatten)]
+    pub outputs: ReportOutputs,
     #[command(flatten)]
     pub import: ImportArgs,
 }

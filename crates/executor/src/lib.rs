@@ -54,16 +54,18 @@ pub use record::summary::Verdict;
 pub use {
     adapter::Custody,
     joust_core::{Address, Crash},
-    offline::Offline,
+    offline::{Offline, Recorded, Traffic},
     record::{
-        event::{Event, FORMAT, Header, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry},
+        event::{
+            Event, FORMAT, Header, Lead, Manner, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry,
+        },
         failure::{Allowed, Failure, FailureKind, Shrunk},
         summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
     referee::{Moment, Observation, Referee, Ruling, Stuck},
     run::Run,
-    settings::{Expected, Hook, Limits, Objective, Reset, Settings, Suite, Timeouts},
+    settings::{Expected, Hook, Limits, Objective, Reset, Settings, Silences, Stress, Suite, Timeouts},
     simulation::{Pace, Puzzle, Simulated},
     wire::{
         clock::within,

@@ -17,6 +17,18 @@ pub struct Timeouts {
     pub startup: Duration,
     /// How late a timer of the specification may fire.
     pub tolerance: Duration,
+    pub silences: Silences,
+}
+
+/// How the referee learns of silence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Silences {
+    /// The tester tells of each.
+    Observed,
+    /// In recorded traffic, there may have been one in each gap that is long enough.
+    InGaps,
+    /// In recorded traffic with no times, there may have been one anywhere.
+    Anywhere,
 }
 
 impl Default for Timeouts {
@@ -27,6 +39,7 @@ impl Default for Timeouts {
             response: Duration::from_secs(5),
             race: quiescence,
             tolerance: quiescence,
+            silences: Silences::Observed,
             startup: Duration::from_secs(10),
         }
     }
@@ -144,12 +157,29 @@ pub struct Settings {
     /// Text in a line that tells that the SUT is up.
     pub ready: Option<String>,
     pub keep_going: bool,
+    /// Default: overlap with `clients`, and none otherwise.
+    pub stress: Option<Stress>,
     /// The tester has a core to itself, so it may poll briefly for a reply.
     pub may_poll: bool,
     pub secrets: Secrets,
 }
 
+/// What Joust does besides sending one whole input at a time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stress {
+    /// It sends on one connection while replies are owed on others.
+    pub overlap: bool,
+    /// It sends several inputs in one write.
+    pub pipeline: bool,
+    /// It cuts a message into several writes.
+    pub split: bool,
+}
+
 impl Settings {
+    pub fn stress_for(&self, outline: &joust_core::Outline) -> Stress {
+        self.stress.unwrap_or(Stress { overlap: outline.has_clients, ..Stress::default() })
+    }
+
     /// Not measured, since the same seed has to give the same trace.
     pub fn cost_of_reset(&self) -> Option<f32> {
         let by_kind = self.reset.iter().map(|step| match step {

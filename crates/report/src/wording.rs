@@ -134,8 +134,7 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         let episodes = count(tally.unspecified, "episode");
         format!("{episodes} ended without blame: an input may have lost a race and arrived where it is unspecified")
     }));
-    let partial =
-        "the strategy and its stages cover only a part of the specification's data; each step was judged exactly";
+    let partial = "the specification has more states than one run can visit, so a longer one may find more";
     notes.extend(summary.partial.then(|| partial.to_owned()));
     notes.extend(
         summary.suggested_quiescence.iter().map(|span| format!("these replies suggest timeouts.quiescence: {span}")),

@@ -6,6 +6,7 @@ mod demo;
 mod generate;
 mod graph;
 mod init;
+mod judge;
 mod mutate;
 mod replay;
 mod report;
@@ -35,6 +36,7 @@ fn dispatch(command: Command) -> Exit {
     match command {
         Command::Run(args) => run::run(&args),
         Command::Replay(args) => replay::replay(&args),
+        Command::Judge(args) => judge::judge(&args),
         Command::Report(args) => report::report(&args),
         Command::Init { directory } => init::init(&directory),
         Command::Demo(args) => demo::demo(args),

@@ -23,6 +23,7 @@ impl Reader<'_> {
             policy: policy.transpose()?.unwrap_or_default(),
             timeouts: self.timeouts(&syntax.timeouts)?,
             limits: self.limits(&syntax.limits)?,
+            stress: syntax.stress.as_ref().map(|kinds| crate::args::StressKind::together(&kinds.0)),
             seed: syntax.seed.unwrap_or_else(crate::tester::fresh_seed),
             ..Settings::default()
         };
@@ -63,6 +64,7 @@ impl Reader<'_> {
             response: response.unwrap_or(usual.response.max(2 * quiescence)).max(quiescence),
             race: syntax.race.map_or(quiescence, |span| span.0),
             tolerance: syntax.tolerance.map_or(quiescence, |span| span.0),
+            silences: usual.silences,
             startup: self.span(&syntax.startup)?.unwrap_or(usual.startup),
         })
     }

@@ -23,6 +23,8 @@ pub(crate) struct ConfigSyntax {
     pub timeouts: TimeoutsSyntax,
     /// What the tester goes for. Default: faults.
     pub objective: Option<At<ObjectiveSyntax>>,
+    /// What Joust does besides sending one whole input at a time. Default: overlap with `clients`.
+    pub stress: Option<Many<crate::args::StressKind>>,
     #[serde(default)]
     pub limits: LimitsSyntax,
     /// The coverage without which a run is inconclusive.
@@ -78,7 +80,7 @@ pub(crate) struct SutSyntax {
     pub hosts: Many<At<String>>,
     /// Environment variables for `command` or `start`, beside Joust's own.
     #[serde(default)]
-    #[schemars(with = "Entries<Value>")]
+    #[schemars(with = "Entries<Node>")]
     pub env: Entries<String>,
     /// Run `command` on a terminal, for a program that buffers or prompts only there.
     pub pty: Option<At<bool>>,

@@ -64,9 +64,10 @@ pub(super) fn is_zero(number: &usize) -> bool {
     *number == 0
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum StepKind {
+    #[default]
     Input,
     Output,
     Delta,
@@ -78,7 +79,32 @@ pub enum StepKind {
     Lapse,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// How an input follows the one before it, when it does not wait for all replies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Lead {
+    /// At once, or after a pause.
+    Overlap,
+    /// In the same write.
+    Pipeline,
+    /// As soon as its own connection has been answered.
+    Follow,
+}
+
+/// How an input was sent, as far as doing it again depends on that.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Manner {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lead: Option<Lead>,
+    /// How long after the input before it it was sent on purpose: an offset, or a wait for a timer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pause_us: Option<u64>,
+    /// The offsets at which the write that starts with it was cut.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cuts: Vec<usize>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Step {
     pub kind: StepKind,
     pub label: Arc<str>,
@@ -98,6 +124,11 @@ pub struct Step {
     /// How many of the inputs before it this output overtook, in every explanation.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub crossed: usize,
+    #[serde(flatten)]
+    pub manner: Manner,
+    /// In recorded traffic: the recording has nothing more of this connection.
+    #[serde(default, rename = "last", skip_serializing_if = "std::ops::Not::not")]
+    pub is_last: bool,
     /// In a failure: the states after the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId, Suspension, Timer};
 
-use crate::settings::Timeouts;
+use crate::settings::{Silences, Timeouts};
 use doubts::Doubts;
 use event::{Event, INSTANT};
 pub use event::{Moment, Observation};
@@ -189,8 +189,10 @@ impl Referee {
     fn allow_unseen_silence(&mut self, model: &mut Suspension, at: Seen) -> Result<(), ModelError> {
         let mut gap = at.latest.saturating_sub(self.last_step.earliest);
         // Without a stall the tester has seen for itself that there was none.
-        if gap <= at.clock.saturating_sub(self.last_step.clock) {
-            return Ok(());
+        match self.timeouts.silences {
+            Silences::Observed if gap <= at.clock.saturating_sub(self.last_step.clock) => return Ok(()),
+            Silences::Anywhere => gap = Duration::MAX / 2,
+            _ => {}
         }
         for _ in 0..UNSEEN_SILENCES {
             let Some(left) = gap.checked_sub(self.shortest_quiescence(model)?) else { break };

@@ -41,6 +41,10 @@ impl Referee {
             (StepKind::Lapse, _) => Observation::Lapse,
             _ => Observation::Received(via, &labels),
         };
-        self.observe(model, step, observation).map(Some)
+        let ruling = self.observe(model, step, observation)?;
+        if step.is_last {
+            self.cut(via);
+        }
+        Ok(Some(ruling))
     }
 }

@@ -6,6 +6,7 @@ pub(crate) mod explain;
 pub(crate) mod hints;
 pub(crate) mod shared;
 mod steps;
+mod volley;
 
 use std::{sync::Arc, time::Duration};
 
@@ -25,7 +26,7 @@ use crate::{
     },
     referee::Referee,
     settings::{BALLAST, Objective, Reset},
-    strategy::{Board, Choice, Last, Strategy},
+    strategy::{Board, Choice, Last, Shot, Strategy},
     wire::{link::Link, reset::Condition},
 };
 use episode::Episode;
@@ -36,7 +37,7 @@ use steps::Until;
 /// and outlast the race window through no fault of the SUT.
 const BURST: usize = 8;
 
-const URGENT_BALLAST: usize = 512 << 20;
+const URGENT_BALLAST: usize = 48 << 20;
 
 /// What cuts an episode short.
 pub(crate) enum Break {
@@ -98,6 +99,9 @@ pub(crate) struct Session<'a> {
     untold_hang_ups: Vec<ConnectionId>,
     /// How long the latest message took from its first byte, at which it was stamped, to its last.
     lag: Duration,
+    /// The strategy has waited for a timer since the last input, which was sent at this real time.
+    has_waited: bool,
+    last_input_us: u64,
 }
 
 impl<'a> Session<'a> {
@@ -137,6 +141,8 @@ impl<'a> Session<'a> {
             is_unspecified: false,
             untold_hang_ups: Vec::new(),
             lag: Duration::ZERO,
+            has_waited: false,
+            last_input_us: 0,
         })
     }
 
@@ -151,6 +157,8 @@ impl<'a> Session<'a> {
             share: self.share,
             avoided: &self.avoided,
             last: self.last,
+            now: self.shared.started.elapsed(),
+            may_pipeline: self.link.may_pipeline(),
             labels: &self.labels,
         }
     }
@@ -172,6 +180,8 @@ impl<'a> Session<'a> {
 
     fn begin_episode(&mut self) -> Result<(), Trouble> {
         self.untold_hang_ups.clear();
+        self.has_waited = false;
+        self.last_input_us = micros(self.shared.started.elapsed());
         (self.is_unspecified, self.lag) = (false, Duration::ZERO);
         self.referee.restart(
             &mut self.model,
@@ -244,11 +254,20 @@ impl<'a> Session<'a> {
                 () if self.referee.position().is_empty() => Choice::Settle,
                 () => strategy.choose(&mut self.board())?,
             };
-            let choice = if let Choice::Send(input) = choice { self.clear_to_send(input).await? } else { choice };
+            let choice = match &choice {
+                Choice::Send(input) => self.obstacle_to(&[Shot::plain(*input)]).await?.unwrap_or(choice),
+                Choice::Volley(shots) => self.obstacle_to(shots).await?.unwrap_or(choice),
+                _ => choice,
+            };
             // One look serves until the tester next waits or sends, or a flood would never let it send.
             self.has_looked &= choice == Choice::Observe && self.link.has_news();
             let stepped = match choice {
-                Choice::Send(input) => self.send(input).await.map(|()| true)?,
+                Choice::Send(input) => self.volley(&[Shot::plain(input)], strategy).await.map(|()| false)?,
+                Choice::Volley(shots) => self.volley(&shots, strategy).await.map(|()| false)?,
+                Choice::WaitUntil(real) => {
+                    self.has_waited = true;
+                    self.listen(Until::Time(self.shared.started + real)).await?
+                }
                 Choice::Observe => self.listen(Until::Step).await?,
                 Choice::Settle => self.listen(Until::Settled).await?,
                 Choice::Reset | Choice::Stop => {
@@ -262,8 +281,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The input, or what has to be done before it.
-    async fn clear_to_send(&mut self, input: LabelId) -> Result<Choice, Break> {
+    /// What has to be done before these inputs, if anything.
+    async fn obstacle_to(&mut self, shots: &[Shot]) -> Result<Option<Choice>, Break> {
         let outlook = self.referee.outlook();
         if outlook.speaks && !std::mem::replace(&mut self.has_looked, true) {
             self.link.look().await;
@@ -271,29 +290,27 @@ impl<'a> Session<'a> {
         let eager_sut =
             self.shared.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
         if self.link.has_news() || eager_sut || self.unanswered >= BURST && self.referee.is_settled() {
-            return Ok(Choice::Observe);
+            return Ok(Some(Choice::Observe));
         }
-        let alphabet = self.model.alphabet();
-        let (via, opens) = (alphabet.connection(input), alphabet.encode(input)?.open);
-        if !self.referee.is_settled()
-            && (opens
-                || self.unanswered >= BURST
-                || self.referee.could_land_early(&mut self.model, self.link.clock, input)?)
-        {
-            return Ok(Choice::Settle);
-        }
-        if !opens && !self.link.is_open(via) {
-            if self.last == Last::Reset {
-                let name = self.model.alphabet().name(input);
-                return Err(Trouble::new(
-                    Cause::Specification,
-                    format!("`{name}` is sent on a connection that is not open"),
-                )
-                .into());
+        for &Shot { input, .. } in shots {
+            let (via, signal) = (self.model.alphabet().connection(input), self.model.alphabet().encode(input)?);
+            let is_new_start = signal.open || signal.crash.is_some();
+            let needs_calm = is_new_start || shots.len() > 1 || self.unanswered >= BURST;
+            if !self.referee.is_settled()
+                && (needs_calm || self.referee.could_land_early(&mut self.model, self.link.clock, input)?)
+            {
+                return Ok(Some(Choice::Settle));
             }
-            return Ok(Choice::Reset);
+            if !is_new_start && !self.link.is_open(via) {
+                if self.last == Last::Reset {
+                    let reason =
+                        format!("`{}` is sent on a connection that is not open", self.model.alphabet().name(input));
+                    return Err(Trouble::new(Cause::Specification, reason).into());
+                }
+                return Ok(Some(Choice::Reset));
+            }
         }
-        Ok(Choice::Send(input))
+        Ok(None)
     }
 
     /// Keeps memory flat on a specification whose states have no end.

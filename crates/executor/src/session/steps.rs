@@ -33,31 +33,15 @@ pub(super) enum Until {
     Step,
     /// That, or the end of the open races.
     Settled,
+    /// A step, or this real time.
+    Time(Instant),
 }
 
 impl Session<'_> {
-    pub(super) async fn send(&mut self, input: LabelId) -> Result<(), Break> {
-        let alphabet = self.model.alphabet();
-        let (via, signal) = (alphabet.connection(input), alphabet.encode(input)?);
-        let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
-        let step = Step { message, ..self.step(StepKind::Input, via, self.link.clock, Instant::now()) };
-        if signal.crash.is_some() && self.link.has_died().await && !self.may_have_ended() {
-            return Err(self.death(false).await);
-        }
-        // The bytes go first, so that the SUT works while the tester does.
-        self.link.perform(via, &signal).await?;
-        self.sent_at = (!self.link.is_booting()).then_some((step.at_us, step.clock_us));
-        self.unanswered += 1;
-        self.lag = Duration::ZERO;
-        self.untold_hang_ups.retain(|&closed| signal.crash.is_none() && !(signal.open && closed == via));
-        self.labels.clear();
-        self.labels.push(input);
-        self.judge(step, via).await
-    }
-
     /// Tells whether a step was made.
     pub(super) async fn listen(&mut self, until: Until) -> Result<bool, Break> {
         let cutoff = self.cutoff()?;
+        let alarm = if let Until::Time(at) = until { Some(at) } else { None };
         loop {
             if let Some(via) = self.expected_hang_up()? {
                 let arrival = Arrival { via, heard: Heard::Closed, clock: self.episode_clock(), at: Instant::now() };
@@ -72,7 +56,11 @@ impl Session<'_> {
             // Silence means that all inputs were taken, so it waits for every race window.
             let lapse = self.referee.next_lapse(now);
             let started = Instant::now();
-            let waited = self.link.next_before(lapse.unwrap_or(silence), cutoff, outlook.speaks).await;
+            let timer = self.referee.next_deadline().filter(|&timer| timer < lapse.unwrap_or(silence));
+            let waited = self
+                .link
+                .next_before(timer.or(lapse).unwrap_or(silence), cutoff.into_iter().chain(alarm).min(), outlook.speaks)
+                .await;
             let time = &mut self.tally.time;
             let spent = if matches!(waited, Waited::Arrival(_)) { &mut time.sut_us } else { &mut time.quiescence_us };
             *spent += micros(started.elapsed());
@@ -85,19 +73,21 @@ impl Session<'_> {
                     return self.hear(Arrival { via, heard: Heard::Closed, clock, at }).await.map(|()| true);
                 }
                 Waited::Arrival(arrival) => return self.hear(arrival).await.map(|()| true),
+                Waited::Deadline if alarm.is_some_and(|alarm| alarm <= Instant::now()) => return Ok(false),
                 Waited::Deadline => return Err(Break::OutOfTime),
                 Waited::Elapsed => {}
             }
             let now = self.link.clock;
             self.labels.clear();
-            if lapse.is_some() {
+            if lapse.is_some() || timer.is_some() {
                 self.judge(
                     self.step(StepKind::Lapse, ConnectionId::default(), now, Instant::now()),
                     ConnectionId::default(),
                 )
                 .await?;
             }
-            if now >= silence && self.referee.next_lapse(now).is_none() {
+            // A timer that is overdue may have changed what is owed.
+            if timer.is_none() && now >= silence && self.referee.next_lapse(now).is_none() {
                 if self.link.has_died().await && !self.may_have_ended() {
                     return Err(self.death(false).await);
                 }
@@ -137,7 +127,7 @@ impl Session<'_> {
         Ok(None)
     }
 
-    async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
+    pub(super) async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
         self.labels.clear();
         let (kind, message) = match heard {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
@@ -200,13 +190,15 @@ impl Session<'_> {
             clock_us: micros(clock),
             job: self.job,
             crossed: 0,
+            manner: Default::default(),
+            is_last: false,
             exit_code: None,
             state: None,
         }
     }
 
     /// Puts `self.labels` before the referee, and records the step.
-    async fn judge(&mut self, mut step: Step, via: ConnectionId) -> Result<(), Break> {
+    pub(super) async fn judge(&mut self, mut step: Step, via: ConnectionId) -> Result<(), Break> {
         if self.labels.len() > 1 {
             self.put_allowed_first()?;
         }
@@ -219,6 +211,13 @@ impl Session<'_> {
         let was_unexplained = self.referee.position().is_empty();
         let ruling = self.referee.observe(&mut self.model, &step, observation)?;
         self.last = last;
+        if step.kind == StepKind::Lapse
+            && matches!(ruling, Ruling::Violation { culprit, .. } if culprit == self.episode.omitted + self.episode.steps.len())
+        {
+            // No output is to blame, so it is the silence in which a timer's output was due.
+            step.kind = StepKind::Delta;
+            self.labels.push(LabelId::DELTA);
+        }
         if step.kind != StepKind::Lapse {
             step.label =
                 explain::label_of(&mut self.model, &self.labels, step.message.as_ref(), &self.shared.settings.secrets);
@@ -227,7 +226,7 @@ impl Session<'_> {
             step.crossed = self.referee.crossed();
         }
         // A lapse changes no verdict unless an output waits for an explanation.
-        if self.is_recorded && (step.kind != StepKind::Lapse || was_unexplained) {
+        if self.is_recorded && (step.kind != StepKind::Lapse || was_unexplained || self.model.outline().has_timers) {
             self.tally.count(step.kind);
             self.shared.record_step(&step)?;
         }

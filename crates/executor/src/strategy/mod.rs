@@ -1,6 +1,9 @@
 //! Strategies choose. What conforms is for the referee alone to say.
 
+mod coverer;
+mod explorer;
 mod faults;
+pub(crate) mod foresight;
 pub(crate) mod map;
 mod plan;
 mod replay;
@@ -8,6 +11,8 @@ pub(crate) mod script;
 mod seeker;
 mod suite;
 mod walker;
+
+use std::time::Duration;
 
 use joust_core::{LabelId, ModelError, Policy, Random, RuleId, Suspension};
 use rustc_hash::FxHashSet;
@@ -19,8 +24,31 @@ use crate::{
     settings::{Objective, Settings},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// One input of a volley.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Shot {
+    pub input: LabelId,
+    /// How it follows the shot before it. The first has none.
+    pub lead: Option<crate::record::event::Lead>,
+    /// How long after that shot it goes out.
+    pub pause: Duration,
+    /// The offsets at which the write that starts with it is cut.
+    pub cuts: Vec<usize>,
+}
+
+impl Shot {
+    pub(crate) fn plain(input: LabelId) -> Self {
+        Self { input, lead: None, pause: Duration::ZERO, cuts: Vec::new() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Choice {
+    /// Inputs that are specified in every order, and do not wait for all replies. As with `Send`, the driver
+    /// may first do something else, and ask again. Once they go out, it asks again only after their replies.
+    Volley(Vec<Shot>),
+    /// Listen until `Board::now` is this, or there is a step.
+    WaitUntil(Duration),
     /// The driver may first read what has arrived, or let a race settle, and then asks again.
     Send(LabelId),
     /// Wait for an output or δ.
@@ -52,6 +80,9 @@ pub(crate) struct Board<'a> {
     pub share: Share,
     pub avoided: &'a FxHashSet<RuleId>,
     pub last: Last,
+    /// The real time since the run began.
+    pub now: Duration,
+    pub may_pipeline: bool,
     /// The latest step: an input, δ, or the outputs that the message fits.
     pub labels: &'a [LabelId],
 }
@@ -79,7 +110,7 @@ pub(crate) trait Strategy: Send {
     /// Called only when the referee has a position.
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError>;
 
-    /// Called after each step that the referee accepted.
+    /// Called after each step that the referee accepted. Within a volley, the position may be empty.
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError>;
 
     /// Called at the start of each episode.
@@ -97,12 +128,18 @@ pub(crate) trait Strategy: Send {
 }
 
 pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelError> {
-    use seeker::{Seeker, Wanted};
+    use seeker::Wanted;
+    let is_stressed = board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default();
     Ok(match &board.settings.objective {
-        Objective::Faults => Box::new(faults::Faults::new(board)?),
-        Objective::Transitions => Box::new(Seeker::new(Wanted::Transitions)),
-        Objective::States => Box::new(Seeker::new(Wanted::States)),
-        Objective::Goal => Box::new(Seeker::new(Wanted::Goal)),
+        Objective::Faults | Objective::Random if is_stressed => Box::new(explorer::Explorer::new(board)),
+        Objective::Faults if board.model.outline().has_timers => Box::new(explorer::Explorer::new(board)),
+        Objective::Faults => match faults::Faults::new(board)? {
+            Some(faults) => Box::new(faults),
+            None => Box::new(explorer::Explorer::new(board)),
+        },
+        Objective::Transitions => Box::new(coverer::Coverer::new(Wanted::Transitions)),
+        Objective::States => Box::new(coverer::Coverer::new(Wanted::States)),
+        Objective::Goal => Box::new(coverer::Coverer::new(Wanted::Goal)),
         Objective::Random => Box::new(walker::Walker::blind()),
         Objective::Tests(suite) => Box::new(suite::SuiteRunner::new(suite.clone(), board.share)),
         Objective::Replay(failures) => Box::new(replay::Replay::new(board, &failures.clone())?),

@@ -56,7 +56,7 @@ impl Plan {
         roots: &[NodeId],
         enough: usize,
     ) -> Result<Self, ModelError> {
-        let budget = if board.model.has_data() { board.settings.limits.explore } else { joust_core::MAX_NODES };
+        let budget = if board.model.has_data() { board.settings.limits.explore / 4 } else { joust_core::MAX_NODES };
         let mut plan = Self { nodes: IndexSet::default(), advice: Vec::new(), is_whole: false, error: None };
         let (mut frontier, mut radius) = (Frontier::default(), FIRST_RADIUS);
         let (mut expanded, mut effort, mut has_target) = (Vec::new(), 0, false);
@@ -69,12 +69,17 @@ impl Plan {
             while effort < radius
                 && let Some(node) = frontier.pop()
             {
-                effort += if board.model.has_data() { map.subsets.members(node).len() } else { 1 };
                 match map.expand(board.model, node) {
                     Err(error) if node == roots[0] => return Err(error),
                     Err(error) => _ = plan.error.get_or_insert(error),
                     Ok(_) => expanded.push(node),
                 }
+                // With data, the work is in the moves, and one state can have hundreds.
+                effort += if board.model.has_data() {
+                    map.subsets.members(node).len() * map.edges(node).len().max(1)
+                } else {
+                    1
+                };
                 for edge in map.edges(node) {
                     has_target |= terrain.is_target(board, map, edge);
                     if plan.nodes.insert(edge.to) {

@@ -125,6 +125,16 @@ impl Seeker {
         }
     }
 
+    /// Whether it gave up on something without having seen all of the specification.
+    pub(super) fn is_partial(&self) -> bool {
+        self.is_partial
+    }
+
+    /// How many of the marks that it wants are not covered.
+    pub(super) fn left(&self, board: &Board<'_>) -> usize {
+        self.ledger.range(board.model.outline()).filter(|&mark| self.ledger.wants(board, mark)).count()
+    }
+
     fn hit(&mut self, kind: usize) {
         let odds = self.ledger.odds.entry(kind).or_default();
         (odds.hits, odds.drought) = (odds.hits + 1, 0);

@@ -131,11 +131,6 @@ impl<'a> Link<'a> {
         self.connections.iter().filter_map(Connection::begun_at).min()
     }
 
-    /// Carries out an input. Where the SUT is gone, that is heard as a hang-up.
-    pub(crate) async fn perform(&mut self, via: ConnectionId, signal: &Signal) -> Result<(), Trouble> {
-        self.perform_together(via, std::slice::from_ref(signal), &[], Duration::ZERO).await
-    }
-
     /// Carries out inputs whose messages go in one write, or in one more for each of the ascending
     /// offsets in `cuts`. In the pause at a cut, arrivals are taken in and the clock stands still.
     /// Only the first input may crash the SUT or open the connection, and only the last may close it.
@@ -151,10 +146,7 @@ impl<'a> Link<'a> {
         self.stamped = self.clock;
         if let Some(how) = first.crash {
             self.crash(how).await?;
-            if let Revival::Down(reason) = self.revive().await? {
-                self.hear_refusal(via, &reason);
-                return Ok(());
-            }
+            return self.revive_or_hang_up(via).await;
         }
         if first.open {
             match self.open(via, first.address.as_ref()).await {
@@ -259,13 +251,27 @@ impl<'a> Link<'a> {
         Ok(())
     }
 
-    async fn pause(&mut self, length: Duration) {
+    pub(crate) async fn pause(&mut self, length: Duration) {
         let (end, mut bytes) = (Instant::now() + length, 0);
         while bytes < READS * FLOOD
             && let Ok(incoming) = timeout_at(end, self.adapter.receive()).await
         {
             bytes += self.take_in(incoming).max(1);
         }
+    }
+
+    /// Starts the SUT after a crash. If it does not come up, that is heard as a hang-up.
+    pub(crate) async fn revive_or_hang_up(&mut self, via: ConnectionId) -> Result<(), Trouble> {
+        self.stamped = self.clock;
+        if let Revival::Down(reason) = self.revive().await? {
+            self.hear_refusal(via, &reason);
+        }
+        Ok(())
+    }
+
+    /// What has arrived already, one by one.
+    pub(crate) fn take_arrival(&mut self) -> Option<Arrival> {
+        self.arrivals.pop_front()
     }
 
     /// Reads what has already arrived.

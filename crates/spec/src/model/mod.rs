@@ -139,6 +139,19 @@ impl SpecModel {
         Some(view)
     }
 
+    /// The frame of a client, also while another one is owed a reply.
+    fn frame_of(&self, state: StateId, client: usize) -> Option<View> {
+        let Some(seat) = self.seat_of(state, client) else {
+            let view = self.view(state, client)?;
+            return Some(View {
+                values: view.values.iter().take(self.spec.program.frame.names.len()).cloned().collect(),
+                ..view
+            });
+        };
+        let values = self.variables(state).iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
+        Some(View { client, location: seat.location, values, is_open: seat.is_open })
+    }
+
     fn plain_moves(&self, state: StateId) -> impl Iterator<Item = Move> {
         self.spec
             .program

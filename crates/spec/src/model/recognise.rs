@@ -67,8 +67,7 @@ impl SpecModel {
         out: &mut Vec<LabelId>,
     ) -> Result<bool, ModelError> {
         let (client, mut is_start) = (self.labels.client_of(via), false);
-        let Some(mut view) = self.view(state, client) else { return Ok(false) };
-        view.values = view.values.iter().take(self.spec.program.frame.names.len()).cloned().collect();
+        let Some(view) = self.frame_of(state, client) else { return Ok(false) };
         for (index, action) in self.spec.actions.clone().iter().enumerate() {
             let Some(input) = action.input().filter(|input| input.crash == signal.crash) else { continue };
             if self.labels.connection_of(index, client) != via && input.crash.is_none() {

@@ -86,6 +86,7 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
         (limits.steps, limits.time) = (None, None);
     }
     (limits.steps, limits.time) = (args.steps.or(limits.steps), args.time.or(limits.time));
+    settings.stress = args.stress.as_deref().map(crate::args::StressKind::together).or(settings.stress);
     if args.no_shrink {
         limits.shrink = Default::default();
     }

@@ -13,8 +13,8 @@ use crate::strategy::{
 };
 
 const MAX_EXCHANGES: usize = 200_000;
-/// With data, states are many and alike, and listing their moves is dear.
-const MAX_EXCHANGES_WITH_DATA: usize = 2000;
+/// With data, states are many and alike. A machine that is larger than this is left to the explorer.
+const MAX_EXCHANGES_WITH_DATA: usize = 300;
 const LONGEST: usize = 16;
 
 /// An input or a wait, and the outputs that follow with no choice left to anyone.
@@ -85,6 +85,7 @@ impl Machine {
         let mut unanswered = rustc_hash::FxHashSet::default();
         frontier.push(&**board.model, initial, map.subsets.members(initial));
         while total < budget
+            && !(map.is_sampled && board.model.has_data())
             && let Some(node) = frontier.pop()
         {
             // An expression that fails is reported if the run gets there.
@@ -99,8 +100,12 @@ impl Machine {
             let playable = edges
                 .into_iter()
                 .filter(|edge| !edge.label.is_input() || map.admits_inputs(node, board.settings.policy));
-            let own: Vec<_> =
-                playable.collect::<Vec<_>>().into_iter().map(|edge| chain(board, &mut map, node, edge)).collect();
+            let playable: Vec<_> = playable.collect();
+            if board.model.has_data() && total + playable.len() > budget {
+                is_whole = false;
+                break;
+            }
+            let own: Vec<_> = playable.into_iter().map(|edge| chain(board, &mut map, node, edge)).collect();
             for chain in &own {
                 let end = chain[chain.len() - 1].to;
                 if chain.len() == 1

@@ -43,6 +43,8 @@ pub(super) struct Faults {
     seeker: Seeker,
     stages: Stages,
     walker: Walker,
+    /// With data, it is the endless stage.
+    explorer: Option<super::explorer::Explorer>,
     /// The choices left to the walker.
     walk: u32,
     heard_silent: FxHashSet<PlaceId>,
@@ -51,8 +53,13 @@ pub(super) struct Faults {
 }
 
 impl Faults {
-    pub(super) fn new(board: &mut Board<'_>) -> Result<Self, ModelError> {
-        let stages = Stages::new(board)?;
+    /// `None` if the specification has data, and is no small machine all the same.
+    pub(super) fn new(board: &mut Board<'_>) -> Result<Option<Self>, ModelError> {
+        let machine = machine::Machine::explore(board)?;
+        if board.model.has_data() && !machine.is_whole {
+            return Ok(None);
+        }
+        let stages = Stages::new(machine, board);
         // Where nothing can go astray the lookahead covers faster, and does later stages' work on the way.
         let mut phases = [
             Phase::Written,
@@ -63,17 +70,18 @@ impl Faults {
         if stages.machine.is_certain() {
             phases.swap(0, 1);
         }
-        Ok(Self {
+        Ok(Some(Self {
             phases: phases.into(),
             completed: Vec::new(),
             seeker: Seeker::new(Wanted::Transitions),
             stages,
             walker: Walker::curious(),
+            explorer: None,
             walk: 0,
             heard_silent: FxHashSet::default(),
             steps: 0,
             next_silence: 64,
-        })
+        }))
     }
 
     /// Each written state is heard out once. A wait costs as much as thousands of steps, so while
@@ -108,6 +116,12 @@ impl Strategy for Faults {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         loop {
             let phase = self.phases.front().copied();
+            if phase.is_none() && board.model.has_data() && self.explorer.is_none() {
+                self.explorer.insert(super::explorer::Explorer::new(board)).restarted(board)?;
+            }
+            if let Some(explorer) = &mut self.explorer {
+                return explorer.choose(board);
+            }
             if phase == Some(Phase::Written) {
                 match self.seeker.choose(board)? {
                     Choice::Stop => self.completed.extend(self.phases.pop_front()),
@@ -143,6 +157,9 @@ impl Strategy for Faults {
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        if let Some(explorer) = &mut self.explorer {
+            return explorer.saw(board);
+        }
         self.steps += 1;
         if board.last == Last::Silence
             && let Some(&state) = board.referee.position().first()
@@ -155,6 +172,9 @@ impl Strategy for Faults {
     }
 
     fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        if let Some(explorer) = &mut self.explorer {
+            return explorer.restarted(board);
+        }
         if !self.phases.is_empty() {
             self.walk = 0;
         }

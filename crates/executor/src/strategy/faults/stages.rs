@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use joust_core::{LabelId, ModelError};
+use joust_core::LabelId;
 use rustc_hash::FxHashMap;
 
 use super::{
@@ -31,9 +31,8 @@ pub(super) struct Stages {
 }
 
 impl Stages {
-    pub(super) fn new(board: &mut Board<'_>) -> Result<Self, ModelError> {
-        let machine = Machine::explore(board)?;
-        Ok(Self {
+    pub(super) fn new(machine: Machine, board: &Board<'_>) -> Self {
+        Self {
             checks: Checks::new(&machine, board.share),
             machine,
             separator: Separator::default(),
@@ -44,7 +43,7 @@ impl Stages {
             visits: FxHashMap::default(),
             avoided: 0,
             inseparable: 0,
-        })
+        }
     }
 
     pub(super) fn is_within_exchange(&self) -> bool {

@@ -1,0 +1,125 @@
+//! Sending: one input, or several that do not wait for all replies.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, LabelId, Signal};
+use tokio::time::Instant;
+
+use super::{Break, Session, steps::Until};
+use crate::{
+    record::event::{Lead, Manner, Message, Step, StepKind, micros},
+    strategy::{Last, Shot, Strategy},
+};
+
+/// Between the pieces of a write that is cut: long enough for a local SUT to read each alone.
+const CUT_PAUSE: Duration = Duration::from_millis(2);
+/// The runtime's timers are no finer than this.
+const TIMER_GRAIN: Duration = Duration::from_millis(2);
+
+/// An input that has gone out, and that the referee has yet to see.
+struct Sent {
+    input: LabelId,
+    via: ConnectionId,
+    step: Step,
+}
+
+impl Session<'_> {
+    /// Sends the shots, and hears all replies to them if they are several. The strategy sees each step.
+    pub(super) async fn volley(&mut self, shots: &[Shot], strategy: &mut dyn Strategy) -> Result<(), Break> {
+        // The bytes go first, so that the SUT works while the tester does, and so that overlapping inputs are close.
+        let mut unjudged = Vec::new();
+        for write in shots.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
+            let via = self.model.alphabet().connection(write[0].input);
+            let signals: Vec<_> =
+                write.iter().map(|shot| self.model.alphabet().encode(shot.input)).collect::<Result<_, _>>()?;
+            if write[0].lead == Some(Lead::Follow) {
+                self.judge_sent(&mut unjudged, strategy).await?;
+                while self.is_awaited(via) && (self.referee.awaits_reply() || self.referee.position().is_empty()) {
+                    self.hear_reply(strategy).await?;
+                }
+            }
+            self.pause(write[0].pause).await;
+            if let Some(how) = signals[0].crash {
+                if self.link.has_died().await && !self.may_have_ended() {
+                    return Err(self.death(false).await);
+                }
+                self.untold_hang_ups.clear();
+                // What the SUT wrote before it ended comes before the crash.
+                self.link.crash(how).await?;
+                self.judge_sent(&mut unjudged, strategy).await?;
+                while let Some(arrival) = self.link.take_arrival() {
+                    self.hear(arrival).await?;
+                    strategy.saw(&mut self.board())?;
+                }
+            }
+            unjudged.extend(write.iter().zip(&signals).map(|(shot, signal)| self.stamp(shot, signal, via)));
+            match signals[0].crash {
+                Some(_) => self.link.revive_or_hang_up(via).await?,
+                None => self.link.perform_together(via, &signals, &write[0].cuts, CUT_PAUSE).await?,
+            }
+            if signals[0].open {
+                self.untold_hang_ups.retain(|&closed| closed != via);
+            }
+        }
+        self.judge_sent(&mut unjudged, strategy).await?;
+        while shots.len() > 1 && (self.referee.awaits_reply() || self.referee.position().is_empty()) {
+            self.hear_reply(strategy).await?;
+        }
+        Ok(())
+    }
+
+    fn stamp(&mut self, shot: &Shot, signal: &Signal, via: ConnectionId) -> Sent {
+        let step = self.step(StepKind::Input, via, self.link.clock, Instant::now());
+        let waited = std::mem::take(&mut self.has_waited).then(|| step.at_us.saturating_sub(self.last_input_us));
+        self.last_input_us = step.at_us;
+        let manner = Manner {
+            lead: shot.lead,
+            pause_us: waited.or((!shot.pause.is_zero()).then(|| micros(shot.pause))),
+            cuts: shot.cuts.clone(),
+        };
+        let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
+        Sent { input: shot.input, via, step: Step { message, manner, ..step } }
+    }
+
+    async fn pause(&mut self, length: Duration) {
+        if length >= TIMER_GRAIN {
+            return self.link.pause(length).await;
+        }
+        let started = std::time::Instant::now();
+        while !length.is_zero() && started.elapsed() < length {
+            std::thread::yield_now();
+        }
+    }
+
+    async fn judge_sent(&mut self, unjudged: &mut Vec<Sent>, strategy: &mut dyn Strategy) -> Result<(), Break> {
+        for Sent { input, via, step } in std::mem::take(unjudged) {
+            self.sent_at =
+                (!self.link.is_booting() && step.manner.cuts.is_empty()).then_some((step.at_us, step.clock_us));
+            self.unanswered += 1;
+            self.lag = Duration::ZERO;
+            self.labels.clear();
+            self.labels.push(input);
+            self.judge(step, via).await?;
+            strategy.saw(&mut self.board())?;
+        }
+        Ok(())
+    }
+
+    /// Whether the latest step on a connection is an input.
+    fn is_awaited(&self, via: ConnectionId) -> bool {
+        let name = &self.model.outline().connections[via.index()].name;
+        let latest = self
+            .episode
+            .steps
+            .iter()
+            .rfind(|step| step.via.as_deref().unwrap_or_default() == &**name && step.kind != StepKind::Lapse);
+        self.last != Last::Silence && latest.is_some_and(|step| step.kind == StepKind::Input)
+    }
+
+    async fn hear_reply(&mut self, strategy: &mut dyn Strategy) -> Result<(), Break> {
+        if self.listen(Until::Step).await? {
+            strategy.saw(&mut self.board())?;
+        }
+        Ok(())
+    }
+}

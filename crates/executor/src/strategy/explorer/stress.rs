@@ -1,0 +1,215 @@
+//! Inputs that go out together: overlapping on several connections, joined in one write, or cut apart.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, LabelId, ModelError, Random, StateId};
+use rand::{RngExt, seq::IndexedRandom};
+
+use super::{
+    compose::{Candidate, Composer},
+    novelty::{Fact, Novelty, fact},
+    phase::spread_out,
+};
+use crate::{
+    record::event::Lead,
+    strategy::{
+        Board, Shot,
+        foresight::{Cell, changes, foresee, is_specified_in_every_order},
+    },
+};
+
+/// The pairs that are compared for one overlap.
+const PAIRS: usize = 10;
+/// The longest offset between two overlapping inputs, and before a crash, in microseconds.
+const LONGEST_OFFSET: f64 = 2000.0;
+
+/// Inputs that go out together, each as it would be taken first.
+pub(super) struct Volley {
+    pub shots: Vec<Shot>,
+    pub candidates: Vec<Candidate>,
+}
+
+impl Volley {
+    pub(super) fn of(first: Candidate) -> Self {
+        Self { shots: vec![Shot::plain(first.foresight.input)], candidates: vec![first] }
+    }
+
+    /// Adds an input if it is specified wherever it can land, and tells whether it is.
+    fn add(&mut self, board: &mut Board<'_>, candidate: Candidate, lead: Lead, pause: Duration) -> bool {
+        let inputs: Vec<_> = self.shots.iter().map(|shot| shot.input).chain([candidate.foresight.input]).collect();
+        let is_safe = is_specified_in_every_order(board.model, board.referee.position(), &inputs);
+        if is_safe {
+            self.shots.push(Shot { lead: Some(lead), pause, ..Shot::plain(candidate.foresight.input) });
+            self.candidates.push(candidate);
+        }
+        is_safe
+    }
+}
+
+fn offset(random: &mut Random) -> Duration {
+    Duration::from_micros(if random.random_bool(0.6) { 0 } else { spread_out(20.0, LONGEST_OFFSET, random).into() })
+}
+
+fn via(board: &mut Board<'_>, candidate: &Candidate) -> ConnectionId {
+    board.model.alphabet().connection(candidate.intent.stem)
+}
+
+/// The stems that can be part of a volley.
+fn plain_stems(board: &mut Board<'_>, composer: &Composer, state: StateId) -> Vec<LabelId> {
+    let mut stems = Vec::new();
+    board.model.stems(state, &mut stems);
+    stems.retain(|&stem| !composer.survey.kinds[board.model.alphabet().kind(stem)].is_disruptive);
+    stems
+}
+
+/// Whether the order of two inputs shows, in their replies or in the state after them.
+fn is_conflict(board: &mut Board<'_>, a: &Candidate, b: &Candidate) -> Result<bool, ModelError> {
+    let (a, b) = (&a.foresight, &b.foresight);
+    let orders = foresee(board.model, a.after, b.input)?.zip(foresee(board.model, b.after, a.input)?);
+    Ok(orders.is_some_and(|(b_later, a_later)| {
+        b_later.replies != b.replies || a_later.replies != a.replies || b_later.after != a_later.after
+    }))
+}
+
+/// An input on one of these stems that is about a cell that `first` changes.
+fn partner(
+    board: &mut Board<'_>,
+    composer: &mut Composer,
+    state: StateId,
+    first: &Candidate,
+    stems: &[LabelId],
+) -> Result<Option<Candidate>, ModelError> {
+    let cells = changes(board.model.variables(state), board.model.variables(first.foresight.after));
+    let cell: Option<&Cell> = cells.choose(board.random);
+    let is_related = |kind: usize| {
+        let kind = &composer.survey.kinds[kind];
+        cell.is_none_or(|cell| {
+            kind.writes.iter().chain(&kind.shows).chain(&kind.tests).any(|access| access.variable == cell.variable)
+        })
+    };
+    // The commonest race is of a piece of code with itself.
+    let is_twin = board.random.random_bool(0.35);
+    let kinds = stems.iter().map(|&stem| (stem, board.model.alphabet().kind(stem)));
+    let related: Vec<_> =
+        kinds.filter(|&(_, kind)| is_related(kind) && (!is_twin || is_alike(composer, kind, first.kind))).collect();
+    let Some(stem) = related.choose(board.random).map(|found| found.0).or(stems.choose(board.random).copied()) else {
+        return Ok(None);
+    };
+    match cell {
+        Some(cell) => composer.about(board, state, stem, cell),
+        None => composer.compose(board, state, stem, &[]),
+    }
+}
+
+/// With `connections`, each client's copy of an input is a kind of its own.
+fn is_alike(composer: &Composer, one: usize, other: usize) -> bool {
+    let (one, other) = (&composer.survey.kinds[one], &composer.survey.kinds[other]);
+    one.writes == other.writes && one.shows == other.shows && one.tests == other.tests
+}
+
+/// The pair of requests on two connections that conflicts in the newest way, and now and then more behind it.
+pub(super) fn overlap(
+    board: &mut Board<'_>,
+    composer: &mut Composer,
+    novelty: &mut Novelty,
+    state: StateId,
+) -> Result<Option<Volley>, ModelError> {
+    let mut stems = plain_stems(board, composer, state);
+    stems.retain(|&stem| board.model.alphabet().is_request(stem));
+    let on_others = |board: &mut Board<'_>, taken: &[ConnectionId]| -> Vec<_> {
+        stems.iter().copied().filter(|&stem| !taken.contains(&board.model.alphabet().connection(stem))).collect()
+    };
+    let mut best = None::<(f32, Vec<Fact>, Candidate, Candidate)>;
+    for _ in 0..PAIRS {
+        let Some(&stem) = stems.choose(board.random) else { break };
+        let Some(a) = composer.compose(board, state, stem, &[])? else { continue };
+        let own = via(board, &a);
+        let others = on_others(board, &[own]);
+        let Some(b) = partner(board, composer, state, &a, &others)? else { continue };
+        let writers = [&a, &b].iter().filter(|one| one.foresight.after != state).count();
+        // Inputs that commute in the specification may still share something in the SUT.
+        let worth = if is_conflict(board, &a, &b)? { writers as f32 } else { 0.03 }
+            * if is_alike(composer, a.kind, b.kind) { 2.0 } else { 1.0 };
+        let facts = vec![fact(worth, (10, a.foresight.rule, b.foresight.rule)), fact(worth, (11, a.foresight.rule))];
+        let score = novelty.score(&facts).sqrt() * board.random.random_range(0.7..1.0);
+        if best.as_ref().is_none_or(|best| score > best.0) {
+            best = Some((score, facts, a, b));
+        }
+    }
+    let Some((_, facts, a, b)) = best else { return Ok(None) };
+    novelty.count(&facts);
+    let (mut busy, pause, mut volley) =
+        (vec![via(board, &a), via(board, &b)], offset(board.random), Volley::of(a.clone()));
+    if !volley.add(board, b, Lead::Overlap, pause) {
+        return Ok(None);
+    }
+    while volley.shots.len() < 5 && board.random.random_bool(0.3) {
+        // A further client joins in, or one goes on while the first still waits.
+        let joins = board.random.random_bool(0.4);
+        let others = on_others(board, if joins { &busy } else { &busy[..1] });
+        let Some(next) = partner(board, composer, state, &a, &others)? else { break };
+        let (own, pause) = (via(board, &next), offset(board.random));
+        if busy.contains(&own) {
+            volley.add(board, next, Lead::Follow, Duration::ZERO)
+        } else {
+            volley.add(board, next, Lead::Overlap, pause)
+        };
+        busy.push(own);
+    }
+    Ok(Some(volley))
+}
+
+/// A request that changes something, and the crash while it is in flight.
+pub(super) fn crash_amid(
+    board: &mut Board<'_>,
+    composer: &mut Composer,
+    state: StateId,
+    crash: Candidate,
+) -> Result<Option<Volley>, ModelError> {
+    let mut stems = plain_stems(board, composer, state);
+    stems.retain(|&stem| {
+        board.model.alphabet().is_request(stem)
+            && !composer.survey.kinds[board.model.alphabet().kind(stem)].writes.is_empty()
+    });
+    let Some(&stem) = stems.choose(board.random) else { return Ok(None) };
+    let Some(mut volley) = composer.compose(board, state, stem, &[])?.map(Volley::of) else { return Ok(None) };
+    let pause = Duration::from_micros(spread_out(5.0, LONGEST_OFFSET, board.random).into());
+    Ok(volley.add(board, crash, Lead::Overlap, pause).then_some(volley))
+}
+
+/// Puts more inputs of the same connection into the write of the first.
+pub(super) fn pipeline(board: &mut Board<'_>, composer: &mut Composer, volley: &mut Volley) -> Result<(), ModelError> {
+    let own = via(board, &volley.candidates[0]);
+    for _ in 0..spread_out(1.0, 12.0, board.random) {
+        let state = volley.candidates[volley.candidates.len() - 1].foresight.after;
+        let mut stems = plain_stems(board, composer, state);
+        stems.retain(|&stem| board.model.alphabet().connection(stem) == own);
+        let Some(&stem) = stems.choose(board.random) else { break };
+        // The state may rest on a guess at what the SUT invents, which can break an expression.
+        if let Ok(Some(next)) = composer.compose(board, state, stem, &[]) {
+            volley.add(board, next, Lead::Pipeline, Duration::ZERO);
+        }
+    }
+    Ok(())
+}
+
+/// Cuts the first write once or twice, often at an edge of its first message.
+pub(super) fn split(board: &mut Board<'_>, volley: &mut Volley) -> Result<(), ModelError> {
+    /// Room for what the wire adds: a line end, a length, the head of a request.
+    const FRAMING: usize = 80;
+    let length = board.model.alphabet().encode(volley.shots[0].input)?.message.map_or(0, |message| message.len());
+    let total = if board.settings.wire.protocol == crate::wire::framing::Protocol::Plain {
+        length * volley.shots.len()
+    } else {
+        length + FRAMING
+    };
+    let mut cuts = Vec::new();
+    for _ in 0..board.random.random_range(1..=2) {
+        let anywhere = board.random.random_range(1..=total.max(1));
+        cuts.extend([1, length, length + 1, anywhere, anywhere, anywhere].choose(board.random));
+    }
+    cuts.sort_unstable();
+    cuts.dedup();
+    volley.shots[0].cuts = cuts;
+    Ok(())
+}
