@@ -5,15 +5,15 @@ use crate::sandbox::{Ran, Sandbox};
 const COUNTER: &str = r#"
 wire: {protocol: http}
 inputs:
-  up: {send: POST /up}
-  read: {send: GET /}
-  peek: {send: HEAD /}
+  up: {request: POST /up}
+  read: {request: GET /}
+  peek: {request: HEAD /}
 outputs:
-  done: {match: '^204'}
-  empty: {match: '(?s)^200.*\n\n$'}
-  zero: {match: '"count": 0'}
-  one: {match: '"count": 1'}
-  two: {match: '"count": 2'}
+  done: {status: 204}
+  empty: {status: 2xx, text: ""}
+  zero: {status: 200, json: {$.count: 0}}
+  one: {status: 200, json: {$.count: 1}}
+  two: {status: 200, json: {$.count: 2}}
 initial: c0
 states:
   c0: {up?: {reply: done!, to: c1}, read?: {reply: zero!}, peek?: {reply: empty!}}
@@ -50,7 +50,7 @@ fn each_manner_of_server_passes() {
 
 #[test]
 fn a_close_between_exchanges_is_no_output() {
-    let spec = "wire: {protocol: http}\ninputs: {read: {send: GET /}}\noutputs: {ok: {match: '^200'}}\n\
+    let spec = "wire: {protocol: http}\ninputs: {read: {request: GET /}}\noutputs: {ok: {status: 200}}\n\
                 initial: a\nstates: {a: {read?: {reply: ok!, to: b}}, b: {delta: a}}";
     let sandbox = Sandbox::new();
     sandbox.write("spec.yaml", spec);
@@ -108,8 +108,8 @@ fn mistakes_are_named() {
 fn a_websocket_carries_text_and_binary_and_hangs_up_by_a_close() {
     let spec = r#"
 connections: {ws: open}
-inputs: {say: {send: hi}, blob: {hex: "ff"}, quit: {send: quit}, leave: {close: true}}
-outputs: {text: {text: "text\nhi"}, binary: {hex: "'binary' 0a ff"}, gone: {closed: true}}
+inputs: {say: {send: hi}, blob: {hex: "'hi'"}, quit: {send: quit}, leave: {close: true}}
+outputs: {text: {text: "text\nhi"}, binary: {text: "binary\nhi"}, gone: {closed: true}}
 initial: new
 states:
   new: {hello!: up}

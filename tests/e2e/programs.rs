@@ -123,3 +123,16 @@ socketserver.ThreadingTCPServer(('127.0.0.1', int(sys.argv[1])), Handler).serve_
         .exits(2)
         .says("did you mean `data`");
 }
+
+#[test]
+fn an_exit_code_is_judged_live_offline_and_in_a_replay() {
+    let spec = "outputs: {done: {closed: true, code: 3}}\ninitial: s\nstates: {s: {quit?: {reply: done!, to: over}}, over: {}}";
+    let sandbox = Sandbox::new();
+    for (code, verdict) in [(3, 0), (4, 1)] {
+        cover(&sandbox, spec, "command: [python3, sut.py]", &format!("input(); raise SystemExit({code})"))
+            .exits(verdict);
+        assert!(sandbox.events("run.jsonl").iter().any(|event| event["exit_code"] == code));
+        sandbox.run("joust replay --offline joust.yaml run.jsonl").exits(verdict);
+    }
+    sandbox.run("joust replay joust.yaml run.jsonl").exits(1).says("exited with code 4");
+}
