@@ -42,7 +42,6 @@ impl Link<'_> {
     }
 
     /// Whether a request may be sent before the response to the one before it.
-    #[allow(dead_code, reason = "no session pipelines yet")]
     pub(crate) fn may_pipeline(&self) -> bool {
         self.reuse == Reuse::Allowed
     }
