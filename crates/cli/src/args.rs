@@ -28,6 +28,8 @@ pub(crate) enum Command {
     Run(Box<RunArgs>),
     /// Steer a system along a logged failure, to see whether it is fixed
     Replay(Box<ReplayArgs>),
+    /// Go on shrinking a logged failure
+    Shrink(Box<ShrinkArgs>),
     /// Judge traffic that something else has recorded
     Judge(JudgeArgs),
     /// Show the verdict of a log, or merge several logs into one verdict
@@ -226,6 +228,9 @@ pub(crate) struct RunArgs {
     /// Go on after a failure, and report each distinct one
     #[arg(long)]
     pub keep_going: bool,
+    /// Keep shrunk failures in this directory, and try those that are there first
+    #[arg(long, value_name = "DIR")]
+    pub failures: Option<PathBuf>,
     /// Run this many testers at once
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
@@ -245,13 +250,30 @@ pub(crate) struct RunArgs {
                             joust replay [OPTIONS] --spec FILE LOG (--tcp HOST:PORT | --url URL | -- PROGRAM...)\n       \
                             joust replay [OPTIONS] --offline SPEC LOG")]
 pub(crate) struct ReplayArgs {
-    /// The configuration, and then the log
-    #[arg(num_args = 1..=2, required = true, value_name = "FILE")]
-    pub files: Vec<PathBuf>,
     /// Judge the recorded events again, with no system
     #[arg(long, conflicts_with_all = ["log", "trace", "failure", "tcp", "url", "program"])]
     pub offline: bool,
-    /// Which of the log's failures to replay [default: all, until one fails]
+    #[command(flatten)]
+    pub logged: LoggedArgs,
+}
+
+#[derive(Args)]
+#[command(override_usage = "joust shrink [OPTIONS] CONFIG LOG\n       \
+    joust shrink [OPTIONS] --spec FILE LOG (--tcp HOST:PORT | --url URL | -- PROGRAM...)")]
+pub(crate) struct ShrinkArgs {
+    /// Shrink for at most this long [default: limits.shrink]
+    #[arg(long, value_name = "DURATION", value_parser = positive)]
+    pub time: Option<Duration>,
+    #[command(flatten)]
+    pub logged: LoggedArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct LoggedArgs {
+    /// The configuration, and then the log
+    #[arg(num_args = 1..=2, required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Which of the log's failures to play [default: all, until one fails]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub failure: Option<u16>,
     #[command(flatten)]

@@ -23,18 +23,21 @@ mod args;
 mod commands;
 mod config;
 mod drawing;
+mod findings;
 mod game;
 mod goal;
+mod kept;
 mod output;
 mod tester;
 mod url;
 
+pub use findings::{Failure, Report};
 pub use joust_core::Policy;
-pub use joust_executor::{Adapter, ConnectionId, Diagnostics, Incoming, Verdict, async_trait};
+pub use joust_executor::{Adapter, ConnectionId, Diagnostics, FailureKind, Incoming, Verdict, async_trait};
 pub use joust_spec::{Diagnostic, Spec};
 pub use joust_stdio::Stdio;
 pub use joust_tcp::Tcp;
-pub use tester::{Report, Tester};
+pub use tester::{Objective, Reset, Stress, Tester};
 
 #[doc(hidden)]
 pub use commands::main;

@@ -3,13 +3,75 @@
 use std::{
     fmt,
     hash::{BuildHasher, RandomState},
+    path::{Path, PathBuf},
+    sync::Arc,
     time::{Duration, SystemTime},
 };
 
 use joust_core::Suspension;
-use joust_executor::{Header, Objective, Outcome, Reset, Run, Settings, Wire};
+use joust_executor::{self as executor, Expected, Header, Run, Settings, Wire};
 
-use crate::{Adapter, Diagnostic, Policy, Spec, Verdict, config::wire};
+use crate::{
+    Adapter, Diagnostic, Policy, Report, Spec,
+    config::{Config, Setup, wire},
+    kept,
+};
+
+/// What a [`Tester`] goes for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Objective {
+    /// Find a fault in as few steps as can be, until a limit stops the run.
+    Faults,
+    /// Cover every transition.
+    Transitions,
+    /// Cover every state.
+    States,
+    /// Walk at random, until a limit stops the run.
+    Random,
+}
+
+/// One step of getting the system back to its initial state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reset {
+    /// The adapter's `stop`, `start` and `open`.
+    Restart,
+    /// Close the connections and open them again.
+    Reconnect,
+    /// Send a message.
+    Send {
+        /// It is framed as an input is.
+        message: Vec<u8>,
+        /// The message that tells that the reset is done.
+        expect: Option<Vec<u8>>,
+    },
+}
+
+/// What a [`Tester`] may do besides sending one whole input at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stress {
+    /// Send on one connection while replies are owed on others.
+    Overlap,
+    /// Send several inputs in one write.
+    Pipeline,
+    /// Cut a message into several writes.
+    Split,
+}
+
+/// A configuration file, with the ports and the directory that it holds.
+#[derive(Clone)]
+struct Configured {
+    name: String,
+    setup: Arc<Setup>,
+}
+
+impl fmt::Debug for Configured {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
 
 /// Plays a specification against a system, looking for faults.
 ///
@@ -20,6 +82,9 @@ use crate::{Adapter, Diagnostic, Policy, Spec, Verdict, config::wire};
 pub struct Tester {
     spec: Spec,
     settings: Settings,
+    configured: Option<Configured>,
+    /// The directory of kept failures.
+    failures: Option<PathBuf>,
 }
 
 /// Short enough to type.
@@ -28,6 +93,7 @@ pub(crate) fn fresh_seed() -> u64 {
 }
 
 pub(crate) fn header(spec: &Spec, settings: &Settings) -> Header {
+    use executor::Objective;
     let objective = match settings.objective {
         Objective::Faults => "faults",
         Objective::Transitions => "transitions",
@@ -51,10 +117,79 @@ impl Tester {
     /// Fails if the specification's `wire` section is wrong.
     pub fn new(spec: Spec) -> Result<Self, Diagnostic> {
         let wire = wire::of_spec(Wire::default(), &spec)?;
-        Ok(Self {
-            spec,
-            settings: Settings { wire, seed: fresh_seed(), reset: vec![Reset::Restart], ..Settings::default() },
-        })
+        let settings =
+            Settings { wire, seed: fresh_seed(), reset: vec![executor::Reset::Restart], ..Settings::default() };
+        Ok(Self { spec, settings, configured: None, failures: None })
+    }
+
+    /// Takes the specification and all settings from a configuration file, except for `log`.
+    pub fn from_config(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
+        let config = Config::read(path.as_ref())?;
+        let setup = config.setup(0, &Default::default(), &Default::default())?;
+        // A goal that cannot be set up is refused here, where there is an error to return.
+        setup.model()?;
+        let mut settings = setup.settings.clone();
+        settings.scratch = setup.scratch.iter().map(|directory| directory.path().to_owned()).collect();
+        if setup.sut.is_none() {
+            settings.reset = vec![executor::Reset::Restart];
+        }
+        let (spec, failures) = (setup.spec.clone(), setup.failures.clone());
+        let configured = Some(Configured { name: config.name().to_owned(), setup: Arc::new(setup) });
+        let tester = Self { spec, settings, configured, failures: None };
+        match failures {
+            Some(directory) => tester.failures(directory),
+            None => Ok(tester),
+        }
+    }
+
+    /// Keeps shrunk failures in this directory, and tries those that are there first.
+    /// Fails if one of them cannot be read.
+    pub fn failures(mut self, directory: impl Into<PathBuf>) -> Result<Self, Diagnostic> {
+        kept::load(self.failures.insert(directory.into()), &self.spec, &mut self.settings)?;
+        Ok(self)
+    }
+
+    /// The steps of a reset. With none there is one episode, and no shrinking. Default: a restart.
+    pub fn reset(mut self, steps: impl IntoIterator<Item = Reset>) -> Self {
+        let step = |step| match step {
+            Reset::Restart => executor::Reset::Restart,
+            Reset::Reconnect => executor::Reset::Reconnect,
+            Reset::Send { message, expect } => executor::Reset::Send { message, expect: expect.map(Expected::Exactly) },
+        };
+        self.settings.reset = steps.into_iter().map(step).collect();
+        self
+    }
+
+    /// Default: faults.
+    pub fn objective(mut self, objective: Objective) -> Self {
+        self.settings.objective = match objective {
+            Objective::Faults => executor::Objective::Faults,
+            Objective::Transitions => executor::Objective::Transitions,
+            Objective::States => executor::Objective::States,
+            Objective::Random => executor::Objective::Random,
+        };
+        self
+    }
+
+    /// Default: overlap with `clients`, and none otherwise.
+    pub fn stress(mut self, kinds: impl IntoIterator<Item = Stress>) -> Self {
+        let kinds = Vec::from_iter(kinds);
+        let [overlap, pipeline, split] =
+            [Stress::Overlap, Stress::Pipeline, Stress::Split].map(|kind| kinds.contains(&kind));
+        self.settings.stress = Some(executor::Stress { overlap, pipeline, split });
+        self
+    }
+
+    /// Goes on after a failure, and reports each distinct one.
+    pub fn keep_going(mut self) -> Self {
+        self.settings.keep_going = true;
+        self
+    }
+
+    /// The time for shrinking a failure. Zero turns shrinking off. Default: 20 s.
+    pub fn shrink(mut self, time: Duration) -> Self {
+        self.settings.limits.shrink = time;
+        self
     }
 
     /// Default: drawn, and shown in the report.
@@ -87,6 +222,12 @@ impl Tester {
         self
     }
 
+    /// How long after an input an output may still have crossed it. Set it after `quiescence`.
+    pub fn race(mut self, window: Duration) -> Self {
+        self.settings.timeouts.race = window;
+        self
+    }
+
     /// How long an output that is owed may take. Default: 5 s.
     pub fn response(mut self, timeout: Duration) -> Self {
         self.settings.timeouts.response = timeout;
@@ -94,38 +235,34 @@ impl Tester {
     }
 
     /// Runs the test, and stops the system. It works on a paused runtime too.
-    pub async fn run(self, sut: &mut dyn Adapter) -> Report {
-        let run = Run::new(header(&self.spec, &self.settings), self.settings, Box::new(()));
-        let findings = run.job(0, Suspension::new(self.spec.sampled_model()), sut).await;
-        Report(run.finish([findings]))
-    }
-}
-
-/// What a run found. It displays as `joust run` prints it.
-#[derive(Clone, Debug)]
-#[must_use = "a run that fails does not panic by itself"]
-pub struct Report(Outcome);
-
-impl Report {
-    /// How the run ended.
-    pub fn verdict(&self) -> Verdict {
-        self.0.summary.verdict
-    }
-
-    /// The object that `joust run --json` prints.
-    pub fn to_json(&self) -> String {
-        serde_json::json!(self.0.summary).to_string()
+    pub async fn run(mut self, sut: &mut dyn Adapter) -> Report {
+        let setup = self.configured.as_ref().map(|configured| &configured.setup);
+        let aimed = setup
+            .filter(|_| matches!(self.settings.objective, executor::Objective::Goal))
+            .and_then(|setup| setup.model().ok());
+        let model = aimed.unwrap_or_else(|| Suspension::new(self.spec.sampled_model()));
+        if self.settings.reset.is_empty() {
+            self.settings.kept = Arc::default();
+        }
+        let header = Header {
+            require: setup.map(|setup| setup.require).unwrap_or_default(),
+            ..header(&self.spec, &self.settings)
+        };
+        let run = Run::new(header, self.settings, Box::new(()));
+        let mut outcome = run.finish([run.job(0, model, sut).await]);
+        if let Some(directory) = &self.failures {
+            kept::store(directory, &mut outcome);
+        }
+        Report(outcome)
     }
 
-    /// Panics with the report, unless the verdict is pass.
-    #[track_caller]
-    pub fn assert_pass(&self) {
-        assert!(self.verdict() == Verdict::Pass, "\n{self}");
-    }
-}
-
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&joust_report::plain(&self.0))
+    /// Runs the test against the `sut` of the configuration file. Fails if there is none.
+    pub async fn run_configured(self) -> Result<Report, Diagnostic> {
+        let Some(sut) = self.configured.as_ref().and_then(|configured| configured.setup.sut.clone()) else {
+            let name = self.configured.as_ref().map_or(self.spec.source().name(), |configured| &configured.name);
+            return Err(Diagnostic::in_file(name, "no `sut` is configured")
+                .help("add one, or give an adapter to `Tester::run`"));
+        };
+        Ok(self.run(&mut *sut.adapter()).await)
     }
 }

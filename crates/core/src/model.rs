@@ -183,11 +183,6 @@ pub trait Alphabet {
         self.name(label)
     }
 
-    /// The arguments, each as it stands in the name.
-    fn arguments(&self, _label: LabelId) -> Vec<String> {
-        Vec::new()
-    }
-
     /// The arguments: the parameters or captures, and then what an input's message computes.
     fn values(&self, _label: LabelId) -> &[Value] {
         &[]
@@ -211,11 +206,6 @@ pub trait Alphabet {
     /// Which part of a message keeps it from being this output, if other parts fit.
     fn mismatch(&self, _output: LabelId, _message: &[u8]) -> Option<String> {
         None
-    }
-
-    /// The same input with one argument made simpler, simplest first.
-    fn simpler(&mut self, _label: LabelId) -> Vec<LabelId> {
-        Vec::new()
     }
 
     fn parse(&mut self, name: &str) -> Option<LabelId>;

@@ -32,7 +32,9 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod adapter;
+mod blame;
 mod coverage;
+mod kept;
 mod offline;
 mod one_client;
 mod record;
@@ -59,13 +61,13 @@ pub use {
         event::{
             Event, FORMAT, Header, Lead, Manner, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry,
         },
-        failure::{Allowed, Failure, FailureKind, Shrunk},
+        failure::{Allowed, Blame, Failure, FailureKind, Race, Reason, Shrunk},
         summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
     referee::{Moment, Observation, Referee, Ruling, Stuck},
     run::Run,
-    settings::{Expected, Hook, Limits, Objective, Reset, Settings, Silences, Stress, Suite, Timeouts},
+    settings::{Expected, Hook, Kept, Limits, Objective, Reset, Settings, Silences, Stress, Suite, Timeouts},
     simulation::{Pace, Puzzle, Simulated},
     wire::{
         clock::within,

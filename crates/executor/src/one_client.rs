@@ -7,7 +7,10 @@ use crate::{
         summary::{Cause, Trouble},
     },
     session::{End, Session},
-    strategy::script::{Scenario, Script},
+    strategy::{
+        scenario::Scenario,
+        script::{Fidelity, Script},
+    },
     wire::reset::one_client_advice,
 };
 
@@ -22,10 +25,9 @@ pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -
         Custody::Program => return Ok(()),
         Custody::Foreign => session.link.reconnects() == 1 && session.repeats_opening(),
         Custody::Server => {
-            let tally = session.tally.clone();
-            session.is_recorded = false;
+            let mark = session.leave_record();
             let outcome = fails_only_after_a_reconnect(session, failure).await;
-            (session.is_recorded, session.tally) = (true, tally);
+            session.resume_record(mark);
             session.abandon_episode();
             outcome.unwrap_or(false)
         }
@@ -43,8 +45,7 @@ pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -
 
 async fn fails_only_after_a_reconnect(session: &mut Session<'_>, failure: &Failure) -> Result<bool, Trouble> {
     let scenario = Scenario::of(&mut session.model, &session.shared.settings, failure)?;
-    let cues: Vec<_> = scenario.cues.iter().map(|cue| cue.label).collect();
-    let script = || Script::new(&cues, scenario.ends_in_wait, false);
+    let script = || Script::new(&scenario.plot, Fidelity::Loose);
     session.restart_afresh().await?;
     if !matches!(session.play(&mut script()).await?, End::Done) {
         return Ok(false);

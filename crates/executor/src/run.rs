@@ -6,21 +6,32 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     adapter::Adapter,
-    one_client,
+    blame::{self, Suspects},
+    kept, one_client,
     record::{
         event::{Event, Header, Sink, micros},
         failure::Failure,
         summary::{Cause, Findings, Outcome, Ratio, Trouble},
     },
-    session::{End, Session, hints, shared::Shared},
+    session::{End, Session, shared::Shared},
     settings::Settings,
-    shrink,
+    shrink::{self, crew::Crew},
     strategy::{self, Strategy},
 };
 
+/// A failure that has come this often is only counted when its symptom shows again.
+const WELL_KNOWN: u64 = 3;
+
 pub struct Run {
     shared: Shared,
+    crew: Crew,
     interrupt: CancellationToken,
+}
+
+#[derive(PartialEq)]
+enum Next {
+    GoOn,
+    Stop,
 }
 
 fn interrupted() -> Trouble {
@@ -29,7 +40,7 @@ fn interrupted() -> Trouble {
 
 impl Run {
     pub fn new(header: Header, settings: Settings, sink: Box<dyn Sink>) -> Self {
-        Self { shared: Shared::new(header, settings, sink), interrupt: CancellationToken::new() }
+        Self { shared: Shared::new(header, settings, sink), crew: Crew::default(), interrupt: CancellationToken::new() }
     }
 
     pub fn header(&self) -> &Header {
@@ -90,6 +101,11 @@ impl Run {
             () = self.interrupt.cancelled() => Err(interrupted()),
             outcome = self.test(&mut session, &mut *strategy, findings) => outcome,
         };
+        if outcome.is_ok() {
+            let mark = session.leave_record();
+            self.interrupt.run_until_cancelled(self.crew.serve(&mut session)).await;
+            session.resume_record(mark);
+        }
         strategy.report(&mut session.board(), findings);
         if session.link.has_lost_requests() {
             let note = "the server closed a used connection as a request went out, which ended an episode without blame; \
@@ -109,6 +125,9 @@ impl Run {
     ) -> Result<(), Trouble> {
         session.start().await?;
         tracing::info!("the SUT is up");
+        if self.try_kept(session, findings).await? == Next::Stop {
+            return Ok(());
+        }
         loop {
             let mut failure = match session.play(strategy).await? {
                 End::Failed(failure) => *failure,
@@ -119,12 +138,8 @@ impl Run {
                 }
             };
             one_client::rule_out(session, &mut failure).await?;
-            let can_reset = !self.shared.settings.reset.is_empty();
-            if !(self.shared.settings.keep_going && can_reset) {
-                self.shared.halt();
-            }
-            self.handle(session, failure, findings, can_reset).await?;
-            if self.shared.is_over() {
+            session.look_for_banner(&mut failure).await;
+            if self.handle(session, failure, findings).await? == Next::Stop {
                 return Ok(());
             }
             strategy.cut_short(&session.board());
@@ -132,40 +147,89 @@ impl Run {
         }
     }
 
-    /// Logs a failure and shrinks it. At every moment `findings` holds the best trace so far.
+    /// Plays this job's share of the kept failures, and leaves the SUT reset.
+    async fn try_kept(&self, session: &mut Session<'_>, findings: &mut Findings) -> Result<Next, Trouble> {
+        let (all, share) = (&self.shared.settings.kept, session.board().share);
+        if all.is_empty() {
+            return Ok(Next::GoOn);
+        }
+        findings.notes.push(kept::note(all.len()));
+        for kept in all.iter().skip(share.index).step_by(share.count) {
+            if self.shared.is_halted() {
+                break;
+            }
+            let Some(failure) = kept::retry(session, kept, findings).await? else {
+                let mark = session.leave_record();
+                let outcome = session.reset().await;
+                session.resume_record(mark);
+                outcome?;
+                continue;
+            };
+            if self.handle(session, failure, findings).await? == Next::Stop {
+                return Ok(Next::Stop);
+            }
+            session.reset().await?;
+        }
+        Ok(Next::GoOn)
+    }
+
+    /// Logs a failure, shrinks it, and counts it with others of the same cause.
     async fn handle(
         &self,
         session: &mut Session<'_>,
         failure: Failure,
         findings: &mut Findings,
-        can_reset: bool,
-    ) -> Result<(), Trouble> {
-        if self.shared.settings.keep_going {
-            shrink::avoid(session, &failure)?;
+    ) -> Result<Next, Trouble> {
+        let settings = &self.shared.settings;
+        // Before the halt, so that the jobs that it ends stay to help.
+        let _call = self.crew.call();
+        let goes_on = settings.keep_going && !settings.reset.is_empty();
+        if !goes_on {
+            self.shared.halt();
         }
-        if findings.failures.iter().any(|known| known.is_same(&failure)) {
+        // With data, different causes can have one symptom.
+        let is_told_by_symptom = |known: &Failure| known.blame.is_none() || known.occurrences >= WELL_KNOWN;
+        let failure = if findings.failures.iter().any(|known| is_told_by_symptom(known) && known.is_same(&failure)) {
+            failure
+        } else {
+            self.log_and_shrink(session, failure, findings).await?
+        };
+        if !goes_on {
             findings.add_failure(failure);
-            return Ok(());
+            return Ok(Next::Stop);
         }
+        let suspects = Suspects::of(session, &failure).unwrap_or_default();
+        let failure = Failure { blame: suspects.blame(session, &failure), ..failure };
+        findings.add_failure(failure.clone());
+        suspects.avoid(session, findings.failures.iter().find(|known| known.is_same(&failure)).unwrap_or(&failure));
+        if blame::is_nothing_left(session)? {
+            findings.notes.push("the run ended early: each input that is left leads to a known failure".to_owned());
+            return Ok(Next::Stop);
+        }
+        Ok(if self.shared.is_over() { Next::Stop } else { Next::GoOn })
+    }
+
+    /// Until it returns, `findings` holds the best trace so far, since the run may end at any moment.
+    async fn log_and_shrink(
+        &self,
+        session: &mut Session<'_>,
+        failure: Failure,
+        findings: &mut Findings,
+    ) -> Result<Failure, Trouble> {
+        let (settings, index) = (&self.shared.settings, findings.failures.len());
         let mut shown = failure.clone();
-        shown.hide(&self.shared.settings.secrets);
+        shown.hide(&settings.secrets);
         findings.failures.push(failure);
         self.shared.record(&Event::Failure(Box::new(shown)))?;
         self.flush();
-        if let Some(failure) =
-            findings.failures.last_mut().filter(|_| can_reset && !self.shared.settings.limits.shrink.is_zero())
-        {
-            let (tally, started) = (session.tally.clone(), Instant::now());
-            if let Err(trouble) = shrink::shrink(session, failure).await {
+        if !settings.reset.is_empty() && !settings.limits.shrink.is_zero() {
+            let mark = session.leave_record();
+            if let Err(trouble) = shrink::shrink(session, &self.crew, &mut findings.failures[index]).await {
                 findings.notes.push(format!("shrinking stopped early: {}", trouble.reason));
             }
-            if tally.resets > 0 && failure.never_came_back() {
-                failure.hints.push(hints::incomplete_reset(&self.shared.settings.reset));
-            }
-            session.tally = tally;
-            session.tally.time.shrinking_us += micros(started.elapsed());
+            session.resume_record(mark);
         }
-        Ok(())
+        Ok(findings.failures.remove(index))
     }
 
     /// Merges what the jobs found, and ends the log with the verdict.

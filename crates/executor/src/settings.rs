@@ -90,6 +90,13 @@ pub struct Suite {
     pub tests: Vec<TestCase>,
 }
 
+#[derive(Debug)]
+pub struct Kept {
+    /// Its file.
+    pub name: String,
+    pub failure: Failure,
+}
+
 type HookFuture = Pin<Box<dyn Future<Output = io::Result<()>> + Send>>;
 
 /// Something to do for a reset that does not go through the adapter.
@@ -157,6 +164,8 @@ pub struct Settings {
     /// Text in a line that tells that the SUT is up.
     pub ready: Option<String>,
     pub keep_going: bool,
+    /// Failures of earlier runs, to try first.
+    pub kept: Arc<[Kept]>,
     /// Default: overlap with `clients`, and none otherwise.
     pub stress: Option<Stress>,
     /// The tester has a core to itself, so it may poll briefly for a reply.

@@ -10,6 +10,7 @@
 
 mod html;
 mod junit;
+mod kept;
 mod log;
 mod merge;
 mod terminal;
@@ -19,6 +20,7 @@ mod wording;
 pub use {
     html::html,
     junit::junit,
+    kept::{keep, read_kept},
     log::{LogReader, LogWriter},
     merge::merge,
     terminal::{plain, step_line, terminal},

@@ -6,19 +6,29 @@ use anstyle::{AnsiColor, Style};
 use joust_core::{count, printable};
 use joust_executor::{Failure, Header, Outcome, Step, StepKind, Verdict};
 
-use crate::wording::{self, Facts, Row};
+use crate::wording::{self, Facts, Row, StepText};
 
 const STEPS: usize = 30;
 const UNCOVERED: usize = 8;
 
-/// Styles, or none.
+/// The characters of a label or a message in the table of steps, where the width is not known.
+const CELL: usize = 48;
+/// Those of the remark on a state.
+const STATE: usize = 70;
+
 #[derive(Clone, Copy)]
-pub(crate) struct Pen(pub bool);
+pub(crate) struct Pen {
+    has_styles: bool,
+    /// The columns of the terminal, if there is one.
+    width: Option<usize>,
+}
 
 impl Pen {
+    pub(crate) const PLAIN: Self = Self { has_styles: false, width: None };
+
     /// All text goes through here, so none can act on the terminal.
     fn write(self, style: Style, text: &str) -> String {
-        let style = if self.0 { style } else { Style::new() };
+        let style = if self.has_styles { style } else { Style::new() };
         format!("{style}{}{style:#}", printable(text))
     }
 
@@ -38,33 +48,36 @@ impl Pen {
         if before > 0 {
             _ = writeln!(out, "  … {} in the log", count(before, "earlier step"));
         }
-        let texts: Vec<_> = rows.iter().map(|row| wording::step_text(row.step, 48)).collect();
+        let cell = self.width.map_or(CELL, |width| (width / 3).max(16));
+        let texts: Vec<_> = rows.iter().map(|row| wording::step_text(row.step, cell, failure.is_http)).collect();
         let widest = |lengths: &mut dyn Iterator<Item = &String>| lengths.map(|text| text.chars().count()).max();
         let times = widest(&mut rows.iter().map(|row| &row.at)).unwrap_or(0);
-        let labels = widest(&mut texts.iter().map(|text| &text.0)).unwrap_or(0);
-        let wires = widest(&mut texts.iter().map(|text| &text.1)).unwrap_or(0);
+        let labels = widest(&mut texts.iter().map(|text| &text.label)).unwrap_or(0);
+        let wires = widest(&mut texts.iter().map(|text| &text.wire)).unwrap_or(0);
         let lines: Vec<_> = rows.iter().zip(&texts).collect();
         let is_repeat = |a: &(&Row<'_>, _), b: &(&Row<'_>, _)| {
             a.1 == b.1
-                && a.0.step.kind == StepKind::Output
+                && a.0.step.kind != StepKind::Input
                 && a.0.step.state == b.0.step.state
                 && !a.0.is_culprit
                 && !b.0.is_culprit
         };
         for run in lines.chunk_by(is_repeat).flat_map(|run| run.chunks(if run.len() > 2 { run.len() } else { 1 })) {
-            let (row, (label, wire)) = run[0];
-            let mut remarks =
-                Vec::from_iter(row.step.state.iter().map(|state| format!("now {}", wording::cut(state, 70))));
-            remarks.extend((row.step.crossed > 0).then(|| format!("overtook {}", count(row.step.crossed, "input"))));
+            let (row, StepText { label, wire }) = run[0];
+            let mut remarks = wording::manner(failure, row.step);
             remarks.extend((run.len() > 1).then(|| format!("and {} more like it", run.len() - 1)));
             remarks.extend(row.is_culprit.then(|| "not allowed".to_owned()));
             let (mark, style) = if row.is_culprit { ('✗', red) } else { (' ', Style::new()) };
-            let line = format!(
-                "{mark} {:>times$}  {} {label:<labels$}  {wire:<wires$}  {}",
-                row.at,
-                arrow(row.step),
-                remarks.join(", ")
+            let mut line = format!("{mark} {:>times$}  {} {label:<labels$}  {wire:<wires$}  ", row.at, arrow(row.step));
+            // The state takes the room that is left.
+            let used = line.chars().count()
+                + remarks.iter().map(|remark| remark.chars().count() + 2).sum::<usize>()
+                + "now ".len();
+            let room = self.width.map_or(STATE, |width| width.saturating_sub(used));
+            remarks.extend(
+                row.step.state.iter().filter(|_| room > 1).map(|state| format!("now {}", wording::cut(state, room))),
             );
+            line += &remarks.join(", ");
             _ = writeln!(out, "{}", self.write(style, line.trim_end()));
         }
         out.push('\n');
@@ -113,17 +126,17 @@ fn arrow(step: &Step) -> char {
 }
 
 /// The failures and then the verdict, with colours as escape codes.
-pub fn terminal(outcome: &Outcome, log: Option<&str>) -> String {
-    Pen(true).report(outcome, log)
+pub fn terminal(outcome: &Outcome, log: Option<&str>, width: Option<usize>) -> String {
+    Pen { has_styles: true, width }.report(outcome, log)
 }
 
 /// The same without colours.
 pub fn plain(outcome: &Outcome) -> String {
-    Pen(false).report(outcome, None)
+    Pen::PLAIN.report(outcome, None)
 }
 
 /// One step of a live trace.
 pub fn step_line(step: &Step) -> String {
-    let (label, wire) = wording::step_text(step, 100);
+    let StepText { label, wire } = wording::step_text(step, 100, false);
     printable(&format!("{:>10.1}ms  {} {label}  {wire}", step.at_us as f64 / 1e3, arrow(step)))
 }

@@ -2,21 +2,18 @@
 
 use std::time::Duration;
 
+pub(crate) use joust_core::cut;
 use joust_core::{count, quoted};
-use joust_executor::{Failure, FailureKind, Header, Outcome, Step, StepKind, human};
+use joust_executor::{Failure, FailureKind, Header, Lead, Outcome, Race, Shrunk, Step, StepKind, human};
+
+/// The forbidden message is shown whole, unless it is so long that nobody could read it.
+const LONGEST_CULPRIT: usize = 64 << 10;
 
 /// A heading, and the lines beside it.
 pub(crate) type Facts = Vec<(&'static str, Vec<String>)>;
 
 pub(crate) fn time(micros: u64) -> String {
     human(Duration::from_micros(micros))
-}
-
-pub(crate) fn cut(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
-        Some(_) => text.chars().take(most - 1).chain(['…']).collect(),
-        None => text.to_owned(),
-    }
 }
 
 pub(crate) fn place(header: &Header, line: u32) -> String {
@@ -32,23 +29,84 @@ pub(crate) fn headline(failure: &Failure) -> String {
         (FailureKind::Silence, _) => "stayed silent".to_owned(),
         (FailureKind::Closed, exit) => exit.clone().unwrap_or_else(|| "hung up".to_owned()),
         (FailureKind::Partial, _) => format!("left the message {} unfinished", failure.observed),
-        (FailureKind::Output, _) => format!("sent {}", cut(&failure.observed, 100)),
+        _ => match &failure.steps[failure.culprit] {
+            step if failure.is_http && !is_named(step) => format!("sent {}", wire_text(step, 80, true)),
+            _ => format!("sent {}", cut(&failure.observed, 100)),
+        },
     };
     format!("expected {expected}, but the SUT {observed}")
 }
 
-/// A step's label, and what was on the wire.
-pub(crate) fn step_text(step: &Step, most: usize) -> (String, String) {
-    let message = step.message.as_ref().map(|message| quoted(&message.0, most));
-    let is_named = !step.label.starts_with('"') && !step.label.starts_with("hex ");
+fn is_named(step: &Step) -> bool {
+    !step.label.starts_with('"') && !step.label.starts_with("hex ")
+}
+
+/// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
+fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
+    let end = message.windows(2).position(|pair| pair == b"\n\n")?;
+    let (head, body) = (String::from_utf8_lossy(&message[..end]), &message[end + 2..]);
+    let mut lines = head.lines();
+    let mut parts = vec![lines.next()?.to_owned()];
+    if step.kind == StepKind::Input {
+        parts.extend(
+            lines
+                .filter(|line| !line.to_ascii_lowercase().starts_with("content-type:"))
+                .map(|line| format!("[{line}]")),
+        );
+    }
+    match std::str::from_utf8(body) {
+        Ok("") => {}
+        Ok(text) => parts.push(text.trim_end().to_owned()),
+        Err(_) => parts.push(quoted(body, most)),
+    }
+    Some(cut(&joust_core::printable(&parts.join(" ")), most))
+}
+
+fn wire_text(step: &Step, most: usize, is_http: bool) -> String {
+    let Some(message) = &step.message else { return String::new() };
+    let short = if is_http && step.kind != StepKind::Partial { http_text(step, &message.0, most) } else { None };
+    short.unwrap_or_else(|| quoted(&message.0, most))
+}
+
+#[derive(PartialEq)]
+pub(crate) struct StepText {
+    pub label: String,
+    /// What was on the wire, and on which connection if the label does not say.
+    pub wire: String,
+}
+
+pub(crate) fn step_text(step: &Step, most: usize, is_http: bool) -> StepText {
+    let message = wire_text(step, most, is_http);
     let (label, wire) = match step.kind {
         StepKind::Delta => ("delta", "(silence)".to_owned()),
         StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
-        StepKind::Partial => ("(unfinished)", message.unwrap_or_default()),
-        StepKind::Output if !is_named => ("(unknown)", message.unwrap_or_default()),
-        _ => (&*step.label, message.unwrap_or_default()),
+        StepKind::Partial => ("(unfinished)", message),
+        StepKind::Output if !is_named(step) => ("(unknown)", message),
+        _ => (&*step.label, message),
     };
-    (cut(label, most), step.via.iter().map(|via| format!("[{via}] ")).collect::<String>() + &wire)
+    let via = step.via.iter().filter(|via| !label.starts_with(&format!("{via}.")));
+    StepText { label: cut(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
+}
+
+/// How a step stands to those before it, if not simply after them.
+pub(crate) fn manner(failure: &Failure, step: &Step) -> Vec<String> {
+    let mut remarks = Vec::new();
+    match (step.manner.lead, step.manner.pause_us.map(time)) {
+        (Some(Lead::Pipeline), _) => remarks.push("in the same write".to_owned()),
+        (Some(_), Some(offset)) => remarks.push(format!("overlaps, {offset} later")),
+        (Some(_), None) => remarks.push("overlaps".to_owned()),
+        (None, Some(wait)) => remarks.push(format!("after waiting {wait}")),
+        (None, None) => {}
+    }
+    if !step.manner.cuts.is_empty() {
+        let cuts: Vec<_> = step.manner.cuts.iter().map(usize::to_string).collect();
+        remarks.push(format!("cut after byte {}", cuts.join(" and ")));
+    }
+    // Replies to requests that overlap cross as a matter of course.
+    if step.crossed > 0 && failure.race.is_none() {
+        remarks.push(format!("overtook {}", count(step.crossed, "input")));
+    }
+    remarks
 }
 
 pub(crate) struct Row<'a> {
@@ -71,28 +129,67 @@ pub(crate) fn rows(failure: &Failure, most: usize) -> (Vec<Row<'_>>, usize) {
     (rows.collect(), before.saturating_add(failure.omitted))
 }
 
+fn race_lines(race: &Race) -> Vec<String> {
+    let mut lines = vec!["no order of these requests explains the replies".to_owned()];
+    for (index, order) in race.orders.iter().enumerate() {
+        lines.push(format!("  {} {}", if index == 0 { "either" } else { "or    " }, order.join(", ")));
+    }
+    if race.omitted > 0 {
+        lines.push(format!("  or     {}", count(race.omitted, "other order")));
+    }
+    lines
+}
+
+fn shrunk_lines(failure: &Failure, shrunk: Shrunk) -> Vec<String> {
+    let mut lines = vec![match failure.trace.len() {
+        length if length < shrunk.from_steps => format!("from {} steps to {length}", shrunk.from_steps),
+        _ => "no shorter trace was found".to_owned(),
+    }];
+    if shrunk.tries > 0 {
+        lines[0] += &format!("; reproduced {} of {}", shrunk.reproduced, shrunk.tries);
+    }
+    if shrunk.ran_out {
+        lines.push(
+            "limits.shrink ran out: raise it, or go on with `joust shrink` in place of `joust replay`".to_owned(),
+        );
+    }
+    lines
+}
+
+fn stress_line(failure: &Failure) -> Option<String> {
+    let is_stressed = failure.steps.iter().any(|step| step.manner.lead.is_some() || !step.manner.cuts.is_empty());
+    let shrunk = failure.shrunk?;
+    if shrunk.needs_stress {
+        Some("it needs stress: the same inputs pass when sent whole, one at a time".to_owned())
+    } else {
+        (shrunk.had_stress && !is_stressed).then(|| "it also fails without stress".to_owned())
+    }
+}
+
 pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
-    let (label, wire) = step_text(&failure.steps[failure.culprit], 400);
+    let StepText { label, wire } = step_text(&failure.steps[failure.culprit], LONGEST_CULPRIT, failure.is_http);
+    let mut why = Vec::new();
+    for reason in &failure.reasons {
+        why.push(
+            reason.line.map_or(reason.text.clone(), |line| format!("{}  at {}", reason.text, place(header, line))),
+        );
+        why.extend(reason.details.iter().map(|detail| format!("  {}", cut(detail, LONGEST_CULPRIT))));
+    }
+    let blame = failure.blame.as_ref().map(|blame| format!("{}  at {}", blame.input, place(header, blame.line)));
     let allowed = failure.allowed.iter().map(|allowed| {
         let message = allowed.message.as_deref().unwrap_or(if allowed.label == "delta" { "(silence)" } else { "" });
         format!("{}  {message}  at {}", cut(&allowed.label, 200), place(header, allowed.line))
     });
     let states = failure.states.iter().map(|state| format!("{}  at {}", state.name, place(header, state.line)));
-    let shrunk = failure.shrunk.map(|shrunk| {
-        let length = match failure.trace.len() {
-            length if length < shrunk.from_steps => format!("from {} steps to {length}", shrunk.from_steps),
-            _ => "no shorter trace was found".to_owned(),
-        };
-        match shrunk.tries {
-            0 => length,
-            tries => format!("{length}; reproduced {} of {tries}", shrunk.reproduced),
-        }
-    });
     let facts = [
-        ("observed", vec![format!("{label}  {wire}")]),
+        ("observed", vec![format!("{}  {wire}", cut(&label, 200))]),
         ("allowed", allowed.collect()),
+        ("because", why),
+        ("race", failure.race.as_ref().map(race_lines).unwrap_or_default()),
         ("in state", states.collect()),
-        ("shrunk", Vec::from_iter(shrunk)),
+        ("suspect", Vec::from_iter(blame)),
+        ("shrunk", failure.shrunk.map(|shrunk| shrunk_lines(failure, shrunk)).unwrap_or_default()),
+        ("stress", Vec::from_iter(stress_line(failure))),
         ("seen", Vec::from_iter((failure.occurrences > 1).then(|| count(failure.occurrences, "time")))),
         ("hint", failure.hints.clone()),
         ("the SUT", Vec::from_iter(failure.exit.clone().filter(|_| failure.kind != FailureKind::Closed))),

@@ -11,6 +11,7 @@ mod mutate;
 mod replay;
 mod report;
 mod run;
+mod shrink;
 mod simulate;
 mod solve;
 
@@ -36,6 +37,7 @@ fn dispatch(command: Command) -> Exit {
     match command {
         Command::Run(args) => run::run(&args),
         Command::Replay(args) => replay::replay(&args),
+        Command::Shrink(args) => shrink::shrink(&args),
         Command::Judge(args) => judge::judge(&args),
         Command::Report(args) => report::report(&args),
         Command::Init { directory } => init::init(&directory),

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
 
 use joust_core::{Suspension, count};
-use joust_executor::{Event, Findings, Header, Objective, Offline, Outcome};
+use joust_executor::{Event, Findings, Header, Limits, Objective, Offline, Outcome};
 use joust_report::LogReader;
 
 use super::{
@@ -11,26 +11,39 @@ use super::{
     run::{self, log_file::LogChoice},
 };
 use crate::{
-    args::ReplayArgs,
+    args::{LoggedArgs, ReplayArgs},
     config::{Config, Setup},
     output::{self, Exit, Stop},
 };
 
-pub(super) fn replay(args: &ReplayArgs) -> Exit {
-    let (config, log) = match (&args.files[..], &args.sut.spec) {
-        ([config, log], None) => (Some(config.as_path()), log),
-        ([log], _) => (None, log),
-        _ => return Err(Stop::usage("give either a configuration or --spec, and then the log")),
-    };
+/// What is done with a failure that comes back.
+#[derive(Clone, Copy)]
+pub(super) enum Rerun {
+    Report,
+    /// For this long, or for the configured time.
+    Shrink(Option<Duration>),
+}
+
+pub(super) fn replay(ReplayArgs { offline: is_offline, logged: args }: &ReplayArgs) -> Exit {
+    let (config, log) = files(args)?;
     match config.or(args.sut.spec.as_deref().map(Path::new)) {
-        Some(file) if args.offline => offline(args, &Config::read_either(file)?, log),
-        _ if args.offline => offline(args, &run::config(None, &args.sut)?, log),
-        _ => live(args, &run::config(config, &args.sut)?, log),
+        Some(file) if *is_offline => offline(args, &Config::read_either(file)?, log),
+        _ if *is_offline => offline(args, &run::config(None, &args.sut)?, log),
+        _ => live(args, &run::config(config, &args.sut)?, log, Rerun::Report),
+    }
+}
+
+/// The configuration, if one is named, and the log.
+pub(super) fn files(args: &LoggedArgs) -> Result<(Option<&Path>, &Path), Stop> {
+    match (&args.files[..], &args.sut.spec) {
+        ([config, log], None) => Ok((Some(config), log)),
+        ([log], _) => Ok((None, log)),
+        _ => Err(Stop::usage("give either a configuration or --spec, and then the log")),
     }
 }
 
 /// The setup of one of the logged run's jobs, under that run's seed and policy.
-fn setup(args: &ReplayArgs, config: &Config, logged: &Header, job: usize, log: &Path) -> Result<Setup, Stop> {
+fn setup(args: &LoggedArgs, config: &Config, logged: &Header, job: usize, log: &Path) -> Result<Setup, Stop> {
     let first = logged.shard.map_or(0, |shard| (shard.index - 1).saturating_mul(logged.jobs));
     let mut setup = config.setup(first.saturating_add(job), &args.import, &args.timing)?;
     let settings = &mut setup.settings;
@@ -41,7 +54,7 @@ fn setup(args: &ReplayArgs, config: &Config, logged: &Header, job: usize, log: &
     Ok(setup)
 }
 
-fn live(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
+pub(super) fn live(args: &LoggedArgs, config: &Config, log: &Path, rerun: Rerun) -> Exit {
     let (logged, summary) = (LogReader::open(log)?.header, joust_report::merge(&[log.to_owned()])?.summary);
     let is_chosen = |index: usize| args.failure.is_none_or(|number| usize::from(number) == index + 1);
     let chosen = summary.failures().enumerate().filter(|(index, _)| is_chosen(*index));
@@ -58,16 +71,30 @@ fn live(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
         });
     }
     let limits = &mut setup.settings.limits;
-    (limits.steps, limits.inputs, limits.time, limits.shrink) = (None, None, None, Duration::ZERO);
+    (limits.steps, limits.inputs, limits.time) = (None, None, None);
+    let suffix = match rerun {
+        Rerun::Report => {
+            (limits.shrink, setup.failures) = (Duration::ZERO, None);
+            "replay"
+        }
+        Rerun::Shrink(_) if setup.settings.reset.is_empty() => {
+            return Err(Stop::usage("shrinking needs a reset, and sut.reset is none"));
+        }
+        Rerun::Shrink(time) => {
+            let configured = Some(limits.shrink).filter(|time| !time.is_zero());
+            limits.shrink = time.or(configured).unwrap_or(Limits::default().shrink);
+            "shrunk"
+        }
+    };
     setup.settings.objective = Objective::Replay(chosen.clone());
-    let usual = LogChoice::Replay(format!("{}-replay", log.file_stem().unwrap_or_default().display()));
+    let usual = LogChoice::Replay(format!("{}-{suffix}", log.file_stem().unwrap_or_default().display()));
     let mut plan = run::jobs::Plan::new(config, vec![setup], args.outputs.log.clone().map_or(usual, LogChoice::Named))?;
-    let again = if args.failure.is_some() { &plan.log.path } else { log };
+    let again = if args.failure.is_some() || matches!(rerun, Rerun::Shrink(_)) { &plan.log.path } else { log };
     plan.header.replay = Some(run::replay_command(config, &args.sut, &args.import, &args.timing, again));
     plan.execute(&args.outputs)
 }
 
-fn offline(args: &ReplayArgs, config: &Config, log: &Path) -> Exit {
+fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     let mut events = LogReader::open(log)?;
     let logged = events.header.clone();
     let Setup { spec, mut settings, inputs, .. } = setup(args, config, &logged, 0, log)?;

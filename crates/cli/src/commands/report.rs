@@ -17,13 +17,14 @@ pub(super) fn report(args: &ReportArgs) -> Exit {
 /// Writes every report that it can. Trouble with one does not hide a failure's exit code.
 pub(super) fn tell(outcome: &Outcome, outputs: &ReportOutputs, log: Option<&str>) -> Exit {
     let junit = |path| output::write(path, &joust_report::junit(outcome).map_err(Stop::error)?);
+    let width = terminal_size::terminal_size_of(std::io::stdout()).map(|(columns, _)| usize::from(columns.0));
     let written = [
         outputs.junit.as_deref().map_or(Ok(()), junit),
         outputs.html.as_deref().map_or(Ok(()), |path| output::write(path, &joust_report::html(outcome))),
         if outputs.json {
             output::print_json(&outcome.summary)
         } else {
-            output::print(&joust_report::terminal(outcome, log))
+            output::print(&joust_report::terminal(outcome, log, width))
         },
     ];
     let trouble = written.into_iter().filter_map(Result::err).map(Stop::tell).max();

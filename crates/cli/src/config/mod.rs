@@ -46,6 +46,8 @@ pub(crate) struct Setup {
     pub goal: Option<Goal>,
     pub require: Required,
     pub log: Option<PathBuf>,
+    /// The directory of kept failures.
+    pub failures: Option<PathBuf>,
     /// The files that it reads.
     pub inputs: Vec<PathBuf>,
     /// Whether the file sets limits.steps, limits.inputs or limits.time.
@@ -201,6 +203,7 @@ impl Config {
             goal,
             require: reader.required(&syntax.require)?,
             log: syntax.log.as_ref().map(|log| reader.path(log)),
+            failures: syntax.failures.as_ref().map(|directory| reader.path(directory)),
             inputs: reader.inputs,
             has_limit: limits.steps.is_some() || limits.inputs.is_some() || limits.time.is_some(),
             uses_job,

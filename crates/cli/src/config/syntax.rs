@@ -34,6 +34,8 @@ pub(crate) struct ConfigSyntax {
     pub seed: Option<u64>,
     /// The verdict log. Default: joust-logs/NAME-SEED.jsonl in the current directory.
     pub log: Option<String>,
+    /// A directory in which shrunk failures are kept, and from which they are tried first.
+    pub failures: Option<String>,
     /// Other initial values for variables of the specification.
     #[serde(default)]
     pub vars: Entries<Node>,

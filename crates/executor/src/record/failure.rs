@@ -5,10 +5,15 @@ use serde::{Deserialize, Serialize};
 use super::event::is_zero;
 use crate::record::event::{StateEntry, Step, StepKind};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// What the SUT did wrong.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum FailureKind {
+    /// It sent a message that is not allowed.
+    #[default]
     Output,
+    /// It did not send one that is owed.
     Silence,
     /// A crash or a disconnect.
     Closed,
@@ -16,7 +21,7 @@ pub enum FailureKind {
     Partial,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Failure {
     pub kind: FailureKind,
     /// The labels since the last reset.
@@ -35,6 +40,17 @@ pub struct Failure {
     pub omitted: usize,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hints: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reasons: Vec<Reason>,
+    /// Requests overlapped shortly before the forbidden step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub race: Option<Race>,
+    /// By which `--keep-going` tells it from other failures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blame: Option<Blame>,
+    /// Its messages are HTTP requests and responses.
+    #[serde(default, rename = "http", skip_serializing_if = "std::ops::Not::not")]
+    pub is_http: bool,
     /// How the SUT ended, if it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<String>,
@@ -61,44 +77,99 @@ pub struct Allowed {
     pub line: u32,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Shrunk {
-    pub from_steps: usize,
-    /// How often the final trace failed again, in `tries` runs of it.
-    pub reproduced: u32,
-    pub tries: u32,
+/// Why the forbidden step is not an allowed one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Reason {
+    pub text: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub line: Option<u32>,
+    /// The values that decide it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub details: Vec<String>,
 }
 
-fn stem(label: &str) -> &str {
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Race {
+    /// For each order of the requests, each of them with the replies that it would have had.
+    pub orders: Vec<Vec<String>>,
+    /// Further orders.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub omitted: usize,
+}
+
+/// The transition that is likeliest to have gone wrong.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Blame {
+    pub input: String,
+    pub line: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Shrunk {
+    pub from_steps: usize,
+    /// How often the final trace failed again from a fresh start, in `tries` runs of it.
+    pub reproduced: u32,
+    pub tries: u32,
+    /// The shorter or simpler traces that were run on the SUT.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub candidates: usize,
+    /// `limits.shrink` ended the search.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ran_out: bool,
+    /// As first seen, it had inputs that overlapped, were joined or were cut.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub had_stress: bool,
+    /// The same inputs pass when they are sent whole, one at a time.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_stress: bool,
+}
+
+fn without_arguments(label: &str) -> &str {
     let end = [label.find("?("), label.find("!(")].into_iter().flatten().min();
     end.map_or(label, |end| &label[..=end])
 }
 
 impl Failure {
-    /// Whether both show the same kind of wrong step where the same outputs were allowed. Arguments
-    /// and the text of an unknown message do not count, since shrinking changes them.
+    /// Whether both show the same kind of wrong step where the same outputs were allowed. Clients,
+    /// arguments and the text of an unknown message do not count, since shrinking changes them.
     pub fn is_like(&self, other: &Self) -> bool {
         self.symptom() == other.symptom()
     }
 
-    /// Whether both are alike, and came in the same states after the same input.
+    /// Whether one transition is to blame for both. Where that is not known: whether they are alike,
+    /// and came in the same states after the same input.
     pub fn is_same(&self, other: &Self) -> bool {
+        if self.blame.is_some() && other.blame.is_some() {
+            return self.blame == other.blame && self.kind == other.kind && self.is_named() == other.is_named();
+        }
         let lines = |failure: &Self| failure.allowed.iter().map(|allowed| allowed.line).collect::<Vec<_>>();
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
     }
 
-    fn last_input(&self) -> Option<&str> {
+    /// A logged label without its client and its arguments.
+    fn stem<'l>(&self, label: &'l str) -> &'l str {
+        let mut clients = self.steps.iter().filter_map(|step| step.via.as_deref());
+        let label = without_arguments(label);
+        clients.find_map(|client| label.strip_prefix(client)?.strip_prefix('.')).unwrap_or(label)
+    }
+
+    /// Whether what the SUT did fits some output of the specification.
+    pub(crate) fn is_named(&self) -> bool {
+        !self.observed.starts_with('"') && without_arguments(&self.observed).ends_with('!')
+    }
+
+    pub(crate) fn last_input(&self) -> Option<&str> {
         let before = self.steps.iter().take(self.culprit);
-        before.rev().find(|step| step.kind == StepKind::Input).map(|step| stem(&step.label))
+        before.rev().find(|step| step.kind == StepKind::Input).map(|step| self.stem(&step.label))
     }
 
     fn symptom(&self) -> (FailureKind, &str, std::collections::BTreeSet<&str>) {
-        let observed = Some(stem(&self.observed)).filter(|name| name.ends_with('!')).unwrap_or("");
-        (self.kind, observed, self.expected.iter().map(|label| stem(label)).collect())
+        let observed = if self.is_named() { self.stem(&self.observed) } else { "" };
+        (self.kind, observed, self.expected.iter().map(|label| self.stem(label)).collect())
     }
 
-    /// Whether it was tried again after a reset, and always in vain.
-    pub(crate) fn never_came_back(&self) -> bool {
+    /// Whether it was tried again, and always in vain.
+    pub fn never_came_back(&self) -> bool {
         self.shrunk.is_some_and(|shrunk| shrunk.reproduced == 0 && shrunk.tries > 0)
     }
 

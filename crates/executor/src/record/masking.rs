@@ -25,7 +25,8 @@ impl Step {
 impl Failure {
     pub(crate) fn hide(&mut self, secrets: &Secrets) {
         self.steps.iter_mut().for_each(|step| step.hide(secrets));
-        for text in self.hints.iter_mut().chain([&mut self.stderr]) {
+        let reasons = self.reasons.iter_mut().flat_map(|reason| reason.details.iter_mut().chain([&mut reason.text]));
+        for text in self.hints.iter_mut().chain([&mut self.stderr]).chain(reasons) {
             *text = secrets.text(text);
         }
     }

@@ -325,16 +325,21 @@ impl From<Summary> for Findings {
     }
 }
 
-/// A round value well above the slowest reply, if the configured one is too close to the replies,
-/// or so far above them that waiting takes up much of the run.
+/// A round value well above the replies, if the configured one is too close to them, or so far
+/// above them that waiting takes up much of the run.
 fn suggest_quiescence(header: &Header, tally: &Tally) -> Option<String> {
     const ENOUGH_REPLIES: u64 = 10;
     const LEAST_US: u64 = 20_000;
     let (latency, time) = (&tally.latency, &tally.time);
-    let safe = latency.max_us.saturating_mul(5).max(LEAST_US);
+    if latency.count() < ENOUGH_REPLIES {
+        return None;
+    }
+    // One slow reply says nothing of the others.
+    let usual = latency.quantile((1.0 - 1.5 / latency.count() as f64).min(0.99));
+    let too_short = usual > header.quiescence_us / 2;
+    let safe = if too_short { usual } else { latency.max_us }.saturating_mul(5).max(LEAST_US);
     let decade = 10u64.pow(safe.ilog10());
     let round = [1, 2, 5, 10].into_iter().map(|factor| decade.saturating_mul(factor)).find(|&round| round >= safe)?;
-    let too_short = latency.quantile(0.99) > header.quiescence_us / 2;
     let too_long = round <= header.quiescence_us / 4 && time.quiescence_us > (time.total_us() / 3).max(1_000_000);
-    (latency.count() >= ENOUGH_REPLIES && (too_short || too_long)).then(|| human(Duration::from_micros(round)))
+    (too_short || too_long).then(|| human(Duration::from_micros(round)))
 }

@@ -10,13 +10,16 @@ use crate::{
     adapter::Custody,
     record::{
         event::{Event, Step, StepKind, micros},
-        failure::Failure,
+        failure::{Failure, FailureKind},
         summary::{Cause, Trouble},
     },
-    referee::review::labels_of,
+    referee::{Stuck, review::labels_of},
     settings::Reset,
     strategy::Last,
-    wire::reset::{Condition, Setback},
+    wire::{
+        link::{Arrival, Heard, Waited},
+        reset::{Condition, Setback},
+    },
 };
 
 /// The most outputs that are read to bring an episode to its end.
@@ -28,6 +31,8 @@ const MAX_REPLIES: usize = 1000;
 const LAST_WORDS: usize = 3;
 /// How far back an unanswered request is looked for.
 const RECENT_STEPS: usize = 64;
+/// How long a program may take from its banner to its first reply, for the banner to be told as one.
+const BANNER_WAIT: Duration = Duration::from_millis(500);
 
 impl Session<'_> {
     /// Leaves no input unjudged and no race open. At the end of the run it also waits for silence.
@@ -71,7 +76,7 @@ impl Session<'_> {
     /// When a wait that begins now is cut off for the time limit. An output that is owed gets its time.
     pub(super) fn cutoff(&mut self) -> Result<Option<Instant>, ModelError> {
         let settings = &self.shared.settings;
-        let Some(limit) = settings.limits.time.filter(|_| self.is_recorded) else { return Ok(None) };
+        let Some(limit) = self.shared.time_limit().filter(|_| self.is_recorded) else { return Ok(None) };
         let mut grace = 2 * settings.timeouts.quiescence.max(settings.timeouts.race);
         if !self.referee.outlook().may_be_silent && (self.last == Last::Input || self.is_busy()? || !self.is_over()) {
             grace += settings.timeouts.response;
@@ -83,6 +88,29 @@ impl Session<'_> {
         let response = self.shared.settings.timeouts.response;
         let longest = self.model.outline().response.values().fold(response, |longest, &own| longest.max(own));
         Condition::Unsettled { replies, within: self.short_response.unwrap_or(longest) }
+    }
+
+    /// Whether the latest output had only wrong values, and nothing follows it with right ones.
+    /// A candidate that fails so spares the next one the wait for stragglers.
+    pub(super) fn was_last_word(&mut self, stuck: &[Stuck]) -> Result<bool, ModelError> {
+        let ([only], false) = (stuck, self.link.has_news()) else { return Ok(false) };
+        let mut moves = Vec::new();
+        _ = self.model.reactions(only.state, &mut moves);
+        let alphabet = self.model.alphabet();
+        moves.retain(|step| self.labels.iter().any(|&seen| alphabet.bare(seen) == alphabet.bare(step.label)));
+        for step in &moves {
+            let info = self.model.info(step.to)?;
+            if info.speaks != 0 || info.hidden {
+                return Ok(false);
+            }
+        }
+        Ok(!moves.is_empty()
+            && self
+                .episode
+                .steps
+                .iter()
+                .rfind(|step| step.kind == StepKind::Input)
+                .is_some_and(|step| step.manner.lead.is_none()))
     }
 
     /// How many more requests than outputs the episode ends with.
@@ -176,7 +204,7 @@ impl Session<'_> {
     /// The failure of a server that has died with no hang-up to show for it.
     pub(super) async fn death(&mut self, on_disconnect: bool) -> Break {
         self.condition = Condition::Broken;
-        if self.tally.steps == 0 {
+        if self.tally.steps == 0 && self.episode.steps.is_empty() {
             return Trouble::new(Cause::Sut, "the server ended before the first step").into();
         }
         match self.explain_death(on_disconnect).await {
@@ -194,8 +222,7 @@ impl Session<'_> {
         }
         let culprit = self.episode.omitted + self.episode.steps.len();
         self.episode.push(step);
-        let states: Vec<_> =
-            self.referee.position().iter().map(|&state| crate::referee::Stuck { state, is_settled: true }).collect();
+        let states: Vec<_> = self.referee.position().iter().map(|&state| Stuck { state, is_settled: true }).collect();
         let mut failure =
             explain::failure(&mut self.model, &self.shared.settings, &self.episode, culprit, &states, false)?;
         explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
@@ -204,6 +231,25 @@ impl Session<'_> {
             failure.hints.push(hints::DIED_AFTERWARDS.to_owned());
         }
         Ok(failure)
+    }
+
+    /// Listens on after an unknown first message. If another follows it, the first answered nothing.
+    pub(crate) async fn look_for_banner(&mut self, failure: &mut Failure) {
+        let is_opening = self.tally.resets == 0 && failure.culprit == 1 && failure.inputs() == 1;
+        if !is_opening
+            || failure.kind != FailureKind::Output
+            || failure.is_named()
+            || failure.is_http
+            || !failure.hints.is_empty()
+        {
+            return;
+        }
+        let until = self.link.clock + BANNER_WAIT.min(self.shared.settings.timeouts.response);
+        if let Waited::Arrival(Arrival { heard: Heard::Message(_), .. }) =
+            self.link.next_before(until, None, true).await
+        {
+            failure.hints.push(hints::BANNER.to_owned());
+        }
     }
 
     /// Whether the server has said nothing on any connections but its first ones.

@@ -2,10 +2,9 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{LabelId, ModelError, Secrets, Suspension, quoted};
+use joust_core::{LabelId, ModelError, Secrets, StateId, Suspension, Timer, quoted};
 
-use super::{episode::Episode, hints};
-use crate::referee::Stuck;
+use super::{episode::Episode, hints, races::Overlap, reasons};
 use crate::{
     adapter::Diagnostics,
     record::{
@@ -14,13 +13,16 @@ use crate::{
         summary::{Cause, Trouble},
         tally::human,
     },
-    referee::{Referee, Ruling},
+    referee::{Referee, Ruling, Span, Stuck},
     settings::{Settings, Timeouts},
+    wire::framing::Protocol,
 };
 
 const MAX_ALLOWED: usize = 50;
 /// The states after a step are named for this many of the last steps.
 const NAMED_STEPS: usize = 200;
+/// Judging again stops after this many steps in a row amid open requests. It is dear there, and names no state.
+const MAX_OVERLAP: usize = 32;
 
 /// The name of what the SUT did: the first output that fits, or else the message itself.
 pub(crate) fn label_of(
@@ -55,8 +57,11 @@ pub(crate) fn failure(
     race_explains: bool,
 ) -> Result<Failure, ModelError> {
     let mut steps = Vec::from(episode.steps.clone());
+    let overlap = Overlap::find(model, &steps);
+    let mut review = Review::default();
     if episode.omitted == 0 {
-        name_states(model, settings, &mut steps)?;
+        // The ruling stands, whatever becomes of its explanation.
+        _ = review.run(model, settings, &mut steps, overlap.as_ref());
     }
     let culprit = culprit.saturating_sub(episode.omitted).min(steps.len() - 1);
     let kind = match steps[culprit].kind {
@@ -66,9 +71,14 @@ pub(crate) fn failure(
         _ => FailureKind::Output,
     };
     let (states, allowed) = alternatives(model, stuck, &settings.secrets)?;
+    let race =
+        overlap.filter(|_| kind == FailureKind::Output).map(|overlap| overlap.explain(model, review.before_overlap));
+    let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
+    reasons.extend(reasons::of_message(model, stuck, &steps[culprit]));
     let mut hints = Vec::new();
     match kind {
         _ if race_explains => hints.push(hints::OTHER_ORDER.to_owned()),
+        FailureKind::Output if race.is_some() => {}
         FailureKind::Output if episode.omitted == 0 && is_late_crossing(model, settings, &steps) => {
             hints.push(hints::late_crossing(settings.timeouts.race));
         }
@@ -92,12 +102,11 @@ pub(crate) fn failure(
         culprit,
         omitted: episode.omitted,
         hints,
-        exit: None,
-        stderr: String::new(),
-        on_disconnect: false,
-        shrunk: None,
-        replay: None,
+        reasons,
+        race,
+        is_http: matches!(settings.wire.protocol, Protocol::Http),
         occurrences: 1,
+        ..Failure::default()
     })
 }
 
@@ -121,28 +130,57 @@ pub(crate) fn add_diagnostics(
 /// Whether the trace would conform with a much longer race window.
 fn is_late_crossing(model: &mut Suspension, settings: &Settings, steps: &[Step]) -> bool {
     let timeouts = Timeouts { race: settings.timeouts.response, ..settings.timeouts };
-    let Ok(mut referee) = Referee::new(model, settings.policy, timeouts) else { return false };
-    steps.len() <= NAMED_STEPS
-        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)))
-        && !referee.position().is_empty()
+    steps.len() <= NAMED_STEPS && reasons::conforms(model, settings, timeouts, steps)
 }
 
-fn name_states(model: &mut Suspension, settings: &Settings, steps: &mut [Step]) -> Result<(), ModelError> {
-    let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
-    let first_named = steps.len().saturating_sub(NAMED_STEPS);
-    for (index, step) in steps.iter_mut().enumerate() {
-        if referee.review(model, step)? != Some(Ruling::Conforms) {
-            break;
-        }
-        let mut names = Vec::new();
-        for &state in referee.position().iter().take(4).filter(|_| index >= first_named) {
-            if !model.info(state)?.busy {
-                names.push(model.state_name(state));
+/// What judging the steps again tells beyond the ruling.
+#[derive(Default)]
+struct Review {
+    before_overlap: Option<StateId>,
+    /// Each timer that has run, with its latest window.
+    timers: Vec<(Timer, Span)>,
+}
+
+impl Review {
+    /// Also names the states after the last steps.
+    fn run(
+        &mut self,
+        model: &mut Suspension,
+        settings: &Settings,
+        steps: &mut [Step],
+        overlap: Option<&Overlap>,
+    ) -> Result<(), ModelError> {
+        let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
+        let (first_named, mut last_placed) = (steps.len().saturating_sub(NAMED_STEPS), 0);
+        for (index, step) in steps.iter_mut().enumerate() {
+            if overlap.is_some_and(|overlap| overlap.start == index)
+                && let [only] = referee.position()
+            {
+                self.before_overlap = Some(*only);
             }
+            if index > last_placed + MAX_OVERLAP || referee.review(model, step)? != Some(Ruling::Conforms) {
+                break;
+            }
+            if !referee.position().is_empty() {
+                last_placed = index;
+            }
+            if index < first_named {
+                continue;
+            }
+            for running in referee.timers(model) {
+                self.timers.retain(|known| known.0.id != running.0.id);
+                self.timers.push(running);
+            }
+            let mut names = indexmap::IndexSet::new();
+            for &state in referee.position().iter().take(4) {
+                if !model.info(state)?.busy {
+                    names.insert(model.state_name(state));
+                }
+            }
+            step.state = (!names.is_empty()).then(|| Vec::from_iter(names).join(" or "));
         }
-        step.state = (!names.is_empty()).then(|| names.join(" or "));
+        Ok(())
     }
-    Ok(())
 }
 
 fn alternatives(
@@ -160,7 +198,8 @@ fn alternatives(
             states.push(StateEntry { name: place.name.to_string(), line: place.line });
         }
         let mut moves = Vec::new();
-        model.reactions(state, &mut moves)?;
+        // An expression that fails here costs one of the alternatives, and not the verdict.
+        _ = model.reactions(state, &mut moves);
         for step in moves.into_iter().filter(|step| step.label.is_output() || (step.label == LabelId::DELTA && settled))
         {
             let line = model.line(step.rule).unwrap_or(place.line);
@@ -179,7 +218,13 @@ fn alternatives(
             };
             let via = model.alphabet().connection(step.label);
             let via = &model.outline().connections[via.index()].name;
-            let message = message.map(|text| if via.is_empty() { text } else { format!("[{via}] {text}") });
+            let message = message.map(|text| {
+                if via.is_empty() || (model.outline().has_clients && !step.guessed) {
+                    text
+                } else {
+                    format!("[{via}] {text}")
+                }
+            });
             let found = Allowed { label: label.to_string(), message, line };
             if !allowed.contains(&found) && allowed.len() < MAX_ALLOWED {
                 allowed.push(found);

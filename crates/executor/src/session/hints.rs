@@ -24,6 +24,9 @@ pub(super) const BUFFERED_REPLY: &str =
 
 pub(super) const DIED_AFTERWARDS: &str = "its end showed after the last step, when Joust disconnected or reset it";
 
+pub(super) const BANNER: &str =
+    "it is the SUT's first message, and answers no input; if it is a banner, name it in sut.ready or sut.ignore";
+
 /// The longest prompt that is looked for.
 const PROMPT: usize = 40;
 
@@ -40,7 +43,7 @@ pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
         [Reset::Reconnect] => "a reconnect keeps the server's data, so set sut.reset to `restart` or to a message",
         _ => "check that sut.reset clears all of the SUT's state",
     };
-    format!("it came after a reset, and not again, so an earlier episode may have caused it: {doubt}")
+    format!("it came after a reset, and never from a fresh start, so the reset seems incomplete: {doubt}")
 }
 
 /// What small change would have made the last of the steps, an output, a right one.
@@ -48,18 +51,22 @@ pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck],
     let (output, before) = steps.split_last()?;
     let (message, outline) = (&output.message.as_ref()?.0[..], model.outline().clone());
     let (own, mut labels) = labels_of(model, output);
-    if !labels.is_empty() {
-        return None;
-    }
+    let is_unknown = labels.is_empty();
     let mut is_right = |via: ConnectionId, bytes: &[u8]| {
         labels.clear();
         model.alphabet().decode(via, Some(bytes), &mut labels);
         let mut pairs = stuck.iter().flat_map(|stuck| labels.iter().map(|&label| (stuck.state, label)));
         pairs.any(|(state, label)| model.allows(state, label) == Ok(true))
     };
-    if let Some(other) = (0..outline.connections.len()).find(|&via| is_right(ConnectionId::new(via), message)) {
+    if let Some(other) =
+        (0..outline.connections.len()).find(|&via| via != own.index() && is_right(ConnectionId::new(via), message))
+    {
         let name = &outline.connections[other].name;
-        return Some(format!("it would be right on `{name}`; if it belongs here, set the output's `via`"));
+        let advice = if outline.has_clients { "" } else { "; if it belongs here, set the output's `via`" };
+        return Some(format!("it would be right on `{name}`{advice}"));
+    }
+    if !is_unknown {
+        return None;
     }
     if is_right(own, message.trim_ascii()) {
         return Some("it would be right without the spaces around it".to_owned());
@@ -68,9 +75,8 @@ pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck],
         return None;
     }
     let mut prompts = (1..message.len().min(PROMPT)).filter(|&end| b" >$#:".contains(&message[end - 1]));
-    let hint = match prompts.any(|end| is_right(own, &message[end..])) {
-        true => "its end would be right; if its start is a prompt, name that in sut.prompt",
-        false => "it is the SUT's first message; if it is a banner, name it in sut.ready or sut.ignore",
-    };
-    Some(hint.to_owned())
+    if prompts.any(|end| is_right(own, &message[end..])) {
+        return Some("its end would be right; if its start is a prompt, name that in sut.prompt".to_owned());
+    }
+    before.iter().all(|step| step.kind != StepKind::Input).then(|| BANNER.to_owned())
 }

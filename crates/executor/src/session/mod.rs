@@ -4,6 +4,8 @@ mod ending;
 pub(crate) mod episode;
 pub(crate) mod explain;
 pub(crate) mod hints;
+mod races;
+mod reasons;
 pub(crate) mod shared;
 mod steps;
 mod volley;
@@ -19,7 +21,7 @@ use crate::{
     adapter::Adapter,
     coverage::Share,
     record::{
-        event::{Event, micros},
+        event::{Event, Step, micros},
         failure::Failure,
         summary::{Cause, Trouble},
         tally::Tally,
@@ -60,6 +62,13 @@ pub(crate) enum End {
     /// A reset was needed, and there is none.
     Stranded,
     Failed(Box<Failure>),
+}
+
+/// Where a session left the record.
+pub(crate) struct Bookmark {
+    tally: Tally,
+    at: Instant,
+    provokes_death: bool,
 }
 
 pub(crate) struct Session<'a> {
@@ -227,6 +236,28 @@ impl<'a> Session<'a> {
         };
         self.take_leave().await?;
         Ok(end)
+    }
+
+    /// What follows is neither counted nor logged, and knows no limits.
+    pub(crate) fn leave_record(&mut self) -> Bookmark {
+        self.is_recorded = false;
+        Bookmark { tally: self.tally.clone(), at: Instant::now(), provokes_death: self.provokes_death }
+    }
+
+    pub(crate) fn resume_record(&mut self, mark: Bookmark) {
+        (self.is_recorded, self.short_response) = (true, None);
+        (self.tally, self.provokes_death) = (mark.tally, mark.provokes_death);
+        self.tally.time.shrinking_us += micros(mark.at.elapsed());
+        self.shared.extend_time(Duration::from_micros(self.tally.time.shrinking_us));
+    }
+
+    /// Puts an episode on the record that was played off it.
+    pub(crate) fn record_steps(&mut self, steps: &[Step]) -> Result<(), Trouble> {
+        for step in steps {
+            self.tally.count(step.kind);
+            self.shared.record_step(&Step { state: None, ..step.clone() })?;
+        }
+        self.record_coverage()
     }
 
     /// The episode was left at an unknown point.

@@ -1,8 +1,11 @@
 //! What the sessions of one run have in common: settings, coverage, limits and the log.
 
-use std::sync::{
-    Mutex, MutexGuard, PoisonError,
-    atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+use std::{
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
 };
 
 use tokio::time::Instant;
@@ -10,7 +13,7 @@ use tokio::time::Instant;
 use crate::{
     coverage::{Coverage, Share},
     record::{
-        event::{Event, Header, Sink, Step, StepKind},
+        event::{Event, Header, Sink, Step, StepKind, micros},
         summary::{Cause, Trouble},
     },
     settings::Settings,
@@ -25,6 +28,8 @@ pub(crate) struct Shared {
     log_trouble: Mutex<Option<Trouble>>,
     steps: AtomicU64,
     inputs: AtomicU64,
+    /// The longest that a job has been off the record, which does not count against the time limit.
+    extension_us: AtomicU64,
     /// A job has ended the run for all.
     halted: AtomicBool,
 }
@@ -45,6 +50,7 @@ impl Shared {
             log_trouble: Mutex::new(None),
             steps: AtomicU64::new(0),
             inputs: AtomicU64::new(0),
+            extension_us: AtomicU64::new(0),
             halted: AtomicBool::new(false),
         };
         _ = shared.record(&Event::Header(Box::new(shared.header.clone())));
@@ -100,11 +106,20 @@ impl Shared {
         self.halted.load(Relaxed)
     }
 
+    pub(crate) fn extend_time(&self, by: Duration) {
+        self.extension_us.fetch_max(micros(by), Relaxed);
+    }
+
+    /// When the run is over, from its start.
+    pub(crate) fn time_limit(&self) -> Option<Duration> {
+        Some(self.settings.limits.time?.saturating_add(Duration::from_micros(self.extension_us.load(Relaxed))))
+    }
+
     pub(crate) fn is_over(&self) -> bool {
         let limits = &self.settings.limits;
         self.is_halted()
             || limits.steps.is_some_and(|most| self.steps.load(Relaxed) >= most)
             || limits.inputs.is_some_and(|most| self.inputs.load(Relaxed) >= most)
-            || limits.time.is_some_and(|most| self.started.elapsed() >= most)
+            || self.time_limit().is_some_and(|most| self.started.elapsed() >= most)
     }
 }

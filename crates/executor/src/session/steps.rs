@@ -274,6 +274,9 @@ impl Session<'_> {
                 let is_alive = failure.kind == FailureKind::Output;
                 let replies = self.unanswered_requests();
                 self.condition = if is_alive { self.unsettled(replies) } else { Condition::Broken };
+                if is_alive && replies == 0 && !self.is_recorded && self.was_last_word(&states)? {
+                    self.condition = Condition::Quiet;
+                }
                 explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
                 Err(Break::Failed(Box::new(failure)))
             }

@@ -4,7 +4,8 @@ use joust_core::{ModelError, count};
 
 use super::{
     Board, Choice, Strategy,
-    script::{Scenario, Script},
+    scenario::Scenario,
+    script::{Fidelity, Script},
 };
 use crate::record::{
     failure::Failure,
@@ -14,7 +15,7 @@ use crate::record::{
 /// Runs of a trace that depends on timing or luck, before the bug is taken to be gone.
 const CONFIRMATIONS: u32 = 5;
 
-pub(super) struct Replay {
+pub(crate) struct Replay {
     traces: Vec<Trace>,
     current: usize,
     script: Option<Script>,
@@ -46,14 +47,19 @@ impl Trace {
         !self.scenario.is_whole || self.followed >= self.needed || self.tries >= most_tries
     }
 
+    /// Why it was never followed to its end, if so.
+    fn obstacle(&self, name: &str) -> Option<Trouble> {
+        let reason = if self.scenario.is_whole {
+            format!("the SUT went another way than {name}, {} in a row", count(self.tries, "time"))
+        } else {
+            format!("{name} cannot be replayed: its start was not kept, or the specification no longer has it")
+        };
+        (self.followed == 0).then(|| Trouble::new(Cause::Diverged, reason))
+    }
+
     fn report(&self, name: &str, findings: &mut Findings) {
-        if !self.scenario.is_whole {
-            let reason =
-                format!("{name} cannot be replayed: its start was not kept, or the specification no longer has it");
-            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
-        } else if self.followed == 0 {
-            let reason = format!("the SUT went another way than {name}, {} in a row", count(self.tries, "time"));
-            findings.add_trouble(Trouble::new(Cause::Diverged, reason));
+        if let Some(trouble) = self.obstacle(name) {
+            findings.add_trouble(trouble);
         } else if findings.failures.is_empty() {
             let outcome = match self.never_came_back {
                 true => "and did not fail; but neither did it when it was first tried again",
@@ -65,9 +71,14 @@ impl Trace {
 }
 
 impl Replay {
-    pub(super) fn new(board: &mut Board<'_>, failures: &[Failure]) -> Result<Self, ModelError> {
+    pub(crate) fn new(board: &mut Board<'_>, failures: &[Failure]) -> Result<Self, ModelError> {
         let traces = failures.iter().map(|failure| Trace::new(board, failure)).collect::<Result<_, _>>()?;
         Ok(Self { traces, current: 0, script: None })
+    }
+
+    /// Why a trace was never followed to its end, if one was not.
+    pub(crate) fn obstacle(&self, name: &str) -> Option<Trouble> {
+        self.traces.iter().find_map(|trace| trace.obstacle(name))
     }
 
     /// Tells whether a trace is left.
@@ -99,10 +110,9 @@ impl Strategy for Replay {
         self.script = self.skip_done(board).then(|| {
             let Trace { scenario, tries, .. } = &mut self.traces[self.current];
             *tries += 1;
-            let cues: Vec<_> = scenario.cues.iter().map(|cue| cue.label).collect();
-            Script::new(&cues, scenario.ends_in_wait, true)
+            Script::new(&scenario.plot, Fidelity::Strict)
         });
-        Ok(())
+        self.script.iter_mut().try_for_each(|script| script.restarted(board))
     }
 
     fn report(&mut self, _: &mut Board<'_>, findings: &mut Findings) {

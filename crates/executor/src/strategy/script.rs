@@ -1,185 +1,207 @@
 //! Steers the SUT along a recorded trace, or along an edited one.
 
-use joust_core::{LabelId, ModelError, StateId, Suspension};
-use rustc_hash::FxHashMap;
+use std::{collections::VecDeque, time::Duration};
 
-use super::{Board, Choice, Strategy};
-use crate::{
-    record::{event::StepKind, failure::Failure},
-    referee::{Referee, Ruling, review::labels_of},
-    settings::Settings,
-    strategy::Last,
+use joust_core::{LabelId, ModelError};
+
+use super::{
+    Board, Choice, Last, Shot, Strategy,
+    foresight::{foresee, is_specified_in_every_order},
+    renaming::Renaming,
+    scenario::{Cue, Plot, Unit, Wait},
 };
+use crate::record::event::Lead;
 
 /// Outputs that are sat through while waiting for a cue.
 const PATIENCE: u32 = 30;
+/// Awaited outputs in a row may come in another order, as they do from several connections.
+const REORDERED: usize = 8;
+/// How far past a timer's deadline a wait goes.
+const MARGIN: Duration = Duration::from_millis(1);
 
-/// An input to send, or an output or δ to wait for.
-#[derive(Clone, Debug)]
-pub(crate) struct Cue {
-    pub label: LabelId,
-    /// Where the specification was before it. Empty for a cue that was not recorded.
-    pub from: Vec<StateId>,
-    /// The tester had no say there.
-    pub is_reply: bool,
+/// What to do when an output of the plot does not come.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fidelity {
+    /// Give up.
+    Strict,
+    /// Go on without it.
+    Loose,
 }
 
-/// A failure as something to do again.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Scenario {
-    pub cues: Vec<Cue>,
-    /// Where the specification was when the SUT went wrong.
-    pub end: Vec<StateId>,
-    /// The wrong step was not a reply, so it has to be waited for.
-    pub ends_in_wait: bool,
-    /// An input raced, or the SUT had a choice.
-    pub is_chancy: bool,
-    /// The specification has the whole trace up to the wrong step.
-    pub is_whole: bool,
-}
-
-impl Scenario {
-    pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
-        let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
-        let mut scenario = Self { is_whole: failure.omitted == 0, ..Self::default() };
-        for step in failure.steps.iter().take(failure.culprit).map(|step| step.revealed(&settings.secrets)) {
-            let (from, outlook) = (referee.position().to_vec(), referee.outlook());
-            scenario.is_chancy |= from.len() != 1 || (outlook.speaks && !outlook.deaf) || !referee.is_settled();
-            let mut labels = labels_of(model, &step).1.into_iter();
-            // An output that overtook an input is chance, and is not waited for.
-            let label = labels.find(|&label| {
-                step.kind == StepKind::Input || from.iter().any(|&state| model.allows(state, label) == Ok(true))
-            });
-            if referee.review(model, &step)? != Some(Ruling::Conforms) {
-                scenario.is_whole = false;
-                break;
-            }
-            scenario.cues.extend(label.map(|label| Cue { label, from, is_reply: outlook.deaf }));
-        }
-        let outlook = referee.outlook();
-        scenario.is_chancy |= outlook.speaks && !outlook.deaf;
-        (scenario.end, scenario.ends_in_wait) = (referee.position().to_vec(), !outlook.deaf);
-        Ok(scenario)
-    }
-}
-
-/// Plays a list of cues once.
+/// Plays a plot once.
 pub(crate) struct Script {
-    /// Last first.
-    cues: Vec<LabelId>,
-    /// An awaited output that does not come ends the play, instead of being skipped.
-    is_strict: bool,
+    units: VecDeque<Unit>,
+    fidelity: Fidelity,
+    /// The replies of the latest unit that have yet to come.
+    replies: Vec<LabelId>,
+    /// The inputs of the latest volley that have yet to be seen.
+    unseen_shots: usize,
     /// Outputs to sit through after the last cue.
     closing: u32,
     patience: u32,
-    /// What the SUT invented this time, for each value that it invented before.
-    renamed: FxHashMap<String, String>,
+    renaming: Renaming,
+    /// When the latest input went out, or the latest wait ended. `None` before the episode.
+    mark: Option<Duration>,
+    /// The end of the wait that is under way.
+    alarm: Option<Duration>,
     has_diverged: bool,
-    /// An input was replaced by one that is only like it.
-    has_improvised: bool,
 }
 
 impl Script {
-    pub(crate) fn new(cues: &[LabelId], ends_in_wait: bool, is_strict: bool) -> Self {
+    pub(crate) fn new(plot: &Plot, fidelity: Fidelity) -> Self {
         Self {
-            cues: cues.iter().rev().copied().collect(),
-            is_strict,
-            closing: if ends_in_wait { PATIENCE } else { u32::from(is_strict) },
-            has_improvised: false,
+            units: plot.units.iter().cloned().collect(),
+            fidelity,
+            replies: Vec::new(),
+            unseen_shots: 0,
+            closing: if plot.ends_in_wait { PATIENCE } else { u32::from(fidelity == Fidelity::Strict) },
             patience: PATIENCE,
-            renamed: FxHashMap::default(),
+            renaming: Renaming::default(),
+            mark: None,
+            alarm: None,
             has_diverged: false,
         }
     }
 
     /// Whether the SUT was taken along the very cues.
     pub(super) fn was_followed(&self) -> bool {
-        !self.has_diverged && !self.has_improvised
+        !self.has_diverged
     }
 
-    /// The input as it has to be sent now: with this run's ids and computed values.
-    fn adapt(&mut self, board: &mut Board<'_>, input: LabelId) -> Result<Option<LabelId>, ModelError> {
-        let alphabet = board.model.alphabet();
-        let (stem, recorded) = (alphabet.stem(input), alphabet.arguments(input));
-        let wanted: Vec<_> = recorded.iter().map(|old| self.renamed.get(old).unwrap_or(old).clone()).collect();
-        let renamed = alphabet.parse(&format!("{stem}({})", wanted.join(", "))).filter(|_| wanted != recorded);
-        for label in renamed.into_iter().chain([input]) {
-            if board.allows(label)? {
-                return Ok(Some(label));
+    /// The shots as they have to be sent now, if they can be.
+    fn adapt(&self, board: &mut Board<'_>, shots: &[Shot]) -> Option<Choice> {
+        let start = *board.referee.position().first().filter(|_| board.may_send())?;
+        let (mut adapted, mut state) = (Vec::new(), start);
+        for shot in shots {
+            let from = if shot.lead == Some(Lead::Overlap) { start } else { state };
+            let input = self.renaming.adapt(board.model, from, shot.input)?;
+            if shots.len() > 1 {
+                state = foresee(board.model, state, input).ok().flatten().map_or(state, |foresight| foresight.after);
             }
+            adapted.push(Shot { input, ..shot.clone() });
         }
-        let mut moves = Vec::new();
-        if board.may_send() && !recorded.is_empty() {
-            board.model.moves(board.referee.position()[0], &mut moves)?;
-        }
-        let alphabet = board.model.alphabet();
-        let alike = moves.iter().map(|step| step.label).filter(|&label| alphabet.stem(label) == stem);
-        let nearest = alike.min_by_key(|&label| {
-            alphabet.arguments(label).iter().zip(&wanted).map(|(a, b)| a != b).collect::<Vec<_>>()
-        });
-        match nearest {
-            Some(label) if board.allows(label)? => {
-                self.has_improvised = true;
-                Ok(Some(label))
-            }
-            _ => Ok(None),
-        }
+        let inputs: Vec<_> = adapted.iter().map(|shot| shot.input).collect();
+        let is_specified = match inputs[..] {
+            [only] => board.allows(only) == Ok(true),
+            _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs),
+        };
+        is_specified.then_some(Choice::Volley(adapted))
+    }
+
+    fn end_of(&self, board: &Board<'_>, wait: &Wait) -> Duration {
+        let recorded = self.mark.unwrap_or(board.now).saturating_add(wait.length);
+        let timers = board.referee.timers(board.model);
+        let same = timers.iter().filter(|(timer, _)| wait.outlasts.contains(&timer.id));
+        // A timer has another id once its key is changed.
+        let open =
+            timers.iter().filter(|(_, fires)| !wait.outlasts.is_empty() && (fires.from..=fires.to).contains(&recorded));
+        same.chain(open).map(|(_, fires)| fires.to + MARGIN).max().unwrap_or(recorded)
     }
 
     fn advance(&mut self, index: usize) {
-        self.cues.remove(index);
+        self.replies.extend(self.units.remove(index).into_iter().flat_map(|unit| unit.replies));
         self.patience = PATIENCE;
+    }
+
+    fn saw_input(&mut self, board: &Board<'_>) {
+        self.mark = Some(board.now);
+        if self.unseen_shots == 0 {
+            self.unseen_shots = self.units.front().map_or(1, |unit| unit.shots().len());
+            // Overlapping inputs may take effect in another order this time, and change every later reply.
+            if self.units.front().is_some_and(Unit::overlaps) {
+                self.fidelity = Fidelity::Loose;
+            }
+            self.replies.clear();
+            self.advance(0);
+        }
+        self.unseen_shots = self.unseen_shots.saturating_sub(1);
+    }
+
+    /// Whether the latest step was this output or δ, whatever its values.
+    fn recognises(&mut self, board: &mut Board<'_>, recorded: LabelId) -> bool {
+        let alphabet = board.model.alphabet();
+        let seen = board.labels.iter().find(|&&label| alphabet.bare(label) == alphabet.bare(recorded));
+        seen.inspect(|&&seen| self.renaming.learn(board.model, recorded, seen)).is_some()
     }
 }
 
 impl Strategy for Script {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let outlook = board.referee.outlook();
-        let may_hear = (outlook.speaks || outlook.deaf) && self.patience > 0;
-        while let Some(&cue) = self.cues.last().filter(|_| !self.has_diverged) {
-            if cue.is_input()
-                && let Some(input) = self.adapt(board, cue)?
-            {
-                return Ok(Choice::Send(input));
+        let is_strict = self.fidelity == Fidelity::Strict;
+        while let Some(cue) = self.units.front().filter(|_| !self.has_diverged).map(|unit| unit.cue.clone()) {
+            let may_hear = (outlook.speaks || outlook.deaf) && self.patience > 0;
+            let misses_reply = is_strict && !self.replies.is_empty();
+            match cue {
+                Cue::Wait(_) if outlook.deaf && board.last == Last::Input => return Ok(Choice::Observe),
+                Cue::Wait(wait) => {
+                    let alarm = self.alarm.unwrap_or_else(|| self.end_of(board, &wait));
+                    if board.now < alarm {
+                        self.alarm = Some(alarm);
+                        return Ok(Choice::WaitUntil(alarm));
+                    }
+                    (self.mark, self.alarm) = (Some(alarm), None);
+                }
+                Cue::Send(shots) => match self.adapt(board, &shots).filter(|_| !misses_reply) {
+                    Some(choice) => return Ok(choice),
+                    None if may_hear => return Ok(Choice::Observe),
+                    None => self.has_diverged = true,
+                },
+                Cue::Await(label) if may_hear || (label == LabelId::DELTA && self.patience > 0) => {
+                    return Ok(Choice::Observe);
+                }
+                Cue::Await(_) => self.has_diverged = is_strict,
             }
-            if may_hear || (cue == LabelId::DELTA && self.patience > 0) {
-                return Ok(Choice::Observe);
-            }
-            self.has_diverged = cue.is_input() || self.is_strict;
-            self.advance(self.cues.len() - 1);
+            self.advance(0);
         }
         // Where the tester has no say, the wrong step may still be ahead, even behind a silence.
-        let is_closing = !self.has_diverged && (self.closing > 0 || (outlook.deaf && self.patience > 0));
-        Ok(if is_closing { Choice::Observe } else { Choice::Stop })
+        if !self.has_diverged && (self.closing > 0 || (outlook.deaf && self.patience > 0)) {
+            return Ok(Choice::Observe);
+        }
+        self.has_diverged |= is_strict && !self.replies.is_empty();
+        Ok(Choice::Stop)
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
-        let Some(last) = self.cues.len().checked_sub(1) else {
-            self.closing = if board.last == Last::Silence { 0 } else { self.closing.saturating_sub(1) };
-            self.patience = self.patience.saturating_sub(1);
+        if board.last == Last::Input {
+            self.saw_input(board);
             return Ok(());
-        };
-        // Outputs in a row may come in another order, as they do from several connections.
-        let awaited = self.cues.iter().enumerate().rev().take_while(|(index, cue)| cue.is_output() || *index == last);
-        let found = awaited.take(8).find(|(_, cue)| board.was(**cue, true)).map(|(index, &cue)| (index, cue));
-        match found {
-            Some((index, cue)) => {
-                let alphabet = board.model.alphabet();
-                let seen = board.labels.iter().find(|&&label| alphabet.stem(label) == alphabet.stem(cue));
-                let pairs = alphabet
-                    .arguments(cue)
-                    .into_iter()
-                    .zip(seen.map(|&label| alphabet.arguments(label)).unwrap_or_default());
-                self.renamed.extend(pairs.filter(|(old, new)| cue.is_output() && old != new));
-                self.advance(index);
+        }
+        if let Some(index) = self.replies.clone().into_iter().position(|reply| self.recognises(board, reply)) {
+            self.replies.remove(index);
+            self.patience = PATIENCE;
+            return Ok(());
+        }
+        let mut awaited = Vec::new();
+        for unit in self.units.iter().take(REORDERED) {
+            match unit.cue {
+                Cue::Await(label) if label.is_output() || awaited.is_empty() => awaited.push(label),
+                _ => break,
             }
-            None if board.last == Last::Silence && self.cues[last].is_output() => self.patience = 0,
-            None => self.patience = self.patience.saturating_sub(1),
+            if awaited == [LabelId::DELTA] {
+                break;
+            }
+        }
+        let is_silent = board.last == Last::Silence;
+        match awaited.iter().position(|&label| self.recognises(board, label)) {
+            Some(index) => self.advance(index),
+            None if self.alarm.is_some() => {}
+            None if is_silent && !awaited.is_empty() && board.referee.timers(board.model).is_empty() => {
+                self.patience = 0
+            }
+            None => {
+                self.patience = self.patience.saturating_sub(1);
+                if self.units.is_empty() {
+                    self.closing = if is_silent { 0 } else { self.closing.saturating_sub(1) };
+                }
+            }
         }
         Ok(())
     }
 
-    fn restarted(&mut self, _: &mut Board<'_>) -> Result<(), ModelError> {
+    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        // The rest of a plot means nothing after a reset that the driver needed.
+        self.has_diverged |= self.mark.replace(board.now).is_some();
         Ok(())
     }
 

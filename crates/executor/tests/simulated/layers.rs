@@ -8,7 +8,7 @@ const LAYERS: [&[&str]; 7] = [
     &["referee"],
     &["strategy"],
     &["session"],
-    &["shrink", "one_client", "offline", "simulation"],
+    &["shrink", "blame", "kept", "one_client", "offline", "simulation"],
     &["run"],
 ];
 

@@ -6,13 +6,15 @@ use joust_core::count;
 use joust_executor::{Failure, StepKind};
 
 use super::{CHAR, escape, svg};
-use crate::wording::{self, Row};
+use crate::wording::{self, Row, StepText};
 
 const STEPS: usize = 100;
 const ROW: f64 = 28.0;
 const TOP: f64 = 52.0;
-const TESTER: f64 = 96.0;
-const SUT: f64 = 256.0;
+const FIRST_LANE: f64 = 96.0;
+const LANE: f64 = 72.0;
+/// From the last of the tester's lanes to the SUT's.
+const GAP: f64 = 160.0;
 
 /// For each row, the height of its arrow at the SUT, in rows. An output that overtook inputs left
 /// the SUT before they arrived.
@@ -34,35 +36,44 @@ pub(super) fn diagram(failure: &Failure) -> String {
     let (rows, before) = wording::rows(failure, STEPS);
     let (height, mut widest) = (TOP + ROW * rows.len() as f64, 0);
     let mut out = String::new();
-    for (x, name) in [(TESTER, "Joust"), (SUT, "SUT")] {
+    let mut lanes: Vec<_> = rows.iter().filter_map(|row| row.step.via.as_deref()).collect();
+    lanes.sort_unstable();
+    lanes.dedup();
+    if lanes.is_empty() {
+        lanes.push("Joust");
+    }
+    let lane_x = |lane: usize| FIRST_LANE + LANE * lane as f64;
+    let sut = lane_x(lanes.len() - 1) + GAP;
+    for (x, name) in lanes.iter().enumerate().map(|(lane, &name)| (lane_x(lane), name)).chain([(sut, "SUT")]) {
+        let name = escape(&wording::cut(name, 9));
         _ = writeln!(out, "<text class=\"middle bold\" x=\"{x}\" y=\"22\">{name}</text>");
         _ = writeln!(out, "<path class=\"rule\" d=\"M{x} 30V{}\"/>", height - 8.0);
     }
     for ((index, row), at_sut) in rows.iter().enumerate().zip(heights_at_sut(&rows)) {
         let (y, far) = (TOP + ROW * index as f64, TOP + ROW * at_sut);
         let (line, ink) = if row.is_culprit { (" wrong", " bad") } else { ("", "") };
+        let tester = lane_x(lanes.iter().position(|&name| Some(name) == row.step.via.as_deref()).unwrap_or(0));
         _ = match row.step.kind {
-            StepKind::Input => writeln!(out, "<path class=\"arrow{line}\" d=\"M{TESTER} {y}L{SUT} {far:.1}\"/>"),
-            StepKind::Delta => writeln!(out, "<path class=\"quiet{line}\" d=\"M{TESTER} {y}H{SUT}\"/>"),
-            _ => writeln!(out, "<path class=\"arrow{line}\" d=\"M{SUT} {far:.1}L{TESTER} {y}\"/>"),
+            StepKind::Input => writeln!(out, "<path class=\"arrow{line}\" d=\"M{tester} {y}L{sut} {far:.1}\"/>"),
+            StepKind::Delta => writeln!(out, "<path class=\"quiet{line}\" d=\"M{tester} {y}H{sut}\"/>"),
+            _ => writeln!(out, "<path class=\"arrow{line}\" d=\"M{sut} {far:.1}L{tester} {y}\"/>"),
         };
-        let (label, wire) = wording::step_text(row.step, 80);
-        let remark = match &row.step.state {
-            _ if row.is_culprit => "not allowed".to_owned(),
-            _ if row.step.crossed > 0 => format!("overtook {}", count(row.step.crossed, "input")),
-            state => state.iter().map(|state| format!("now {}", wording::cut(state, 80))).collect(),
-        };
+        let StepText { label, wire } = wording::step_text(row.step, 80, failure.is_http);
+        let mut remarks = wording::manner(failure, row.step);
+        remarks.extend(row.is_culprit.then(|| "not allowed".to_owned()));
+        remarks.extend(row.step.state.iter().map(|state| format!("now {}", wording::cut(state, 80))));
+        let remark = remarks.join(", ");
         widest = widest.max([&label, &wire, &remark].iter().map(|text| text.chars().count() + 2).sum());
         let ([label, wire, remark], y) = ([label, wire, remark].map(|text| escape(&text)), y + 4.0);
         _ = writeln!(
             out,
             "<text class=\"end soft\" x=\"{}\" y=\"{y}\">{}</text><text x=\"{}\" y=\"{y}\">\
              <tspan class=\"bold{ink}\">{label}</tspan>  {wire}  <tspan class=\"soft{ink}\">{remark}</tspan></text>",
-            TESTER - 12.0,
+            FIRST_LANE - 12.0,
             row.at,
-            SUT + 16.0
+            sut + 16.0
         );
     }
     let note = (before > 0).then(|| format!("<p>The log has {}.</p>\n", count(before, "earlier step")));
-    note.unwrap_or_default() + &svg("The failing trace", SUT + 24.0 + CHAR * widest as f64, height, &out)
+    note.unwrap_or_default() + &svg("The failing trace", sut + 24.0 + CHAR * widest as f64, height, &out)
 }

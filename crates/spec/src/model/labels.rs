@@ -181,17 +181,14 @@ impl Alphabet for Labels {
             if outline.has_clients {
                 name = format!("{}.{name}", outline.connections[*client].name).into();
             }
-            if arguments.0.is_empty() { name } else { format!("{name}({})", self.arguments(label).join(", ")).into() }
+            let shown: Vec<_> = arguments.0.iter().map(|value| self.shown(value)).collect();
+            if shown.is_empty() { name } else { format!("{name}({})", shown.join(", ")).into() }
         };
         self.names[index].get_or_init(name).clone()
     }
 
     fn stem(&self, label: LabelId) -> Arc<str> {
         self.action(label).map_or_else(|| self.name(label), |action| action.name.clone())
-    }
-
-    fn arguments(&self, label: LabelId) -> Vec<String> {
-        self.values(label).iter().map(|value| self.shown(value)).collect()
     }
 
     fn values(&self, label: LabelId) -> &[Value] {
@@ -204,20 +201,6 @@ impl Alphabet for Labels {
 
     fn kind(&self, label: LabelId) -> usize {
         self.get(label).map_or(0, |label| label.action)
-    }
-
-    fn simpler(&mut self, label: LabelId) -> Vec<LabelId> {
-        let Some(Label { action, client, arguments }) = self.get(label).cloned() else { return Vec::new() };
-        let (actions, mut found) = (self.spec.actions.clone(), Vec::new());
-        for (index, param) in actions[action].params.iter().enumerate() {
-            let crate::data::domain::Domain::Fixed(choices) = &param.domain else { continue };
-            for value in choices.simpler(&arguments.0[index]) {
-                let mut changed = arguments.0.to_vec();
-                changed[index] = value;
-                found.push(self.intern(action, client, &changed));
-            }
-        }
-        found
     }
 
     fn parse(&mut self, name: &str) -> Option<LabelId> {

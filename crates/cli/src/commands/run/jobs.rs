@@ -112,6 +112,10 @@ std::process::exit(3);
         family.end();
         findings.sort_by_key(|job| job.0);
         let findings: Vec<Findings> = findings.into_iter().map(|job| job.1).collect::<Result<_, _>>()?;
-        report::tell(&run.finish(findings), reports, log_name.as_deref())
+        let mut outcome = run.finish(findings);
+        if let Some(directory) = &setups[0].failures {
+            crate::kept::store(directory, &mut outcome);
+        }
+        report::tell(&outcome, reports, log_name.as_deref())
     }
 }

@@ -17,6 +17,7 @@ use crate::{
     args::{ImportArgs, PlainObjective, RunArgs, SutArgs, TimingArgs},
     config::{Config, Setup, Sut},
     game::Game,
+    kept,
     output::{self, Exit, Stop, shell_words},
 };
 
@@ -61,6 +62,12 @@ pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
     let setups = (start..start + count).map(|job| config.setup(job, &args.import, &args.timing));
     let mut setups = setups.collect::<Result<Vec<_>, _>>()?;
     apply_flags(args, &mut setups[0])?;
+    let first = &mut setups[0];
+    if let Some(directory) = args.failures.clone().or(first.failures.take()) {
+        first.failures = Some(directory.clone());
+        kept::load(&directory, &first.spec, &mut first.settings)?;
+        first.inputs.extend(first.settings.kept.iter().map(|kept| kept.name.clone().into()));
+    }
     let goal = setups[0].goal.clone();
     setups.iter_mut().for_each(|setup| setup.goal = goal.clone());
     if let [first, second, ..] = &setups[..] {

@@ -1,0 +1,94 @@
+//! Going on after a failure: which input is to blame for it, and steering round that.
+
+use indexmap::IndexSet;
+use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+
+use crate::{
+    record::failure::{Blame, Failure, FailureKind},
+    session::Session,
+    strategy::scenario::{Scenario, Unit},
+};
+
+/// The states that are searched for an input that is left to send.
+const MAX_STATES: usize = 1000;
+
+/// An input of a failure, and the rules that took it.
+struct Suspect {
+    input: LabelId,
+    rules: Vec<RuleId>,
+}
+
+/// The inputs that may have caused a failure, likeliest first.
+#[derive(Default)]
+pub(crate) struct Suspects(Vec<Suspect>);
+
+impl Suspects {
+    pub(crate) fn of(session: &mut Session<'_>, failure: &Failure) -> Result<Self, ModelError> {
+        let scenario = Scenario::of(&mut session.model, &session.shared.settings, failure)?;
+        if !scenario.is_whole {
+            return Ok(Self(Vec::new()));
+        }
+        let sent: Vec<&Unit> = scenario.plot.units.iter().filter(|unit| !unit.shots().is_empty()).collect();
+        let mut suspects = Vec::new();
+        for unit in sent.iter().rev().take(2) {
+            let (input, mut moves) = (unit.shots()[0].input, Vec::new());
+            unit.from.iter().try_for_each(|&state| session.model.after(state, input, &mut moves))?;
+            suspects.push(Suspect {
+                input,
+                rules: moves.iter().map(|step| step.rule).filter(|&rule| rule != RuleId::IMPLICIT).collect(),
+            });
+        }
+        // A shortest trace that sets something up, acts on it, and then gets a well-formed but wrong
+        // reply, has gone wrong where it acted. Any input that reads would have shown it.
+        let is_wrong_state = failure.kind == FailureKind::Output && failure.is_named() && !scenario.plot.ends_in_wait;
+        if has_cause(session, failure) && sent.len() > 2 && is_wrong_state {
+            suspects.reverse();
+        } else {
+            suspects.truncate(1);
+        }
+        Ok(Self(suspects))
+    }
+
+    /// What tells this failure from others. Without data, the states of the failure do that.
+    pub(crate) fn blame(&self, session: &mut Session<'_>, failure: &Failure) -> Option<Blame> {
+        let suspect = self.0.first().filter(|_| has_cause(session, failure))?;
+        let line = session.model.line(*suspect.rules.first()?)?;
+        Some(Blame { input: session.model.alphabet().stem(suspect.input).to_string(), line })
+    }
+
+    /// Has the session steer round one more of them. With data, a transition that failed once after
+    /// other inputs mostly works and leads to much else, so it is given up only when it fails again.
+    pub(crate) fn avoid(&self, session: &mut Session<'_>, known: &Failure) {
+        if known.blame.is_some() && known.inputs() > 1 && known.occurrences == 1 {
+            return;
+        }
+        let next = self.0.iter().find(|suspect| suspect.rules.iter().any(|rule| !session.avoided.contains(rule)));
+        session.avoided.extend(next.into_iter().flat_map(|suspect| &suspect.rules));
+    }
+}
+
+fn has_cause(session: &Session<'_>, failure: &Failure) -> bool {
+    session.model.has_data() && failure.shrunk.is_some_and(|shrunk| shrunk.reproduced > 0)
+}
+
+/// Whether the inputs that an episode can begin with all lead to known failures.
+pub(crate) fn is_nothing_left(session: &mut Session<'_>) -> Result<bool, ModelError> {
+    let mut reached = IndexSet::<StateId>::from([session.model.initial()]);
+    let (mut has_inputs, mut moves) = (false, Vec::<Move>::new());
+    for next in 0..MAX_STATES {
+        let Some(&state) = reached.get_index(next) else { return Ok(has_inputs) };
+        moves.clear();
+        session.model.moves(state, &mut moves)?;
+        session.model.timers(state).iter().try_for_each(|timer| session.model.expire(state, timer, &mut moves))?;
+        for step in &moves {
+            if !step.label.is_input() {
+                reached.insert(step.to);
+            } else if session.avoided.contains(&step.rule) {
+                has_inputs = true;
+            } else {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,106 @@
+//! Why a step is not one that the specification allows: a condition, a part of a message, or a timer.
+
+use std::time::Duration;
+
+use joust_core::{Suspension, Timer};
+
+use crate::{
+    record::{
+        event::{Step, StepKind, micros},
+        failure::Reason,
+    },
+    referee::{Referee, Ruling, Span, Stuck, review::labels_of},
+    settings::{Settings, Timeouts},
+};
+
+const MAX_REASONS: usize = 4;
+const MAX_STATES: usize = 8;
+/// A longer trace is not judged again under other timeouts.
+const MAX_STEPS: usize = 400;
+/// The timers that are tried as the one that fired early.
+const MAX_TIMERS: usize = 4;
+
+/// What keeps a message from being each output that was allowed.
+pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -> Vec<Reason> {
+    let Some(message) = step.message.as_ref().filter(|_| step.kind == StepKind::Output) else { return Vec::new() };
+    let ((via, fitting), mut reasons) = (labels_of(model, step), Vec::new());
+    for state in stuck.iter().take(MAX_STATES).map(|stuck| stuck.state) {
+        for objection in fitting.iter().flat_map(|&label| model.objections(state, label)) {
+            let text = format!("`{}` does not hold", objection.condition);
+            reasons.push(Reason {
+                text,
+                line: Some(objection.line),
+                details: [objection.details, objection.variables].concat(),
+            });
+        }
+        let mut moves = Vec::new();
+        _ = model.reactions(state, &mut moves);
+        for allowed in moves.iter().filter(|step| step.label.is_output()) {
+            let (line, alphabet) = (model.line(allowed.rule), model.alphabet());
+            let fits = fitting.iter().any(|&label| alphabet.bare(label) == alphabet.bare(allowed.label));
+            if !fits
+                && alphabet.connection(allowed.label) == via
+                && let Some(part) = alphabet.mismatch(allowed.label, &message.0)
+            {
+                reasons.push(Reason {
+                    text: format!("it is not {}: {part}", alphabet.stem(allowed.label)),
+                    line,
+                    details: Vec::new(),
+                });
+            }
+        }
+    }
+    indexmap::IndexSet::<Reason>::from_iter(reasons).into_iter().take(MAX_REASONS).collect()
+}
+
+/// Whether the steps are a trace of the specification under these timeouts.
+pub(super) fn conforms(model: &mut Suspension, settings: &Settings, timeouts: Timeouts, steps: &[Step]) -> bool {
+    let Ok(mut referee) = Referee::new(model, settings.policy, timeouts) else { return false };
+    steps.len() <= MAX_STEPS
+        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)))
+        && !referee.position().is_empty()
+}
+
+/// The timer that was late or early, if the last step would be right with other timing.
+/// `timers` has the latest window of each.
+pub(super) fn of_timing(
+    model: &mut Suspension,
+    settings: &Settings,
+    steps: &[Step],
+    timers: &[(Timer, Span)],
+) -> Option<Reason> {
+    let (first, last) = (steps.first()?, steps.last().filter(|_| !timers.is_empty())?);
+    let now = Duration::from_micros(last.at_us);
+    let reason = |verdict: &str, (timer, fires): &(Timer, Span), found: &str| {
+        let time = |at: Duration| format!("{:.1}ms", micros(at).saturating_sub(first.at_us) as f64 / 1e3);
+        let key = timer.key.as_ref().map(|key| format!(" for {}", settings.secrets.value(key))).unwrap_or_default();
+        let window = format!("between {} and {}", time(fires.from), time(fires.to));
+        let text = format!("{verdict}: the timer{key} has to fire {window}, and at {} it {found}", time(now));
+        Reason { text, line: None, details: Vec::new() }
+    };
+    let last_input = steps.iter().rposition(|step| step.kind == StepKind::Input);
+    let input = last_input.and_then(|index| labels_of(model, &steps[index]).1.first().copied());
+    let asked = input.map(|input| model.alphabet().values(input).to_vec()).unwrap_or_default();
+    let mut timers = timers.to_vec();
+    timers.sort_by_key(|(timer, fires)| {
+        (!timer.key.as_ref().is_some_and(|key| asked.contains(key)), fires.to.abs_diff(now))
+    });
+
+    let lenient = Timeouts { tolerance: now + Duration::from_secs(3600), ..settings.timeouts };
+    if conforms(model, settings, lenient, steps) {
+        return timers.iter().find(|(_, fires)| fires.to <= now).map(|timer| reason("too late", timer, "had not"));
+    }
+    // A reply is put off with its request.
+    let put_off = last_input
+        .filter(|index| index + 2 == steps.len() && input.is_some_and(|input| model.alphabet().is_request(input)));
+    for timer in timers.iter().filter(|(_, fires)| fires.from > now).take(MAX_TIMERS) {
+        let mut later = steps.to_vec();
+        later[put_off.unwrap_or(steps.len() - 1)..]
+            .iter_mut()
+            .for_each(|step| step.at_us = step.at_us.saturating_add(micros(timer.1.to - now)));
+        if conforms(model, settings, lenient, &later) {
+            return Some(reason("too early", timer, "had already"));
+        }
+    }
+    None
+}

@@ -1,0 +1,153 @@
+//! Candidates that leave units out.
+
+use indexmap::IndexMap;
+use joust_core::{ConnectionId, LabelId, Suspension, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::strategy::{
+    foresight::{Cell, changes, foresee},
+    renaming::parameters,
+    scenario::{Cue, Plot, Unit},
+};
+
+/// What the inputs of a unit have to do with the model's state.
+#[derive(Default)]
+pub(super) struct Footprint {
+    /// The cells that it looks at, or might have written.
+    pub touches: Vec<Cell>,
+    pub changes: Vec<Cell>,
+    /// It changes something other than the shared variables.
+    pub moves: bool,
+}
+
+impl Footprint {
+    pub(super) fn of(model: &mut Suspension, unit: &Unit) -> Self {
+        let (mut footprint, survey) = (Self::default(), model.survey());
+        let Some(mut state) = unit.from.first().copied() else { return footprint };
+        for shot in unit.shots() {
+            let values = parameters(model, shot.input);
+            if let Some(kind) = survey.kinds.get(model.alphabet().kind(shot.input)) {
+                let accesses = [&kind.shows, &kind.tests, &kind.uses, &kind.writes].into_iter().flatten();
+                footprint.touches.extend(accesses.map(|access| Cell::of(access, &values)));
+                footprint.moves |= kind.is_disruptive;
+            }
+            let Ok(Some(foresight)) = foresee(model, state, shot.input) else { continue };
+            let changed = changes(model.variables(state), model.variables(foresight.after));
+            footprint.moves |= model.places(state) != model.places(foresight.after)
+                || (changed.is_empty() && state != foresight.after);
+            footprint.changes.extend(changed);
+            state = foresight.after;
+        }
+        footprint
+    }
+}
+
+/// How much of a trace the failing input is taken to depend on.
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    /// What changed the cells that it looks at.
+    Writers,
+    /// What looked at those too, as a cache would.
+    Readers,
+    /// What changed any part of their variables.
+    Variables,
+    /// What changed anything.
+    Everything,
+}
+
+/// The trace cut down to what its last input depends on, narrowest first.
+pub(super) fn slices(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
+    let Some(last) = plot.units.iter().rposition(|unit| !unit.shots().is_empty()) else { return Vec::new() };
+    let footprints: Vec<_> = plot.units.iter().map(|unit| Footprint::of(model, unit)).collect();
+    let slice = |reach: Reach| {
+        let (mut needed, mut kept) = (FxHashSet::<&Cell>::default(), Vec::new());
+        for (index, (unit, footprint)) in plot.units.iter().zip(&footprints).enumerate().rev() {
+            let is_needed = |cell: &Cell| match reach {
+                Reach::Writers | Reach::Readers => needed.iter().any(|other| other.overlaps(cell)),
+                Reach::Variables => needed.iter().any(|other| other.variable == cell.variable),
+                Reach::Everything => true,
+            };
+            let cells = if reach == Reach::Readers { &footprint.touches } else { &footprint.changes };
+            if index == last || cells.iter().any(is_needed) {
+                needed.extend(&footprint.touches);
+            } else if !footprint.moves && !unit.shots().is_empty() {
+                continue;
+            }
+            kept.push(unit.clone());
+        }
+        kept.reverse();
+        plot.with(kept)
+    };
+    let mut slices = [Reach::Writers, Reach::Readers, Reach::Variables, Reach::Everything].map(slice).to_vec();
+    slices.sort_by_key(|slice| slice.units.len());
+    slices
+}
+
+/// The trace without every stretch that ends in the state where it began.
+pub(super) fn without_loops(plot: &Plot) -> Plot {
+    let last_visit: FxHashMap<_, _> = plot.units.iter().enumerate().map(|(index, unit)| (&unit.from, index)).collect();
+    let visit_from = |index: usize| plot.units.get(index).map(|unit| last_visit[&unit.from]);
+    let kept = std::iter::successors(visit_from(0), |&index| visit_from(index + 1));
+    plot.with(kept.map(|index| plot.units[index].clone()).collect())
+}
+
+/// Inputs that are tried without, all at once.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Group {
+    Client(ConnectionId),
+    Kind(usize),
+    Key(Value),
+}
+
+fn groups_of(model: &mut Suspension, input: LabelId) -> Vec<Group> {
+    let (values, kind) = (parameters(model, input), model.alphabet().kind(input));
+    let mut groups = vec![Group::Client(model.alphabet().connection(input)), Group::Kind(kind)];
+    if !values.is_empty() {
+        let kind = &model.survey().kinds[kind];
+        let accesses = [&kind.shows, &kind.tests, &kind.writes].into_iter().flatten();
+        let keys: indexmap::IndexSet<_> = accesses.filter_map(|access| access.key).collect();
+        groups.extend(keys.into_iter().map(|key| Group::Key(values[key].clone())));
+    }
+    groups
+}
+
+/// The groups that are worth a run, largest first.
+pub(super) fn groups(model: &mut Suspension, plot: &Plot) -> Vec<Group> {
+    const MOST: usize = 12;
+    let mut sizes = IndexMap::<Group, usize>::new();
+    for group in plot.shots().rev().skip(1).flat_map(|shot| groups_of(model, shot.input)) {
+        *sizes.entry(group).or_default() += 1;
+    }
+    let all = plot.shots().count();
+    sizes.retain(|_, size| *size >= (all / 10).max(2) && *size + 1 < all);
+    sizes.sort_by(|_, a, _, b| b.cmp(a));
+    sizes.into_keys().take(MOST).collect()
+}
+
+/// The last unit stays.
+pub(super) fn without_group(model: &mut Suspension, plot: &Plot, group: &Group) -> Plot {
+    let mut units = Vec::new();
+    for (index, unit) in plot.units.iter().enumerate() {
+        let is_member =
+            !unit.shots().is_empty() && unit.shots().iter().all(|shot| groups_of(model, shot.input).contains(group));
+        if !is_member || index + 1 == plot.units.len() {
+            units.push(unit.clone());
+        }
+    }
+    plot.with(units)
+}
+
+/// Without this unit, and without it and the one before, such as a push and its pop.
+pub(super) fn without_neighbours(_: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+    if index + 1 == plot.units.len() && !plot.ends_in_wait {
+        return Vec::new();
+    }
+    let starts = [Some(index), index.checked_sub(1)].into_iter().flatten();
+    starts.map(|start| plot.spliced(start..index + 1, &[])).collect()
+}
+
+/// Waits where the last input was sent, in case the wrong step would have come without it.
+pub(super) fn without_last_input(plot: &Plot) -> Option<Plot> {
+    let (last, rest) = plot.units.split_last()?;
+    matches!(last.cue, Cue::Send(_)).then(|| Plot { units: rest.to_vec(), ends_in_wait: true })
+}

@@ -1,0 +1,86 @@
+//! Candidates for a long trace from which nothing can be left out: they get to the bug another way.
+
+use indexmap::IndexSet;
+use joust_core::{Suspension, Value};
+
+use super::{cuts::Footprint, values::inputs_from};
+use crate::strategy::{
+    foresight::{Cell, changes, foresee},
+    renaming::parameters,
+    scenario::{Plot, Unit},
+};
+
+/// A shorter trace is easy enough to read.
+const LONG: usize = 12;
+/// The inputs that are tried in one place.
+const FEW: usize = 3;
+
+fn arguments(model: &mut Suspension, units: &[Unit]) -> IndexSet<Value> {
+    units.iter().flat_map(Unit::shots).flat_map(|shot| parameters(model, shot.input)).collect()
+}
+
+/// The first part of the trace, and then reads of what the last input depends on. The state may have
+/// gone wrong long before that input showed it.
+pub(super) fn read_earlier(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
+    let (mut candidates, length) = (Vec::new(), plot.units.len());
+    if length < LONG || plot.ends_in_wait {
+        return candidates;
+    }
+    let (cells, survey) = (Footprint::of(model, &plot.units[length - 1]).touches, model.survey());
+    for kept in [length / 8, length / 4, length / 2 - 1] {
+        let Some(&start) = plot.units[kept].from.first() else { continue };
+        let pool = arguments(model, &plot.units[length - 1..]);
+        let mut reads = inputs_from(model, start, &pool);
+        reads.retain(|read| {
+            let (values, kind) = (parameters(model, read.input), model.alphabet().kind(read.input));
+            survey.kinds[kind]
+                .shows
+                .iter()
+                .any(|access| cells.iter().any(|cell| cell.overlaps(&Cell::of(access, &values))))
+        });
+        for read in reads.into_iter().take(FEW) {
+            // A read that takes away what it shows is repeated until nothing is left.
+            let (mut units, mut state) = (plot.units[..kept].to_vec(), start);
+            while units.len() + 1 < length
+                && let Ok(Some(foresight)) = foresee(model, state, read.input)
+            {
+                units.push(Unit::of(read.input));
+                if std::mem::replace(&mut state, foresight.after) == foresight.after {
+                    break;
+                }
+            }
+            candidates.push(plot.with(units));
+        }
+    }
+    candidates
+}
+
+/// One input that changes several cells, in place of this one and the one before it. Some bugs wait
+/// for a number of changes, whatever they are.
+pub(super) fn busier(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+    if plot.units.len() < LONG || index == 0 || index + 1 == plot.units.len() {
+        return Vec::new();
+    }
+    let pair = &plot.units[index - 1..=index];
+    let Some(&start) = pair[0].from.first() else { return Vec::new() };
+    let footprints = [&pair[0], &pair[1]].map(|unit| Footprint::of(model, unit));
+    if footprints.iter().any(|footprint| footprint.moves || footprint.changes.len() != 1) {
+        return Vec::new();
+    }
+    // A value that the trace has no other use for disturbs it least.
+    let (used, mut pool, mut stems) = (arguments(model, &plot.units), IndexSet::new(), Vec::new());
+    model.stems(start, &mut stems);
+    for choices in stems.into_iter().flat_map(|stem| model.choices(start, stem).unwrap_or_default()) {
+        pool.extend(choices.listed(64).into_iter().flatten().find(|value| !used.contains(value)));
+    }
+    pool.extend(arguments(model, pair));
+    let (variable, mut inputs) = (footprints[0].changes[0].variable, inputs_from(model, start, &pool));
+    inputs.retain(|input| {
+        changes(model.variables(start), model.variables(input.after))
+            .iter()
+            .filter(|cell| cell.variable == variable)
+            .count()
+            > 1
+    });
+    inputs.iter().take(FEW).map(|input| plot.spliced(index - 1..index + 1, &[Unit::of(input.input)])).collect()
+}

@@ -1,0 +1,273 @@
+//! The best trace so far, and the running of candidates against it: in batches, each once, and in time.
+
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+    time::Duration,
+};
+
+use joust_core::ModelError;
+use rustc_hash::FxHashMap;
+use tokio::time::Instant;
+
+use super::{
+    crew::Crew,
+    manner,
+    mend::mend,
+    trial::{Start, Trial},
+};
+use crate::{
+    record::{
+        failure::{Failure, FailureKind, Shrunk},
+        summary::Trouble,
+    },
+    session::Session,
+    strategy::scenario::{Plot, Scenario, Unit},
+};
+
+/// Runs of each candidate when the failure comes and goes.
+pub(super) const RETRIES: u32 = 4;
+/// Runs of the final trace, to say how reliably it fails.
+pub(super) const CONFIRMATIONS: u32 = 3;
+
+/// Why the search ends before it is done.
+pub(super) enum Halt {
+    OutOfTime,
+    Trouble(Trouble),
+}
+
+impl From<Trouble> for Halt {
+    fn from(trouble: Trouble) -> Self {
+        Self::Trouble(trouble)
+    }
+}
+
+impl From<ModelError> for Halt {
+    fn from(error: ModelError) -> Self {
+        Self::Trouble(error.into())
+    }
+}
+
+/// What a candidate has to be, to become the best.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Gain {
+    Shorter,
+    /// Its values are, so it need only be no longer.
+    Simpler,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Outcome {
+    Passes,
+    Fails,
+    /// It fails, and is the best so far.
+    Adopted,
+}
+
+/// In the order of what counts most.
+#[derive(PartialEq, PartialOrd)]
+struct Weight {
+    inputs: usize,
+    stress: usize,
+    waits: usize,
+    replies: usize,
+}
+
+fn weight(plot: &Plot) -> Weight {
+    Weight {
+        inputs: plot.shots().count(),
+        stress: manner::stress(plot),
+        waits: plot.units.iter().filter(|unit| unit.shots().is_empty()).count(),
+        replies: plot.units.iter().map(|unit| unit.replies.len()).sum(),
+    }
+}
+
+fn fingerprint(plot: &Plot) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    plot.units.iter().for_each(|unit| unit.cue.hash(&mut hasher));
+    plot.ends_in_wait.hash(&mut hasher);
+    hasher.finish()
+}
+
+pub(super) struct Lab<'a, 's> {
+    pub session: &'a mut Session<'s>,
+    crew: &'a Crew,
+    /// What the run reports if it ends now.
+    pub reported: &'a mut Failure,
+    pub best: Arc<Failure>,
+    pub scenario: Scenario,
+    /// How many candidates have become the best.
+    pub adopted: u32,
+    /// The failure has come and gone, though the specification shows no race.
+    pub is_flaky: bool,
+    /// Whether each plot that was run has failed.
+    tried: FxHashMap<u64, bool>,
+    deadline: Instant,
+    /// How long the latest run took.
+    pace: Duration,
+}
+
+impl<'a, 's> Lab<'a, 's> {
+    pub(super) fn new(
+        session: &'a mut Session<'s>,
+        crew: &'a Crew,
+        failure: &'a mut Failure,
+        scenario: Scenario,
+    ) -> Self {
+        let had_stress = manner::stress(&scenario.plot) > 0;
+        failure.shrunk = Some(Shrunk { from_steps: failure.trace.len(), had_stress, ..Shrunk::default() });
+        Self {
+            deadline: Instant::now() + session.shared.settings.limits.shrink,
+            session,
+            crew,
+            best: Arc::new(failure.clone()),
+            reported: failure,
+            tried: FxHashMap::from_iter([(fingerprint(&scenario.plot), true)]),
+            scenario,
+            adopted: 0,
+            is_flaky: false,
+            pace: Duration::ZERO,
+        }
+    }
+
+    pub(super) fn counts(&mut self) -> &mut Shrunk {
+        self.reported.shrunk.get_or_insert_default()
+    }
+
+    pub(super) fn report(&mut self, failure: Failure) {
+        *self.reported = Failure { shrunk: self.reported.shrunk, ..failure };
+    }
+
+    /// From now on each candidate gets several runs, also those that have passed one.
+    pub(super) fn distrust_passes(&mut self) {
+        self.is_flaky = true;
+        self.tried.retain(|_, has_failed| *has_failed);
+    }
+
+    /// Whether a plot is known to fail or to pass.
+    pub(super) fn verdict_on(&mut self, plot: &Plot) -> Option<bool> {
+        self.tried.get(&fingerprint(&mend(&mut self.session.model, plot)?)).copied()
+    }
+
+    /// How many candidates can run at once.
+    pub(super) fn width(&self) -> usize {
+        1 + self.crew.idle()
+    }
+
+    pub(super) fn trial(&self, plot: Plot) -> Trial {
+        let timeouts = &self.session.shared.settings.timeouts;
+        // Waiting out the whole response timeout for every candidate would use up the time at once.
+        let mut response = (timeouts.quiescence * 2).max(Duration::from_micros(self.session.tally.latency.max_us) * 10);
+        if self.best.kind != FailureKind::Silence {
+            response = response.max(Duration::from_secs(1));
+        }
+        // Without its overlaps, a plot has no race that they made.
+        let has_lost_race =
+            self.scenario.plot.units.iter().any(Unit::overlaps) && !plot.units.iter().any(Unit::overlaps);
+        let runs = if self.is_flaky || (self.scenario.is_chancy && !has_lost_race) { RETRIES } else { 1 };
+        Trial { plot, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
+    }
+
+    /// Leaves time to confirm the result, but takes at least a third for the search.
+    fn check_time(&self) -> Result<(), Halt> {
+        let settings = &self.session.shared.settings;
+        let mut reserve = self.pace * (CONFIRMATIONS + 1);
+        if self.best.kind == FailureKind::Silence {
+            reserve += settings.timeouts.response;
+        }
+        let reserve = reserve.max(settings.limits.shrink / 10).min(settings.limits.shrink * 2 / 3);
+        if Instant::now() + reserve < self.deadline { Ok(()) } else { Err(Halt::OutOfTime) }
+    }
+
+    /// Runs candidates until one becomes the best, and tells whether one did.
+    pub(super) async fn improve(&mut self, candidates: Vec<Plot>, gain: Gain) -> Result<bool, Halt> {
+        let mut candidates = candidates.into_iter();
+        loop {
+            let mut batch = Vec::new();
+            while batch.len() < self.width()
+                && let Some(candidate) = candidates.next()
+            {
+                self.check_time()?;
+                batch.extend(
+                    mend(&mut self.session.model, &candidate)
+                        .filter(|plot| !self.tried.contains_key(&fingerprint(plot))),
+                );
+            }
+            if batch.is_empty() {
+                return Ok(false);
+            }
+            if self.run(batch.into_iter().map(Some).collect(), gain).await?.contains(&Outcome::Adopted) {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// What becomes of each of these candidates.
+    pub(super) async fn test(&mut self, candidates: Vec<Plot>) -> Result<Vec<Outcome>, Halt> {
+        self.check_time()?;
+        let batch = candidates.iter().map(|candidate| mend(&mut self.session.model, candidate)).collect();
+        self.run(batch, Gain::Shorter).await
+    }
+
+    /// `None` stands for a candidate that could not be mended.
+    async fn run(&mut self, batch: Vec<Option<Plot>>, gain: Gain) -> Result<Vec<Outcome>, Halt> {
+        let keys: Vec<_> = batch.iter().map(|plot| plot.as_ref().map(fingerprint)).collect();
+        let mut trials = Vec::new();
+        for (index, plot) in batch.into_iter().enumerate() {
+            if let Some((plot, key)) = plot.zip(keys[index])
+                && !self.tried.contains_key(&key)
+                && !keys[..index].contains(&Some(key))
+            {
+                let trial = self.trial(plot);
+                let answer = if trials.is_empty() { None } else { self.crew.delegate(&mut self.session.model, &trial) };
+                trials.push((key, trial, answer));
+            }
+        }
+        let mut adopted = None;
+        for (key, trial, answer) in trials {
+            self.counts().candidates += 1;
+            let delegated = if let Some(answer) = answer { answer.await.ok() } else { None };
+            let found = match delegated.map(|found| found.map(|failure| self.read(failure))) {
+                Some(None) => None,
+                Some(Some(Some(readable))) => Some(readable),
+                // Another job's messages may differ from this one's.
+                _ => self.run_here(&trial).await?.and_then(|failure| self.read(failure)),
+            };
+            self.tried.insert(key, found.is_some());
+            let Some((failure, scenario)) = found else { continue };
+            let (new, old) = (weight(&scenario.plot), weight(&self.scenario.plot));
+            if new < old || (new == old && gain == Gain::Simpler && adopted.is_none()) {
+                self.adopt(failure, scenario);
+                adopted = Some(key);
+            }
+        }
+        let outcome = |key: &Option<u64>| match key.and_then(|key| self.tried.get(&key)) {
+            Some(true) if *key == adopted => Outcome::Adopted,
+            Some(true) => Outcome::Fails,
+            _ => Outcome::Passes,
+        };
+        Ok(keys.iter().map(outcome).collect())
+    }
+
+    async fn run_here(&mut self, trial: &Trial) -> Result<Option<Failure>, Trouble> {
+        let started = Instant::now();
+        let found = trial.run(self.session).await?;
+        self.pace = started.elapsed() / if found.is_some() { 1 } else { trial.runs };
+        Ok(found)
+    }
+
+    fn read(&mut self, failure: Failure) -> Option<(Failure, Scenario)> {
+        let scenario = Scenario::of(&mut self.session.model, &self.session.shared.settings, &failure).ok()?;
+        scenario.is_whole.then_some((failure, scenario))
+    }
+
+    fn adopt(&mut self, failure: Failure, scenario: Scenario) {
+        // Only a silence as long as the response timeout is a failure, and the search does not wait that long.
+        if failure.kind != FailureKind::Silence {
+            self.report(failure.clone());
+        }
+        self.tried.insert(fingerprint(&scenario.plot), true);
+        (self.best, self.scenario) = (Arc::new(failure), scenario);
+        self.adopted += 1;
+    }
+}

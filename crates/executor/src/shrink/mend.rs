@@ -1,0 +1,179 @@
+//! Makes an edited plot one that the specification has, before it costs a reset.
+
+use indexmap::IndexSet;
+use joust_core::{LabelId, Move, StateId, Suspension};
+
+use crate::{
+    record::event::Lead,
+    strategy::{
+        Shot,
+        foresight::is_specified_in_every_order,
+        renaming::Renaming,
+        scenario::{Cue, Plot, Unit},
+    },
+};
+
+/// The most states that the SUT is taken to be in, or to get to by itself.
+const MAX_STATES: usize = 64;
+/// The most replies to one input that are followed.
+const MAX_REPLIES: usize = 64;
+
+/// Drops what is no longer allowed, and brings ids, computed values and replies up to date.
+/// `None` if that loses the input whose reply was wrong.
+pub(super) fn mend(model: &mut Suspension, plot: &Plot) -> Option<Plot> {
+    let mut walk = Walk { states: Vec::new(), renaming: Renaming::default(), model };
+    walk.go_to(vec![walk.model.initial()]);
+    let (mut units, mut is_last_kept) = (Vec::<Unit>::new(), true);
+    for unit in &plot.units {
+        let mended = walk.unit(unit);
+        is_last_kept = mended.is_some() || unit.shots().is_empty();
+        match (units.last_mut().map(|last| &mut last.cue), mended) {
+            (Some(Cue::Wait(first)), Some(Unit { cue: Cue::Wait(second), .. })) => {
+                first.length = first.length.saturating_add(second.length);
+                first.outlasts.extend(second.outlasts);
+            }
+            (_, mended) => units.extend(mended),
+        }
+    }
+    (is_last_kept || plot.ends_in_wait).then(|| plot.with(units))
+}
+
+/// A volley without one of its shots. The next takes its place in the timing.
+pub(super) fn without_shot(shots: &[Shot], index: usize) -> Vec<Shot> {
+    let mut rest = shots.to_vec();
+    let gone = rest.remove(index);
+    if let Some(next) = rest.get_mut(index).filter(|next| index == 0 || next.lead == Some(Lead::Pipeline)) {
+        (next.lead, next.pause) = (gone.lead, gone.pause);
+        if next.cuts.is_empty() {
+            next.cuts = gone.cuts;
+        }
+    }
+    rest
+}
+
+/// Follows a plot on the model. It is hopeful: a cue stays if any state that the SUT may be in takes it.
+struct Walk<'m> {
+    model: &'m mut Suspension,
+    states: Vec<StateId>,
+    renaming: Renaming,
+}
+
+impl Walk<'_> {
+    fn unit(&mut self, unit: &Unit) -> Option<Unit> {
+        let (mut recorded, mut replies) = (unit.replies.clone(), Vec::new());
+        let cue = match &unit.cue {
+            Cue::Wait(_) => return Some(unit.clone()),
+            &Cue::Await(label) => {
+                let found = self.take(|walk, state| walk.output_like(state, label))?;
+                self.renaming.learn(self.model, label, found);
+                self.hear(&mut recorded, &mut replies);
+                Cue::Await(found)
+            }
+            Cue::Send(shots) => {
+                let (before, mut shots, mut index) = (self.states.clone(), shots.clone(), 0);
+                while let Some(recorded_input) = shots.get(index).map(|shot| shot.input) {
+                    match self.take(|walk, state| walk.renaming.adapt(walk.model, state, recorded_input)) {
+                        Some(input) => {
+                            shots[index].input = input;
+                            self.hear(&mut recorded, &mut replies);
+                            index += 1;
+                        }
+                        None => shots = without_shot(&shots, index),
+                    }
+                }
+                let inputs: Vec<_> = shots.iter().map(|shot| shot.input).collect();
+                let is_safe = |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs);
+                if shots.is_empty() || (shots.len() > 1 && !before.iter().any(is_safe)) {
+                    self.states = before;
+                    return None;
+                }
+                Cue::Send(shots)
+            }
+        };
+        Some(Unit { replies, ..Unit::new(cue) })
+    }
+
+    fn go_to(&mut self, mut states: Vec<StateId>) {
+        states.sort_unstable();
+        states.dedup();
+        // An expression that fails leaves no state, so nothing further is allowed.
+        if self.model.settle(&mut states, &mut Vec::new()).is_err() {
+            states.clear();
+        }
+        states.truncate(MAX_STATES);
+        self.states = states;
+    }
+
+    fn reactions(&mut self, state: StateId) -> Vec<Move> {
+        let mut moves = Vec::new();
+        self.model.reactions(state, &mut moves).map_or(Vec::new(), |()| moves)
+    }
+
+    fn targets(&mut self, states: &[StateId], label: LabelId) -> Vec<StateId> {
+        let mut moves = Vec::new();
+        states.iter().for_each(|&state| _ = self.model.after(state, label, &mut moves));
+        moves.iter().map(|step| step.to).collect()
+    }
+
+    /// The output itself, or else one that differs only in its values.
+    fn output_like(&mut self, state: StateId, label: LabelId) -> Option<LabelId> {
+        if !self.targets(&[state], label).is_empty() {
+            return Some(label);
+        }
+        let (moves, alphabet) = (self.reactions(state), self.model.alphabet());
+        moves.iter().map(|step| step.label).find(|&other| alphabet.bare(other) == alphabet.bare(label))
+    }
+
+    /// Takes the label that `pick` finds here, or where the SUT gets by its outputs and its timers.
+    fn take(&mut self, mut pick: impl FnMut(&mut Self, StateId) -> Option<LabelId>) -> Option<LabelId> {
+        let mut reached: IndexSet<_> = self.states.iter().copied().collect();
+        for next in 0..MAX_STATES {
+            let state = *reached.get_index(next)?;
+            if let Some(label) = pick(self, state) {
+                let targets = self.targets(&Vec::from_iter(reached), label);
+                self.go_to(targets);
+                return Some(label);
+            }
+            let mut moves = self.reactions(state);
+            self.model.timers(state).iter().for_each(|timer| _ = self.model.expire(state, timer, &mut moves));
+            reached.extend(moves.iter().map(|step| step.to));
+        }
+        None
+    }
+
+    /// Goes on while the tester has no say, by the recorded replies where they still fit.
+    fn hear(&mut self, recorded: &mut Vec<LabelId>, replies: &mut Vec<LabelId>) {
+        let variables = |walk: &Self| walk.states.first().map(|&state| walk.model.variables(state).to_vec());
+        let (before, mut changed) = (variables(self), Vec::new());
+        for _ in 0..MAX_REPLIES {
+            let (deaf, mut next): (Vec<_>, Vec<_>) = self.states.iter().partition(|&&state| {
+                self.model.info(state).is_ok_and(|info| info.busy || (info.owes && !info.listens && !info.hidden))
+            });
+            if deaf.is_empty() {
+                break;
+            }
+            if let Some(index) = recorded.iter().position(|&reply| !self.targets(&deaf, reply).is_empty()) {
+                next.extend(self.targets(&deaf, recorded[index]));
+                replies.push(recorded.remove(index));
+            } else {
+                let moves: Vec<_> = deaf.iter().flat_map(|&state| self.reactions(state)).collect();
+                let alphabet = self.model.alphabet();
+                let alike = recorded.iter().enumerate().find_map(|(index, &reply)| {
+                    Some((index, moves.iter().find(|step| alphabet.bare(step.label) == alphabet.bare(reply))?))
+                });
+                if let Some((index, step)) = alike {
+                    changed.push((recorded.remove(index), step.label));
+                    replies.push(step.label);
+                    next.push(step.to);
+                } else {
+                    next.extend(moves.iter().map(|step| step.to));
+                }
+            }
+            self.go_to(next);
+        }
+        // A reply that is stored nowhere is no id, though it may be the same number as one.
+        if !changed.is_empty() && variables(self) != before {
+            changed.into_iter().for_each(|(old, new)| self.renaming.learn(self.model, old, new));
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! Running one candidate on the SUT.
+
+use std::{sync::Arc, time::Duration};
+
+use joust_core::Suspension;
+
+use crate::{
+    record::{
+        failure::Failure,
+        summary::{Cause, Trouble},
+    },
+    session::{End, Session},
+    strategy::{
+        scenario::Plot,
+        script::{Fidelity, Script},
+    },
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Start {
+    /// By the usual reset.
+    Reset,
+    /// As a replay would find the SUT.
+    Fresh,
+}
+
+#[derive(Clone)]
+pub(super) struct Trial {
+    pub plot: Plot,
+    /// The failure that is to come back.
+    pub wanted: Arc<Failure>,
+    pub start: Start,
+    /// How often it is played before it is taken to pass.
+    pub runs: u32,
+    /// A shorter wait for an owed output than the configured one.
+    pub response: Option<Duration>,
+}
+
+impl Trial {
+    pub(super) async fn run(&self, session: &mut Session<'_>) -> Result<Option<Failure>, Trouble> {
+        session.provokes_death = self.wanted.on_disconnect;
+        session.short_response = self.response;
+        for _ in 0..self.runs {
+            match self.start {
+                Start::Reset => session.reset().await?,
+                Start::Fresh => session.restart_afresh().await?,
+            }
+            match session.play(&mut Script::new(&self.plot, Fidelity::Loose)).await {
+                Ok(End::Failed(found)) if self.is_wanted(&found, &mut session.model) => return Ok(Some(*found)),
+                Ok(_) => {}
+                Err(trouble) if matches!(trouble.cause, Cause::Timing | Cause::Specification | Cause::Limit) => {
+                    session.abandon_episode()
+                }
+                Err(trouble) => return Err(trouble),
+            }
+        }
+        Ok(None)
+    }
+
+    /// With data, a shorter trace changes what a read gives, and a race what either side is told.
+    fn is_wanted(&self, found: &Failure, model: &mut Suspension) -> bool {
+        let wanted = &*self.wanted;
+        // A plot that ends in another input looks at the same wrong state in another way.
+        let last = self.plot.shots().next_back().map(|shot| model.alphabet().stem(shot.input));
+        let is_other_read = found.last_input() == last.as_deref() && found.is_named() && wanted.is_named();
+        found.kind == wanted.kind
+            && (found.is_like(wanted)
+                || (model.has_data() && (found.last_input() == wanted.last_input() || is_other_read))
+                || (found.race.is_some() && wanted.race.is_some())
+                || (self.plot.ends_in_wait && found.observed == wanted.observed))
+    }
+}

@@ -1,0 +1,181 @@
+//! Candidates that change the inputs themselves: one for several, and simpler arguments.
+
+use indexmap::IndexSet;
+use joust_core::{Choices, LabelId, StateId, Suspension, Value};
+
+use super::cuts::Footprint;
+use crate::strategy::{
+    foresight::{Foresight, changes, foresee},
+    renaming::{input_with, parameters},
+    scenario::{Cue, Plot, Unit},
+};
+
+/// The tuples of arguments that are tried for one input, in search of an effect.
+const MAX_TUPLES: usize = 64;
+/// How far ahead the next use of a cell is looked for.
+const HORIZON: usize = 32;
+
+/// One input in place of this one and of the next that touches what it changed, or of all that follow it.
+pub(super) fn merged(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+    let (unit, last) = (&plot.units[index], plot.units.len() - 1);
+    let (Some(&start), [_]) = (unit.from.first(), unit.shots()) else { return Vec::new() };
+    let mut candidates = Vec::new();
+    if let Some(&end) = plot.units[last].from.first().filter(|_| index == 0 && last > 2) {
+        let inputs = with_effect(model, start, end, &plot.units[..1]);
+        candidates.extend(inputs.into_iter().map(|input| plot.spliced(0..last, &[Unit::of(input)])));
+    }
+    let changed = Footprint::of(model, unit).changes;
+    let next = (index + 1..last).take(HORIZON).find(|&later| {
+        Footprint::of(model, &plot.units[later]).touches.iter().any(|cell| changed.iter().any(|own| own.overlaps(cell)))
+    });
+    let next = next.unwrap_or(index + 1);
+    if next >= last {
+        return candidates;
+    }
+    let pair = [unit.clone(), plot.units[next].clone()];
+    let after = |state, input| Some(foresee(model, state, input).ok()??.after);
+    let Some(end) = pair.iter().flat_map(Unit::shots).map(|shot| shot.input).try_fold(start, after) else {
+        return candidates;
+    };
+    for input in with_effect(model, start, end, &pair) {
+        let (one, between) = ([Unit::of(input)], &plot.units[index + 1..next]);
+        candidates.push(plot.spliced(index..next + 1, &[&one, between].concat()));
+        candidates.push(plot.spliced(index..next + 1, &[between, &one].concat()));
+    }
+    candidates
+}
+
+/// A few inputs that lead from one state to another, with values from the change or from these units.
+fn with_effect(model: &mut Suspension, start: StateId, end: StateId, units: &[Unit]) -> Vec<LabelId> {
+    const FEW: usize = 2;
+    let mut pool = Vec::new();
+    for cell in changes(model.variables(start), model.variables(end)) {
+        pool.extend(cell.key.clone());
+        if let Some(value) = cell.value(model.variables(end)) {
+            pool.push(value.clone());
+            // An input may add to what is there.
+            let before = cell.value(model.variables(start)).map_or(Some(0), Value::as_int);
+            pool.extend(value.as_int().zip(before).and_then(|(after, before)| Value::int(after - before)));
+        }
+    }
+    pool.extend(units.iter().flat_map(Unit::shots).flat_map(|shot| parameters(model, shot.input)));
+    let mut found = inputs_from(model, start, &IndexSet::from_iter(pool));
+    found.retain(|foresight| start != end && foresight.after == end);
+    found.dedup_by_key(|foresight| foresight.rule);
+    found.iter().take(FEW).map(|foresight| foresight.input).collect()
+}
+
+/// The inputs that a state takes whose arguments are from the pool, or else the simplest.
+pub(super) fn inputs_from(model: &mut Suspension, start: StateId, pool: &IndexSet<Value>) -> Vec<Foresight> {
+    let (mut stems, mut found) = (Vec::new(), Vec::new());
+    model.stems(start, &mut stems);
+    for stem in stems {
+        let mut tuples = vec![Vec::new()];
+        for choices in model.choices(start, stem).unwrap_or_default() {
+            let mut members: IndexSet<_> = pool.iter().filter_map(|value| choices.member(value)).collect();
+            if members.is_empty() {
+                members.extend(choices.simplest());
+            }
+            let longer = |tuple: &Vec<Value>| {
+                members.iter().map(|value| [tuple, std::slice::from_ref(value)].concat()).collect::<Vec<_>>()
+            };
+            tuples = tuples.iter().flat_map(longer).take(MAX_TUPLES).collect();
+        }
+        found.extend(tuples.iter().filter_map(|values| {
+            let input = input_with(model, start, stem, values)?;
+            foresee(model, start, input).ok()?
+        }));
+    }
+    found
+}
+
+/// The trace with the simplest number or string everywhere, in all of it and then in each half.
+pub(super) fn simplest(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
+    let mut units = Vec::new();
+    for unit in &plot.units {
+        let open: Vec<_> = simplifications(model, unit).into_iter().filter(|change| !change.is_listed).collect();
+        let first = |shot, parameter, _: &Value| {
+            open.iter()
+                .find(|change| change.shot == shot && change.parameter == parameter)
+                .map(|change| change.new.clone())
+        };
+        units.push(changed(model, unit, first));
+    }
+    let (half, all) = (units.len() / 2, units.len());
+    [0..all, half..all, 0..half].map(|range| plot.spliced(range.clone(), &units[range])).to_vec()
+}
+
+/// This unit with one argument made simpler in every input that has the same value.
+pub(super) fn simpler_together(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+    let mut candidates = Vec::new();
+    for Change { old, new, .. } in simplifications(model, &plot.units[index]) {
+        let replace = |_, _, value: &Value| (*value == old).then(|| new.clone());
+        candidates.push(plot.with(plot.units.iter().map(|unit| changed(model, unit, replace)).collect()));
+    }
+    candidates
+}
+
+/// This unit with one argument made simpler.
+pub(super) fn simpler_alone(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+    let (unit, mut candidates) = (&plot.units[index], Vec::new());
+    for change in simplifications(model, unit) {
+        let replace = |shot, parameter, _: &Value| {
+            (shot == change.shot && parameter == change.parameter).then(|| change.new.clone())
+        };
+        candidates.push(plot.spliced(index..index + 1, &[changed(model, unit, replace)]));
+    }
+    candidates
+}
+
+struct Change {
+    shot: usize,
+    parameter: usize,
+    old: Value,
+    new: Value,
+    /// The parameter's values are listed, as those of keys mostly are.
+    is_listed: bool,
+}
+
+fn simplifications(model: &mut Suspension, unit: &Unit) -> Vec<Change> {
+    let mut found = Vec::new();
+    let Some(&state) = unit.from.first() else { return found };
+    for (shot, input) in unit.shots().iter().map(|shot| shot.input).enumerate() {
+        let (stem, kind) = (model.alphabet().bare(input), model.alphabet().kind(input));
+        let all_choices = model.choices(state, stem).unwrap_or_default();
+        for (parameter, (old, choices)) in parameters(model, input).into_iter().zip(all_choices).enumerate() {
+            // Of two ids, neither is the simpler.
+            if !model.survey().kinds[kind].parameters[parameter].is_offered {
+                let is_listed = matches!(choices, Choices::List(_));
+                found.extend(choices.simpler(&old).into_iter().map(|new| Change {
+                    is_listed,
+                    shot,
+                    parameter,
+                    old: old.clone(),
+                    new,
+                }));
+            }
+        }
+    }
+    found
+}
+
+/// The unit with the arguments that `replace` gives for a shot, a parameter and its value, where their domains have them.
+fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &Value) -> Option<Value>) -> Unit {
+    let mut unit = unit.clone();
+    let (Cue::Send(shots), Some(&state)) = (&mut unit.cue, unit.from.first()) else { return unit };
+    for (index, shot) in shots.iter_mut().enumerate() {
+        let (stem, mut values) = (model.alphabet().bare(shot.input), parameters(model, shot.input));
+        let mut is_changed = false;
+        for (parameter, (value, choices)) in
+            values.iter_mut().zip(model.choices(state, stem).unwrap_or_default()).enumerate()
+        {
+            if let Some(new) = replace(index, parameter, value).and_then(|new| choices.member(&new)) {
+                (*value, is_changed) = (new, true);
+            }
+        }
+        if is_changed && let Ok(Some(input)) = model.input(state, stem, &values) {
+            shot.input = input;
+        }
+    }
+    unit
+}

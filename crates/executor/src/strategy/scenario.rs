@@ -1,0 +1,213 @@
+//! A failure as something to do again.
+
+use std::time::Duration;
+
+use joust_core::{LabelId, ModelError, StateId, Suspension};
+use rustc_hash::FxHashMap;
+
+use super::Shot;
+use crate::{
+    record::{
+        event::{Lead, Step, StepKind},
+        failure::Failure,
+    },
+    referee::{Referee, Ruling, review::labels_of},
+    settings::Settings,
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Cue {
+    /// One input, or a volley.
+    Send(Vec<Shot>),
+    Wait(Wait),
+    /// An output or δ that the tester could have sent ahead of.
+    Await(LabelId),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Wait {
+    /// From the input or the wait before it.
+    pub length: Duration,
+    /// The timers whose deadlines passed in it. Those move from run to run, and the wait moves with them.
+    pub outlasts: Vec<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Unit {
+    pub cue: Cue,
+    /// What followed it while the tester had no say.
+    pub replies: Vec<LabelId>,
+    /// Where the specification was before it, if it was recorded.
+    pub from: Vec<StateId>,
+}
+
+impl Unit {
+    pub(crate) fn new(cue: Cue) -> Self {
+        Self { cue, replies: Vec::new(), from: Vec::new() }
+    }
+
+    /// Sends an input plainly, or awaits anything else.
+    pub(crate) fn of(label: LabelId) -> Self {
+        Self::new(if label.is_input() { Cue::Send(vec![Shot::plain(label)]) } else { Cue::Await(label) })
+    }
+
+    pub(crate) fn shots(&self) -> &[Shot] {
+        if let Cue::Send(shots) = &self.cue { shots } else { &[] }
+    }
+
+    pub(crate) fn overlaps(&self) -> bool {
+        self.shots().iter().any(|shot| matches!(shot.lead, Some(Lead::Overlap | Lead::Follow)))
+    }
+
+    pub(crate) fn labels_mut(&mut self) -> impl Iterator<Item = &mut LabelId> {
+        let own = match &mut self.cue {
+            Cue::Send(shots) => shots.iter_mut().map(|shot| &mut shot.input).collect(),
+            Cue::Await(label) => vec![label],
+            Cue::Wait(_) => Vec::new(),
+        };
+        own.into_iter().chain(&mut self.replies)
+    }
+}
+
+/// What to do from a reset on.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Plot {
+    pub units: Vec<Unit>,
+    /// The wrong step is not a reply, so it has to be waited for.
+    pub ends_in_wait: bool,
+}
+
+impl Plot {
+    pub(crate) fn with(&self, units: Vec<Unit>) -> Self {
+        Self { units, ends_in_wait: self.ends_in_wait }
+    }
+
+    /// With a stretch of its units replaced.
+    pub(crate) fn spliced(&self, range: std::ops::Range<usize>, units: &[Unit]) -> Self {
+        self.with([&self.units[..range.start], units, &self.units[range.end..]].concat())
+    }
+
+    pub(crate) fn shots(&self) -> impl DoubleEndedIterator<Item = &Shot> {
+        self.units.iter().flat_map(Unit::shots)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scenario {
+    pub plot: Plot,
+    /// Where the specification was when the SUT went wrong.
+    pub end: Vec<StateId>,
+    /// An input raced, or the SUT had a choice.
+    pub is_chancy: bool,
+    /// The specification has the whole trace up to the wrong step.
+    pub is_whole: bool,
+}
+
+/// The passing of time between the inputs of a recording.
+#[derive(Default)]
+struct Stopwatch {
+    last_input: Option<Duration>,
+    /// By timer, for those that have run since that input.
+    deadlines: FxHashMap<u64, Duration>,
+}
+
+impl Stopwatch {
+    /// The wait that ends at this step, if it is deliberate or has outlasted a timer.
+    fn wait_until(&self, step: &Step, is_deliberate: bool) -> Option<Wait> {
+        let now = Duration::from_micros(step.at_us);
+        let mut outlasts: Vec<_> =
+            self.deadlines.iter().filter(|timer| *timer.1 <= now).map(|timer| *timer.0).collect();
+        outlasts.sort_unstable();
+        let measured = self.last_input.map(|before| now.saturating_sub(before));
+        let length = step.manner.pause_us.map(Duration::from_micros).or(measured).unwrap_or_default();
+        (is_deliberate || !outlasts.is_empty()).then_some(Wait { length, outlasts })
+    }
+}
+
+impl Scenario {
+    pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
+        let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
+        let mut scenario = Self { is_whole: failure.omitted == 0, ..Self::default() };
+        let (mut watch, outline) = (Stopwatch::default(), model.outline().clone());
+        let has_no_say =
+            |referee: &Referee| referee.outlook().deaf || referee.awaits_reply() || referee.position().is_empty();
+        let is_open = |referee: &Referee| referee.outlook().speaks && !referee.outlook().deaf;
+        let (before, rest) = failure.steps.split_at(failure.culprit);
+        for step in before.iter().map(|step| step.revealed(&settings.secrets)) {
+            let (from, is_reply) = (referee.position().to_vec(), has_no_say(&referee));
+            // A running timer leaves the state open too, but a script keeps to the times.
+            scenario.is_chancy |=
+                is_open(&referee) || !referee.is_settled() || (from.len() != 1 && !outline.has_timers);
+            // An output that overtook an input is chance, and is not waited for.
+            let label = labels_of(model, &step).1.into_iter().find(|&label| {
+                label.is_input() || from.is_empty() || from.iter().any(|&state| model.allows(state, label) == Ok(true))
+            });
+            watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
+            if referee.review(model, &step)? != Some(Ruling::Conforms) {
+                scenario.is_whole = false;
+                return Ok(scenario);
+            }
+            let Some(label) = label else { continue };
+            if label.is_input() {
+                if step.manner.lead.is_none() {
+                    scenario.add_wait(
+                        watch.wait_until(&step, step.manner.pause_us.is_some()),
+                        &from,
+                        outline.has_deltas,
+                    );
+                }
+                scenario.add_input(label, &step, from);
+                watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
+            } else if let Some(unit) = scenario.plot.units.last_mut().filter(|_| is_reply) {
+                unit.replies.push(label);
+            } else {
+                scenario.plot.units.push(Unit { from, ..Unit::of(label) });
+            }
+        }
+        // What explains a reply wrongly may have been sent after that reply was read.
+        for step in rest.iter().filter(|step| step.kind == StepKind::Input && step.manner.lead.is_some()) {
+            if let Some(&input) = labels_of(model, step).1.first() {
+                scenario.add_input(input, step, Vec::new());
+            }
+        }
+        scenario.end = referee.position().to_vec();
+        scenario.is_chancy |= is_open(&referee) || scenario.plot.units.iter().any(Unit::overlaps);
+        let is_amid_volley =
+            scenario.plot.units.last().is_some_and(|unit| unit.shots().len() > 1) && has_no_say(&referee);
+        scenario.plot.ends_in_wait = !referee.outlook().deaf && !is_amid_volley;
+        watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
+        if let Some(culprit) = rest.first().filter(|_| scenario.plot.ends_in_wait) {
+            scenario.add_wait(watch.wait_until(culprit, outline.has_timers), referee.position(), outline.has_deltas);
+        }
+        Ok(scenario)
+    }
+
+    fn add_input(&mut self, input: LabelId, step: &Step, from: Vec<StateId>) {
+        let (units, manner) = (&mut self.plot.units, &step.manner);
+        let shot = Shot { cuts: manner.cuts.clone(), ..Shot::plain(input) };
+        let volley = units
+            .iter_mut()
+            .rev()
+            .find_map(|unit| if let Cue::Send(shots) = &mut unit.cue { Some(shots) } else { None });
+        match volley.filter(|shots| manner.lead.is_some() && shots.len() < LONGEST_VOLLEY) {
+            Some(shots) => shots.push(Shot {
+                lead: manner.lead,
+                pause: Duration::from_micros(manner.pause_us.unwrap_or(0)),
+                ..shot
+            }),
+            None => units.push(Unit { from, ..Unit::new(Cue::Send(vec![shot])) }),
+        }
+    }
+
+    fn add_wait(&mut self, wait: Option<Wait>, from: &[StateId], silence_matters: bool) {
+        let Some(wait) = wait else { return };
+        // The silences within a wait come with it.
+        while !silence_matters && self.plot.units.last().is_some_and(|unit| unit.cue == Cue::Await(LabelId::DELTA)) {
+            self.plot.units.pop();
+        }
+        self.plot.units.push(Unit { from: from.to_vec(), ..Unit::new(Cue::Wait(wait)) });
+    }
+}
+
+/// More than any strategy sends at once, and no more than can be checked in every order.
+const LONGEST_VOLLEY: usize = 31;
