@@ -49,3 +49,14 @@ fn logs() {
     sandbox.run("joust replay --spec echo.yaml fail.jsonl -- sed -u s/b/c/").exits(1);
     sandbox.run("joust replay --spec echo.yaml fail.jsonl -- cat").exits(0);
 }
+
+#[test]
+fn a_kept_failure() {
+    let sandbox = stored(1);
+    sandbox.copy("tests/formats/kept-1", "kept");
+    let run = |program: &str| {
+        sandbox.run(&format!("joust run --spec echo.yaml --failures kept --seed 1 --steps 20 -- {program}"))
+    };
+    run("sed -u s/b/c/").exits(1).says("is back");
+    run("cat").exits(0).says("1 kept failure from").never_says("cannot be replayed");
+}

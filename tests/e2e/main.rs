@@ -5,6 +5,7 @@ mod analysis;
 mod connections;
 mod devices;
 mod docs;
+mod failures;
 mod files;
 mod first_steps;
 mod formats;

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Plays a kept failure off the record, so that it takes nothing from the run's limits or its seed.
-/// One that fails is then put on the record.
+/// One that fails is then put on the record. After one that does not, the SUT is reset.
 pub(crate) async fn retry(
     session: &mut Session<'_>,
     kept: &Kept,
@@ -22,8 +22,8 @@ pub(crate) async fn retry(
     let mut replay = Replay::new(&mut session.board(), std::slice::from_ref(&kept.failure))?;
     let mark = session.leave_record();
     session.provokes_death = kept.failure.on_disconnect;
-    let end = session.play(&mut replay).await;
-    session.resume_record(mark);
+    let end = play_and_reset(session, &mut replay).await;
+    session.tally.time.resets_us += session.resume_record(mark);
     if let End::Failed(failure) = end? {
         session.record_steps(&failure.steps)?;
         findings.notes.push(format!("the kept failure {} is back", kept.name));
@@ -31,6 +31,15 @@ pub(crate) async fn retry(
     }
     findings.notes.extend(replay.obstacle(&format!("the kept failure {}", kept.name)).map(|trouble| trouble.reason));
     Ok(None)
+}
+
+async fn play_and_reset(session: &mut Session<'_>, replay: &mut Replay) -> Result<End, Trouble> {
+    let end = session.play(replay).await?;
+    if !matches!(end, End::Failed(_)) {
+        session.forget_proofs()?;
+        session.reset().await?;
+    }
+    Ok(end)
 }
 
 pub(crate) fn note(tried: usize) -> String {

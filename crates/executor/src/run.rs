@@ -104,7 +104,7 @@ impl Run {
         if outcome.is_ok() {
             let mark = session.leave_record();
             self.interrupt.run_until_cancelled(self.crew.serve(&mut session)).await;
-            session.resume_record(mark);
+            session.tally.time.shrinking_us += session.resume_record(mark);
         }
         strategy.report(&mut session.board(), findings);
         if session.link.has_lost_requests() {
@@ -158,13 +158,7 @@ impl Run {
             if self.shared.is_halted() {
                 break;
             }
-            let Some(failure) = kept::retry(session, kept, findings).await? else {
-                let mark = session.leave_record();
-                let outcome = session.reset().await;
-                session.resume_record(mark);
-                outcome?;
-                continue;
-            };
+            let Some(failure) = kept::retry(session, kept, findings).await? else { continue };
             if self.handle(session, failure, findings).await? == Next::Stop {
                 return Ok(Next::Stop);
             }
@@ -227,7 +221,7 @@ impl Run {
             if let Err(trouble) = shrink::shrink(session, &self.crew, &mut findings.failures[index]).await {
                 findings.notes.push(format!("shrinking stopped early: {}", trouble.reason));
             }
-            session.resume_record(mark);
+            session.tally.time.shrinking_us += session.resume_record(mark);
         }
         Ok(findings.failures.remove(index))
     }

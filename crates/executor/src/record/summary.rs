@@ -343,3 +343,17 @@ fn suggest_quiescence(header: &Header, tally: &Tally) -> Option<String> {
     let too_long = round <= header.quiescence_us / 4 && time.quiescence_us > (time.total_us() / 3).max(1_000_000);
     (too_short || too_long).then(|| human(Duration::from_micros(round)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_slow_reply_suggests_no_quiescence_but_many_do() {
+        let (header, mut tally) = (Header { quiescence_us: 100_000, ..Header::default() }, Tally::default());
+        [200; 30].into_iter().chain([3_000_000]).for_each(|micros| tally.latency.record(micros));
+        assert_eq!(suggest_quiescence(&header, &tally), None);
+        [80_000; 30].into_iter().for_each(|micros| tally.latency.record(micros));
+        assert_eq!(suggest_quiescence(&header, &tally).as_deref(), Some("500ms"));
+    }
+}

@@ -90,6 +90,7 @@ pub(crate) struct Session<'a> {
     random: Random,
     episode: Episode,
     episode_start: Duration,
+    off_record: Duration,
     condition: Condition,
     last: Last,
     /// The labels of the latest step.
@@ -137,6 +138,7 @@ impl<'a> Session<'a> {
             random,
             episode: Episode::default(),
             episode_start: Duration::ZERO,
+            off_record: Duration::ZERO,
             condition: Condition::Quiet,
             last: Last::Reset,
             labels: Vec::new(),
@@ -244,11 +246,20 @@ impl<'a> Session<'a> {
         Bookmark { tally: self.tally.clone(), at: Instant::now(), provokes_death: self.provokes_death }
     }
 
-    pub(crate) fn resume_record(&mut self, mark: Bookmark) {
+    /// Gives the microseconds that have passed off the record.
+    pub(crate) fn resume_record(&mut self, mark: Bookmark) -> u64 {
         (self.is_recorded, self.short_response) = (true, None);
         (self.tally, self.provokes_death) = (mark.tally, mark.provokes_death);
-        self.tally.time.shrinking_us += micros(mark.at.elapsed());
-        self.shared.extend_time(Duration::from_micros(self.tally.time.shrinking_us));
+        let passed = mark.at.elapsed();
+        self.off_record += passed;
+        self.shared.extend_time(self.off_record);
+        micros(passed)
+    }
+
+    /// Drops the coverage that was proved off the record. A reset has to follow.
+    pub(crate) fn forget_proofs(&mut self) -> Result<(), ModelError> {
+        self.referee = Referee::new(&mut self.model, self.shared.settings.policy, self.shared.settings.timeouts)?;
+        Ok(())
     }
 
     /// Puts an episode on the record that was played off it.

@@ -132,12 +132,14 @@ impl Scenario {
         let has_no_say =
             |referee: &Referee| referee.outlook().deaf || referee.awaits_reply() || referee.position().is_empty();
         let is_open = |referee: &Referee| referee.outlook().speaks && !referee.outlook().deaf;
+        let mut has_just_crashed = false;
         let (before, rest) = failure.steps.split_at(failure.culprit);
         for step in before.iter().map(|step| step.revealed(&settings.secrets)) {
             let (from, is_reply) = (referee.position().to_vec(), has_no_say(&referee));
+            // An input that is still on its way can be overtaken only on another connection, and a crash cannot be.
+            let may_be_overtaken = !referee.is_settled() && outline.connections.len() > 1 && !has_just_crashed;
             // A running timer leaves the state open too, but a script keeps to the times.
-            scenario.is_chancy |=
-                is_open(&referee) || !referee.is_settled() || (from.len() != 1 && !outline.has_timers);
+            scenario.is_chancy |= is_open(&referee) || may_be_overtaken || (from.len() != 1 && !outline.has_timers);
             // An output that overtook an input is chance, and is not waited for.
             let label = labels_of(model, &step).1.into_iter().find(|&label| {
                 label.is_input() || from.is_empty() || from.iter().any(|&state| model.allows(state, label) == Ok(true))
@@ -157,6 +159,7 @@ impl Scenario {
                     );
                 }
                 scenario.add_input(label, &step, from);
+                has_just_crashed = outline.has_crashes && model.alphabet().encode(label)?.crash.is_some();
                 watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
             } else if let Some(unit) = scenario.plot.units.last_mut().filter(|_| is_reply) {
                 unit.replies.push(label);

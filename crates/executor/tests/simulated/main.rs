@@ -5,6 +5,7 @@ mod interleavings;
 mod layers;
 mod no_false_alarm;
 mod scripted;
+mod shrinking;
 mod strategies;
 mod timing;
 
