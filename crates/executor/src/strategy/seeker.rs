@@ -299,7 +299,8 @@ impl Strategy for Seeker {
                 (self.plan, self.probes) = (None, 0);
                 self.chances = if is_proven { 0 } else { self.chances };
             }
-        } else if !edge.label.is_input() && advice.needs_luck {
+        } else if !edge.label.is_input() && (advice.needs_luck || (advice.is_last && has_moved)) {
+            // A target needs no luck where each other output leads on to one too. It still counts as missed, or the plan would come back to it for ever.
             self.miss(edge.kind, if has_moved || board.last == Last::Silence { PATIENCE } else { 1 });
         } else if edge.label.is_input() && has_moved {
             self.miss(edge.kind, PATIENCE);
