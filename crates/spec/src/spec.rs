@@ -24,7 +24,7 @@ impl Spec {
 
     /// Reads YAML text.
     pub fn from_yaml(text: &str) -> Result<Self, Diagnostic> {
-        compile::yaml(Source::new("specification", text)).map(Self)
+        compile::yaml(Source::new("specification", text), None).map(Self)
     }
 
     #[doc(hidden)]
@@ -34,9 +34,15 @@ impl Spec {
         match extension.as_deref() {
             Some("aut") => import::aut(source, settings),
             Some("dot" | "gv") => import::dot(source, settings),
-            _ => compile::yaml(source),
+            _ => compile::yaml(source, None),
         }
         .map(Self)
+    }
+
+    /// Reads YAML, with this many clients in place of its own number.
+    #[doc(hidden)]
+    pub fn for_clients(source: Source, clients: u64) -> Result<Self, Diagnostic> {
+        compile::yaml(source, Some(clients)).map(Self)
     }
 
     /// The `name` in the file, or else the name of the file.

@@ -183,7 +183,20 @@ impl Config {
             }
             (None, source) => {
                 let source = source.map_or_else(|| Source::read(&path), Ok)?;
-                let spec = Spec::from_source(source, &reader.import(&syntax.import, import)?)?;
+                let import = reader.import(&syntax.import, import)?;
+                let is_imported = path
+                    .extension()
+                    .is_some_and(|end| ["aut", "dot", "gv"].iter().any(|kind| end.eq_ignore_ascii_case(kind)));
+                let spec = match &syntax.clients {
+                    None => Spec::from_source(source, &import)?,
+                    Some(count) if is_imported => {
+                        return Err(self.source.error(&count.node, "`clients` goes with a specification in YAML"));
+                    }
+                    Some(count) if !(1..=64).contains(&count.value) => {
+                        return Err(self.source.error(&count.node, "there can be 1 to 64 clients"));
+                    }
+                    Some(count) => Spec::for_clients(source, count.value)?,
+                };
                 self.spec.get_or_init(|| spec).clone()
             }
         };

@@ -23,6 +23,8 @@ pub(crate) struct ConfigSyntax {
     pub timeouts: TimeoutsSyntax,
     /// What the tester goes for. Default: faults.
     pub objective: Option<At<ObjectiveSyntax>>,
+    /// How many clients play the specification at once, in place of its own number.
+    pub clients: Option<At<u64>>,
     /// What Joust does besides sending one whole input at a time. Default: overlap with `clients`.
     pub stress: Option<Many<crate::args::StressKind>>,
     #[serde(default)]

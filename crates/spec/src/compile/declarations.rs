@@ -141,6 +141,11 @@ impl Compiler<'_> {
         };
         add_all(self, &syntax.vars.0)?;
         self.builder.frame.declared = syntax.vars.0.len();
+        if syntax.clients.is_none() {
+            // The one client's own variables are plain ones.
+            add_all(self, &syntax.own.0)?;
+            self.builder.frame.declared += syntax.own.0.len();
+        }
         if uses_job(syntax) {
             self.builder.frame.job = Some(self.add_slot(JOB, &syntax.states, Value::Int(0))?);
         }
@@ -163,12 +168,7 @@ impl Compiler<'_> {
             }
         }
         let Some(clients) = &syntax.clients else {
-            return match syntax.own.0.first() {
-                Some((name, _)) => {
-                    Err(self.source.error(&name.node, "`own` goes with `clients`").help("for one client, use `vars`"))
-                }
-                None => Ok(()),
-            };
+            return Ok(());
         };
         let names: Vec<_> = self.builder.outline.connections.iter().map(|client| Value::text(&client.name)).collect();
         // A specification that was written for one client may have given these names a meaning of its own.

@@ -21,16 +21,24 @@ use crate::{
     diagnostic::near_miss,
     expr::Definitions,
     program::{Action, Compiled, Form, Input},
-    yaml::{Node, Span},
+    yaml::{Kind, Node, Span},
 };
 use builder::Builder;
 
 /// Shared transitions multiply: each is one rule or more in each of its states.
 const MAX_RULES: usize = 20_000_000;
 
-pub(crate) fn yaml(source: Source) -> Result<Compiled, Diagnostic> {
+/// `clients` is a number of clients in place of the file's own.
+pub(crate) fn yaml(source: Source, clients: Option<u64>) -> Result<Compiled, Diagnostic> {
     let builder = {
-        let syntax: SpecSyntax = Node::parse(&source)?.read(&source)?;
+        let mut syntax: SpecSyntax = Node::parse(&source)?.read(&source)?;
+        if let Some(count) = clients {
+            let named = syntax.clients.as_ref().filter(|clients| clients.text().is_none());
+            if let Some(names) = named.or(syntax.connections.as_ref().map(|connections| &connections.node)) {
+                return Err(source.error(names, "these have names, so a configuration cannot set `clients`"));
+            }
+            syntax.clients = Some(Node { kind: Kind::Plain(count.to_string().into()), ..syntax.initial.node.clone() });
+        }
         let mut compiler = Compiler {
             source: &source,
             builder: Builder::default(),

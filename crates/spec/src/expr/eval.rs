@@ -92,6 +92,9 @@ pub(super) fn calculate(arithmetic: Arithmetic, a: &Value, b: &Value) -> Outcome
         (Divide, Some((x, y)), ..) => Value::Float(x / y),
         (Remainder, Some((x, y)), ..) => Value::Float(x % y),
         (Add, _, Value::List(x), Value::List(y)) => Value::list(x.iter().chain(y.iter()).cloned()),
+        (Add, _, Value::Map(x), Value::Map(y)) => {
+            Value::map(x.iter().chain(y.iter()).map(|(key, value)| (key.clone(), value.clone())))
+        }
         (Add, ..) => {
             let joined = a
                 .as_bytes()

@@ -44,6 +44,7 @@ fn the_additions_to_cel() {
     let cases = "min(3, 1, 2) == 1; max([1, 2.5]) == 2.5; sum([1, 2, 3]) == 6; abs(-4) == 4; 1 + 0.5 == 1.5; byteSize('né') == 3
         base64('hi') == 'aGk='; fromBase64('aGk=') == 'hi'; hex('hi') == '6869'; fromHex('ff') == b'\\xff'; hex(255) == 'ff'
         {1: 2, 3: 4}.transformMap(k, v, k > 1, v + 1) == {3: 5}; {1: 2}.values() == [2]; {1: 2}.all(k, v, v > k)
+        {1: 2, 3: 4} + {3: 5, 6: 7} == {1: 2, 3: 5, 6: 7}
         18446744073709551614u + 1 == 18446744073709551615u; twelve == 12; [1, 2].map(x, above([1, 2, 3], x)) == [[2, 3], [3]]";
     for source in cases.split([';', '\n']).map(str::trim) {
         assert_eq!(bound(source, &[]).holds(&[]), Ok(true), "{source}");
