@@ -1,25 +1,31 @@
 # memcached's text protocol, after doc/protocol.txt in its source.
+# It holds for any number of clients, on a server with memory enough to evict nothing.
 name: memcached
 wire:
   newline: crlf
   # A reply is one line, except that a VALUE line is followed by its data.
-  framing: {regex: '\A(?<message>VALUE [^\r]*\r\n[^\r]*|[^V][^\r]*)\r\n'}
+  framing: {counted: '^VALUE \S+ \d+ (?<length>\d+)'}
 
 vars:
   items: {}
   tokens: {}           # the token that `gets` last gave for a key
   current: {}          # the keys that have not changed since then
+  # A departure from the document, which a server's configuration may switch on.
+  tokens_repeat: false # a key that was deleted may get an old token again
+
+own:
+  held: {}             # the token that this client got for a key
 
 params:
   key: [a, b]
   value: [x, "7", "99"]
-  known: {from: tokens}
+  known: {from: held}
   length: int
 
 inputs:
   set: {send: "set {{key}} 0 0 {{size(value)}}\r\n{{value}}"}
   add: {send: "add {{key}} 0 0 {{size(value)}}\r\n{{value}}"}
-  cas: {send: "cas {{known}} 0 0 {{size(value)}} {{tokens[known]}}\r\n{{value}}"}
+  cas: {send: "cas {{known}} 0 0 {{size(value)}} {{held[known]}}\r\n{{value}}"}
   get: {send: "get {{key}}"}
   gets: {send: "gets {{key}}"}
   delete: {send: "delete {{key}}"}
@@ -37,7 +43,7 @@ outputs:
   item_with_token: {text: "VALUE {{key}} 0 {{length}} {{token}}\r\n{{data}}", params: {token: int}}
   number: {text: "{{n}}", params: {n: int}}
   error: {text: ERROR}
-  client_error: {match: "^CLIENT_ERROR "}
+  refused: {match: "^(CLIENT|SERVER)_ERROR "}
 
 initial: ready
 states:
@@ -55,18 +61,20 @@ states:
     gets?:
       - if: key in current
         reply: ["item_with_token!(key, size(items[key]), tokens[key], items[key])", end!]
+        do: {"held[key]": token}
       - if: key in items && !(key in current)
         reply:
-          - item_with_token!(key, size(items[key]), _, items[key]): token != tokens[?key].orValue(-1)
+          - item_with_token!(key, size(items[key]), _, items[key]): tokens_repeat || token != tokens[?key].orValue(-1)
           - end!
-        do: {"tokens[key]": token, "current[key]": true}
+        do: {"held[key]": token, "tokens[key]": token, "current[key]": true}
       - {if: else, reply: end!}
     cas?:
-      - if: known in current
+      - if: known in current && held[known] == tokens[known]
         reply: stored!
-        do: {"items[known]": value, "current[known]": null}
-      - {if: known in items && !(known in current), reply: exists!}
-      - {if: else, reply: not_found!}
+        do: &swap {"items[known]": value, "current[known]": null}
+      - {if: "!(known in items)", reply: not_found!}
+      - {if: "known in items && !(known in current && held[known] == tokens[known])", reply: exists!}
+      - {if: tokens_repeat && known in items && !(known in current), reply: stored!, do: *swap}
     delete?:
       - if: key in items
         reply: deleted!
@@ -74,7 +82,8 @@ states:
       - {if: else, reply: not_found!}
     incr?:
       - {if: "!(key in items)", reply: not_found!}
-      - {if: "key in items && items[key] == 'x'", reply: client_error!}
+      # The document asks for an error, and does not say which.
+      - {if: "key in items && items[key] == 'x'", reply: [[refused!, error!]]}
       - if: else
         reply: number!(int(items[key]) + 1)
         do: {"items[key]": string(n), "current[key]": null}

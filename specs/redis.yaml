@@ -1,37 +1,51 @@
 # Redis strings, counters, lists and transactions, after its command reference and RESP2.
+# It holds for any number of clients: a configuration may say `clients: 4`.
 name: redis
 wire:
   newline: crlf
   # A reply is one line, except that a bulk string is its length and then its text.
-  framing: {regex: '\A(?<message>\$\d+\r\n[^\r]*|\$-1|[^$][^\r]*)\r\n'}
+  framing: {counted: '^\$(?<length>\d+)'}
 
 vars:
-  strings: {}
-  lists: {}
-  queue: []            # the commands since MULTI
+  data: {}             # a string or a list for each key
+  # Departures from the documents, which a server's configuration may switch on.
+  mixes_strings: false # simple and bulk strings may stand for each other
+
+own:
+  writes: {}           # what the commands since MULTI will set
+  queue: []            # the key that each of them reads, or what it answers regardless
+  results: []          # what is left of the answer to EXEC
+
+define:
+  is_list(k): k in data && type(data[k]) == list
+  is_string(k): k in data && type(data[k]) == string
+  items: data[?key].orValue([])
+  rest(all): all.slice(1, size(all))
 
 params:
   key: [a, b]
   value: [x, "7", "-1"]
 
+# Each command is an array of bulk strings.
 inputs:
-  set: {send: "SET {{key}} {{value}}"}
-  get: {send: "GET {{key}}"}
-  del: {send: "DEL {{key}}"}
-  incr: {send: "INCR {{key}}"}
-  rpush: {send: "RPUSH {{key}} {{value}}"}
-  lpop: {send: "LPOP {{key}}"}
-  llen: {send: "LLEN {{key}}"}
-  multi: {send: MULTI}
-  exec: {send: EXEC}
-  discard: {send: DISCARD}
-  nonsense: {send: NO-SUCH-COMMAND}
+  set: {send: "*3\r\n$3\r\nSET\r\n$1\r\n{{key}}\r\n${{size(value)}}\r\n{{value}}"}
+  get: {send: "*2\r\n$3\r\nGET\r\n$1\r\n{{key}}"}
+  del: {send: "*2\r\n$3\r\nDEL\r\n$1\r\n{{key}}"}
+  incr: {send: "*2\r\n$4\r\nINCR\r\n$1\r\n{{key}}"}
+  rpush: {send: "*3\r\n$5\r\nRPUSH\r\n$1\r\n{{key}}\r\n${{size(value)}}\r\n{{value}}"}
+  lpop: {send: "*2\r\n$4\r\nLPOP\r\n$1\r\n{{key}}"}
+  llen: {send: "*2\r\n$4\r\nLLEN\r\n$1\r\n{{key}}"}
+  multi: {send: "*1\r\n$5\r\nMULTI"}
+  exec: {send: "*1\r\n$4\r\nEXEC"}
+  discard: {send: "*1\r\n$7\r\nDISCARD"}
+  nonsense: {send: "*1\r\n$5\r\nXYZZY"}
 
 outputs:
   ok: {text: "+OK"}
   queued: {text: "+QUEUED"}
   nil: {text: "$-1"}
   bulk: {text: "${{length}}\r\n{{text}}", params: {length: int}}
+  simple: {match: '^\+(?<text>x|-?\d+)$'}
   number: {text: ":{{n}}", params: {n: int}}
   array: {text: "*{{n}}", params: {n: int}}
   error: {match: "^-ERR "}
@@ -41,74 +55,64 @@ outputs:
 initial: ready
 states:
   ready:
-    set?:
-      reply: ok!
-      do: {"strings[key]": value, "lists[key]": null}
+    set?: {reply: ok!, do: {"data[key]": value}}
     get?:
-      - if: key in strings
-        reply: bulk!(size(strings[key]), strings[key])
-      - {if: key in lists, reply: wrongtype!}
+      - if: is_string(key)
+        reply: [["bulk!(size(data[key]), data[key])", "simple!(data[key])": mixes_strings]]
+      - {if: is_list(key), reply: wrongtype!}
       - {if: else, reply: nil!}
-    del?:
-      - if: key in strings || key in lists
-        reply: number!(1)
-        do: {"strings[key]": null, "lists[key]": null}
-      - {if: else, reply: number!(0)}
+    del?: {reply: "number!(key in data ? 1 : 0)", do: {"data[key]": null}}
     incr?:
-      - {if: key in lists, reply: wrongtype!}
-      - {if: "key in strings && strings[key] == 'x'", reply: error!}
+      - {if: is_list(key), reply: wrongtype!}
+      - {if: "is_string(key) && data[key] == 'x'", reply: error!}
       - if: else
-        reply: number!(int(strings[?key].orValue('0')) + 1)
-        do: {"strings[key]": string(n)}
+        reply: number!(int(data[?key].orValue('0')) + 1)
+        do: {"data[key]": string(n)}
     rpush?:
-      - {if: key in strings, reply: wrongtype!}
-      - if: else
-        reply: number!(size(lists[?key].orValue([])) + 1)
-        do: {"lists[key]": "lists[?key].orValue([]) + [value]"}
+      - {if: is_string(key), reply: wrongtype!}
+      - {if: else, reply: number!(size(items) + 1), do: {"data[key]": "items + [value]"}}
     lpop?:
-      - {if: key in strings, reply: wrongtype!}
-      - if: key in lists
-        reply: bulk!(size(lists[key][0]), lists[key][0])
+      - {if: is_string(key), reply: wrongtype!}
+      - if: is_list(key)
+        reply: [["bulk!(size(items[0]), items[0])", "simple!(items[0])": mixes_strings]]
         # An empty list does not exist.
-        do: {"lists[key]": "size(lists[key]) > 1 ? lists[key].slice(1, size(lists[key])) : null"}
+        do: {"data[key]": "size(items) > 1 ? rest(items) : null"}
       - {if: else, reply: nil!}
     llen?:
-      - {if: key in strings, reply: wrongtype!}
-      - if: else
-        reply: number!(size(lists[?key].orValue([])))
+      - {if: is_string(key), reply: wrongtype!}
+      - {if: else, reply: number!(size(items))}
     multi?: {reply: ok!, to: queueing}
     exec?: {reply: error!}
     discard?: {reply: error!}
     nonsense?: {reply: error!}
 
   queueing:
-    set?: {reply: queued!, do: {queue: "queue + [['set', key, value]]"}}
-    llen?: {reply: queued!, do: {queue: "queue + [['llen', key]]"}}
-    exec?: {reply: array!(size(queue)), to: executing}
-    nonsense?: {reply: error!, do: {queue: []}, to: doomed}
+    set?: {reply: queued!, do: {"writes[key]": value, queue: "queue + ['OK']"}}
+    llen?: {reply: queued!, do: {queue: "queue + [key in writes ? 'WRONGTYPE' : key]"}}
+    # All of it happens at once, so no other client sees a part. An error does not stop the rest.
+    exec?:
+      reply: array!(size(queue))
+      do:
+        data: data + writes
+        results: "queue.map(q, q in ['OK', 'WRONGTYPE'] ? q : is_string(q) ? 'WRONGTYPE' : size(data[?q].orValue([])))"
+        writes: {}
+        queue: []
+      to: answering
+    nonsense?: {reply: error!, do: &forget {writes: {}, queue: []}, to: doomed}
 
   # A command could not be queued, so the transaction will not run.
   doomed:
     set?: {reply: queued!}
     exec?: {reply: aborted!, to: ready}
 
-  # One reply for each queued command. An error in one does not stop the others.
-  executing:
-    ok!:
-      if: queue != [] && queue[0][0] == 'set'
-      do:
-        strings[queue[0][1]]: queue[0][2]
-        lists[queue[0][1]]: null
-        queue: &rest queue.slice(1, size(queue))
-    number!(size(lists[?queue[0][1]].orValue([]))):
-      if: queue != [] && queue[0][0] == 'llen' && !(queue[0][1] in strings)
-      do: {queue: *rest}
-    wrongtype!:
-      if: queue != [] && queue[0][0] == 'llen' && queue[0][1] in strings
-      do: {queue: *rest}
-    tau: {if: "queue == []", to: ready}
+  answering:
+    ok!: {if: "results != [] && results[0] == 'OK'", do: &next {results: rest(results)}}
+    bulk!(2, 'OK'): {if: "results != [] && results[0] == 'OK' && mixes_strings", do: *next}
+    wrongtype!: {if: "results != [] && results[0] == 'WRONGTYPE'", do: *next}
+    number!(results[0]): {if: "results != [] && type(results[0]) == int", do: *next}
+    tau: {if: "results == []", to: ready}
 
 shared:
   queueing, doomed:
     multi?: {reply: error!}
-    discard?: {reply: ok!, do: {queue: []}, to: ready}
+    discard?: {reply: ok!, do: *forget, to: ready}

@@ -1,0 +1,9 @@
+# With APPENDONLY=no in the environment, Redis forgets, and the run fails.
+spec: ../specs/redis-durable.yaml
+sut:
+  tcp: "127.0.0.1:{{port}}"
+  start: [redis-server, --bind, 127.0.0.1, --port, "{{port}}", --save, "", --dir, "{{dir}}",
+          --appendonly, "${APPENDONLY:-yes}", --appendfsync, always]
+  ready: Ready to accept connections   # until then it answers -LOADING
+  reset: restart       # in an emptied directory
+limits: {steps: 300, time: 60s}
