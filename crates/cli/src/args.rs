@@ -35,11 +35,7 @@ pub(crate) enum Command {
     /// Show the verdict of a log, or merge several logs into one verdict
     Report(ReportArgs),
     /// Write a specification and a configuration to start from
-    Init {
-        /// Where to write them
-        #[arg(default_value = ".")]
-        directory: PathBuf,
-    },
+    Init(InitArgs),
     /// Test a built-in MP3 player
     Demo(DemoArgs),
     /// Look for mistakes in specifications and configurations
@@ -60,6 +56,19 @@ pub(crate) enum Command {
     Schema { of: FileKind },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub(crate) struct InitArgs {
+    /// Where to write them
+    #[arg(default_value = ".")]
+    pub directory: PathBuf,
+    /// Write an example of a REST service
+    #[arg(long)]
+    pub http: bool,
+    /// Write a shipped specification, with a configuration that starts its server
+    #[arg(long, value_name = "NAME", conflicts_with = "http", value_parser = crate::shipped::names())]
+    pub from: Option<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,13 +1,12 @@
 //! `joust init` and `joust schema`.
 
-use std::path::Path;
-
 use joust_core::printable;
 
 use crate::{
-    args::FileKind,
+    args::{FileKind, InitArgs},
     config::syntax::ConfigSyntax,
     output::{self, Exit, Stop, shell_words},
+    shipped::Shipped,
 };
 
 pub(super) fn schema(of: FileKind) -> String {
@@ -19,11 +18,21 @@ pub(super) fn schema(of: FileKind) -> String {
     format!("{:#}\n", schema.as_value())
 }
 
-pub(super) fn init(directory: &Path) -> Exit {
-    let directory = directory.strip_prefix(".").unwrap_or(directory);
+pub(super) fn init(args: &InitArgs) -> Exit {
+    let directory = args.directory.strip_prefix(".").unwrap_or(&args.directory);
+    let shipped = args.from.as_deref().and_then(Shipped::named);
+    let (config, spec) = match shipped {
+        Some(shipped) => (shipped.config("spec.yaml"), shipped.spec),
+        None if args.http => {
+            (include_str!("../templates/http-joust.yaml").to_owned(), include_str!("../templates/http-spec.yaml"))
+        }
+        None => (include_str!("../templates/joust.yaml").to_owned(), include_str!("../templates/spec.yaml")),
+    };
+    let with_schema =
+        |kind: &str, text: &str| format!("# yaml-language-server: $schema=.joust/{kind}.schema.json\n{text}");
     let files = [
-        ("joust.yaml", include_str!("../templates/joust.yaml").to_owned()),
-        ("spec.yaml", include_str!("../templates/spec.yaml").to_owned()),
+        ("joust.yaml", with_schema("config", &config)),
+        ("spec.yaml", with_schema("spec", spec)),
         (".joust/config.schema.json", schema(FileKind::Config)),
         (".joust/spec.schema.json", schema(FileKind::Spec)),
     ]
@@ -35,11 +44,25 @@ pub(super) fn init(directory: &Path) -> Exit {
     files.iter().try_for_each(|(path, text)| output::write(path, text))?;
     let [config, spec] = [0, 1].map(|index| printable(&files[index].0.display().to_string()));
     let run = shell_words(["joust", "run", &config]);
-    output::print(&format!(
-        "Wrote {spec}, which says what the system may do, and {config}, which says how to reach it.\n\n\
-         1. Run `{run}`. It passes: Joust itself plays the system.\n\
-         2. In {config}, set sut.command to your own program.\n\
+    let key = if args.http || shipped.is_some() { "sut.start" } else { "sut.command" };
+    let mut text =
+        format!("Wrote {spec}, which says what the system may do, and {config}, which says how to reach it.\n\n");
+    text += &match shipped {
+        Some(shipped) => format!(
+            "1. Run `{run}`. It starts a server of its own, and needs {}.\n\
+         2. In {config}, set {key} to your own server, and run again.\n",
+            shipped.needs
+        ),
+        None => format!(
+            "1. Run `{run}`. It passes: Joust itself plays the system.\n\
+         2. In {config}, set {key} to your own program.\n\
          3. In {spec}, describe that program, and run again.\n"
-    ))
-    .map(|()| 0)
+        ),
+    };
+    if let Some(erases) = shipped.and_then(|shipped| shipped.erases) {
+        text += &format!(
+            "\nA run erases {erases} on the server that it tests. Never point it at one whose data matters.\n"
+        );
+    }
+    output::print(&text).map(|()| 0)
 }

@@ -40,7 +40,7 @@ fn dispatch(command: Command) -> Exit {
         Command::Shrink(args) => shrink::shrink(&args),
         Command::Judge(args) => judge::judge(&args),
         Command::Report(args) => report::report(&args),
-        Command::Init { directory } => init::init(&directory),
+        Command::Init(args) => init::init(&args),
         Command::Demo(args) => demo::demo(args),
         Command::Check(args) => check::check(&args),
         Command::Simulate(args) => simulate::simulate(&args),

@@ -1,4 +1,3 @@
-# yaml-language-server: $schema=.joust/config.schema.json
 # How to reach the system under test (the SUT). Paths are relative to this file.
 spec: spec.yaml
 

@@ -1,4 +1,3 @@
-# yaml-language-server: $schema=.joust/spec.schema.json
 # What the system may do. A label that ends in ? is an input, which Joust sends.
 # One that ends in ! is an output. On the wire, each is its own name on one line.
 name: turnstile
