@@ -36,6 +36,8 @@ pub struct InputKind {
     pub writes: Vec<Access>,
     /// It opens or closes a connection, or ends the SUT.
     pub is_disruptive: bool,
+    /// Some transition of it names a next state.
+    pub moves_on: bool,
 }
 
 /// A condition that is worth meeting: a guard, or one of its parts on either side of its boundary.

@@ -145,6 +145,7 @@ impl Surveyor<'_> {
 
     fn note_accesses(&self, rule: &Rule, kind: &mut InputKind) {
         let parameters = kind.parameters.len();
+        kind.moves_on |= self.spec.program.outline.transitions[rule.transition.index()].to.is_some();
         guards(rule).for_each(|guard| {
             self.accesses(
                 &guard.tree,

@@ -32,7 +32,7 @@ use crate::{
 };
 use compose::{Candidate, Composer};
 use novelty::{Novelty, Sketch};
-use phase::{Phase, spread_out};
+use phase::{Phase, Style, spread_out};
 use pursuit::Pursuit;
 use readback::Unread;
 use stress::Volley;
@@ -56,8 +56,8 @@ pub(super) struct Explorer {
     pursuit: Pursuit,
     unread: Unread,
     stress: Stress,
-    /// The kinds of input.
-    kinds: Vec<usize>,
+    /// For each variable, the most items that it has had.
+    largest: Vec<usize>,
     phase: Phase,
     /// The next is last.
     tasks: Vec<Task>,
@@ -71,21 +71,20 @@ pub(super) struct Explorer {
     /// Silence costs as much as thousands of steps, so it is listened for ever more rarely.
     next_silence: u64,
     has_listened: bool,
+    is_between_phases: bool,
 }
 
 impl Explorer {
     pub(super) fn new(board: &mut Board<'_>) -> Self {
         let composer = Composer::new(board.model.survey());
-        let mut kinds: Vec<_> = composer.survey.conditions.iter().filter_map(|condition| condition.kind).collect();
-        kinds.sort_unstable();
-        kinds.dedup();
+
         Self {
             pursuit: Pursuit::new(&composer, board.model.outline()),
             unread: Unread::new(&composer.survey, board.model.variables(board.model.initial()).len()),
             composer,
             novelty: Novelty::new(),
             stress: board.settings.stress_for(board.model.outline()),
-            kinds,
+            largest: vec![0; board.model.variables(board.model.initial()).len()],
             phase: Phase::default(),
             tasks: Vec::new(),
             probes: Vec::new(),
@@ -96,6 +95,7 @@ impl Explorer {
             heard_silent: FxHashSet::default(),
             next_silence: 200,
             has_listened: false,
+            is_between_phases: false,
         }
     }
 
@@ -140,13 +140,28 @@ impl Explorer {
         Ok(is_unheard || is_due || (is_news_likely && board.random.random()))
     }
 
-    /// The newest of a few inputs from the phase's mix.
+    /// Below a half, a step does nothing for the phase. From one on, a phase that is not after novelty asks no more.
+    fn worth_to_phase(&self, board: &mut Board<'_>, state: StateId, candidate: &Candidate) -> Result<f32, ModelError> {
+        let after = candidate.foresight.after;
+        let size = |state| self.phase.focus.and_then(|variable| board.model.variables(state)[variable].count());
+        Ok(match self.phase.style {
+            Style::Curious => self.score(board, state, candidate),
+            Style::Filling => f32::from(size(after) > size(state)),
+            // It stays in its written state, so that what it does piles up there.
+            Style::Wearing if board.model.places(after)? != board.model.places(state)? => 0.4,
+            Style::Wearing | Style::Blind => f32::from(after != state || board.model.variables(state).is_empty()),
+        })
+    }
+
+    /// The best of a few inputs from the phase's mix.
     fn pick(&mut self, board: &mut Board<'_>, state: StateId) -> Result<Option<Candidate>, ModelError> {
         const DRAWS: usize = 12;
         let mut stems = Vec::<LabelId>::new();
         board.model.stems(state, &mut stems);
-        let weighted: Vec<_> =
-            stems.iter().map(|&stem| (stem, self.phase.weights[board.model.alphabet().kind(stem)])).collect();
+        let weighted: Vec<_> = stems
+            .iter()
+            .map(|&stem| (stem, self.phase.weights.get(board.model.alphabet().kind(stem)).copied().unwrap_or(0.0)))
+            .collect();
         let (mut best, mut found) = (None::<(f32, Candidate)>, 0);
         for draw in 0..DRAWS + 3 * stems.len() {
             let of_phase = weighted
@@ -158,13 +173,20 @@ impl Explorer {
             let any = if draw < DRAWS { stems.choose(board.random) } else { stems.get(draw % stems.len().max(1)) };
             let Some(stem) = of_phase.or(any.copied()) else { break };
             if let Some(candidate) = self.composer.compose(board, state, stem, &[])? {
-                let score = self.score(board, state, &candidate);
+                let score = self.worth_to_phase(board, state, &candidate)?;
+                if self.phase.style != Style::Curious
+                    && self.phase.style != Style::Blind
+                    && score >= 1.0
+                    && board.allows(candidate.foresight.input)?
+                {
+                    return Ok(Some(candidate));
+                }
                 if best.as_ref().is_none_or(|best| score > best.0) && board.allows(candidate.foresight.input)? {
                     best = Some((score, candidate));
                 }
                 found += 1;
             }
-            if best.is_some() && (found >= self.phase.candidates || draw >= DRAWS) {
+            if best.is_some() && (found >= self.phase.candidates() || draw >= DRAWS) {
                 break;
             }
         }
@@ -219,7 +241,7 @@ impl Explorer {
     /// Takes note of an input that has gone out, and decides what follows from it.
     fn note(&mut self, board: &mut Board<'_>, chosen: &Chosen, sent: &Candidate) -> Result<(), ModelError> {
         let (state, survey) = (chosen.state, self.composer.survey.clone());
-        let score = self.score(board, state, sent);
+        let (score, worth) = (self.score(board, state, sent), self.worth_to_phase(board, state, sent)?);
         self.novelty.record(&Self::sketch(&self.composer, board, state, sent));
         self.pursuit.note(board, &self.composer, state, sent)?;
         self.composer.palette.note(&sent.intent.values);
@@ -229,9 +251,19 @@ impl Explorer {
 
         // What an input might have written is worth a look too: a refusal must change nothing.
         let mut touched = changes(board.model.variables(state), board.model.variables(sent.foresight.after));
-        let has_changed = !touched.is_empty();
+        for (variable, value) in board.model.variables(sent.foresight.after).iter().enumerate() {
+            // A map that is larger than ever may have lost what it held.
+            if let joust_core::Value::Map(entries) = value
+                && entries.len() > self.largest[variable]
+            {
+                self.largest[variable] = entries.len();
+                entries.keys().take(32).for_each(|key| self.unread.add(Cell { variable, key: Some(key.clone()) }));
+            }
+        }
         for cell in survey.kinds[sent.kind].writes.iter().map(|access| Cell::of(access, &sent.intent.values)) {
-            if !touched.iter().any(|known| known.overlaps(&cell)) {
+            if !touched.iter().any(|known| known.overlaps(&cell))
+                && (cell.key.is_some() || !survey.kinds[sent.kind].shows.is_empty() || sent.foresight.after == state)
+            {
                 touched.push(cell);
             }
         }
@@ -240,15 +272,13 @@ impl Explorer {
             return Ok(());
         }
         self.phase.steps_left = self.phase.steps_left.saturating_sub(1);
-        let is_idle = (sent.foresight.after == state || (!has_changed && survey.kinds[sent.kind].writes.is_empty()))
-            && score < NOVEL;
-        self.phase.idle = if is_idle { self.phase.idle + 1 } else { 0 };
+        self.phase.idle = if worth < 0.5 { self.phase.idle + 1 } else { 0 };
         if chosen.candidates.len() > 1 {
             touched.retain(|cell| {
                 !self.tasks.iter().any(|task| matches!(task, Task::Read { cell: known, .. } if known == cell))
             });
             self.tasks.extend(touched.into_iter().map(|cell| Task::Read { cell, may_change: false }));
-        } else if score >= NOVEL && (self.phase.reads_back || score >= 3.0) {
+        } else if self.phase.style == Style::Curious && score >= NOVEL {
             self.tasks.extend(touched.into_iter().take(4).map(|cell| Task::FollowUp { cell, left: 2 }));
         }
         Ok(())
@@ -275,11 +305,14 @@ impl Strategy for Explorer {
         if let Some(choice) = self.do_tasks(board, state)? {
             return Ok(choice);
         }
-        if self.phase.is_over() {
+        if self.phase.is_over() && !std::mem::replace(&mut self.is_between_phases, true) {
             self.between_phases(board);
             if let Some(choice) = self.do_tasks(board, state)? {
                 return Ok(choice);
             }
+        }
+        if self.phase.is_over() {
+            self.begin_phase(board, state);
         }
         let Some(candidate) = self.pick(board, state)? else { return Ok(self.stuck(board)) };
         let volley = self.stressed(board, state, candidate)?;
@@ -299,7 +332,7 @@ impl Strategy for Explorer {
         // Short episodes give short failures and a fresh state; only long ones wear things out. A dear reset makes both longer.
         let cost = f64::from(board.settings.cost_of_reset().unwrap_or(1.0));
         let length =
-            spread_out(25.0 * cost.sqrt(), (400.0 + self.inputs as f64).min(3000.0) * cost.sqrt(), board.random);
+            spread_out(40.0 * cost.sqrt(), (400.0 + self.inputs as f64).min(3000.0) * cost.sqrt(), board.random);
         self.episode = self.inputs..self.inputs + u64::from(length);
         self.phase = Phase::default();
         self.chosen = None;

@@ -88,10 +88,10 @@ impl Novelty {
         let (rule, values) = (step.rule, step.values);
         let equalities: SmallVec<[_; 4]> =
             values.iter().map(|value| values.iter().position(|other| other == value)).collect();
-        let mut facts = Facts::from_slice(&[fact(3.0, (0, rule, equalities)), fact(0.3, (1, rule, self.previous))]);
+        let mut facts = Facts::from_slice(&[fact(3.0, (0, rule, equalities)), fact(0.2, (1, rule, self.previous))]);
         for (index, value) in values.iter().enumerate() {
             facts.push(match value.as_int() {
-                Some(number) => fact(prominence(number).max(0.02), (2, rule, index, value)),
+                Some(number) => fact(1.5 * prominence(number).max(0.02), (2, rule, index, value)),
                 None => fact(0.1, (2, rule, index, value.as_bytes().map_or(0, |text| size_class(text.len())))),
             });
         }
@@ -100,13 +100,11 @@ impl Novelty {
             if let Some(history) = self.histories.get(&cell) {
                 let repeats =
                     history.repeats.iter().find(|known| known.0 == history.latest[0]).map_or(0, |known| known.1);
-                facts.push(fact(1.5, (3, touch, history.latest[0], history.via == step.via)));
-                facts.push(fact(0.5, (4, touch, history.latest)));
-                facts.push(fact(0.4, (5, touch, history.latest[0], size_class(repeats))));
+                facts.push(fact(0.8, (3, touch, history.latest[0], history.via == step.via)));
+                facts.push(fact(0.1, (4, touch, history.latest)));
+                facts.push(fact(0.1, (5, touch, history.latest[0], size_class(repeats))));
             }
-            if let Some(size) = step.variables[cell.variable].count().filter(|_| step.kind.writes.contains(access)) {
-                facts.push(fact(0.3, (6, rule, cell.variable, size)));
-            }
+
             let Some(held) = cell.value(step.variables) else { continue };
             if step.kind.shows.contains(access) || step.kind.uses.contains(access) {
                 // What computes from a value and keeps the result is likelier to mind it than what only hands it on.
@@ -118,7 +116,7 @@ impl Novelty {
                 .iter()
                 .map(|value| value.as_int().zip(held.as_int()).map(|(a, b)| (a - b).clamp(-2, 2)))
                 .collect();
-            facts.push(fact(0.7, (9, touch, relations, values.contains(held))));
+            facts.push(fact(0.3, (9, touch, relations, values.contains(held))));
         }
         facts
     }

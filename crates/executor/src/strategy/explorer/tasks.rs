@@ -10,13 +10,13 @@ use super::{
     Explorer, NOVEL,
     compose::{Candidate, Composer, Wish},
     deadlines,
-    phase::Phase,
+    phase::{Phase, Setting, Style},
     pursuit::Way,
     stress::Volley,
 };
 use crate::strategy::{
     Board, Choice,
-    foresight::{Cell, Intent},
+    foresight::{Cell, Intent, changes},
 };
 
 /// The most times that the way to one condition is searched again from where the run has got to.
@@ -33,6 +33,8 @@ pub(super) enum Task {
         legs: u32,
     },
     Listen,
+    /// Go on to another written state, so that phases are spread over all of them.
+    Move,
     /// Show the cell. Where only inputs that take from it do, it is drained if that is allowed.
     Read {
         cell: Cell,
@@ -51,9 +53,22 @@ pub(super) enum Task {
 }
 
 impl Explorer {
+    pub(super) fn begin_phase(&mut self, board: &mut Board<'_>, state: StateId) {
+        let mut stems = Vec::new();
+        board.model.stems(state, &mut stems);
+        let kinds: indexmap::IndexSet<_> = stems.into_iter().map(|stem| board.model.alphabet().kind(stem)).collect();
+        let setting = Setting {
+            survey: &self.composer.survey,
+            kinds: &Vec::from_iter(kinds),
+            variables: board.model.variables(state),
+            age: self.inputs,
+        };
+        self.phase = Phase::next(&setting, &mut self.novelty, board.random);
+        self.composer.palette.new_phase(self.phase.style, board.random);
+        self.is_between_phases = false;
+    }
+
     pub(super) fn between_phases(&mut self, board: &mut Board<'_>) {
-        self.phase = Phase::draw(&self.composer.survey, &self.kinds, board.random);
-        self.composer.palette.new_phase(board.random);
         if self.inputs >= self.episode.end && board.reset_cost.is_some() {
             return self.tasks.extend([Task::Reset, Task::Sweep { may_change: true }]);
         }
@@ -62,8 +77,12 @@ impl Explorer {
         if board.random.random_bool(if is_urgent { 0.7 } else { 0.3 }) {
             self.tasks.push(Task::Seek);
         }
+        let is_filled = self.phase.style == Style::Filling;
+        if is_filled || board.random.random_bool(0.8) {
+            self.tasks.push(Task::Sweep { may_change: board.random.random_bool(if is_filled { 0.6 } else { 0.3 }) });
+        }
         if board.random.random_bool(0.7) {
-            self.tasks.push(Task::Sweep { may_change: board.random.random_bool(0.4) });
+            self.tasks.push(Task::Move);
         }
     }
 
@@ -79,11 +98,12 @@ impl Explorer {
                 Task::FollowUp { cell, left } => {
                     let next = if *left > 0 { self.follow_up(board, state, cell)? } else { None };
                     if next.is_none() {
-                        self.tasks.push(Task::Read { cell: cell.clone(), may_change: false });
+                        self.tasks.extend((*left == 2).then(|| Task::Read { cell: cell.clone(), may_change: false }));
                         continue;
                     }
                     next
                 }
+                Task::Move => self.mover(board, state)?,
                 Task::Listen => return Ok(Some(Choice::Observe)),
                 Task::Reset if board.reset_cost.is_some() => return Ok(Some(Choice::Reset)),
                 _ => {
@@ -200,6 +220,26 @@ impl Explorer {
         Ok(best.map(|best| best.1))
     }
 
+    fn mover(&mut self, board: &mut Board<'_>, state: StateId) -> Result<Option<Candidate>, ModelError> {
+        const TRIED: usize = 8;
+        let (mut stems, places) = (Vec::new(), board.model.places(state)?);
+        board.model.stems(state, &mut stems);
+        stems.retain(|&stem| self.composer.survey.kinds[board.model.alphabet().kind(stem)].moves_on);
+        stems.shuffle(board.random);
+        let mut best = None::<(f32, Candidate)>;
+        for &stem in stems.iter().take(TRIED) {
+            let Some(candidate) = self.composer.compose(board, state, stem, &[])? else { continue };
+            if board.model.places(candidate.foresight.after)? != places {
+                // One that changes much on the way has much to get wrong.
+                let changed = changes(board.model.variables(state), board.model.variables(candidate.foresight.after));
+                let shown = changed.iter().filter(|cell| self.unread.is_readable(cell)).count().min(2);
+                let score = (1.0 + shown as f32) * board.random.random::<f32>();
+                best = best.filter(|best| best.0 >= score).or(Some((score, candidate)));
+            }
+        }
+        Ok(best.map(|best| best.1))
+    }
+
     /// The newest input that is about the cell, if it is new enough.
     fn follow_up(
         &mut self,
@@ -225,7 +265,7 @@ impl Explorer {
                 best = best.filter(|best| best.0 >= score).or(Some((score, candidate)));
             }
         }
-        Ok(best.filter(|best| best.0 >= NOVEL).map(|best| best.1))
+        Ok(best.filter(|best| best.0 >= 1.6 * NOVEL).map(|best| best.1))
     }
 
     /// Waits for the next probe of a timer, and then has all that the timer may bear on read.

@@ -1,8 +1,10 @@
 //! Arguments: from the whole domain, and often from where bugs live.
 
-use joust_core::{Choices, Random, Survey, Value};
+use joust_core::{Choices, InputKind, Random, Survey, Value};
 use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashMap;
+
+use super::phase::Style;
 
 /// A range up to this wide has no special members.
 const NARROW: i128 = 8;
@@ -14,10 +16,11 @@ pub(super) fn prominence(number: i128) -> f32 {
     let is_round = |number: i128| number >= 10 && 10i128.pow(number.ilog10()) == number;
     match number.abs() {
         0 | 1 => 1.0,
-        _ if is_width(number) || is_width(number + 1) => 0.8,
-        size if is_width(size) || is_width(size + 1) || is_width(size - 1) || size == 2 => 0.25,
-        size if is_round(size) || is_round(size + 1) => 0.2,
-        size if is_power(size) || is_power(size + 1) || is_power(size - 1) => 0.1,
+        _ if is_width(number + 1) || is_width(-number) => 0.9,
+        _ if is_width(number) || is_width(-number - 1) => 0.4,
+        size if is_width(size + 1) || is_width(size - 1) || size == 2 => 0.12,
+        size if is_round(size) || is_round(size + 1) => 0.1,
+        size if is_power(size) || is_power(size + 1) || is_power(size - 1) => 0.04,
         _ => 0.0,
     }
 }
@@ -46,6 +49,8 @@ struct Pool {
     members: Vec<Value>,
     /// `None` for no limit.
     size: Option<usize>,
+    /// Its values pick entries of maps, so keeping to few makes inputs meet.
+    is_of_keys: bool,
 }
 
 #[derive(Default)]
@@ -58,6 +63,7 @@ pub(super) struct Palette {
     pool_named: FxHashMap<String, usize>,
     /// The arguments of the latest inputs.
     recent: Vec<Value>,
+    style: Style,
 }
 
 /// What arguments may be drawn from.
@@ -67,8 +73,15 @@ pub(super) struct Sources<'a> {
     pub random: &'a mut Random,
 }
 
-fn pool_size(random: &mut Random) -> Option<usize> {
-    *[Some(1), Some(1), Some(2), Some(2), Some(3), None, None, None].choose(random).unwrap_or(&None)
+fn pool_size(style: Style, is_of_keys: bool, random: &mut Random) -> Option<usize> {
+    let sizes: &[usize] = match (style, is_of_keys) {
+        (Style::Filling, true) => &[0],
+        (Style::Curious, true) => &[1, 2, 2, 3, 0],
+        (Style::Wearing, true) => &[1, 1, 1, 2, 3, 0],
+        (Style::Curious, false) => &[0, 0, 0, 0, 2],
+        _ => &[1, 2, 0, 0, 0],
+    };
+    sizes.choose(random).copied().filter(|&size| size > 0)
 }
 
 /// Some scalar within a value, keys too.
@@ -85,9 +98,10 @@ fn held<'v>(value: &'v Value, random: &mut Random) -> Option<&'v Value> {
 
 impl Palette {
     /// A pool keeps its members now and then, so that one phase works on what the last has left.
-    pub(super) fn new_phase(&mut self, random: &mut Random) {
+    pub(super) fn new_phase(&mut self, style: Style, random: &mut Random) {
+        self.style = style;
         for pool in &mut self.pools {
-            pool.size = pool_size(random);
+            pool.size = pool_size(style, pool.is_of_keys, random);
             pool.members.truncate(if random.random() { pool.size.unwrap_or(0) } else { 0 });
         }
     }
@@ -121,7 +135,13 @@ impl Palette {
             let parameter = &sources.survey.kinds[kind].parameters[index];
             let name = if parameter.is_offered { parameter.name.to_string() } else { format!("{choices:?}") };
             *self.pool_named.entry(name).or_insert_with(|| {
-                self.pools.push(Pool { members: Vec::new(), size: pool_size(sources.random) });
+                let InputKind { writes, shows, tests, .. } = &sources.survey.kinds[kind];
+                let is_of_keys = writes.iter().chain(shows).chain(tests).any(|access| access.key == Some(index));
+                self.pools.push(Pool {
+                    members: Vec::new(),
+                    size: pool_size(self.style, is_of_keys, sources.random),
+                    is_of_keys,
+                });
                 self.pools.len() - 1
             })
         });
@@ -156,7 +176,7 @@ impl Palette {
             Choices::Record(_) => choices.record(|field| self.fresh(field, sources)),
             Choices::Range { low, high } if high - low > NARROW => {
                 Some(Value::Int(match random.random_range(0..100) {
-                    0..50 => {
+                    0..60 => {
                         let landmarks = self
                             .landmarks
                             .entry((low, high))
@@ -164,7 +184,7 @@ impl Palette {
                         landmarks.choose_weighted(random, |landmark| landmark.1).map_or(low, |landmark| landmark.0)
                     }
                     // As many with few digits as with many.
-                    50..70 => {
+                    60..75 => {
                         let most = 1 << random.random_range(2..=(high - low).ilog2());
                         let (origin, offset) = (0.clamp(low, high), random.random_range(-most..=most));
                         [origin + offset, origin - offset]

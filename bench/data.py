@@ -1,0 +1,139 @@
+#!/usr/bin/env python3
+"""Commands to a bug in services with data, and the cost of shrinking it: Joust beside Hypothesis's stateful testing."""
+
+import argparse
+import contextlib
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import Any
+
+import hypothesis
+from common import ROOT, configure, joust, row
+from hypothesis import stateful, strategies
+
+SERVICES = ROOT / "bench/services"
+sys.path.insert(0, str(SERVICES))
+
+from bank import Bank  # noqa: E402
+from editor import Editor  # noqa: E402
+from lines import Service  # noqa: E402
+
+BUDGET = 20_000
+# Hypothesis's default of 50 steps would never fill anything.
+EPISODE = 500
+
+
+@dataclass
+class Trial:
+    """A miss counts as the whole budget."""
+
+    commands: int = BUDGET
+    candidates: int | None = None
+    inputs: int | None = None
+
+
+def with_joust(service: type[Service], bug: str, seed: int, shrinks: bool) -> Trial:
+    name = service.__name__.lower()
+    start = [sys.executable, "-B", SERVICES / f"{name}.py", "{{port}}", bug]
+    sut = {"tcp": "127.0.0.1:{{port}}", "start": start, "reset": {"send": "reset", "expect": "ok"}}
+    with tempfile.TemporaryDirectory() as directory:
+        spec, limits = SERVICES / f"{name}.yaml", {"inputs": BUDGET}
+        config = configure(Path(directory, "joust.yaml"), spec=spec, sut=sut, limits=limits, log="run.jsonl")
+        verdict = joust(
+            "run", config, "--seed", seed, "--json", *([] if shrinks else ["--no-shrink"]), exits=(0, 1)
+        ).json
+    if not (failure := verdict.get("failure")):
+        return Trial()
+    inputs = sum(step["kind"] == "input" for step in failure["steps"])
+    return Trial(verdict["inputs"] + verdict["resets"], failure.get("shrunk", {}).get("candidates"), inputs)
+
+
+class OverBudget(BaseException):
+    pass
+
+
+def with_hypothesis(service: type[Service], bug: str, seed: int, shrinks: bool) -> Trial:
+    """The correct service is the model, as a user of Hypothesis would write one."""
+    trial, spent = Trial(), 0
+
+    class Machine(stateful.RuleBasedStateMachine):
+        def __init__(self) -> None:
+            nonlocal spent
+            super().__init__()
+            self.model, self.sut, self.inputs = service(), service(bug), 0
+            spent += 1
+            if trial.candidates is not None:
+                trial.candidates += 1
+
+        def ask(self, line: str) -> None:
+            nonlocal spent
+            spent += 1
+            self.inputs += 1
+            if trial.candidates is None and spent > BUDGET:
+                raise OverBudget
+            if self.model.answer(line) != self.sut.answer(line):
+                if trial.candidates is None:
+                    trial.commands, trial.candidates = spent, 0
+                trial.inputs = self.inputs
+                raise AssertionError(line)
+
+    def rule(command: str) -> Any:
+        def send(machine: Machine, values: tuple[object, ...]) -> None:
+            machine.ask(" ".join(map(str, [command, *values])))
+
+        send.__name__ = command
+        domains = [
+            strategies.integers(values[0], values[-1]) if isinstance(values, range) else strategies.sampled_from(values)
+            for values in service.COMMANDS[command]
+        ]
+        return stateful.rule(values=strategies.tuples(*domains))(send)
+
+    settings = hypothesis.settings(
+        max_examples=BUDGET,
+        stateful_step_count=EPISODE,
+        phases=[hypothesis.Phase.generate, *([hypothesis.Phase.shrink] if shrinks else [])],
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    machine = type("Rules", (Machine,), {command: rule(command) for command in service.COMMANDS})
+    with contextlib.suppress(AssertionError, OverBudget):
+        stateful.run_state_machine_as_test(hypothesis.seed(seed)(machine), settings=settings)
+    return trial
+
+
+def middle(figures: list[int | None]) -> str:
+    known = [figure for figure in figures if figure is not None]
+    return f"{median(known):.0f}" if known else "-"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument(
+        "--shrink", type=int, default=0, metavar="N", help="also shrink the failures of the first N seeds"
+    )
+    arguments, ratios = parser.parse_args(), []
+    row("Bug", "Joust", "Hypothesis", "Ratio", "Candidates", "Hypothesis's", "Inputs left", "Hypothesis's")
+    for service in (Bank, Editor):
+        for bug in service.BUGS:
+            both = [
+                [tester(service, bug, seed, seed < arguments.shrink) for seed in range(arguments.seeds)]
+                for tester in (with_joust, with_hypothesis)
+            ]
+            own, theirs = (median(trial.commands for trial in trials) for trials in both)
+            ratios.append(own / theirs)
+            shrunk = [trials[: arguments.shrink] for trials in both]
+            candidates = [middle([trial.candidates for trial in trials]) for trials in shrunk]
+            inputs = [middle([trial.inputs for trial in trials]) for trials in shrunk]
+            row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.2f}", *candidates, *inputs)
+    print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.2f}")
+
+
+if __name__ == "__main__":
+    main()
