@@ -3,7 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
-use joust_core::{FaultKind, Policy};
+use joust_core::Policy;
 use joust_executor::Shard;
 use joust_spec::yaml::Span;
 use regex::Regex;
@@ -347,9 +347,9 @@ pub(crate) struct SimulateArgs {
     /// The most that a message is delayed, each way
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     pub delay: Option<Duration>,
-    /// Have one fault: output, transfer or extra-state, placed by its seed
-    #[arg(long, value_name = "KIND[:SEED]", value_parser = fault)]
-    pub fault: Option<(FaultKind, Option<u64>)>,
+    /// Have one fault, placed by its seed: output, transfer, extra-state; in data, off-by-one, assignment, condition, swap
+    #[arg(long, value_name = "KIND[:SEED]")]
+    pub fault: Option<crate::planted::Wish>,
     /// The seed of all choices [default: drawn]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
@@ -519,9 +519,4 @@ fn shard(text: &str) -> Result<Shard, String> {
         }
         _ => Err("a shard is I/N with I at most N, as in 2/4".to_owned()),
     }
-}
-
-fn fault(text: &str) -> Result<(FaultKind, Option<u64>), String> {
-    let (kind, seed) = text.split_once(':').map_or((text, None), |(kind, seed)| (kind, Some(seed)));
-    Ok((kind.parse()?, seed.map(|seed| seed.parse().map_err(|_| format!("`{seed}` is not a seed"))).transpose()?))
 }

@@ -28,6 +28,7 @@ mod game;
 mod goal;
 mod kept;
 mod output;
+mod planted;
 mod shipped;
 mod tester;
 mod url;

@@ -4,6 +4,7 @@ use std::{fmt::Write, time::Duration};
 
 use joust_core::{FaultKind, FaultSite, Random, Suspension, count, printable};
 use joust_executor::{Header, Reset, Run, Settings, Simulated, Verdict};
+use joust_spec::MutationKind;
 use rand::{RngExt, SeedableRng};
 use serde::Serialize;
 
@@ -11,6 +12,7 @@ use crate::{
     args::MutateArgs,
     config::Setup,
     output::{self, Exit, Stop},
+    planted::{self, Planted},
 };
 
 const DEFAULT_STEPS: u64 = 2000;
@@ -24,6 +26,13 @@ struct Trial {
     steps: u64,
     inputs: u64,
     resets: u64,
+}
+
+/// The trials of one kind of fault.
+#[derive(Default)]
+struct Batch {
+    trials: Vec<Trial>,
+    conforming: usize,
 }
 
 #[derive(Serialize)]
@@ -50,51 +59,97 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
     limits.steps = args.steps.or(limits.steps).or(limits.inputs.is_none().then_some(DEFAULT_STEPS));
     (limits.time, limits.shrink) = (None, Duration::ZERO);
     let mut results = Results { seed: settings.seed, mutants: 0, caught: 0, conforming: 0, trials: Vec::new() };
-    let setup = &setup;
-    for outcome in std::thread::scope(|scope| {
-        FaultKind::ALL.map(|kind| scope.spawn(move || trials(setup, kind, args.mutants))).map(|thread| thread.join())
-    }) {
-        let (trials, conforming) = outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        results.trials.extend(trials);
-        results.conforming += conforming;
+    let (setup, kinds) = (&setup, Planted::fit_for(&setup.spec));
+    let outcomes: Vec<_> = std::thread::scope(|scope| {
+        let threads: Vec<_> = kinds.iter().map(|&kind| scope.spawn(move || batch(setup, kind, args.mutants))).collect();
+        threads.into_iter().map(|thread| thread.join()).collect()
+    });
+    for outcome in outcomes {
+        let batch = outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        results.trials.extend(batch.trials);
+        results.conforming += batch.conforming;
     }
     (results.mutants, results.caught) =
         (results.trials.len(), results.trials.iter().filter(|trial| trial.caught).count());
-    if args.json { output::print_json(&results) } else { output::print(&text(&results, setup)) }.map(|()| 0)
+    if args.json { output::print_json(&results) } else { output::print(&text(&results, &kinds, setup)) }.map(|()| 0)
 }
 
-/// Also gives the number of conforming mutants that were left out.
-fn trials(setup: &Setup, kind: FaultKind, mutants: u32) -> Result<(Vec<Trial>, usize), Stop> {
-    let explain = |error| Stop::from(setup.spec.explain(error));
+fn batch(setup: &Setup, kind: Planted, mutants: u32) -> Result<Batch, Stop> {
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().map_err(Stop::error)?;
-    let mut model = Suspension::new(setup.spec.sampled_model());
-    let site = FaultSite::survey(&mut model).map_err(explain)?;
-    let mut random = Random::seed_from_u64(setup.settings.seed);
-    random.set_stream(kind as u64);
-    let (mut trials, mut left_out, _inside) = (Vec::new(), 0, runtime.enter());
-    for _ in 0..mutants {
-        let (fault, conforming) = site.draw_observable(&mut model, kind, &mut random).map_err(explain)?;
-        left_out += conforming;
-        let Some(fault) = fault else { break };
-        let description = setup.settings.secrets.text(&fault.describe(&mut model));
-        let settings = Settings { seed: random.random(), ..setup.settings.clone() };
-        let pace = super::simulate::pace(setup, Duration::ZERO);
-        let mut sut = Simulated::new(model, settings.wire.clone(), pace, settings.seed).with_fault(Some(fault));
-        let run = Run::new(Header::new(setup.spec.outline(), &settings), settings, Box::new(()));
-        let summary = run.finish([runtime.block_on(run.job(0, setup.model()?, &mut sut))]).summary;
-        if let (Verdict::Error, Some(trouble)) = (summary.verdict, &summary.trouble) {
-            return Err(Stop::error(&trouble.reason));
+    let mut bench = Bench { setup, kind, random: Random::seed_from_u64(setup.settings.seed) };
+    runtime.block_on(async {
+        match kind {
+            Planted::Step(kind) => bench.wrong_steps(kind, mutants).await,
+            Planted::Data(kind) => bench.slips(kind, mutants).await,
         }
-        let (caught, tally) = (summary.verdict == Verdict::Fail, summary.tally);
-        let (steps, inputs, resets) = (tally.steps, tally.inputs, tally.resets);
-        trials.push(Trial { kind: kind.to_string(), fault: description, caught, steps, inputs, resets });
-        model = sut.into_model();
-    }
-    Ok((trials, left_out))
+    })
 }
 
-fn text(results: &Results, setup: &Setup) -> String {
+struct Bench<'a> {
+    setup: &'a Setup,
+    kind: Planted,
+    random: Random,
+}
+
+impl Bench<'_> {
+    async fn wrong_steps(&mut self, kind: FaultKind, mutants: u32) -> Result<Batch, Stop> {
+        let (spec, mut batch) = (&self.setup.spec, Batch::default());
+        let explain = |error| Stop::from(spec.explain(error));
+        let mut model = Suspension::new(spec.sampled_model());
+        let site = FaultSite::survey(&mut model).map_err(explain)?;
+        self.random.set_stream(kind as u64);
+        for _ in 0..mutants {
+            let (fault, conforming) = site.draw_observable(&mut model, kind, &mut self.random).map_err(explain)?;
+            batch.conforming += conforming;
+            let Some(fault) = fault else { break };
+            let (description, seed) = (fault.describe(&mut model), self.random.random());
+            let mut sut = self.simulated(model, seed).with_fault(Some(fault));
+            batch.trials.push(self.trial(&mut sut, &description, seed).await?);
+            model = sut.into_model();
+        }
+        Ok(batch)
+    }
+
+    async fn slips(&mut self, kind: MutationKind, mutants: u32) -> Result<Batch, Stop> {
+        let (spec, mut batch) = (&self.setup.spec, Batch::default());
+        self.random.set_stream(kind as u64);
+        for mutation in planted::shuffled(spec, kind, &mut self.random).into_iter().take(mutants as usize) {
+            let seed = self.random.random();
+            let mut sut = self.simulated(Suspension::new(spec.mutated(&mutation).sampled_model()), seed);
+            batch.trials.push(self.trial(&mut sut, &mutation.description, seed).await?);
+        }
+        Ok(batch)
+    }
+
+    fn simulated(&self, model: Suspension, seed: u64) -> Simulated {
+        Simulated::new(model, self.setup.settings.wire.clone(), super::simulate::pace(self.setup, Duration::ZERO), seed)
+    }
+
+    async fn trial(&self, sut: &mut Simulated, fault: &str, seed: u64) -> Result<Trial, Stop> {
+        let setup = self.setup;
+        let settings = Settings { seed, ..setup.settings.clone() };
+        let run = Run::new(Header::new(setup.spec.outline(), &settings), settings, Box::new(()));
+        let job = run.job(0, setup.model()?, sut).await;
+        let summary = run.finish([job]).summary;
+        // A slip can make an expression fail, which is how the mutant crashes.
+        let caught = summary.verdict == Verdict::Fail || sut.error().is_some();
+        if let (false, Verdict::Error, Some(trouble)) = (caught, summary.verdict, &summary.trouble) {
+            return Err(Stop::error(&trouble.reason));
+        }
+        let (fault, tally) = (setup.settings.secrets.text(fault), summary.tally);
+        Ok(Trial {
+            kind: self.kind.to_string(),
+            fault,
+            caught,
+            steps: tally.steps,
+            inputs: tally.inputs,
+            resets: tally.resets,
+        })
+    }
+}
+
+fn text(results: &Results, kinds: &[Planted], setup: &Setup) -> String {
     let Results { seed, mutants, caught, conforming, trials } = results;
     let share = 100.0 * *caught as f64 / (*mutants).max(1) as f64;
     let mut out = format!(
@@ -107,7 +162,7 @@ fn text(results: &Results, setup: &Setup) -> String {
         "\n{:<13}{:>9}{:>15}{:>9}{:>9}{:>23}",
         "fault", "caught", "steps: median", "90%", "most", "mean inputs + resets"
     );
-    for kind in FaultKind::ALL.map(|kind| kind.to_string()) {
+    for kind in kinds.iter().map(Planted::to_string) {
         let own = || trials.iter().filter(|trial| trial.kind == kind);
         let mut steps: Vec<_> = own().filter(|trial| trial.caught).map(|trial| trial.steps).collect();
         steps.sort_unstable();
@@ -119,9 +174,17 @@ fn text(results: &Results, setup: &Setup) -> String {
         let ratio = format!("{}/{}", steps.len(), own().count());
         _ = writeln!(out, "{kind:<13}{ratio:>9}{:>15}{:>9}{:>9}{mean:>23}", at(5), at(9), at(10));
     }
-    _ = writeln!(out, "\nLeft out: {} that no test can tell from the specification.", count(*conforming, "mutant"));
+    let is_data = matches!(kinds, [Planted::Data(_), ..]);
+    out += "\n";
+    if !is_data {
+        _ = writeln!(out, "Left out: {} that no test can tell from the specification.", count(*conforming, "mutant"));
+    }
     if caught < mutants {
-        out += "Survivors, which more --steps may catch:\n";
+        out += if is_data {
+            "Survivors, which either need more --steps or do only what the specification allows:\n"
+        } else {
+            "Survivors, which more --steps may catch:\n"
+        };
         let survivors = trials.iter().filter(|trial| !trial.caught).take(LISTED);
         survivors.for_each(|trial| _ = writeln!(out, "  {}: {:.200}", trial.kind, printable(&trial.fault)));
         if mutants - caught > LISTED {

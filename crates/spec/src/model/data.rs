@@ -125,6 +125,14 @@ impl Data for SpecModel {
         signal: &Signal,
         out: &mut Vec<LabelId>,
     ) -> Result<bool, ModelError> {
+        // HTTP cannot tell an empty body from none.
+        if self.spec.program.wire.is_http()
+            && let Some(head) =
+                signal.message.as_ref().filter(|message| memchr::memmem::find(message, b"\n\n").is_none())
+        {
+            let message = Some([head, &b"\n\n"[..]].concat().into());
+            self.inputs_sent_as(state, via, &Signal { message, ..signal.clone() }, out)?;
+        }
         self.inputs_sent_as(state, via, signal, out)
     }
 

@@ -1,19 +1,17 @@
 //! A specification played as a SUT, behind a wire with delays. On a paused runtime it takes no time.
 
-use std::{collections::VecDeque, io, time::Duration};
+mod adapter;
+mod sockets;
 
-use async_trait::async_trait;
-use joust_core::{ConnectionId, Fault, LabelId, ModelError, Move, Mutant, Random, RuleId, Signal, Suspension};
+use std::{collections::VecDeque, time::Duration};
+
+use joust_core::{ConnectionId, Crash, Fault, LabelId, ModelError, Move, Mutant, Random, RuleId, Signal, Suspension};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 
-use crate::{
-    adapter::{Adapter, Incoming},
-    settings::BALLAST,
-    wire::{
-        codec::{Codec, Decoded, Payload, Side},
-        framing::Wire,
-    },
+use crate::wire::{
+    codec::{Codec, Payload, Side},
+    framing::Wire,
 };
 
 /// The most steps that the SUT takes in one instant.
@@ -91,6 +89,8 @@ pub struct Simulated {
     error: Option<ModelError>,
     /// The `open` calls that belong to the start, and are no inputs.
     opening: usize,
+    /// It has been ended this way, and the next start is no reset.
+    crashed: Option<Crash>,
 }
 
 impl Simulated {
@@ -115,6 +115,7 @@ impl Simulated {
             nonsense: None,
             error: None,
             opening: 0,
+            crashed: None,
         }
     }
 
@@ -135,25 +136,6 @@ impl Simulated {
     /// The latest of what it has ignored since this was last asked.
     pub fn take_puzzles(&mut self) -> Vec<Puzzle> {
         std::mem::take(&mut self.puzzles)
-    }
-
-    /// Whether nothing is on its way in or out of a connection, and the SUT has nothing to say there.
-    pub fn is_done_with(&mut self, via: ConnectionId) -> bool {
-        let line = &self.lines[via.index()];
-        line.inbound.is_empty()
-            && line.outbound.is_empty()
-            && !self.model.info(self.at.state).is_ok_and(|info| info.busy)
-    }
-
-    /// Whether the first bytes of a connection can be an input of this one.
-    pub fn understands(&mut self, via: ConnectionId, bytes: &[u8]) -> bool {
-        let wire = &self.lines[via.index()].wire;
-        let (mut codec, mut inputs) = (Codec::new(wire, Side::Server), Vec::new());
-        codec.push(wire, bytes);
-        let Some(Decoded::Message(message)) = codec.next(wire) else { return true };
-        let signal = Signal { message: Some(message[..].into()), ..Signal::default() };
-        self.model.recognise(self.at.state, via, &signal, &mut inputs).unwrap_or(false)
-            || inputs.into_iter().any(|input| self.model.allows(self.at.state, input) == Ok(true))
     }
 
     /// The expression that failed, after which the SUT hung up.
@@ -305,6 +287,9 @@ impl Simulated {
 
     /// What the SUT does next, and when. Between an input and its replies, no input is taken and no timer fires.
     fn next_turn(&mut self) -> Result<Option<Timed<Turn>>, ModelError> {
+        if self.crashed.is_some() {
+            return Ok(None);
+        }
         let is_free = !self.model.info(self.at.state)?.busy;
         let own = self.planned.map(|(at, step)| Timed { at, what: Turn::Own(step) });
         let timers = self.timers.iter().map(|timer| Timed { at: timer.at, what: Turn::Timer(timer.what) });
@@ -347,87 +332,4 @@ enum Turn {
     Own(Move),
     Timer(u64),
     Input(ConnectionId),
-}
-
-#[async_trait]
-impl Adapter for Simulated {
-    async fn start(&mut self) -> io::Result<()> {
-        if self.model.ballast() > BALLAST {
-            self.model.forget(&mut [], &mut []);
-        }
-        self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone()));
-        self.timers.clear();
-        self.at = Mutant::at(self.model.initial());
-        self.now = Instant::now();
-        self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
-        self.plan().map_err(io::Error::other)
-    }
-
-    async fn open(&mut self, via: ConnectionId) -> io::Result<()> {
-        if let Some(left) = self.opening.checked_sub(1) {
-            self.opening = left;
-            return Ok(());
-        }
-        let line = &mut self.lines[via.index()];
-        *line = Line { inbound: std::mem::take(&mut line.inbound), ..Line::new(line.wire.clone()) };
-        self.deliver(via, Signal { open: true, ..Signal::default() });
-        Ok(())
-    }
-
-    async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
-        let message = |bytes: &[u8]| Signal { message: Some(bytes.into()), ..Signal::default() };
-        if !bytes.ends_with(b"\n")
-            && !self.lines[via.index()].codec.is_unfinished()
-            && self.is_unframed_input(via, bytes)
-        {
-            self.deliver(via, message(bytes));
-            return Ok(());
-        }
-        let Line { codec, wire, outbound, .. } = &mut self.lines[via.index()];
-        codec.push(wire, bytes);
-        let (decoded, mut own_words): (Vec<_>, _) = (std::iter::from_fn(|| codec.next(wire)).collect(), Vec::new());
-        codec.flush(&mut own_words);
-        if !own_words.is_empty() {
-            enqueue(outbound, Instant::now(), Some(own_words));
-        }
-        for decoded in decoded {
-            if let Decoded::Message(bytes) = decoded {
-                self.deliver(via, message(&bytes));
-            }
-        }
-        Ok(())
-    }
-
-    async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
-        let Line { codec, wire, .. } = &mut self.lines[via.index()];
-        if let Some(Decoded::Message(bytes)) = codec.finish(wire) {
-            self.deliver(via, Signal { message: Some(bytes[..].into()), ..Signal::default() });
-        }
-        self.deliver(via, Signal { close: true, ..Signal::default() });
-        Ok(())
-    }
-
-    async fn receive(&mut self) -> Incoming {
-        loop {
-            let acts_at = match self.advance() {
-                Ok(next) => next,
-                Err(error) if self.error.is_none() => {
-                    self.error = Some(error);
-                    return Incoming::Closed(ConnectionId::default());
-                }
-                Err(_) => None,
-            };
-            let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.outbound.front()?.at, index)));
-            let due = heads.min();
-            if let Some((_, index)) = due.filter(|due| due.0 <= Instant::now()) {
-                let (via, bytes) =
-                    (ConnectionId::new(index), self.lines[index].outbound.pop_front().and_then(|sent| sent.what));
-                return bytes.map_or(Incoming::Closed(via), |bytes| Incoming::Bytes(via, bytes));
-            }
-            match acts_at.into_iter().chain(due.map(|due| due.0)).min() {
-                Some(next) => sleep_until(next).await,
-                None => std::future::pending().await,
-            }
-        }
-    }
 }

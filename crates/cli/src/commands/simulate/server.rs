@@ -1,0 +1,192 @@
+//! Gives each socket a place in a copy of the SUT, and moves the bytes.
+//!
+//! A socket joins the first copy that has a connection for it. If none has, a copy that all clients have left starts
+//! afresh, or a new one is made. HTTP has one copy, since its sockets mean nothing.
+
+use std::{future::poll_fn, task::Poll, time::Duration};
+
+use joust_core::{printable, quoted};
+use joust_executor::{Adapter, Incoming, Puzzle};
+use tokio::{
+    net::TcpListener,
+    sync::mpsc,
+    time::{Instant, sleep},
+};
+
+use super::{
+    factory::Factory,
+    socket::{Read, Socket, SocketId},
+    world::World,
+};
+use crate::output::{self, Stop};
+
+/// The step of a wait for what the SUT does in silence.
+const GLANCE: Duration = Duration::from_millis(1);
+
+pub(super) struct Server {
+    factory: Factory,
+    worlds: Vec<World>,
+    /// The sockets that have no place yet, oldest first.
+    lobby: Vec<Socket>,
+    reads: mpsc::Receiver<Read>,
+    sender: mpsc::Sender<Read>,
+    /// Until when an input may still be on its way to the SUT.
+    unsettled_until: Instant,
+}
+
+enum Event {
+    Read(Read),
+    Said { world: usize, incoming: Incoming },
+    Nothing,
+}
+
+impl Server {
+    pub(super) async fn new(factory: Factory) -> Result<Self, Stop> {
+        let (sender, reads) = mpsc::channel(16);
+        let mut server =
+            Self { factory, worlds: Vec::new(), lobby: Vec::new(), reads, sender, unsettled_until: Instant::now() };
+        server.add_world().await?;
+        Ok(server)
+    }
+
+    pub(super) async fn serve_stdio(mut self) -> Result<(), Stop> {
+        let (socket, written) =
+            Socket::spawn(SocketId(0), tokio::io::stdin(), tokio::io::stdout(), self.sender.clone());
+        self.worlds[0].seat(joust_core::ConnectionId::default(), socket).await;
+        let mut outcome = Ok(());
+        while outcome.is_ok() && !self.worlds[0].is_deserted() {
+            let event = self.next().await;
+            outcome = self.handle(event).await;
+        }
+        self.worlds.clear();
+        _ = written.await;
+        outcome
+    }
+
+    pub(super) async fn serve_tcp(mut self, listener: TcpListener) -> Result<(), Stop> {
+        let mut sockets = 0;
+        loop {
+            let event = tokio::select! {
+                event = self.next() => event,
+                accepted = listener.accept() => {
+                    let (stream, _) = accepted.map_err(|error| Stop::error(format!("cannot take a connection: {error}")))?;
+                    _ = stream.set_nodelay(true);
+                    let (input, output) = stream.into_split();
+                    sockets += 1;
+                    // A client that reconnects has closed first, and that has to be seen first.
+                    tokio::task::yield_now().await;
+                    while let Ok(read) = self.reads.try_recv() {
+                        self.hear(read).await;
+                    }
+                    self.lobby.push(Socket::spawn(SocketId(sockets), input, output, self.sender.clone()).0);
+                    Event::Nothing
+                }
+            };
+            self.handle(event).await?;
+        }
+    }
+
+    async fn add_world(&mut self) -> Result<(), Stop> {
+        let sut = self.factory.build()?;
+        self.worlds.push(World::new(sut, self.factory.setup.spec.outline(), self.factory.is_http()).await);
+        Ok(())
+    }
+
+    /// Cancel-safe.
+    async fn next(&mut self) -> Event {
+        let is_watchful = Instant::now() < self.unsettled_until || self.worlds.iter().any(World::has_leavers);
+        // A copy has its first turn with its first client, who would else miss a greeting.
+        let live = self.worlds.iter_mut().enumerate().filter(|(_, world)| !world.is_untouched());
+        let mut speakers: Vec<_> = live.map(|(index, world)| (index, world.sut.receive())).collect();
+        let said = poll_fn(|context| {
+            for (world, speaker) in &mut speakers {
+                if let Poll::Ready(incoming) = speaker.as_mut().poll(context) {
+                    return Poll::Ready(Event::Said { world: *world, incoming });
+                }
+            }
+            Poll::Pending
+        });
+        tokio::select! {
+            biased;
+            event = said => event,
+            Some(read) = self.reads.recv() => Event::Read(read),
+            () = sleep(GLANCE), if is_watchful => Event::Nothing,
+        }
+    }
+
+    async fn handle(&mut self, event: Event) -> Result<(), Stop> {
+        match event {
+            Event::Read(read) => self.hear(read).await,
+            Event::Said { world, incoming } => self.worlds[world].say(incoming),
+            Event::Nothing => {}
+        }
+        let setup = &self.factory.setup;
+        for world in &mut self.worlds {
+            world.see_off(self.factory.linger());
+            for puzzle in world.sut.take_puzzles() {
+                let text = match puzzle {
+                    Puzzle::Unknown(message) => {
+                        format!("no input is sent as {}", quoted(&setup.settings.secrets.bytes(&message), 200))
+                    }
+                    Puzzle::Unspecified { input, state } => format!("{input} is not specified in {state}"),
+                };
+                output::eprint(&format!("ignored: {}\n", printable(&text)));
+            }
+            if let Some(error) = world.sut.error() {
+                return Err(setup.spec.explain(error.clone()).into());
+            }
+        }
+        for socket in std::mem::take(&mut self.lobby) {
+            self.place(socket).await?;
+        }
+        Ok(())
+    }
+
+    async fn hear(&mut self, read: Read) {
+        self.unsettled_until = Instant::now() + self.factory.linger();
+        if let Some(socket) = self.lobby.iter_mut().find(|socket| socket.id == read.from) {
+            match read.bytes {
+                Some(bytes) => socket.early.extend(bytes),
+                None => socket.ended_at = Some(Instant::now()),
+            }
+            return;
+        }
+        for world in &mut self.worlds {
+            world.hear(read.from, read.bytes.as_deref()).await;
+        }
+    }
+
+    /// Seats a socket, or puts it back in the lobby.
+    async fn place(&mut self, socket: Socket) -> Result<(), Stop> {
+        let is_http = self.factory.is_http();
+        if is_http && socket.ended_at.is_some() && socket.early.is_empty() {
+            return Ok(());
+        }
+        let mut found = self.worlds.iter_mut().position(|world| !world.vacancies().is_empty());
+        if found.is_none() && (is_http || self.worlds.iter().any(World::has_leavers)) {
+            self.lobby.push(socket);
+            return Ok(());
+        }
+        if found.is_none() {
+            found = self.worlds.iter().position(World::is_deserted);
+        }
+        if found.is_none() {
+            self.add_world().await?;
+        }
+        let index = found.unwrap_or(self.worlds.len() - 1);
+        let world = &mut self.worlds[index];
+        if world.is_untouched() || world.vacancies().is_empty() {
+            world.restart().await;
+        }
+        let mut vacancies = world.vacancies();
+        if vacancies.is_empty() {
+            // The input that opens a connection has a message too, or there is none.
+            vacancies.push(joust_core::ConnectionId::default());
+        }
+        match world.choose(&vacancies, &socket) {
+            Some(via) => world.seat(via, socket).await,
+            None => self.lobby.push(socket),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,121 @@
+//! The simulated SUT as a driver reaches it.
+
+use std::{io, time::Duration};
+
+use async_trait::async_trait;
+use joust_core::{Address, ConnectionId, Crash, Mutant, Signal};
+use tokio::time::{Instant, sleep_until};
+
+use super::{Line, Simulated, enqueue};
+use crate::{
+    adapter::{Adapter, Incoming},
+    settings::BALLAST,
+    wire::codec::Decoded,
+};
+
+#[async_trait]
+impl Adapter for Simulated {
+    async fn start(&mut self) -> io::Result<()> {
+        self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone()));
+        self.now = Instant::now();
+        self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
+        if let crash @ Some(_) = self.crashed.take() {
+            return self
+                .consume(ConnectionId::default(), &Signal { crash, ..Signal::default() })
+                .map_err(io::Error::other);
+        }
+        if self.model.ballast() > BALLAST {
+            self.model.forget(&mut [], &mut []);
+        }
+        self.timers.clear();
+        self.at = Mutant::at(self.model.initial());
+        self.plan().map_err(io::Error::other)
+    }
+
+    async fn open(&mut self, via: ConnectionId) -> io::Result<()> {
+        if let Some(left) = self.opening.checked_sub(1) {
+            self.opening = left;
+            return Ok(());
+        }
+        self.renew(via);
+        self.deliver(via, Signal { open: true, ..Signal::default() });
+        Ok(())
+    }
+
+    async fn open_at(&mut self, via: ConnectionId, _: &Address) -> io::Result<()> {
+        self.open(via).await
+    }
+
+    /// What has not been taken yet is lost. What has been taken has its whole effect, but its replies may be lost.
+    async fn crash(&mut self, how: Crash, _: Duration) -> io::Result<()> {
+        self.advance().map_err(io::Error::other)?;
+        for via in (0..self.lines.len()).map(ConnectionId::new) {
+            self.lines[via.index()].inbound.clear();
+            self.emit(via, None);
+        }
+        while let Some((_, step)) = self.planned
+            && self.model.info(self.at.state).map_err(io::Error::other)?.busy
+        {
+            self.take(step).and_then(|()| self.plan()).map_err(io::Error::other)?;
+        }
+        self.crashed = Some(how);
+        Ok(())
+    }
+
+    async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
+        let message = |bytes: &[u8]| Signal { message: Some(bytes.into()), ..Signal::default() };
+        if !bytes.ends_with(b"\n")
+            && !self.lines[via.index()].codec.is_unfinished()
+            && self.is_unframed_input(via, bytes)
+        {
+            self.deliver(via, message(bytes));
+            return Ok(());
+        }
+        let Line { codec, wire, outbound, .. } = &mut self.lines[via.index()];
+        codec.push(wire, bytes);
+        let (decoded, mut own_words): (Vec<_>, _) = (std::iter::from_fn(|| codec.next(wire)).collect(), Vec::new());
+        codec.flush(&mut own_words);
+        if !own_words.is_empty() {
+            enqueue(outbound, Instant::now(), Some(own_words));
+        }
+        for decoded in decoded {
+            if let Decoded::Message(bytes) = decoded {
+                self.deliver(via, message(&bytes));
+            }
+        }
+        Ok(())
+    }
+
+    async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
+        let Line { codec, wire, .. } = &mut self.lines[via.index()];
+        if let Some(Decoded::Message(bytes)) = codec.finish(wire) {
+            self.deliver(via, Signal { message: Some(bytes[..].into()), ..Signal::default() });
+        }
+        self.deliver(via, Signal { close: true, ..Signal::default() });
+        Ok(())
+    }
+
+    async fn receive(&mut self) -> Incoming {
+        loop {
+            let acts_at = match self.advance() {
+                Ok(next) => next,
+                Err(error) if self.error.is_none() => {
+                    self.error = Some(error);
+                    return Incoming::Closed(ConnectionId::default());
+                }
+                Err(_) => None,
+            };
+            let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.outbound.front()?.at, index)));
+            let due = heads.min();
+            if let Some((_, index)) = due.filter(|due| due.0 <= Instant::now()) {
+                let (via, bytes) =
+                    (ConnectionId::new(index), self.lines[index].outbound.pop_front().and_then(|sent| sent.what));
+                return bytes.map_or(Incoming::Closed(via), |bytes| Incoming::Bytes(via, bytes));
+            }
+            match acts_at.into_iter().chain(due.map(|due| due.0)).min() {
+                Some(next) => sleep_until(next).await,
+                None => std::future::pending().await,
+            }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! What a server that plays the SUT has to know, to tell which of its sockets is which connection.
+
+use joust_core::{ConnectionId, LabelId, Signal, StateId};
+
+use super::{Line, Simulated};
+use crate::wire::codec::{Codec, Decoded, Side};
+
+impl Simulated {
+    /// Whether nothing is on its way in or out of a connection, and the SUT has nothing to say there.
+    pub fn is_done_with(&mut self, via: ConnectionId) -> bool {
+        let line = &self.lines[via.index()];
+        let is_speaking =
+            self.model.info(self.at.state).is_ok_and(|info| info.busy || info.speaks >> via.index() & 1 == 1);
+        line.inbound.is_empty() && line.outbound.is_empty() && !is_speaking
+    }
+
+    /// Whether an input that opens this connection is specified now.
+    pub fn may_open(&mut self, via: ConnectionId) -> bool {
+        !self.after_opening(via).is_empty()
+    }
+
+    /// Whether the SUT speaks first on this connection, once it is opened.
+    pub fn greets(&mut self, via: ConnectionId) -> bool {
+        let states = self.after_opening(via);
+        states.into_iter().any(|state| self.model.info(state).is_ok_and(|info| info.speaks >> via.index() & 1 == 1))
+    }
+
+    /// Whether the first bytes of a socket are an input of this connection. `None` if they are too few to tell.
+    pub fn understands(&mut self, via: ConnectionId, bytes: &[u8]) -> Option<bool> {
+        let wire = &self.lines[via.index()].wire;
+        let mut codec = Codec::new(wire, Side::Server);
+        codec.push(wire, bytes);
+        let message = match codec.next(wire) {
+            Some(Decoded::Message(message)) => message[..].into(),
+            Some(_) => return Some(false),
+            // A handshake says nothing of the client, and has to be answered.
+            None if codec.was_opened() && !self.lines[via.index()].codec.was_opened() => return Some(true),
+            None => return self.is_unframed_input(via, bytes).then_some(true),
+        };
+        let (signal, mut states) = (Signal { message: Some(message), ..Signal::default() }, self.after_opening(via));
+        states.push(self.at.state);
+        Some(states.into_iter().any(|state| {
+            let mut inputs = Vec::new();
+            let is_start = self.model.recognise(state, via, &signal, &mut inputs).unwrap_or(false);
+            is_start || inputs.into_iter().any(|input| self.model.allows(state, input) == Ok(true))
+        }))
+    }
+
+    /// Gives a connection another socket, which is no input.
+    pub fn renew(&mut self, via: ConnectionId) {
+        let line = &mut self.lines[via.index()];
+        *line = Line { inbound: std::mem::take(&mut line.inbound), ..Line::new(line.wire.clone()) };
+    }
+
+    fn after_opening(&mut self, via: ConnectionId) -> Vec<StateId> {
+        let (mut inputs, mut moves) = (Vec::<LabelId>::new(), Vec::new());
+        _ = self.model.recognise(self.at.state, via, &Signal { open: true, ..Signal::default() }, &mut inputs);
+        for input in inputs {
+            _ = self.model.after(self.at.state, input, &mut moves);
+        }
+        moves.into_iter().map(|step| step.to).collect()
+    }
+}
