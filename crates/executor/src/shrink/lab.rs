@@ -146,7 +146,7 @@ impl<'a, 's> Lab<'a, 's> {
 
     /// Whether a plot is known to fail or to pass.
     pub(super) fn verdict_on(&mut self, plot: &Plot) -> Option<bool> {
-        self.tried.get(&fingerprint(&mend(&mut self.session.model, plot)?)).copied()
+        self.tried.get(&fingerprint(&mend(self.session, plot)?)).copied()
     }
 
     /// How many candidates can run at once.
@@ -188,10 +188,8 @@ impl<'a, 's> Lab<'a, 's> {
                 && let Some(candidate) = candidates.next()
             {
                 self.check_time()?;
-                batch.extend(
-                    mend(&mut self.session.model, &candidate)
-                        .filter(|plot| !self.tried.contains_key(&fingerprint(plot))),
-                );
+                batch
+                    .extend(mend(self.session, &candidate).filter(|plot| !self.tried.contains_key(&fingerprint(plot))));
             }
             if batch.is_empty() {
                 return Ok(false);
@@ -205,7 +203,7 @@ impl<'a, 's> Lab<'a, 's> {
     /// What becomes of each of these candidates.
     pub(super) async fn test(&mut self, candidates: Vec<Plot>) -> Result<Vec<Outcome>, Halt> {
         self.check_time()?;
-        let batch = candidates.iter().map(|candidate| mend(&mut self.session.model, candidate)).collect();
+        let batch = candidates.iter().map(|candidate| mend(self.session, candidate)).collect();
         self.run(batch, Gain::Shorter).await
     }
 

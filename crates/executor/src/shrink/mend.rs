@@ -1,10 +1,12 @@
 //! Makes an edited plot one that the specification has, before it costs a reset.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, Move, StateId, Suspension};
+use joust_core::{LabelId, Move, RuleId, StateId, Suspension};
+use rustc_hash::FxHashSet;
 
 use crate::{
     record::event::Lead,
+    session::Session,
     strategy::{
         Shot,
         foresight::is_specified_in_every_order,
@@ -20,8 +22,13 @@ const MAX_REPLIES: usize = 64;
 
 /// Drops what is no longer allowed, and brings ids, computed values and replies up to date.
 /// `None` if that loses the input whose reply was wrong.
-pub(super) fn mend(model: &mut Suspension, plot: &Plot) -> Option<Plot> {
-    let mut walk = Walk { states: Vec::new(), renaming: Renaming::default(), model };
+pub(super) fn mend(session: &mut Session<'_>, plot: &Plot) -> Option<Plot> {
+    let mut walk = Walk {
+        model: &mut session.model,
+        avoided: &session.avoided,
+        states: Vec::new(),
+        renaming: Renaming::default(),
+    };
     walk.go_to(vec![walk.model.initial()]);
     let (mut units, mut is_last_kept) = (Vec::<Unit>::new(), true);
     for unit in &plot.units {
@@ -54,6 +61,8 @@ pub(super) fn without_shot(shots: &[Shot], index: usize) -> Vec<Shot> {
 /// Follows a plot on the model. It is hopeful: a cue stays if any state that the SUT may be in takes it.
 struct Walk<'m> {
     model: &'m mut Suspension,
+    /// These lead to known failures, into which another must not shrink.
+    avoided: &'m FxHashSet<RuleId>,
     states: Vec<StateId>,
     renaming: Renaming,
 }
@@ -72,7 +81,7 @@ impl Walk<'_> {
             Cue::Send(shots) => {
                 let (before, mut shots, mut index) = (self.states.clone(), shots.clone(), 0);
                 while let Some(recorded_input) = shots.get(index).map(|shot| shot.input) {
-                    match self.take(|walk, state| walk.renaming.adapt(walk.model, state, recorded_input)) {
+                    match self.take(|walk, state| walk.input_like(state, recorded_input)) {
                         Some(input) => {
                             shots[index].input = input;
                             self.hear(&mut recorded, &mut replies);
@@ -113,6 +122,14 @@ impl Walk<'_> {
         let mut moves = Vec::new();
         states.iter().for_each(|&state| _ = self.model.after(state, label, &mut moves));
         moves.iter().map(|step| step.to).collect()
+    }
+
+    fn input_like(&mut self, state: StateId, recorded: LabelId) -> Option<LabelId> {
+        let (input, mut moves) = (self.renaming.adapt(self.model, state, recorded)?, Vec::new());
+        if !self.avoided.is_empty() {
+            self.model.after(state, input, &mut moves).ok()?;
+        }
+        moves.iter().all(|step| !self.avoided.contains(&step.rule)).then_some(input)
     }
 
     /// The output itself, or else one that differs only in its values.

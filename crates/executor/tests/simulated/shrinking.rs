@@ -275,3 +275,14 @@ async fn a_join_stays_only_if_it_matters() {
     let shrunk = failure.shrunk.unwrap();
     assert!(shrunk.had_stress && !shrunk.needs_stress && failure.steps.iter().all(|step| step.manner.lead.is_none()));
 }
+
+#[tokio::test(start_paused = true)]
+async fn keep_going_steers_round_a_shared_transition_in_each_state() {
+    let shared = "  up: {turn?: {reply: ok!, to: down}}\n  down: {turn?: {reply: ok!, to: up}}\nshared:\n  '*':";
+    let spec = spec(&TALLIES.replace("  up:", shared).replace("inputs: {", "inputs: {turn: {send: turn p}, "));
+    let mut sut = tallies(|old| if old < 0 { old } else { old + 1 });
+    let summary = play(model(&spec), Settings { keep_going: true, ..random(3) }, &mut sut).await;
+    // It is found, and then given up in each state. A `turn` may take the blame once.
+    let seen: Vec<_> = summary.failures().map(|failure| failure.occurrences).collect();
+    assert!(seen.iter().sum::<u64>() <= 4 && !seen.is_empty(), "{seen:?}");
+}
