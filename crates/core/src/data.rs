@@ -129,7 +129,7 @@ pub trait Data {
         0.0
     }
 
-    /// Appends the inputs that the state may be sent as this signal, and tells whether it is the first lines of one.
+    /// Appends the inputs that the state may be sent as this signal, and tells whether it is the first part of one.
     fn recognise(
         &mut self,
         _state: StateId,

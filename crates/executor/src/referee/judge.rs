@@ -22,7 +22,7 @@ use super::{
     streams::{Direction, Head, Item, Seen, StreamId, Streams, Taken},
     timing::{ROUNDING, Running, Span, Timing},
 };
-use crate::settings::Timeouts;
+use crate::settings::{Silences, Timeouts};
 
 const MAX_CANDIDATES: usize = 100_000;
 
@@ -594,7 +594,10 @@ impl Judge {
         let awaits_timer = timing
             .is_some_and(|timing| timing.running.iter().any(|timer| timer.fires.from > now.latest))
             && heads.iter().all(is_open);
+        // A crash, or a close in a recording, may yet cut the inputs off.
+        let may_be_cut = model.outline().has_crashes || self.timeouts.silences != Silences::Observed;
         Ok(awaits_timer
+            || (may_be_cut && !info.busy && heads.iter().all(|head| head.is_lost || is_open(head)))
             || self.streams.connections().any(|via| {
                 (can_speak(via) && may_be_next(StreamId::output(via)))
                     || (!info.busy && !self.streams.is_cut(via) && may_be_next(StreamId::input(via)))

@@ -20,9 +20,10 @@ impl Adapter for Simulated {
         self.now = Instant::now();
         self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
         if let crash @ Some(_) = self.crashed.take() {
-            return self
-                .consume(ConnectionId::default(), &Signal { crash, ..Signal::default() })
-                .map_err(io::Error::other);
+            // It is the input of any client that has it.
+            let signal = Signal { crash, ..Signal::default() };
+            let via = (0..self.lines.len()).map(ConnectionId::new).find(|&via| self.takes(self.at.state, via, &signal));
+            return self.consume(via.unwrap_or_default(), &signal).and_then(|()| self.plan()).map_err(io::Error::other);
         }
         if self.model.ballast() > BALLAST {
             self.model.forget(&mut [], &mut []);
@@ -79,8 +80,14 @@ impl Adapter for Simulated {
             enqueue(outbound, Instant::now(), Some(own_words));
         }
         for decoded in decoded {
-            if let Decoded::Message(bytes) = decoded {
-                self.deliver(via, message(&bytes));
+            match decoded {
+                Decoded::Message(bytes) => self.deliver(via, message(&bytes)),
+                // It is for the server to end a WebSocket's socket.
+                Decoded::Closed => {
+                    self.deliver(via, Signal { close: true, ..Signal::default() });
+                    self.emit(via, None);
+                }
+                _ => {}
             }
         }
         Ok(())

@@ -16,7 +16,7 @@ impl Simulated {
 
     /// Whether an input that opens this connection is specified now.
     pub fn may_open(&mut self, via: ConnectionId) -> bool {
-        !self.after_opening(via).is_empty()
+        self.takes(self.at.state, via, &Signal { open: true, ..Signal::default() })
     }
 
     /// Whether the SUT speaks first on this connection, once it is opened.
@@ -39,11 +39,14 @@ impl Simulated {
         };
         let (signal, mut states) = (Signal { message: Some(message), ..Signal::default() }, self.after_opening(via));
         states.push(self.at.state);
-        Some(states.into_iter().any(|state| {
-            let mut inputs = Vec::new();
-            let is_start = self.model.recognise(state, via, &signal, &mut inputs).unwrap_or(false);
-            is_start || inputs.into_iter().any(|input| self.model.allows(state, input) == Ok(true))
-        }))
+        Some(states.into_iter().any(|state| self.takes(state, via, &signal)))
+    }
+
+    /// Whether a signal is an input that the state has, or the first part of one.
+    pub(super) fn takes(&mut self, state: StateId, via: ConnectionId, signal: &Signal) -> bool {
+        let mut inputs = Vec::new();
+        let is_start = self.model.recognise(state, via, signal, &mut inputs) == Ok(true);
+        is_start || inputs.into_iter().any(|input| self.model.allows(state, input) == Ok(true))
     }
 
     /// Gives a connection another socket, which is no input.

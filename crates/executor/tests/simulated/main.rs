@@ -3,8 +3,11 @@
 mod edges;
 mod interleavings;
 mod layers;
+mod linearizability;
 mod no_false_alarm;
+mod rough;
 mod scripted;
+mod services;
 mod shrinking;
 mod strategies;
 mod timing;

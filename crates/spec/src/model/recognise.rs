@@ -89,6 +89,11 @@ impl SpecModel {
                     matcher.readings
                 }
                 (None, None) if input.open == signal.open => vec![Vec::new()],
+                (Some(_), None) if input.open && signal.open => {
+                    let stem = LabelId::new(index, true);
+                    is_start |= self.spec.program.rules_at(view.location).any(|(_, rule)| rule.label == stem);
+                    continue;
+                }
                 _ => continue,
             };
             for tuple in readings.iter().flat_map(|seen| tuples(&reader, action, &view, seen)) {

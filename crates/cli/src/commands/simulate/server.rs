@@ -180,7 +180,7 @@ impl Server {
         }
         let mut vacancies = world.vacancies();
         if vacancies.is_empty() {
-            // The input that opens a connection has a message too, or there is none.
+            // Nothing is specified for this client, and it is told so when it speaks.
             vacancies.push(joust_core::ConnectionId::default());
         }
         match world.choose(&vacancies, &socket) {

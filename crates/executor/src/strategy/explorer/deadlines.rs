@@ -5,6 +5,7 @@ use std::time::Duration;
 use joust_core::Value;
 use rand::{RngExt, seq::IndexedRandom};
 
+use super::phase::spread_out;
 use crate::strategy::Board;
 
 /// A timer that is further off than this is left to run.
@@ -32,7 +33,9 @@ pub(super) fn watch(board: &mut Board<'_>) -> Vec<Probe> {
     };
     let mut probes = vec![Probe { at: fires.to + Duration::from_millis(1), key: timer.key.clone(), other_work: 0 }];
     // A reply that comes after the timer may fire proves nothing, so there is some room for it.
-    let room = Duration::from_millis(3) + timer.duration.mul_f64(board.random.random_range(0.0..0.15));
+    // How much it takes is not known: it is as likely to be a few milliseconds as a tenth of the duration.
+    let most = 0.15 * timer.duration.as_secs_f64() * 1e3;
+    let room = Duration::from_millis(spread_out(3.0, most.max(10.0), board.random).into());
     if let Some(at) = fires.from.checked_sub(room).filter(|&at| at > board.now) {
         probes.push(Probe { at, key: timer.key.clone(), other_work: 0 });
     }
