@@ -56,9 +56,16 @@ fn each_fault_fails_over_both_wires() {
         sandbox.write(&format!("{case}.yaml"), config(device, case % 2 == 0, &format!(", --bug, {bug}")));
         let ran =
             sandbox.run(&format!("joust run {case}.yaml --seed {case} --steps 20000 --json --no-shrink")).exits(1);
-        let found = &ran.json()["failure"]["observed"];
-        // A player that does not stop may also get to the end of its playlist.
-        assert!(found == observed || (bug == "ignores-quit" && found == "endPlayList!"), "{ran}");
+        let failure = &ran.json()["failure"];
+        let has_ended = failure["steps"].as_array().unwrap().iter().any(|step| step["label"] == "endPlayList!");
+        let is_aftermath = match bug {
+            // A player that does not stop may also get to the end of its playlist.
+            "ignores-quit" => failure["observed"] == "endPlayList!",
+            // A wrong end that crosses `play` can be read as the end of the new playlist. Then its songs are wrong.
+            "ends-on-repeat" => failure["observed"] == "song!" && has_ended,
+            _ => false,
+        };
+        assert!(failure["observed"] == observed || is_aftermath, "{ran}");
         if bug == "crashes" {
             ran.says("exited with code 70").says("two jobs share one buffer");
         }

@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod analysis;
+mod clients;
 mod connections;
 mod devices;
 mod docs;
@@ -22,3 +23,4 @@ mod services;
 mod signals;
 mod transports;
 mod unruly;
+mod values;

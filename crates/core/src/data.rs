@@ -58,6 +58,8 @@ pub struct Survey {
     pub kinds: Vec<InputKind>,
     pub conditions: Vec<Condition>,
     pub constants: Vec<Value>,
+    /// The transitions whose guard is false by variables that never change.
+    pub switched_off: Vec<TransitionId>,
 }
 
 /// A timer that is running.
@@ -65,6 +67,7 @@ pub struct Survey {
 pub struct Timer {
     /// The same for as long as the timer has the same name and key.
     pub id: u64,
+    pub name: std::sync::Arc<str>,
     pub variable: usize,
     pub key: Option<Value>,
     pub duration: Duration,

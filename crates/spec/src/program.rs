@@ -33,6 +33,15 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// For each slot of the frame, whether it is a shared variable that nothing assigns to.
+    pub(crate) fn constants(&self) -> Vec<bool> {
+        let mut is_constant: Vec<_> = (0..self.frame.names.len()).map(|slot| slot < self.frame.declared).collect();
+        for update in self.rules.iter().filter_map(|rule| rule.data.as_ref()).flat_map(|data| &data.updates) {
+            is_constant[update.slot] = false;
+        }
+        is_constant
+    }
+
     /// The rules of a location, with their indexes.
     pub(crate) fn rules_at(&self, location: u32) -> impl Iterator<Item = (usize, &Rule)> + Clone {
         let Location { first, end, .. } = self.locations[location as usize];
@@ -69,8 +78,9 @@ impl Frame {
 }
 
 /// A timer is a variable that holds its milliseconds while it runs and null otherwise, or a map of those.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct TimerSlot {
+    pub name: Arc<str>,
     pub slot: usize,
     pub has_key: bool,
 }

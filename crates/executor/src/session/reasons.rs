@@ -73,9 +73,10 @@ pub(super) fn of_timing(
     let now = Duration::from_micros(last.at_us);
     let reason = |verdict: &str, (timer, fires): &(Timer, Span), found: &str| {
         let time = |at: Duration| format!("{:.1}ms", micros(at).saturating_sub(first.at_us) as f64 / 1e3);
-        let key = timer.key.as_ref().map(|key| format!(" for {}", settings.secrets.value(key))).unwrap_or_default();
+        let key = timer.key.as_ref().map(|key| format!("[{}]", settings.secrets.value(key))).unwrap_or_default();
         let window = format!("between {} and {}", time(fires.from), time(fires.to));
-        let text = format!("{verdict}: the timer{key} has to fire {window}, and at {} it {found}", time(now));
+        let text =
+            format!("{verdict}: the timer {}{key} has to fire {window}, and at {} it {found}", timer.name, time(now));
         Reason { text, line: None, details: Vec::new() }
     };
     let last_input = steps.iter().rposition(|step| step.kind == StepKind::Input);

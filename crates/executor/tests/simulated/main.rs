@@ -1,6 +1,7 @@
 //! The referee and the driver, in simulated time.
 
 mod edges;
+mod exploring;
 mod interleavings;
 mod layers;
 mod linearizability;

@@ -189,7 +189,8 @@ async fn all_pass(runs: u64, features: Features) -> u64 {
         let stress = Stress { overlap: random.random_bool(0.8), pipeline: random.random(), split: random.random() };
         let objective = if random.random_bool(0.8) { Objective::Faults } else { Objective::Random };
         let mut settings = Settings { seed, objective, stress: Some(stress), wire: wire.clone(), ..settings(250) };
-        if wire.protocol == Protocol::Plain && random.random() {
+        // A greeting that only later connections get would follow the reset's own reconnect.
+        if wire.protocol == Protocol::Plain && !yaml.contains("hello?: {reply") && random.random() {
             settings.reset = vec![Reset::Send { message: RESET.into(), expect: Some(Expected::Exactly(FRESH.into())) }];
         }
         settings.limits.shrink = ms(0);

@@ -238,7 +238,7 @@ async fn a_wait_that_matters_is_kept_explained_and_replayed() {
         let failure = play(model(&spec(LEASE)), settings(2000), &mut lease(length)).await.failure.unwrap();
         assert_eq!((inputs(&failure), failure.shrunk.unwrap().reproduced), (vec!["take?", "ask?"], 3), "{failure:?}");
         assert!(
-            failure.reasons[0].text.starts_with(&format!("{verdict}: the timer has to fire between 398.0ms and")),
+            failure.reasons[0].text.starts_with(&format!("{verdict}: the timer lease has to fire between 398.0ms and")),
             "{:?}",
             failure.reasons
         );

@@ -2,7 +2,7 @@
 
 use joust_core::{ConnectionId, Policy};
 use joust_executor::{
-    Cause, FailureKind, Objective, Observation, Referee, Ruling, Settings, Summary, Timeouts, Verdict,
+    Cause, FailureKind, Moment, Objective, Observation, Referee, Ruling, Settings, Summary, Timeouts, Verdict,
 };
 
 use crate::{
@@ -166,4 +166,25 @@ async fn output_eager_never_sends_where_an_output_may_come() {
     let summary = play(model(&spec(PLAYER)), Settings { policy: Policy::OutputEager, ..settings(300) }, &mut sut).await;
     assert_eq!((summary.verdict, summary.coverage.transitions.covered), (Verdict::Pass, 3));
     assert!(summary.coverage.uncovered[0].reason.contains("output-eager"));
+}
+
+#[test]
+fn a_states_own_response_time_excuses_a_late_output() {
+    let trace = "ask?@0 delta@100 answer!@7000";
+    assert_eq!(culprit(MAYBE, trace), Some(2));
+    assert_eq!(judge(&MAYBE.replace("b: {", "b: {response: 8s, "), Policy::InputFair, trace), Ruling::Late(ms(7000)));
+}
+
+#[test]
+fn a_stall_of_the_tester_does_not_shorten_a_silence_that_the_sut_kept() {
+    let yaml = "{initial: a, states: {a: {go?: b}, b: {delta: c}, c: {done!: a}}}";
+    for (real, conforms) in [(30, false), (400, true)] {
+        let mut model = model(&spec(yaml));
+        let mut referee = Referee::new(&mut model, Policy::InputFair, Timeouts::default()).unwrap();
+        let [go, done] = ["go?", "done!"].map(|name| model.alphabet().parse(name).unwrap());
+        referee.observe(&mut model, ms(0), Observation::Sent(go)).unwrap();
+        let (at, heard) =
+            (Moment { clock: ms(30), real: ms(real) }, Observation::Received(ConnectionId::default(), &[done]));
+        assert_eq!(referee.observe(&mut model, at, heard).unwrap() == Ruling::Conforms, conforms);
+    }
 }

@@ -163,7 +163,7 @@ impl Compiler<'_> {
             {
                 let has_key = timeout.key.is_some();
                 let slot = self.add_slot(timeout.name, key, if has_key { Value::map([]) } else { Value::Null })?;
-                self.builder.frame.timers.push(TimerSlot { slot, has_key });
+                self.builder.frame.timers.push(TimerSlot { name: timeout.name.into(), slot, has_key });
                 self.builder.outline.has_timers = true;
             }
         }

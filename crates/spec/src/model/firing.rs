@@ -305,6 +305,7 @@ impl SpecModel {
                 let id = rules::timer_id(timer.slot, key);
                 Some(Timer {
                     id,
+                    name: timer.name.clone(),
                     variable: timer.slot,
                     key: key.cloned(),
                     duration: rules::duration_of(value)?,

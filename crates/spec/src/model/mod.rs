@@ -34,6 +34,8 @@ pub(crate) struct SpecModel {
     /// Without data a state is its location, and none of the tables below is used.
     has_data: bool,
     has_hidden_steps: bool,
+    /// By slot. Such variables are settings, and say nothing of a state.
+    is_constant: Vec<bool>,
     /// The value of `me` for each client.
     names: Vec<Value>,
     states: States,
@@ -76,6 +78,7 @@ impl SpecModel {
             has_hidden_steps: program.rules.iter().any(is_hidden),
             names: clients.map(|client| Value::text(&client.name)).collect(),
             labels: Labels::new(spec.clone()),
+            is_constant: program.constants(),
             spec,
             breadth,
             states: States::default(),
@@ -172,7 +175,8 @@ impl SpecModel {
     fn assignments(&self, first: usize, values: &[Value]) -> String {
         let frame = &self.spec.program.frame;
         let is_shown = |slot: usize| frame.is_variable(slot) || frame.timers.iter().any(|timer| timer.slot == slot);
-        let slots = (first..frame.names.len()).zip(values).filter(|&(slot, _)| is_shown(slot));
+        let slots =
+            (first..frame.names.len()).zip(values).filter(|&(slot, _)| is_shown(slot) && !self.is_constant[slot]);
         let shown: Vec<_> =
             slots.map(|(slot, value)| format!("{}={}", frame.names[slot], self.spec.secrets.value(value))).collect();
         if shown.is_empty() { String::new() } else { format!("({})", shown.join(", ")) }

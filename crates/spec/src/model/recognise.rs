@@ -102,8 +102,27 @@ impl SpecModel {
                     out.push(label);
                 }
             }
+            if let (Some(message), true) = (&signal.message, out.is_empty() && !is_start) {
+                is_start = self.begins_like(&view, index, &domains, message);
+            }
         }
         Ok(is_start)
+    }
+
+    /// Where an expression computes the lines, only an example tells how many there are and how they begin.
+    fn begins_like(&mut self, view: &View, action: usize, domains: &[Domain], begun: &[u8]) -> bool {
+        let simplest = domains.iter().map(|domain| domain.choices(&[]).ok()??.simplest());
+        let Some(Ok(Some(label))) =
+            simplest.collect::<Option<Vec<_>>>().map(|tuple| self.sendable(view, action, &tuple))
+        else {
+            return false;
+        };
+        let Ok(Signal { message: Some(example), .. }) = self.labels.encode(label) else { return false };
+        let lines = |text: &[u8]| {
+            text.split(|&byte| byte == b'\n').map(|line| line.trim_ascii_end().to_vec()).collect::<Vec<_>>()
+        };
+        let (example, begun) = (lines(&example), lines(begun));
+        begun.len() < example.len() && begun[0] == example[0]
     }
 }
 

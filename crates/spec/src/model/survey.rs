@@ -42,11 +42,20 @@ impl Surveyed {
         let mut transitions = IndexMap::<_, Vec<_>>::new();
         spec.program.rules.iter().for_each(|rule| transitions.entry(rule.transition).or_default().push(rule));
         let mut constants = Vec::new();
+        let (is_constant, mut switched_off) = (spec.program.constants(), Vec::new());
+        let is_never_true = |guard: &Expr| {
+            guard.slots.iter().all(|slot| is_constant.get(slot.index) == Some(&true))
+                && guard.holds(&spec.initial_values) == Ok(false)
+        };
         for rules in transitions.values() {
             // Rules are sorted by location, and written states come before the points between replies.
             let first = rules[0];
             if let Some(action) = first.label.index().filter(|_| first.label.is_input()) {
                 rules.iter().for_each(|rule| surveyor.note_accesses(rule, &mut kinds[action]));
+            }
+            if first.data().before.iter().chain(&first.data().after).any(is_never_true) {
+                switched_off.push(first.transition);
+                continue;
             }
             if surveyor.conditions.len() < MAX_CONDITIONS && first.data().timeout.is_none() {
                 surveyor.add_conditions(first, rules);
@@ -56,7 +65,7 @@ impl Surveyed {
         spec.initial_values.iter().for_each(|value| value.scalars(&mut constants));
         let (conditions, guards) = surveyor.conditions.into_values().unzip();
         let constants = IndexSet::<_>::from_iter(constants).into_iter().collect();
-        Self { survey: Arc::new(Survey { kinds, conditions, constants }), guards }
+        Self { survey: Arc::new(Survey { kinds, conditions, constants, switched_off }), guards }
     }
 }
 

@@ -62,6 +62,8 @@ pub(super) struct Explorer {
     /// The next is last.
     tasks: Vec<Task>,
     probes: Vec<deadlines::Probe>,
+    /// The condition that the next reset is for.
+    reset_for: Option<usize>,
     chosen: Option<Chosen>,
     inputs: u64,
     /// The counts of inputs at which the episode began, and is to end.
@@ -88,6 +90,7 @@ impl Explorer {
             phase: Phase::default(),
             tasks: Vec::new(),
             probes: Vec::new(),
+            reset_for: None,
             chosen: None,
             inputs: 0,
             episode: 0..0,
@@ -338,6 +341,7 @@ impl Strategy for Explorer {
         self.chosen = None;
         self.tasks.clear();
         self.probes.clear();
+        self.tasks.extend(self.reset_for.take().map(|condition| Task::Continue { condition, legs: 0 }));
         self.unread.clear();
         self.novelty.restart();
         Ok(())
@@ -350,7 +354,13 @@ impl Strategy for Explorer {
 
     fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
         let outline = board.model.outline();
-        let is_covered = (outline.places.len()..outline.goal_mark()).all(|mark| board.coverage.has(mark));
+        let switched_off: Vec<_> =
+            self.composer.survey.switched_off.iter().map(|&transition| outline.transition_mark(transition)).collect();
+        let is_covered = (outline.places.len()..outline.goal_mark())
+            .all(|mark| board.coverage.has(mark) || switched_off.contains(&mark));
+        findings
+            .reasons
+            .extend(switched_off.into_iter().map(|mark| (mark, "the values of `vars` switch it off".to_owned())));
         findings.stages = vec![Stage { name: "transitions".to_owned(), completed: is_covered }];
         findings.partial |= board.model.has_data();
     }

@@ -188,9 +188,21 @@ impl Pursuit {
         self.credit -= search.work;
         let Some(end) = found else {
             let initial = board.model.initial();
-            let starts_nearer = search.nodes[0].distance.is_infinite()
-                && search.node(board, composer, initial, None)?.distance.is_finite();
-            return Ok((starts_nearer && board.reset_cost.is_some()).then_some(Way::Reset));
+            if board.reset_cost.is_none() || start == initial {
+                return Ok(None);
+            }
+            if search.nodes[0].distance.is_infinite() {
+                return Ok(search.node(board, composer, initial, None)?.distance.is_finite().then_some(Way::Reset));
+            }
+            // Data can shut a transition out for good, as when nothing is ever deleted. That is worth a reset once.
+            let record = self.records[index];
+            if condition.transition.is_none() || record.was_ever_met || record.attempts != 2 {
+                return Ok(None);
+            }
+            (search.nodes, search.work) = (Vec::new(), 0);
+            let from_start = search.run(board, composer, initial, FIRST_SEARCH)?;
+            self.credit -= search.work;
+            return Ok(from_start.filter(|&end| search.nodes[end].distance == 0.0).map(|_| Way::Reset));
         };
         let is_whole = search.nodes[end].distance == 0.0;
         let path = std::iter::successors(search.nodes[end].came_by.as_ref(), |(parent, _)| {

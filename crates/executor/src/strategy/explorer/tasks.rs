@@ -171,7 +171,10 @@ impl Explorer {
                 self.tasks.extend(ends_in_wait.then_some(Task::Listen));
                 self.tasks.extend(intents.into_iter().rev().map(Task::Send));
             }
-            Some(Way::Reset) => self.tasks.extend([Task::Reset, Task::Sweep { may_change: true }]),
+            Some(Way::Reset) => {
+                self.reset_for = Some(condition);
+                self.tasks.extend([Task::Reset, Task::Sweep { may_change: true }]);
+            }
             None => {}
         }
         Ok(())

@@ -1,0 +1,137 @@
+//! Several clients, stress, crashes, recorded traffic, and `simulate` for all of them.
+
+use crate::sandbox::{Ran, Sandbox, in_parallel};
+
+/// What `notes.py` does. CRASH is how it is ended.
+const NOTES: &str = "
+vars: {note: none}
+inputs:
+  write: {send: 'write {{text}}', params: {text: [red, blue]}}
+  end: {crash: CRASH}
+outputs: {note: {text: 'note {{got}}'}}
+initial: up
+states:
+  up:
+    write?: {reply: ok!, do: {note: text}}
+    read?: {reply: note!(note)}
+";
+
+fn notes(crash: Option<&str>, manner: &str, flags: &str) -> Ran {
+    let sandbox = Sandbox::new();
+    let spec = NOTES.replace("CRASH", crash.unwrap_or("kill")) + if crash.is_some() { "    end?: up\n" } else { "" };
+    let sut = format!("command: [python3, notes.py, '{{{{dir}}}}', {manner}]");
+    sandbox
+        .write("spec.yaml", spec)
+        .write("joust.yaml", format!("spec: spec.yaml\nsut: {{{sut}}}\nlimits: {{shrink: 5min}}"));
+    sandbox.run(&format!("joust run --seed 1 --steps 200 --json {flags}"))
+}
+
+fn inputs(ran: &Ran) -> Vec<String> {
+    let verdict = ran.json();
+    let labels = verdict["failure"]["steps"].as_array().unwrap().iter().filter_map(|step| step["label"].as_str());
+    labels.filter_map(|label| Some(label.split_once('?')?.0.to_owned())).collect()
+}
+
+#[test]
+fn a_write_that_a_kill_loses_shrinks_to_the_write_the_kill_and_a_read() {
+    notes(Some("kill"), "safe", "--stress overlap").exits(0);
+    notes(Some("stop"), "lazy", "").exits(0);
+    assert_eq!(inputs(&notes(Some("kill"), "lazy", "").exits(1)), ["write", "end", "read"]);
+}
+
+#[test]
+fn a_crash_needs_a_sut_that_joust_starts() {
+    let sandbox = Sandbox::new();
+    sandbox.write("spec.yaml", NOTES.replace("CRASH", "kill") + "    end?: up\n");
+    sandbox.run("joust run --spec spec.yaml --tcp 127.0.0.1:1").exits(2).says("start");
+}
+
+#[test]
+fn joined_and_cut_messages_show_a_program_that_takes_a_read_for_a_command() {
+    notes(None, "hasty", "").exits(0);
+    notes(None, "safe", "--stress pipeline,split").exits(0);
+    for stress in ["pipeline", "split"] {
+        notes(None, "hasty", &format!("--stress {stress} --response 1s --no-shrink")).exits(1);
+    }
+}
+
+fn simulating(sandbox: &Sandbox, name: &str, flags: &str) -> String {
+    let start = format!("['{{{{joust}}}}', simulate, {name}.yaml, --tcp, '{{{{port}}}}'{flags}]");
+    let sut = format!("{{tcp: '127.0.0.1:{{{{port}}}}', start: {start}, reset: restart}}");
+    let file = format!("specs/{name}-itself.yaml");
+    sandbox.write(&file, format!("spec: {name}.yaml\nsut: {sut}\ntimeouts: {{quiescence: 500ms}}"));
+    file
+}
+
+#[test]
+fn each_shipped_service_passes_against_its_own_simulation() {
+    let names =
+        ["chat", "etcd", "memcached", "mqtt", "redis", "redis-expiry", "redis-pubsub", "seats", "smtp", "webdav"];
+    let sandbox = Sandbox::new();
+    in_parallel(names.len(), 4, |index| {
+        let config = simulating(&sandbox, names[index], "");
+        sandbox.run(&format!("joust run {config} --seed {index} --steps 200 --stress overlap,pipeline,split")).exits(0);
+    });
+}
+
+#[test]
+fn a_slip_in_data_can_be_simulated_and_is_counted_by_mutate() {
+    let sandbox = Sandbox::new();
+    let config = simulating(&sandbox, "seats", ", --fault, 'assignment:1'");
+    sandbox.run(&format!("joust run {config} --seed 1 --no-shrink")).exits(1).says("is not set");
+    let results = sandbox.run("joust mutate specs/redis-expiry.yaml --seed 1 --json").exits(0).json();
+    let trials = results["trials"].as_array().unwrap();
+    assert!(trials.iter().any(|trial| trial["fault"].as_str().unwrap().contains("expiry[key]")), "{results}");
+    assert!(trials.iter().all(|trial| trial["caught"] == true), "{results}");
+}
+
+#[test]
+fn a_simulation_reads_computed_messages_and_says_what_it_ignores() {
+    let sandbox = Sandbox::new();
+    let spec = "params: {n: 1..100000}\ninputs:\n  twice: {send: 'twice {{n * 2}}'}\n  \
+                lines: {send: \"{{['begin', string(n)].join('\\\\n')}}\"}\n\
+                outputs: {is: {text: '{{m}}', params: {m: int}}}\ninitial: a\n\
+                states: {a: {twice?: {reply: is!(n)}, lines?: {reply: is!(-n)}}, b: {only?: a}}";
+    sandbox.write("spec.yaml", spec);
+    let ran = sandbox.shell("printf 'twice 84002\\nbegin\\n17\\nthrice\\nonly\\n' | joust simulate spec.yaml").exits(0);
+    assert_eq!(ran.stdout, "42001\n-17\n");
+    ran.says("no input is sent as \"thrice\"").says("only? is not specified in a");
+}
+
+/// Each line is a client, `>` or `<`, and the message.
+fn judged(spec: &str, lines: &[&str]) -> Ran {
+    let sandbox = Sandbox::new();
+    let line = |line: &&str| {
+        let (via, direction, message) = (&line[..1], &line[1..2], &line[2..]);
+        let (key, value) = match (direction, message) {
+            (">", "") => ("close", true.into()),
+            (">", _) => ("send", serde_json::Value::from(message)),
+            _ => ("receive", message.into()),
+        };
+        format!("{}\n", serde_json::json!({"via": via, key: value}))
+    };
+    sandbox.write("spec.yaml", spec).write("trace.jsonl", lines.iter().map(line).collect::<String>());
+    sandbox.run("joust judge spec.yaml trace.jsonl")
+}
+
+#[test]
+fn recorded_traffic_is_judged_by_cause_and_effect() {
+    let spec = format!("clients: 3\n{}", NOTES.replace("CRASH", "kill"));
+    judged(&spec, &["a>write red", "b>read", "b<note red", "a<ok"]).exits(0);
+    judged(&spec, &["a>write red", "b>read", "a<ok", "b<note none"]).exits(0);
+    judged(&spec, &["a>write red", "a<ok", "b>read", "b<note none"]).exits(1);
+    // A request that gets no reply takes effect at any later moment, but only once.
+    let lost = ["a>write red", "a>", "b>read", "b<note none", "b>read", "b<note red"];
+    judged(&spec, &lost).exits(0);
+    judged(&spec, &[&lost[..], &["b>read", "b<note none"]].concat()).exits(1);
+    judged(&spec, &["a>write red", "b>read", "b<note blue"]).exits(1);
+    judged(&spec, &["a>write red", "a<ok", "a<ok"]).exits(1);
+    judged(&spec, &[]).exits(3);
+}
+
+#[test]
+fn a_wrong_line_of_a_recording_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("trace.jsonl", "{\"send\": \"up\"}\n{\"sent\": \"up\"}\n");
+    sandbox.run("joust judge counter.yaml trace.jsonl").exits(2).says("trace.jsonl:2");
+}
