@@ -160,5 +160,5 @@ fn mutate_reports_the_share_caught_and_the_survivors() {
     sandbox.write("twins.yaml", "initial: a\nstates: {a: {x?: {reply: y!, to: b}}, b: {x?: {reply: y!, to: a}}}");
     let twins = sandbox.run("joust mutate twins.yaml --json").json();
     assert!(twins["mutants"] == 0 && twins["conforming"].as_u64().unwrap() > 0, "{twins}");
-    sandbox.run("joust mutate config/mqtt.yaml --mutants 2 --seed 1").exits(0).says("of 6 mutants");
+    sandbox.run("joust mutate config/mqtt.yaml --mutants 2 --seed 1").exits(0).says("of 8 mutants");
 }
