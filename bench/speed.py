@@ -1,36 +1,53 @@
 #!/usr/bin/env python3
-"""The cost of a step against redis-server, memory over a long run, and the gain from --jobs."""
+"""The cost of a step against redis-server and nginx, memory over a long run, and the gain from --jobs."""
 
 import argparse
-import socket
-import subprocess
+import re
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from common import ROOT, configure, joust, row
+from common import ROOT, Measured, configure, free_port, joust, measure, pinned, row, server
 
 ROUNDS = 7
 ROUND_TRIPS = 200_000
+SERVER_CORE, CLIENT_CORE = 0, 1
 FLUSH = {"send": "FLUSHALL", "expect": "+OK"}
 SPECS = {"plain": (ROOT / "bench/redis-plain.yaml", [FLUSH]), "data": (ROOT / "specs/redis.yaml", ["reconnect", FLUSH])}
+NGINX = """daemon off; master_process off; pid nginx.pid; events {}
+http {
+  access_log off; keepalive_requests 100000000;
+  client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
+  server { listen 127.0.0.1:PORT; root .; }
+}"""
+
+
+@dataclass
+class Rate:
+    per_second: float
+    cpu_microseconds: float
+
+    @classmethod
+    def of(cls, run: Measured, round_trips: int = ROUND_TRIPS) -> "Rate":
+        return cls(round_trips / run.seconds, 1e6 * run.cpu_seconds / round_trips)
+
+
+def compare(name: str, own: list[Rate], theirs: list[Rate]) -> None:
+    ratios = [mine.per_second / other.per_second for mine, other in zip(own, theirs, strict=True)]
+    rates = [f"{median(rate.per_second for rate in rates):,.0f}/s" for rates in (own, theirs)]
+    times = [f"{median(rate.cpu_microseconds for rate in rates):.0f} µs" for rates in (own, theirs)]
+    row(name, *rates, f"{median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}", *times)
 
 
 @contextmanager
 def redis(directory: Path) -> Iterator[int]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    words = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-    with subprocess.Popen(words, cwd=directory, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            if not any("Ready to accept" in line for line in server.stdout or []):
-                raise SystemExit("redis-server did not start")
-            yield port
-        finally:
-            server.terminate()
+    port = free_port()
+    words = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""]
+    with server(*pinned(SERVER_CORE), *words, port=port, directory=directory):
+        yield port
 
 
 def against_redis(directory: Path, port: int, name: str, limits: dict[str, int]) -> Path:
@@ -41,19 +58,32 @@ def against_redis(directory: Path, port: int, name: str, limits: dict[str, int])
 
 def steps(directory: Path) -> None:
     """Both are timed as whole commands, in turns."""
-    row("Specification", "Joust", "redis-benchmark -c 1", "Median ratio", "Range")
+    row("Specification", "Joust", "redis-benchmark -c 1", "Median ratio", "Range", "Joust's CPU", "The other's")
     with redis(directory) as port:
         for name in SPECS:
-            config, rates = against_redis(directory, port, name, {"inputs": ROUND_TRIPS}), []
+            config, own, theirs = against_redis(directory, port, name, {"inputs": ROUND_TRIPS}), [], []
             for seed in range(ROUNDS):
-                started = time.perf_counter()
-                words = ["redis-benchmark", "-p", str(port), "-c", "1", "-n", str(ROUND_TRIPS), "-q", "SET", "k", "v"]
-                subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
-                theirs = ROUND_TRIPS / (time.perf_counter() - started)
-                rates.append((ROUND_TRIPS / joust("run", config, "--seed", seed).seconds, theirs))
-            ratios = [own / theirs for own, theirs in rates]
-            medians = [f"{median(column):.0f}/s" for column in zip(*rates, strict=True)]
-            row(name, *medians, f"{median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}")
+                words = ["redis-benchmark", "-p", port, "-c", 1, "-n", ROUND_TRIPS, "-q", "SET", "k", "v"]
+                theirs.append(Rate.of(measure(*pinned(CLIENT_CORE), *words)))
+                own.append(Rate.of(joust("run", config, "--seed", seed, core=CLIENT_CORE)))
+            compare(name, own, theirs)
+
+
+def http(directory: Path) -> None:
+    """Both fetch a small JSON file, again and again on one connection."""
+    port, own, theirs = free_port(), [], []
+    (directory / "item").write_text('{"id": 1, "name": "ant"}')
+    (directory / "nginx.conf").write_text(NGINX.replace("PORT", str(port)))
+    url, spec, limits = f"http://127.0.0.1:{port}", ROOT / "bench/http-get.yaml", {"inputs": ROUND_TRIPS}
+    config = configure(directory / "joust.yaml", spec=spec, sut={"url": url}, limits=limits, log="run.jsonl")
+    words = ["nginx", "-e", "stderr", "-p", directory, "-c", "nginx.conf"]
+    with server(*pinned(SERVER_CORE), *words, port=port, directory=directory):
+        for seed in range(ROUNDS):
+            run = measure(*pinned(CLIENT_CORE), "wrk", "-t", 1, "-c", 1, "-d", "10s", f"{url}/item")
+            theirs.append(Rate.of(run, int(re.findall(r"(\d+) requests in", run.stdout)[0])))
+            own.append(Rate.of(joust("run", config, "--seed", seed, core=CLIENT_CORE)))
+    row("Specification", "Joust", "wrk -c 1", "Median ratio", "Range", "Joust's CPU", "The other's")
+    compare(spec.name, own, theirs)
 
 
 def memory(directory: Path) -> None:
@@ -80,7 +110,7 @@ def jobs(directory: Path) -> None:
 
 
 def main() -> None:
-    benchmarks = {"steps": steps, "memory": memory, "jobs": jobs}
+    benchmarks = {"steps": steps, "http": http, "memory": memory, "jobs": jobs}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("benchmark", choices=benchmarks)
     with tempfile.TemporaryDirectory() as directory:

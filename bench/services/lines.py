@@ -15,7 +15,7 @@ class Service:
     COMMANDS: ClassVar[dict[str, Sequence[Sequence[object]]]]
 
     def __init__(self, bug: str = "") -> None:
-        self.bug = bug
+        self.bug, self.lock = bug, threading.Lock()
         self.reset()
 
     def reset(self) -> str:
@@ -28,13 +28,13 @@ class Service:
     @classmethod
     def serve(cls) -> None:
         """The program's arguments are PORT [BUG]."""
-        service, lock = cls(*sys.argv[2:]), threading.Lock()
+        service = cls(*sys.argv[2:])
 
         def talk(peer: socket.socket) -> None:
             peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             with peer:
                 for line in peer.makefile():
-                    with lock:
+                    with service.lock:
                         reply = service.answer(line)
                     peer.sendall(reply.encode() + b"\n")
 

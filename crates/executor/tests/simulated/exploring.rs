@@ -95,3 +95,12 @@ async fn values_come_from_the_whole_of_each_range_and_follow_the_seed() {
         assert!(values.len() > 100 && ends.iter().chain(&[1, 256]).all(|end| values.contains(end)), "{values:?}");
     }
 }
+
+
+#[tokio::test(start_paused = true)]
+async fn a_state_that_only_talks_is_left_by_a_reset() {
+    let yaml = "{inputs: {put: {send: '{{v}}', params: {v: 0..9999}}}, initial: a, \
+                states: {a: {put?: {reply: ok!}, watch?: b}, b: {tick!: b}}}";
+    let tally = run(yaml, yaml, 1000, 1).await.tally;
+    assert!(tally.resets > 5 && tally.inputs > 50, "{tally:?}");
+}

@@ -300,7 +300,12 @@ impl Strategy for Explorer {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let state = board.referee.position()[0];
         self.chosen = None;
-        let listens = self.wants_to_listen(board, state)?;
+                let info = board.model.info(state)?;
+        let is_dead_end = !info.busy && self.pursuit.is_dead_end(board.model.outline(), info.place);
+        if is_dead_end && board.reset_cost.is_some() && board.last == Last::Output && board.random.random_bool(0.15) {
+            return Ok(Choice::Reset);
+        }
+let listens = self.wants_to_listen(board, state)?;
         self.has_listened = listens;
         if listens {
             return Ok(Choice::Observe);
