@@ -13,6 +13,13 @@ pub(crate) struct Game {
     is_product: bool,
 }
 
+/// For the commands that play a game, which has no clock.
+pub(crate) fn note_timers(spec: &Spec) {
+    if spec.outline().has_timers {
+        crate::output::eprint("note: this command has no clock, so it takes a running timer to fire at any moment\n");
+    }
+}
+
 impl Game {
     /// Of a specification with data, as much as `limits.explore` allows.
     pub(crate) fn of(setup: &Setup, inputs: Inputs) -> Result<Self, Diagnostic> {

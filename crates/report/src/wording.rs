@@ -231,8 +231,8 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         let episodes = count(tally.unspecified, "episode");
         format!("{episodes} ended without blame: an input may have lost a race and arrived where it is unspecified")
     }));
-    let partial = "the specification has more states than one run can visit, so a longer one may find more";
-    notes.extend(summary.partial.then(|| partial.to_owned()));
+    let partial = "with data, full coverage does not rule out a bug, and a longer run may find one";
+    notes.extend((summary.partial && summary.failure.is_none()).then(|| partial.to_owned()));
     notes.extend(
         summary.suggested_quiescence.iter().map(|span| format!("these replies suggest timeouts.quiescence: {span}")),
     );

@@ -28,7 +28,9 @@ struct Implementation {
 }
 
 fn load(args: &ConformsArgs, path: &Path) -> Result<Setup, Diagnostic> {
-    Config::read_either(path)?.setup(0, &args.import, &TimingArgs::default())
+    let setup = Config::read_either(path)?.setup(0, &args.import, &TimingArgs::default())?;
+    crate::game::note_timers(&setup.spec);
+    Ok(setup)
 }
 
 fn implementation(args: &ConformsArgs) -> Result<Implementation, Diagnostic> {

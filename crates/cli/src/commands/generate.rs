@@ -13,6 +13,7 @@ use crate::{
 
 pub(super) fn generate(args: &GenerateArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
+    crate::game::note_timers(&setup.spec);
     setup.aim(&args.goal)?;
     setup.goal = setup.goal.filter(|_| args.objective.is_none());
     let policy = args.policy.unwrap_or(setup.settings.policy);

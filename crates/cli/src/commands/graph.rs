@@ -17,6 +17,7 @@ const WITH_DATA: usize = 2000;
 
 pub(super) fn graph(args: &GraphArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
+    crate::game::note_timers(&setup.spec);
     setup.aim(&args.goal)?;
     let drawing = if let Some(path) = &args.test {
         let game = Game::of(&setup, Inputs::Shared)?.whole(&setup.spec)?;

@@ -26,6 +26,7 @@ struct Answer<'a> {
 
 pub(super) fn solve(args: &SolveArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
+    crate::game::note_timers(&setup.spec);
     setup.aim(&args.goal)?;
     let goal = setup.goal.as_ref().ok_or_else(|| Stop::usage("name a goal: --reach STATE or --purpose FILE"))?;
     let game = Game::for_goal(&setup)?;

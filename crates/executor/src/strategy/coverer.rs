@@ -69,5 +69,10 @@ impl Strategy for Coverer {
 
     fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
         self.seeker.report(board, findings);
+        if board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default() {
+            findings
+                .notes
+                .push("stress is for the objectives `faults` and `random`, and this one may go without".to_owned());
+        }
     }
 }

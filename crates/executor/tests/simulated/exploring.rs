@@ -96,7 +96,6 @@ async fn values_come_from_the_whole_of_each_range_and_follow_the_seed() {
     }
 }
 
-
 #[tokio::test(start_paused = true)]
 async fn a_state_that_only_talks_is_left_by_a_reset() {
     let yaml = "{inputs: {put: {send: '{{v}}', params: {v: 0..9999}}}, initial: a, \

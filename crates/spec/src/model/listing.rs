@@ -15,6 +15,21 @@ fn is_expressible(action: &Action, arguments: &[Value]) -> bool {
     pattern.write(arguments, &action.params).is_ok_and(|message| message.is_none_or(is_read_back))
 }
 
+/// The most moves of one rule that are kept.
+const MAX_KEPT: usize = 8;
+
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct ListingKey {
+    state: StateId,
+    client: usize,
+    rule: usize,
+}
+
+pub(super) struct Listing {
+    moves: smallvec::SmallVec<[Move; 1]>,
+    is_complete: bool,
+}
+
 impl SpecModel {
     /// Appends the moves whose rules have a wanted label, and tells whether these are all.
     pub(super) fn list_all(
@@ -70,6 +85,24 @@ impl SpecModel {
 
     /// Lists the moves of the rule of an input or an output, and tells whether these are all.
     fn list(&mut self, state: StateId, view: &View, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
+        if !self.spec.program.rules[id].label.is_output() {
+            return self.list_anew(state, view, id, out);
+        }
+        // Outputs are asked for by `info` and again by a strategy, and guessing their values is dear.
+        let key = ListingKey { state, client: view.client, rule: id };
+        if let Some(known) = self.listings.get(&key) {
+            out.extend(&known.moves);
+            return Ok(known.is_complete);
+        }
+        let start = out.len();
+        let is_complete = self.list_anew(state, view, id, out)?;
+        if out.len() - start <= MAX_KEPT {
+            self.listings.insert(key, Listing { moves: out[start..].into(), is_complete });
+        }
+        Ok(is_complete)
+    }
+
+    fn list_anew(&mut self, state: StateId, view: &View, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
         let (program, actions) = (self.spec.program.clone(), self.spec.actions.clone());
         let (rule, data) = (&program.rules[id], program.rules[id].data());
         let Some(stem) = rule.label.index().filter(|&stem| view.can_send(&actions[stem])) else { return Ok(true) };

@@ -41,6 +41,7 @@ pub(crate) struct SpecModel {
     states: States,
     infos: FxHashMap<StateId, Info>,
     fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
+    listings: FxHashMap<listing::ListingKey, listing::Listing>,
     surveyed: OnceLock<survey::Surveyed>,
 }
 
@@ -84,6 +85,7 @@ impl SpecModel {
             states: States::default(),
             infos: FxHashMap::default(),
             fired: FxHashMap::default(),
+            listings: FxHashMap::default(),
             surveyed: OnceLock::new(),
         };
         let room = program
@@ -251,6 +253,9 @@ impl Model for SpecModel {
         let mut stems = Vec::new();
         self.stems(state, &mut stems);
         let Some(&stem) = stems.choose(random) else { return Ok(None) };
+        if !self.has_data {
+            return Ok(Some(stem));
+        }
         let values: Option<Vec<_>> =
             self.choices(state, stem)?.iter().map(|choices| choices.draw_with_ends(random)).collect();
         values.map_or(Ok(None), |values| self.input(state, stem, &values))
@@ -337,7 +342,9 @@ impl Model for SpecModel {
     }
 
     fn ballast(&self) -> usize {
-        self.states.ballast + self.labels.ballast + OVERHEAD * (self.fired.len() + self.infos.len()) / 2
+        self.states.ballast
+            + self.labels.ballast
+            + OVERHEAD * (self.fired.len() + self.listings.len() + self.infos.len()) / 2
     }
 
     fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
@@ -347,5 +354,6 @@ impl Model for SpecModel {
         self.labels.forget(labels);
         self.infos.clear();
         self.fired.clear();
+        self.listings.clear();
     }
 }

@@ -208,8 +208,14 @@ impl Explorer {
             };
             return Ok(amid.unwrap_or_else(|| Volley::of(candidate)));
         }
-        if may_overlap
-            && board.model.outline().connections.len() > 1
+        let has_others = may_overlap && board.model.outline().connections.len() > 1;
+        if has_others
+            && board.random.random_bool(0.3)
+            && let Some(volley) = stress::torn_read(board, &mut self.composer, state, &candidate)?
+        {
+            return Ok(volley);
+        }
+        if has_others
             && board.random.random_bool(0.35)
             && let Some(volley) = stress::overlap(board, &mut self.composer, &mut self.novelty, state)?
         {
@@ -300,12 +306,12 @@ impl Strategy for Explorer {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let state = board.referee.position()[0];
         self.chosen = None;
-                let info = board.model.info(state)?;
+        let info = board.model.info(state)?;
         let is_dead_end = !info.busy && self.pursuit.is_dead_end(board.model.outline(), info.place);
         if is_dead_end && board.reset_cost.is_some() && board.last == Last::Output && board.random.random_bool(0.15) {
             return Ok(Choice::Reset);
         }
-let listens = self.wants_to_listen(board, state)?;
+        let listens = self.wants_to_listen(board, state)?;
         self.has_listened = listens;
         if listens {
             return Ok(Choice::Observe);

@@ -45,9 +45,9 @@ pub(super) struct Pursuit {
     conditions_of: Vec<Vec<usize>>,
     /// For each written state, those that have a transition to it.
     sources: Vec<Vec<PlaceId>>,
-        /// For each written state, whether any way from it leads to an input.
+    /// For each written state, whether any way from it leads to an input.
     leads_to_input: Vec<bool>,
-credit: i64,
+    credit: i64,
     steps: u64,
     next_round: u64,
 }
@@ -79,7 +79,15 @@ impl Pursuit {
             transition.to.into_iter().for_each(|to| sources[to.index()].extend(&transition.from));
         }
         let records = vec![Record::default(); composer.survey.conditions.len()];
-                let mut pursuit = Self { records, conditions_of, sources, leads_to_input: Vec::new(), credit: FIRST_CREDIT, steps: 0, next_round: FIRST_ROUND };
+        let mut pursuit = Self {
+            records,
+            conditions_of,
+            sources,
+            leads_to_input: Vec::new(),
+            credit: FIRST_CREDIT,
+            steps: 0,
+            next_round: FIRST_ROUND,
+        };
         let inputs = composer.survey.conditions.iter().filter(|condition| condition.kind.is_some());
         let places: Vec<_> = inputs.flat_map(|condition| condition.places.clone()).collect();
         pursuit.leads_to_input = pursuit.hops_to(&places).iter().map(Option::is_some).collect();

@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Random, StateId};
-use rand::{RngExt, seq::IndexedRandom};
+use joust_core::{ConnectionId, InputKind, LabelId, ModelError, Random, StateId};
+use rand::{
+    RngExt,
+    seq::{IndexedRandom, SliceRandom},
+};
 
 use super::{
     compose::{Candidate, Composer},
@@ -71,6 +74,10 @@ fn is_conflict(board: &mut Board<'_>, a: &Candidate, b: &Candidate) -> Result<bo
     }))
 }
 
+fn changed_by(board: &Board<'_>, state: StateId, candidate: &Candidate) -> Vec<Cell> {
+    changes(board.model.variables(state), board.model.variables(candidate.foresight.after))
+}
+
 /// An input on one of these stems that is about a cell that `first` changes.
 fn partner(
     board: &mut Board<'_>,
@@ -79,7 +86,7 @@ fn partner(
     first: &Candidate,
     stems: &[LabelId],
 ) -> Result<Option<Candidate>, ModelError> {
-    let cells = changes(board.model.variables(state), board.model.variables(first.foresight.after));
+    let cells = changed_by(board, state, first);
     let cell: Option<&Cell> = cells.choose(board.random);
     let is_related = |kind: usize| {
         let kind = &composer.survey.kinds[kind];
@@ -127,8 +134,10 @@ pub(super) fn overlap(
         let others = on_others(board, &[own]);
         let Some(b) = partner(board, composer, state, &a, &others)? else { continue };
         let writers = [&a, &b].iter().filter(|one| one.foresight.after != state).count();
-        // Inputs that commute in the specification may still share something in the SUT.
-        let worth = if is_conflict(board, &a, &b)? { writers as f32 } else { 0.03 }
+        let (cells, other_cells) = (changed_by(board, state, &a), changed_by(board, state, &b));
+        let share_a_cell = cells.iter().any(|cell| other_cells.iter().any(|other| other.overlaps(cell)));
+        // Two updates of one cell can be lost even if they commute. Any other pair may still share something in the SUT.
+        let worth = if share_a_cell || is_conflict(board, &a, &b)? { writers as f32 } else { 0.03 }
             * if is_alike(composer, a.kind, b.kind) { 2.0 } else { 1.0 };
         let facts = vec![fact(worth, (10, a.foresight.rule, b.foresight.rule)), fact(worth, (11, a.foresight.rule))];
         let score = novelty.score(&facts).sqrt() * board.random.random_range(0.7..1.0);
@@ -138,6 +147,11 @@ pub(super) fn overlap(
     }
     let Some((_, facts, a, b)) = best else { return Ok(None) };
     novelty.count(&facts);
+    if board.random.random()
+        && let Some(volley) = torn_read(board, composer, state, &a)?
+    {
+        return Ok(Some(volley));
+    }
     let (mut busy, pause, mut volley) =
         (vec![via(board, &a), via(board, &b)], offset(board.random), Volley::of(a.clone()));
     if !volley.add(board, b, Lead::Overlap, pause) {
@@ -157,6 +171,46 @@ pub(super) fn overlap(
         busy.push(own);
     }
     Ok(Some(volley))
+}
+
+/// A request that changes several cells, while another connection reads them one after the other.
+/// Only that shows a change that is made in two steps.
+pub(super) fn torn_read(
+    board: &mut Board<'_>,
+    composer: &mut Composer,
+    state: StateId,
+    writer: &Candidate,
+) -> Result<Option<Volley>, ModelError> {
+    const MOST_READS: usize = 3;
+    let (mut cells, own) = (changed_by(board, state, writer), via(board, writer));
+    if cells.len() < 2 || !board.model.alphabet().is_request(writer.intent.stem) {
+        return Ok(None);
+    }
+    let mut stems = plain_stems(board, composer, state);
+    stems.retain(|&stem| board.model.alphabet().is_request(stem) && board.model.alphabet().connection(stem) != own);
+    let Some(other) = stems.choose(board.random).map(|&stem| board.model.alphabet().connection(stem)) else {
+        return Ok(None);
+    };
+    stems.retain(|&stem| board.model.alphabet().connection(stem) == other);
+    cells.shuffle(board.random);
+    let mut volley = Volley::of(writer.clone());
+    for cell in cells.iter().take(MOST_READS) {
+        stems.shuffle(board.random);
+        stems.sort_by_key(|&stem| !composer.survey.kinds[board.model.alphabet().kind(stem)].writes.is_empty());
+        let shows_it = |kind: &InputKind| kind.shows.iter().any(|access| access.variable == cell.variable);
+        let stem =
+            stems.iter().copied().find(|&stem| shows_it(&composer.survey.kinds[board.model.alphabet().kind(stem)]));
+        let Some(reader) = stem.map(|stem| composer.about(board, state, stem, cell)).transpose()?.flatten() else {
+            continue;
+        };
+        if volley.shots.len() == 1 {
+            let pause = offset(board.random);
+            volley.add(board, reader, Lead::Overlap, pause);
+        } else {
+            volley.add(board, reader, Lead::Follow, Duration::ZERO);
+        }
+    }
+    Ok((volley.shots.len() > 2).then_some(volley))
 }
 
 /// A request that changes something, and the crash while it is in flight.

@@ -85,7 +85,6 @@ impl Machine {
         let mut unanswered = rustc_hash::FxHashSet::default();
         frontier.push(&**board.model, initial, map.subsets.members(initial));
         while total < budget
-            && !(map.is_sampled && board.model.has_data())
             && let Some(node) = frontier.pop()
         {
             // An expression that fails is reported if the run gets there.
@@ -101,7 +100,7 @@ impl Machine {
                 .into_iter()
                 .filter(|edge| !edge.label.is_input() || map.admits_inputs(node, board.settings.policy));
             let playable: Vec<_> = playable.collect();
-            if board.model.has_data() && total + playable.len() > budget {
+            if board.model.has_data() && (map.is_sampled || total + playable.len() > budget) {
                 is_whole = false;
                 break;
             }
