@@ -102,7 +102,8 @@ def with_hypothesis(service: type[Service], bug: str, seed: int, shrinks: bool) 
         verbosity=hypothesis.Verbosity.quiet,
     )
     machine = type("Rules", (Machine,), {command: rule(command) for command in service.COMMANDS})
-    with contextlib.suppress(AssertionError, OverBudget):
+    # Hypothesis takes an example that the budget cuts off for a flaky one.
+    with contextlib.suppress(AssertionError, OverBudget, hypothesis.errors.FlakyStrategyDefinition):
         stateful.run_state_machine_as_test(hypothesis.seed(seed)(machine), settings=settings)
     return trial
 

@@ -60,3 +60,34 @@ fn a_kept_failure() {
     run("sed -u s/b/c/").exits(1).says("is back");
     run("cat").exits(0).says("1 kept failure from").never_says("cannot be replayed");
 }
+
+fn services() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy("tests/formats/services-1", ".");
+    sandbox
+}
+
+#[test]
+fn specifications_with_clients_timers_crashes_and_http() {
+    let sandbox = services();
+    sandbox.run("joust run locks-config.yaml").exits(0);
+    sandbox.run("joust mutate items.yaml --mutants 1 --seed 1").exits(0).never_says("Survivors");
+}
+
+#[test]
+fn a_recording() {
+    let sandbox = services();
+    sandbox.run("joust judge locks.yaml trace.jsonl").exits(0).says("3 inputs");
+    sandbox.write("early.jsonl", sandbox.read("trace.jsonl").replace("\"at_us\": 3", "\"at_us\": 1"));
+    sandbox.run("joust judge locks.yaml early.jsonl").exits(1);
+}
+
+#[test]
+fn a_log_with_stress_and_timers() {
+    let sandbox = services();
+    let mut verdict = sandbox.events("locks.jsonl").pop().unwrap();
+    verdict.as_object_mut().unwrap().remove("type");
+    assert!(holds(&sandbox.run("joust report locks.jsonl --json --html a.html").exits(1).json(), &verdict));
+    sandbox.run("joust replay --offline locks.yaml locks.jsonl").exits(1);
+    sandbox.run("joust replay locks-config.yaml locks.jsonl").exits(0);
+}

@@ -216,15 +216,22 @@ impl Tester {
         self
     }
 
-    /// How long nothing must come to count as silence; also the race window. Default: 100 ms.
+    /// How long nothing must come to count as silence; also the race window and the tolerance. Default: 100 ms.
     pub fn quiescence(mut self, timeout: Duration) -> Self {
-        (self.settings.timeouts.quiescence, self.settings.timeouts.race) = (timeout, timeout);
+        let timeouts = &mut self.settings.timeouts;
+        [timeouts.quiescence, timeouts.race, timeouts.tolerance] = [timeout; 3];
         self
     }
 
     /// How long after an input an output may still have crossed it. Set it after `quiescence`.
     pub fn race(mut self, window: Duration) -> Self {
         self.settings.timeouts.race = window;
+        self
+    }
+
+    /// How late a timer of the specification may fire. Set it after `quiescence`.
+    pub fn tolerance(mut self, lateness: Duration) -> Self {
+        self.settings.timeouts.tolerance = lateness;
         self
     }
 

@@ -104,6 +104,7 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     let timeouts = &mut settings.timeouts;
     [timeouts.quiescence, timeouts.response, timeouts.race] =
         [logged.quiescence_us, logged.response_us, logged.race_us].map(Duration::from_micros);
+    timeouts.tolerance = logged.tolerance_us.map_or(timeouts.tolerance, Duration::from_micros);
     let (mut judges, mut is_finished) = (BTreeMap::new(), false);
     while let Some(event) = events.next_event()? {
         is_finished |= matches!(event, Event::Verdict(_));

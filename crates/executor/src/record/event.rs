@@ -193,6 +193,9 @@ pub struct Header {
     pub quiescence_us: u64,
     pub response_us: u64,
     pub race_us: u64,
+    /// Only for a specification with timers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tolerance_us: Option<u64>,
     pub jobs: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
@@ -249,6 +252,7 @@ impl Header {
             quiescence_us: micros(settings.timeouts.quiescence),
             response_us: micros(settings.timeouts.response),
             race_us: micros(settings.timeouts.race),
+            tolerance_us: outline.has_timers.then(|| micros(settings.timeouts.tolerance)),
             jobs: 1,
             total_states: outline.places.len(),
             total_transitions: outline.transitions.len(),

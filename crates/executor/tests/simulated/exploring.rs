@@ -103,3 +103,19 @@ async fn a_state_that_only_talks_is_left_by_a_reset() {
     let tally = run(yaml, yaml, 1000, 1).await.tally;
     assert!(tally.resets > 5 && tally.inputs > 50, "{tally:?}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_guard_that_is_out_of_reach_does_not_take_the_whole_run() {
+    let yaml = "
+vars: {count: 0, sum: 0}
+inputs: {add: {send: 'add {{k}}', params: {k: 0..1000000}}}
+initial: up
+states:
+  up:
+    add?: [{if: count < 100000, reply: ok!, do: {count: count + 1, sum: sum + k}}, {if: else, reply: full!}]
+    ask?: [{if: sum % 1000 == 17, reply: yes!}, {if: else, reply: no!}]
+";
+    for seed in 0..5 {
+        assert_eq!(run(yaml, yaml, 3000, seed).await.coverage.transitions.covered, 3, "seed {seed}");
+    }
+}

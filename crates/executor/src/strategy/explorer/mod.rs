@@ -14,6 +14,7 @@ mod novelty;
 mod phase;
 mod pursuit;
 mod readback;
+mod search;
 mod stress;
 mod tasks;
 mod values;
@@ -64,6 +65,8 @@ pub(super) struct Explorer {
     probes: Vec<deadlines::Probe>,
     /// The condition that the next reset is for.
     reset_for: Option<usize>,
+    /// The inputs on ways that only led nearer to a condition.
+    straying: u64,
     chosen: Option<Chosen>,
     inputs: u64,
     /// The counts of inputs at which the episode began, and is to end.
@@ -91,6 +94,7 @@ impl Explorer {
             tasks: Vec::new(),
             probes: Vec::new(),
             reset_for: None,
+            straying: 0,
             chosen: None,
             inputs: 0,
             episode: 0..0,

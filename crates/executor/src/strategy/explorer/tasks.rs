@@ -21,6 +21,8 @@ use crate::strategy::{
 
 /// The most times that the way to one condition is searched again from where the run has got to.
 const MAX_LEGS: u32 = 200;
+/// The inputs that ways with no end in sight may take, besides a third of all.
+const FIRST_STRAYING: u64 = 150;
 
 pub(super) enum Task {
     /// A step of a way.
@@ -161,7 +163,10 @@ impl Explorer {
             _ => return Ok(()),
         };
         match way {
+            // A condition that is out of reach must leave most of the run to the others.
+            Some(Way::Inputs { is_whole: false, .. }) if self.straying > FIRST_STRAYING + self.inputs / 3 => {}
             Some(Way::Inputs { intents, ends_in_wait, is_whole }) => {
+                self.straying += if is_whole { 0 } else { intents.len() as u64 };
                 // What it took so long to reach is worth a close look.
                 self.tasks.push(if is_whole {
                     Task::Sweep { may_change: intents.len() > 5 }

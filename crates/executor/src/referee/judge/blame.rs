@@ -1,0 +1,56 @@
+//! Which step is to blame when no explanation is left.
+
+use joust_core::{ModelError, Suspension};
+
+use super::{Candidate, Judge, Remarks, Stuck, speaks};
+
+impl Judge {
+    /// The wait ended with messages unexplained. Either a reply that would explain them never came, or one of them is wrong.
+    pub(super) fn blame_wait(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
+        let mut stuck = Vec::new();
+        for candidate in self.candidates.keys().filter(|_| self.has_overlap) {
+            let (info, heads) = (model.info(candidate.state)?, self.streams.heads(&candidate.taken));
+            if info.busy && !heads.iter().any(|head| !head.stream.is_input() && speaks(&info, head.stream.via)) {
+                stuck.push(Stuck { state: candidate.state, is_settled: true });
+            }
+        }
+        self.remarks = Remarks { stuck, ..Remarks::default() };
+        if self.remarks.stuck.is_empty() {
+            self.find_culprit(model)?;
+        }
+        self.candidates.clear();
+        Ok(())
+    }
+
+    /// Blames the first output that the furthest explanations could not account for.
+    pub(super) fn find_culprit(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
+        let first_left = |candidate: &Candidate| {
+            let heads = self.streams.heads(&candidate.taken);
+            heads
+                .iter()
+                .filter(|head| !head.stream.is_input())
+                .map(|head| (head.item.order, head.item.at.clock, head.stream))
+                .min()
+        };
+        let Some(culprit @ (order, clock, stream)) = self.candidates.keys().filter_map(first_left).max() else {
+            return Ok(());
+        };
+        let mut stuck = Vec::new();
+        for candidate in self.candidates.keys().filter(|candidate| first_left(candidate) == Some(culprit)) {
+            let (info, heads) = (model.info(candidate.state)?, self.streams.heads(&candidate.taken));
+            let is_settled =
+                !heads.iter().any(|head| head.stream.is_input() && !head.is_lost && head.item.order < order);
+            let is_telling = if self.has_overlap {
+                speaks(&info, stream.via) || (is_settled && !info.busy)
+            } else {
+                is_settled || info.speaks != 0
+            };
+            if is_telling && self.may_go_first(&heads, &info, stream, order, clock) {
+                stuck.push(Stuck { state: candidate.state, is_settled });
+            }
+        }
+        self.remarks.culprit = Some(order);
+        self.remarks.stuck = stuck;
+        Ok(())
+    }
+}
