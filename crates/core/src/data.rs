@@ -79,7 +79,8 @@ pub struct Timer {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Objection {
     pub line: u32,
-    pub condition: String,
+    /// A sentence.
+    pub text: String,
     /// The values that decide it.
     pub details: Vec<String>,
     /// The variables that it reads, each as `name = value`.
@@ -150,6 +151,16 @@ pub trait Data {
 
     fn timers(&self, _state: StateId) -> Vec<Timer> {
         Vec::new()
+    }
+
+    /// Why the state does not take an input by a transition that has this reply.
+    fn objections_to_reply(&mut self, _state: StateId, _input: LabelId, _reply: LabelId) -> Vec<Objection> {
+        Vec::new()
+    }
+
+    /// What is new in the second of two states with data, for people.
+    fn change(&self, _before: StateId, _after: StateId) -> Option<String> {
+        None
     }
 
     /// Appends the hidden steps that the firing of a timer leads to.

@@ -170,6 +170,15 @@ impl Data for Aimed {
         self.model.approach(inner, condition, via, values, random)
     }
 
+    fn objections_to_reply(&mut self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {
+        let inner = self.inner(state);
+        self.model.objections_to_reply(inner, input, reply)
+    }
+
+    fn change(&self, before: StateId, after: StateId) -> Option<String> {
+        self.model.change(self.inner(before), self.inner(after))
+    }
+
     fn objections(&mut self, state: StateId, label: LabelId) -> Vec<Objection> {
         let inner = self.inner(state);
         self.model.objections(inner, label)

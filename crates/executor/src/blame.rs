@@ -16,6 +16,8 @@ const MAX_STATES: usize = 1000;
 struct Suspect {
     input: LabelId,
     rules: Vec<RuleId>,
+    /// How many inputs of the failure they took.
+    times: usize,
 }
 
 /// The inputs that may have caused a failure, likeliest first.
@@ -30,13 +32,15 @@ impl Suspects {
         }
         let sent: Vec<&Unit> = scenario.plot.units.iter().filter(|unit| !unit.shots().is_empty()).collect();
         let mut suspects = Vec::new();
-        for unit in sent.iter().rev().take(2) {
-            let (input, mut moves) = (unit.shots()[0].input, Vec::new());
-            unit.from.iter().try_for_each(|&state| session.model.after(state, input, &mut moves))?;
-            suspects.push(Suspect {
-                input,
-                rules: moves.iter().map(|step| step.rule).filter(|&rule| rule != RuleId::IMPLICIT).collect(),
-            });
+        let mut taken = Vec::<Vec<RuleId>>::new();
+        for unit in &sent {
+            let mut moves = Vec::new();
+            unit.from.iter().try_for_each(|&state| session.model.after(state, unit.shots()[0].input, &mut moves))?;
+            taken.push(moves.iter().map(|step| step.rule).filter(|&rule| rule != RuleId::IMPLICIT).collect());
+        }
+        for (unit, rules) in sent.iter().zip(&taken).rev().take(2) {
+            let times = taken.iter().filter(|other| other.iter().any(|rule| rules.contains(rule))).count();
+            suspects.push(Suspect { input: unit.shots()[0].input, rules: rules.clone(), times });
         }
         // A shortest trace that sets something up, acts on it, and then gets a well-formed but wrong
         // reply, has gone wrong where it acted. Any input that reads would have shown it.
@@ -58,12 +62,16 @@ impl Suspects {
 
     /// Has the session steer round one more of them. With data, a transition that failed once after
     /// other inputs mostly works and leads to much else, so it is given up only when it fails again.
+    /// One that the failure needed several times can still be taken fewer times than that in each episode.
     pub(crate) fn avoid(&self, session: &mut Session<'_>, known: &Failure) {
         if known.blame.is_some() && known.inputs() > 1 && known.occurrences == 1 {
             return;
         }
-        let next = self.0.iter().find(|suspect| suspect.rules.iter().any(|rule| !session.avoided.contains(rule)));
-        session.avoided.extend(next.into_iter().flat_map(|suspect| &suspect.rules));
+        let is_open = |suspect: &&Suspect| suspect.rules.iter().any(|&rule| !session.avoided.is_barred_for_good(rule));
+        let Some(suspect) = self.0.iter().find(is_open) else { return };
+        let times = if known.blame.is_some() { suspect.times.min(known.inputs()) } else { 1 };
+        let rules: IndexSet<_> = suspect.rules.iter().copied().collect();
+        rules.into_iter().for_each(|rule| session.avoided.limit(rule, times));
     }
 }
 
@@ -83,7 +91,7 @@ pub(crate) fn is_nothing_left(session: &mut Session<'_>) -> Result<bool, ModelEr
         for step in &moves {
             if !step.label.is_input() {
                 reached.insert(step.to);
-            } else if session.avoided.contains(&step.rule) {
+            } else if session.avoided.is_barred_for_good(step.rule) {
                 has_inputs = true;
             } else {
                 return Ok(false);

@@ -170,7 +170,7 @@ impl<'a> Offline<'a> {
             let labels = labels_of(model, &step).1;
             step.label = explain::label_of(model, &labels, step.message.as_ref(), &settings.secrets);
         }
-        findings.tally.count(step.kind);
+        findings.tally.count(&step);
         findings.elapsed_us = step.at_us;
         let label = step.label.clone();
         self.clock = Duration::from_micros(step.clock_us);

@@ -19,7 +19,7 @@ fn read(log: &mut LogReader, covered: &mut [bool]) -> Result<End, Diagnostic> {
     while let Some(event) = log.next_event()? {
         match event {
             Event::Step(step) => {
-                findings.tally.count(step.kind);
+                findings.tally.count(&step);
                 findings.elapsed_us = findings.elapsed_us.max(step.at_us);
             }
             Event::Reset { .. } => findings.tally.resets += 1,

@@ -15,6 +15,8 @@ const UNCOVERED: usize = 8;
 const CELL: usize = 48;
 /// Those of the remark on a state.
 const STATE: usize = 70;
+/// Of longer states, only what has changed is shown.
+const SHORT_STATE: usize = 40;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Pen {
@@ -55,6 +57,7 @@ impl Pen {
         let labels = widest(&mut texts.iter().map(|text| &text.label)).unwrap_or(0);
         let wires = widest(&mut texts.iter().map(|text| &text.wire)).unwrap_or(0);
         let lines: Vec<_> = rows.iter().zip(&texts).collect();
+        let has_long_states = widest(&mut rows.iter().filter_map(|row| row.step.state.as_ref())) > Some(SHORT_STATE);
         let is_repeat = |a: &(&Row<'_>, _), b: &(&Row<'_>, _)| {
             a.1 == b.1
                 && a.0.step.kind != StepKind::Input
@@ -74,8 +77,15 @@ impl Pen {
                 + remarks.iter().map(|remark| remark.chars().count() + 2).sum::<usize>()
                 + "now ".len();
             let room = self.width.map_or(STATE, |width| width.saturating_sub(used));
+            let state = if has_long_states {
+                row.step.change.as_ref().or(row.step.state.as_ref())
+            } else {
+                row.step.state.as_ref()
+            };
             remarks.extend(
-                row.step.state.iter().filter(|_| room > 1).map(|state| format!("now {}", wording::cut(state, room))),
+                state
+                    .filter(|state| room > 1 && !state.is_empty())
+                    .map(|state| format!("now {}", wording::cut(state, room))),
             );
             line += &remarks.join(", ");
             _ = writeln!(out, "{}", self.write(style, line.trim_end()));

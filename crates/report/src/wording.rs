@@ -143,6 +143,7 @@ fn race_lines(race: &Race) -> Vec<String> {
 fn shrunk_lines(failure: &Failure, shrunk: Shrunk) -> Vec<String> {
     let mut lines = vec![match failure.trace.len() {
         length if length < shrunk.from_steps => format!("from {} steps to {length}", shrunk.from_steps),
+        _ if shrunk.ran_out => "not yet".to_owned(),
         _ => "no shorter trace was found".to_owned(),
     }];
     if shrunk.tries > 0 {
@@ -226,6 +227,12 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         let [median, most, all] = [latency.quantile(0.5), latency.quantile(0.99), latency.max_us].map(time);
         format!("half within {median}, 99% within {most}, slowest {all}; quiescence is {}", time(header.quiescence_us))
     });
+    let stress = [
+        (tally.stressed.overlap, "overlapped"),
+        (tally.stressed.pipeline, "pipelined"),
+        (tally.stressed.split, "split"),
+    ];
+    let stress = stress.into_iter().filter(|kind| kind.0 > 0);
     let mut notes = summary.notes.clone();
     notes.extend((tally.unspecified > 0).then(|| {
         let episodes = count(tally.unspecified, "episode");
@@ -242,6 +249,7 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         ("goal", Vec::from_iter((summary.goal_reached == Some(true)).then(|| "reached".to_owned()))),
         ("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)]),
         ("stages", joined(stages.collect())),
+        ("stress", joined(stress.map(|(inputs, how)| format!("{} {how}", count(inputs, "input"))).collect())),
         ("time", joined(shares.collect())),
         ("replies", Vec::from_iter(replies)),
         ("note", notes.iter().flat_map(|note| note.lines()).map(str::to_owned).collect()),

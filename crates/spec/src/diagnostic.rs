@@ -39,6 +39,11 @@ impl Diagnostic {
         self
     }
 
+    pub(crate) fn with_help(mut self, help: String) -> Self {
+        self.0.help = Some(help);
+        self
+    }
+
     /// Suggests the nearest of the known names.
     #[doc(hidden)]
     pub fn nearest<S: AsRef<str>>(self, name: &str, known: impl IntoIterator<Item = S>) -> Self {

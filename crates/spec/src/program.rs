@@ -197,6 +197,7 @@ pub(crate) struct Input {
     pub open: bool,
     pub address: Option<Hole>,
     pub message: Option<Vec<Part<Hole>>>,
+    pub layout: crate::data::layout::Layout,
     pub is_binary: bool,
     pub is_unframed: bool,
     pub close: bool,

@@ -132,6 +132,9 @@ pub struct Step {
     /// In a failure: the states after the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,
+    /// In a failure with data: how that differs from the state before. It may be empty.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub change: Option<String>,
 }
 
 /// Written as `text` if it is UTF-8, and as `hex` otherwise.

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use crate::record::event::StepKind;
+use crate::record::event::{Lead, Step, StepKind};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {
@@ -14,8 +14,24 @@ pub struct Tally {
     pub resets: u64,
     /// Episodes that ended because an input may have arrived where it is unspecified.
     pub unspecified: u64,
+    /// The inputs that went out under stress.
+    #[serde(default, skip_serializing_if = "Stressed::is_none")]
+    pub stressed: Stressed,
     pub time: Time,
     pub latency: Latency,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stressed {
+    pub overlap: u64,
+    pub pipeline: u64,
+    pub split: u64,
+}
+
+impl Stressed {
+    fn is_none(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// Where the time went, added up over the jobs.
@@ -39,7 +55,11 @@ pub struct Latency {
 }
 
 impl Tally {
-    pub fn count(&mut self, kind: StepKind) {
+    pub fn count(&mut self, step: &Step) {
+        let (kind, lead) = (step.kind, step.manner.lead);
+        self.stressed.overlap += u64::from(matches!(lead, Some(Lead::Overlap | Lead::Follow)));
+        self.stressed.pipeline += u64::from(lead == Some(Lead::Pipeline));
+        self.stressed.split += u64::from(!step.manner.cuts.is_empty());
         self.steps += u64::from(kind != StepKind::Lapse);
         self.inputs += u64::from(kind == StepKind::Input);
     }
@@ -51,6 +71,9 @@ impl Tally {
             (&mut self.inputs, other.inputs),
             (&mut self.resets, other.resets),
             (&mut self.unspecified, other.unspecified),
+            (&mut self.stressed.overlap, other.stressed.overlap),
+            (&mut self.stressed.pipeline, other.stressed.pipeline),
+            (&mut self.stressed.split, other.stressed.split),
             (&mut time.sut_us, more.sut_us),
             (&mut time.quiescence_us, more.quiescence_us),
             (&mut time.resets_us, more.resets_us),

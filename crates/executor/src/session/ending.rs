@@ -217,7 +217,7 @@ impl Session<'_> {
         let step = self.step(StepKind::Closed, ConnectionId::default(), self.link.clock, Instant::now());
         let step = Step { label: "closed".into(), via: None, ..step };
         if self.is_recorded {
-            self.tally.count(step.kind);
+            self.tally.count(&step);
             self.shared.record_step(&step)?;
         }
         let culprit = self.episode.omitted + self.episode.steps.len();

@@ -70,11 +70,22 @@ pub(crate) fn failure(
         StepKind::Partial => FailureKind::Partial,
         _ => FailureKind::Output,
     };
-    let (states, allowed) = alternatives(model, stuck, &settings.secrets)?;
+    let (states, allowed) = alternatives(model, stuck, settings)?;
     let race =
         overlap.filter(|_| kind == FailureKind::Output).map(|overlap| overlap.explain(model, review.before_overlap));
     let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
     reasons.extend(reasons::of_message(model, stuck, &steps[culprit]));
+    if reasons.is_empty() && race.is_none() {
+        let request = review
+            .requests
+            .iter()
+            .rfind(|request| request.index < culprit && steps[request.index].via == steps[culprit].via);
+        reasons.extend(
+            request
+                .into_iter()
+                .flat_map(|request| reasons::of_branch(model, request.state, &steps[request.index], &steps[culprit])),
+        );
+    }
     let mut hints = Vec::new();
     match kind {
         _ if race_explains => hints.push(hints::OTHER_ORDER.to_owned()),
@@ -139,6 +150,13 @@ struct Review {
     before_overlap: Option<StateId>,
     /// Each timer that has run, with its latest window.
     timers: Vec<(Timer, Span)>,
+    /// The last inputs, as far back as the state before each is known.
+    requests: Vec<Request>,
+}
+
+struct Request {
+    index: usize,
+    state: StateId,
 }
 
 impl Review {
@@ -152,7 +170,14 @@ impl Review {
     ) -> Result<(), ModelError> {
         let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
         let (first_named, mut last_placed) = (steps.len().saturating_sub(NAMED_STEPS), 0);
+        let mut last_named = model.initial();
         for (index, step) in steps.iter_mut().enumerate() {
+            if step.kind == StepKind::Input {
+                match referee.position().first() {
+                    Some(&state) if referee.position().len() == 1 => self.requests.push(Request { index, state }),
+                    _ => self.requests.clear(),
+                }
+            }
             if overlap.is_some_and(|overlap| overlap.start == index)
                 && let [only] = referee.position()
             {
@@ -163,6 +188,12 @@ impl Review {
             }
             if !referee.position().is_empty() {
                 last_placed = index;
+            }
+            if let &[only] = referee.position()
+                && !model.info(only)?.busy
+            {
+                let before = std::mem::replace(&mut last_named, only);
+                step.change = (index >= first_named).then(|| model.change(before, only)).flatten();
             }
             if index < first_named {
                 continue;
@@ -177,6 +208,9 @@ impl Review {
                     names.insert(model.state_name(state));
                 }
             }
+            if names.len() > 1 && model.has_data() {
+                step.change = Some(String::new());
+            }
             step.state = (!names.is_empty()).then(|| Vec::from_iter(names).join(" or "));
         }
         Ok(())
@@ -186,7 +220,7 @@ impl Review {
 fn alternatives(
     model: &mut Suspension,
     stuck: &[Stuck],
-    secrets: &Secrets,
+    settings: &Settings,
 ) -> Result<(Vec<StateEntry>, Vec<Allowed>), ModelError> {
     let (mut states, mut allowed) = (Vec::<StateEntry>::new(), Vec::new());
     let mut stuck = stuck.to_vec();
@@ -209,9 +243,14 @@ fn alternatives(
                 .encode(step.label)
                 .ok()
                 .and_then(|signal| signal.message)
-                .map(|bytes| quoted(&secrets.bytes(&bytes), 80));
+                .map(|bytes| quoted(&settings.secrets.bytes(&bytes), 80));
             let message = match alphabet.pattern(step.label) {
-                Some(pattern) if step.guessed || pattern.starts_with('/') || pattern.contains(['*', '?']) => {
+                Some(pattern)
+                    if step.guessed
+                        || settings.wire.protocol == Protocol::Http
+                        || pattern.starts_with('/')
+                        || pattern.contains(['*', '?']) =>
+                {
                     Some(pattern)
                 }
                 pattern => exact.or(pattern),

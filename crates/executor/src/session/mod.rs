@@ -1,5 +1,6 @@
 //! The driver: plays a strategy against one SUT, under the referee's eye.
 
+mod avoidance;
 mod ending;
 pub(crate) mod episode;
 pub(crate) mod explain;
@@ -12,9 +13,8 @@ mod volley;
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, LabelId, ModelError, Policy, Random, RuleId, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Policy, Random, Suspension};
 use rand::SeedableRng;
-use rustc_hash::FxHashSet;
 use tokio::time::Instant;
 
 use crate::{
@@ -81,7 +81,7 @@ pub(crate) struct Session<'a> {
     /// While shrinking, a shorter wait for an owed output.
     pub short_response: Option<Duration>,
     /// Rules of inputs that led to a known failure.
-    pub avoided: FxHashSet<RuleId>,
+    pub avoided: avoidance::Avoidance,
     /// Each play ends as the episode of a server did that died after it: by a reset and a disconnect.
     pub provokes_death: bool,
     referee: Referee,
@@ -132,7 +132,7 @@ impl<'a> Session<'a> {
             tally: Tally::default(),
             is_recorded: true,
             short_response: None,
-            avoided: FxHashSet::default(),
+            avoided: avoidance::Avoidance::default(),
             job,
             share,
             random,
@@ -166,7 +166,7 @@ impl<'a> Session<'a> {
             settings: &self.shared.settings,
             reset_cost: self.shared.settings.cost_of_reset().filter(|_| self.last != Last::Reset),
             share: self.share,
-            avoided: &self.avoided,
+            avoided: &self.avoided.barred,
             last: self.last,
             now: self.shared.started.elapsed(),
             may_pipeline: self.link.may_pipeline(),
@@ -190,6 +190,7 @@ impl<'a> Session<'a> {
     }
 
     fn begin_episode(&mut self) -> Result<(), Trouble> {
+        self.avoided.new_episode();
         self.untold_hang_ups.clear();
         self.has_waited = false;
         self.last_input_us = micros(self.shared.started.elapsed());
@@ -265,7 +266,7 @@ impl<'a> Session<'a> {
     /// Puts an episode on the record that was played off it.
     pub(crate) fn record_steps(&mut self, steps: &[Step]) -> Result<(), Trouble> {
         for step in steps {
-            self.tally.count(step.kind);
+            self.tally.count(step);
             self.shared.record_step(&Step { state: None, ..step.clone() })?;
         }
         self.record_coverage()

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::{Suspension, Timer};
+use joust_core::{Objection, StateId, Suspension, Timer};
 
 use crate::{
     record::{
@@ -16,7 +16,9 @@ use crate::{
 const MAX_REASONS: usize = 4;
 const MAX_STATES: usize = 8;
 /// A longer trace is not judged again under other timeouts.
-const MAX_STEPS: usize = 400;
+const MAX_STEPS: usize = 5000;
+/// In a longer one, timers that never have to fire would leave too many explanations.
+const SHORT: usize = 400;
 /// The timers that are tried as the one that fired early.
 const MAX_TIMERS: usize = 4;
 
@@ -26,12 +28,7 @@ pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -
     let ((via, fitting), mut reasons) = (labels_of(model, step), Vec::new());
     for state in stuck.iter().take(MAX_STATES).map(|stuck| stuck.state) {
         for objection in fitting.iter().flat_map(|&label| model.objections(state, label)) {
-            let text = format!("`{}` does not hold", objection.condition);
-            reasons.push(Reason {
-                text,
-                line: Some(objection.line),
-                details: [objection.details, objection.variables].concat(),
-            });
+            reasons.push(reason_of(objection));
         }
         let mut moves = Vec::new();
         _ = model.reactions(state, &mut moves);
@@ -53,12 +50,33 @@ pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -
     indexmap::IndexSet::<Reason>::from_iter(reasons).into_iter().take(MAX_REASONS).collect()
 }
 
-/// Whether the steps are a trace of the specification under these timeouts.
+fn reason_of(objection: Objection) -> Reason {
+    Reason {
+        text: objection.text,
+        line: Some(objection.line),
+        details: [objection.details, objection.variables].concat(),
+    }
+}
+
+/// Why a request did not take a transition that has the reply which it got. `state` is the one before it.
+pub(super) fn of_branch(model: &mut Suspension, state: StateId, request: &Step, reply: &Step) -> Vec<Reason> {
+    let (Some(&input), replies) = (labels_of(model, request).1.first(), labels_of(model, reply).1) else {
+        return Vec::new();
+    };
+    let objections = replies.into_iter().flat_map(|reply| model.objections_to_reply(state, input, reply));
+    objections.map(reason_of).take(MAX_REASONS).collect()
+}
+
+/// The referee after the steps, if they are a trace of the specification under these timeouts.
+fn after(model: &mut Suspension, settings: &Settings, timeouts: Timeouts, steps: &[Step]) -> Option<Referee> {
+    let mut referee = Referee::new(model, settings.policy, timeouts).ok()?;
+    let is_trace =
+        steps.len() <= MAX_STEPS && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)));
+    (is_trace && !referee.position().is_empty()).then_some(referee)
+}
+
 pub(super) fn conforms(model: &mut Suspension, settings: &Settings, timeouts: Timeouts, steps: &[Step]) -> bool {
-    let Ok(mut referee) = Referee::new(model, settings.policy, timeouts) else { return false };
-    steps.len() <= MAX_STEPS
-        && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)))
-        && !referee.position().is_empty()
+    after(model, settings, timeouts, steps).is_some()
 }
 
 /// The timer that was late or early, if the last step would be right with other timing.
@@ -82,14 +100,31 @@ pub(super) fn of_timing(
     let last_input = steps.iter().rposition(|step| step.kind == StepKind::Input);
     let input = last_input.and_then(|index| labels_of(model, &steps[index]).1.first().copied());
     let asked = input.map(|input| model.alphabet().values(input).to_vec()).unwrap_or_default();
+    let told: Vec<_> =
+        labels_of(model, last).1.into_iter().flat_map(|label| model.alphabet().values(label).to_vec()).collect();
+    let rank = |timer: &Timer| {
+        [&told, &asked]
+            .iter()
+            .position(|values| timer.key.as_ref().is_some_and(|key| values.contains(key)))
+            .unwrap_or(2)
+    };
     let mut timers = timers.to_vec();
-    timers.sort_by_key(|(timer, fires)| {
-        (!timer.key.as_ref().is_some_and(|key| asked.contains(key)), fires.to.abs_diff(now))
-    });
-
-    let lenient = Timeouts { tolerance: now + Duration::from_secs(3600), ..settings.timeouts };
-    if conforms(model, settings, lenient, steps) {
-        return timers.iter().find(|(_, fires)| fires.to <= now).map(|timer| reason("too late", timer, "had not"));
+    timers.sort_by_key(|(timer, fires)| (rank(timer), fires.to.abs_diff(now)));
+    let tolerance = if steps.len() <= SHORT {
+        now + Duration::from_secs(3600)
+    } else {
+        2 * settings.timeouts.tolerance + Duration::from_secs(1)
+    };
+    let lenient = Timeouts { tolerance, ..settings.timeouts };
+    if let Some(referee) = after(model, settings, lenient, steps) {
+        let running = referee.timers(model);
+        timers.retain(|(_, fires)| fires.to <= now);
+        let late =
+            timers.iter().find(|(timer, _)| running.iter().any(|other| other.0.id == timer.id)).or(timers.first())?;
+        let is_close = now - late.1.to < Duration::from_secs(1);
+        let advice =
+            is_close.then(|| "if the SUT may be that late, as on a busy machine, raise timeouts.tolerance".to_owned());
+        return Some(Reason { details: Vec::from_iter(advice), ..reason("too late", late, "had not") });
     }
     // A reply is put off with its request.
     let put_off = last_input

@@ -194,6 +194,7 @@ impl Session<'_> {
             is_last: false,
             exit_code: None,
             state: None,
+            change: None,
         }
     }
 
@@ -227,7 +228,7 @@ impl Session<'_> {
         }
         // A lapse changes no verdict unless an output waits for an explanation.
         if self.is_recorded && (step.kind != StepKind::Lapse || was_unexplained || self.model.outline().has_timers) {
-            self.tally.count(step.kind);
+            self.tally.count(&step);
             self.shared.record_step(&step)?;
         }
         self.episode.push(step);

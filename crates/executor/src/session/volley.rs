@@ -97,6 +97,12 @@ impl Session<'_> {
                 (!self.link.is_booting() && step.manner.cuts.is_empty()).then_some((step.at_us, step.clock_us));
             self.unanswered += 1;
             self.lag = Duration::ZERO;
+            if self.is_recorded && self.avoided.has_rations() {
+                let mut moves = Vec::new();
+                self.referee.states().into_iter().try_for_each(|state| self.model.after(state, input, &mut moves))?;
+                let rules: indexmap::IndexSet<_> = moves.iter().map(|step| step.rule).collect();
+                rules.into_iter().for_each(|rule| self.avoided.note(rule));
+            }
             self.labels.clear();
             self.labels.push(input);
             self.judge(step, via).await?;

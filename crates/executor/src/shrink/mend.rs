@@ -25,7 +25,7 @@ const MAX_REPLIES: usize = 64;
 pub(super) fn mend(session: &mut Session<'_>, plot: &Plot) -> Option<Plot> {
     let mut walk = Walk {
         model: &mut session.model,
-        avoided: &session.avoided,
+        avoided: &session.avoided.barred,
         states: Vec::new(),
         renaming: Renaming::default(),
     };

@@ -1,7 +1,7 @@
 //! Makes a failing trace short, by trying shorter ones that the model suggests on the live SUT.
 //!
 //! `passes` decides what to try next. It takes *candidates*, which are edited plots, from `cuts`,
-//! `routes`, `manner`, `values` and `detours`. The `lab` has each one mended on the model, runs it as
+//! `threads`, `routes`, `manner`, `values` and `detours`. The `lab` has each one mended on the model, runs it as
 //! a `trial` here or on a job of the `crew`, and keeps the best.
 
 pub(crate) mod crew;
@@ -12,6 +12,7 @@ mod manner;
 mod mend;
 mod passes;
 mod routes;
+mod threads;
 mod trial;
 mod values;
 
@@ -36,6 +37,7 @@ pub(crate) async fn shrink(session: &mut Session<'_>, crew: &Crew, failure: &mut
     if !scenario.is_whole {
         return Ok(());
     }
+    session.avoided.new_episode();
     let mut lab = Lab::new(session, crew, failure, scenario);
     let mut is_searching = true;
     let outcome = clock::within(settings.limits.shrink, search_and_confirm(&mut lab, &mut is_searching)).await;
@@ -74,10 +76,12 @@ async fn search_and_confirm(lab: &mut Lab<'_, '_>, is_searching: &mut bool) -> R
 async fn confirm(lab: &mut Lab<'_, '_>, tries: u32) -> Result<(), Trouble> {
     let plot = lab.scenario.plot.clone();
     let calm = manner::calm_until(&plot, plot.units.len());
-    lab.counts().needs_stress = manner::stress(&plot) > 0 && lab.verdict_on(&calm) == Some(false);
+    // One pass of a long trace says little, and neither does one of a trace that does not fail again anyway.
+    let passes_when_calm = manner::stress(&plot) > 0 && !lab.counts().ran_out && lab.verdict_on(&calm) == Some(false);
     let mut trial = Trial { start: Start::Fresh, runs: 1, ..lab.trial(plot) };
     let short_response = trial.response.take();
     (lab.counts().reproduced, lab.counts().tries) = (0, 0);
+    lab.counts().needs_stress = false;
     for _ in 0..tries {
         let found = trial.run(lab.session).await?;
         lab.counts().tries += 1;
@@ -87,6 +91,7 @@ async fn confirm(lab: &mut Lab<'_, '_>, tries: u32) -> Result<(), Trouble> {
         }
         let Some(found) = found else { continue };
         lab.counts().reproduced += 1;
+        lab.counts().needs_stress = passes_when_calm;
         if found.kind == FailureKind::Silence && trial.response.is_none() {
             // This one was waited for in full, so it can be reported, and the others need not be.
             trial.response = short_response;

@@ -7,7 +7,7 @@ use super::{
     lab::{Gain, Halt, Lab, Outcome},
     manner,
     routes::{Router, Suffixes},
-    values,
+    threads, values,
 };
 use crate::{record::failure::FailureKind, strategy::scenario::Plot};
 
@@ -20,6 +20,10 @@ pub(super) async fn reduce(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
     let mut router = Router::new(lab.session.shared.settings.policy);
     if lab.best.kind == FailureKind::Closed {
         blame_earlier_input(lab).await?;
+    }
+    if has_data {
+        let threads = threads::threads(&mut lab.session.model, &lab.scenario.plot, &lab.best);
+        lab.improve(threads, Gain::Shorter).await?;
     }
     lab.improve(manner::quicker(&lab.scenario.plot), Gain::Shorter).await?;
     lab.improve(manner::calmer(&lab.scenario.plot), Gain::Shorter).await?;

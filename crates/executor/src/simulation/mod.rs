@@ -36,6 +36,8 @@ pub enum Puzzle {
     Unknown(Vec<u8>),
     /// The input, and the state that does not list it.
     Unspecified { input: String, state: String },
+    /// No reply was found that meets the guard on this line, so it sent one that does not.
+    Unanswerable { line: u32 },
 }
 
 /// Something on its way, and when it gets there.
@@ -208,6 +210,9 @@ impl Simulated {
     }
 
     fn take(&mut self, step: Move) -> Result<(), ModelError> {
+        if step.guessed && self.puzzles.len() < BURST && !self.model.allows(self.at.state, step.label)? {
+            self.puzzles.push(Puzzle::Unanswerable { line: self.model.line(step.rule).unwrap_or_default() });
+        }
         let label;
         (label, self.at) = self.at.take(step, self.fault.as_ref());
         if self.model.outline().has_timers {

@@ -9,7 +9,8 @@ use smallvec::SmallVec;
 /// The most steps that the SUT is followed for after one input.
 const LONGEST: usize = 64;
 /// The most states that one overlap may lead through.
-const MAX_STATES: usize = 300;
+const MAX_STATES: usize = 1000;
+const MAX_TIMERS: usize = 8;
 
 /// An input by its parts, which outlast the model's labels. What its message computes is left out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -102,7 +103,9 @@ pub(crate) fn is_specified_in_every_order(model: &mut Suspension, from: &[StateI
     let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
     let is_crash: Vec<_> =
         inputs.iter().map(|&input| model.alphabet().encode(input).is_ok_and(|signal| signal.crash.is_some())).collect();
-    // Each state comes with a bit for each input that has been taken.
+    // Each state comes with a bit for each input that has been taken, and one for a timer's having fired.
+    // A volley is over in a moment, so one timer stands for all that may fire amid it.
+    const FIRED: u32 = 1 << 31;
     let mut reached: IndexSet<(StateId, u32)> = from.iter().map(|&state| (state, 0)).collect();
     let (mut next, mut moves) = (0, Vec::new());
     while let Some(&(state, taken)) = reached.get_index(next) {
@@ -112,11 +115,13 @@ pub(crate) fn is_specified_in_every_order(model: &mut Suspension, from: &[StateI
             continue;
         }
         moves.clear();
-        let timers = model.timers(state);
-        let own = model
-            .reactions(state, &mut moves)
-            .and_then(|()| timers.iter().try_for_each(|timer| model.expire(state, timer, &mut moves)));
-        let (Ok(info), Ok(())) = (model.info(state), own) else { return false };
+        for timer in model.timers(state).iter().filter(|_| taken & FIRED == 0).take(MAX_TIMERS) {
+            if model.expire(state, timer, &mut moves).is_err() {
+                return false;
+            }
+        }
+        reached.extend(moves.drain(..).map(|step| (step.to, taken | FIRED)));
+        let (Ok(info), Ok(())) = (model.info(state), model.reactions(state, &mut moves)) else { return false };
         // A reply that is silence cannot be seen amid others, and a hang-up would swallow what follows.
         let mut cuts_off = |label: LabelId| {
             if label == LabelId::DELTA {

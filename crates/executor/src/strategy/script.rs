@@ -125,6 +125,19 @@ impl Script {
     }
 }
 
+fn awaits_timer(board: &Board<'_>) -> bool {
+    !board.referee.timers(board.model).is_empty()
+}
+
+/// Whether a timer that was running at `mark` may still fire.
+fn is_within_timers(board: &Board<'_>, mark: Duration) -> bool {
+    board
+        .referee
+        .timers(board.model)
+        .iter()
+        .any(|(timer, fires)| fires.from <= mark + timer.duration && board.now < fires.to)
+}
+
 impl Strategy for Script {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let outlook = board.referee.outlook();
@@ -147,7 +160,9 @@ impl Strategy for Script {
                     None if may_hear => return Ok(Choice::Observe),
                     None => self.has_diverged = true,
                 },
-                Cue::Await(label) if may_hear || (label == LabelId::DELTA && self.patience > 0) => {
+                Cue::Await(label)
+                    if may_hear || (self.patience > 0 && (label == LabelId::DELTA || awaits_timer(board))) =>
+                {
                     return Ok(Choice::Observe);
                 }
                 Cue::Await(_) => self.has_diverged = is_strict,
@@ -186,6 +201,8 @@ impl Strategy for Script {
         match awaited.iter().position(|&label| self.recognises(board, label)) {
             Some(index) => self.advance(index),
             None if self.alarm.is_some() => {}
+            None if is_silent && !awaited.is_empty() && self.mark.is_some_and(|mark| is_within_timers(board, mark)) => {
+            }
             None if is_silent && !awaited.is_empty() && board.referee.timers(board.model).is_empty() => {
                 self.patience = 0
             }

@@ -26,6 +26,7 @@ impl Context<'_> {
         let mut input = Input {
             open: syntax.open,
             close: syntax.close,
+            layout: super::request::layout(syntax),
             is_binary: syntax.hex.is_some(),
             is_unframed: syntax.newline == Some(false),
             crash: syntax.crash.map(|crash| if matches!(crash, CrashSyntax::Kill) { Crash::Kill } else { Crash::Stop }),

@@ -8,6 +8,7 @@ use crate::{
     Diagnostic,
     data::{
         http::is_token,
+        layout::{Layout, Shape},
         template::{self, Encoding, Part},
     },
     syntax::InputSyntax,
@@ -25,6 +26,26 @@ impl Draft {
 
     fn fixed(&mut self, text: &str, node: &Node) {
         self.add([Part::Bytes(text.into())], node);
+    }
+}
+
+pub(super) fn layout(syntax: &InputSyntax) -> Layout {
+    let names = |entries: &Entries<At<String>>| entries.0.iter().map(|entry| entry.0.value.clone()).collect();
+    let has_type = syntax.headers.0.iter().any(|header| header.0.eq_ignore_ascii_case("content-type"));
+    let media = match (&syntax.json, &syntax.form, &syntax.body) {
+        _ if has_type => None,
+        (Some(_), ..) => Some("application/json"),
+        (_, Some(_), _) => Some("application/x-www-form-urlencoded"),
+        (.., Some(_)) => Some("text/plain; charset=utf-8"),
+        _ => None,
+    };
+    Layout {
+        is_request: syntax.request.is_some(),
+        query: names(&syntax.query),
+        headers: names(&syntax.headers),
+        media,
+        form: syntax.form.as_ref().map(names).unwrap_or_default(),
+        json: syntax.json.as_ref().map(Shape::of),
     }
 }
 
@@ -136,22 +157,20 @@ impl Context<'_> {
             draft.fixed(&format!("\n{}: ", **name), &name.node);
             self.encoded(value, &value.node, Encoding::Header, &mut draft)?;
         }
-        let has_type = syntax.headers.0.iter().any(|header| header.0.eq_ignore_ascii_case("content-type"));
-        let start_body = |media: &str, draft: &mut Draft| {
-            draft.fixed(&if has_type { "\n\n".to_owned() } else { format!("\nContent-Type: {media}\n\n") }, node);
-        };
+        let media = layout(syntax).media.map(|media| format!("\nContent-Type: {media}")).unwrap_or_default();
+        let start_body = |draft: &mut Draft| draft.fixed(&format!("{media}\n\n"), node);
         match (&syntax.json, &syntax.form, &syntax.body) {
             (None, None, None) => {}
             (Some(json), None, None) => {
-                start_body("application/json", &mut draft);
+                start_body(&mut draft);
                 self.json_template(json, &mut draft)?;
             }
             (None, Some(form), None) => {
-                start_body("application/x-www-form-urlencoded", &mut draft);
+                start_body(&mut draft);
                 self.pairs("", form, &mut draft)?;
             }
             (None, None, Some(body)) => {
-                start_body("text/plain; charset=utf-8", &mut draft);
+                start_body(&mut draft);
                 draft.add(self.text(body)?, &body.node);
             }
             _ => return Err(self.source.error(node, "a request has one of `json`, `form` and `body`")),

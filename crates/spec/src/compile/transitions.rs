@@ -39,6 +39,31 @@ impl Compiler<'_> {
         key: &Node,
         value: &Node,
     ) -> Result<(), Diagnostic> {
+        let known = self.builder.actions.len();
+        self.add_transitions(from, text, key, value).map_err(|error| self.with_missing_parameter(error, text, known))
+    }
+
+    /// An unknown name that other inputs have as a parameter points at this input's name or message.
+    /// The first `known` actions are older than this transition.
+    fn with_missing_parameter(&self, error: Diagnostic, label: &str, known: usize) -> Diagnostic {
+        let inputs = || self.builder.actions[..known].iter().filter(|action| action.is_input());
+        let mut params = inputs().flat_map(|action| &action.params);
+        let Some(param) = params
+            .find(|param| error.message() == format!("unknown name `{}`", param.name))
+            .filter(|_| label.ends_with('?'))
+        else {
+            return error;
+        };
+        let help = if inputs().any(|action| *action.name == *label) {
+            format!("the message of `{label}` has no `{{{{{}}}}}`, so that is none of its parameters", param.name)
+        } else {
+            let near = crate::diagnostic::suggestion(label, inputs().map(|action| &*action.name));
+            format!("`{label}` is not under `inputs`, so it has no parameters; {}", near.unwrap_or_default())
+        };
+        error.with_help(help)
+    }
+
+    fn add_transitions(&mut self, from: &[PlaceId], text: &str, key: &Node, value: &Node) -> Result<(), Diagnostic> {
         if value.items().is_empty() || matches!(&value.kind, Kind::Plain(text) if text.is_empty()) {
             let error = self.source.error(key, format!("`{text}` has no target"));
             return Err(error.help("name the next state, or write {} to stay"));

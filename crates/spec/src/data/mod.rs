@@ -4,6 +4,7 @@ pub(crate) mod domain;
 pub(crate) mod http;
 pub(crate) mod json;
 pub(crate) mod json_path;
+pub(crate) mod layout;
 pub(crate) mod pattern;
 pub(crate) mod sample;
 pub(crate) mod strings;

@@ -103,6 +103,9 @@ pub(super) fn list(
                 }
             });
         }
+        if listing.guessed && columns.len() > 1 {
+            listing.tuples.extend(with_equal_guesses(action, &columns, partial));
+        }
         let most = if listing.guessed { GUESSES } else { most };
         listing.complete &= add_product(&columns, most.div_ceil(partials.len()) as u128, &mut listing.tuples);
         if listing.guessed && listing.tuples.len() > 2 * most {
@@ -110,6 +113,22 @@ pub(super) fn list(
         }
     }
     Ok(listing)
+}
+
+/// For a guard such as `a == b`: the first tuple, with the guess for one open argument in another as well.
+fn with_equal_guesses(action: &Action, columns: &[Vec<Value>], partial: &Partial) -> Vec<Vec<Value>> {
+    let Some(first) = columns.iter().map(|column| column.first().cloned()).collect::<Option<Vec<_>>>() else {
+        return Vec::new();
+    };
+    let open: Vec<_> = (0..first.len()).filter(|&index| partial[index].is_none()).collect();
+    let mut tuples = vec![first.clone()];
+    for &from in &open {
+        for &to in open.iter().filter(|&&to| first[to] != first[from]) {
+            let Some(value) = action.params[to].domain.member(&first[from]) else { continue };
+            tuples.push([&first[..to], &[value], &first[to + 1..]].concat());
+        }
+    }
+    tuples
 }
 
 /// Appends the tuples with one value of each column, and tells whether these are all.

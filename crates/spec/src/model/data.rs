@@ -125,15 +125,25 @@ impl Data for SpecModel {
         signal: &Signal,
         out: &mut Vec<LabelId>,
     ) -> Result<bool, ModelError> {
-        // HTTP cannot tell an empty body from none.
-        if self.spec.program.wire.is_http()
-            && let Some(head) =
-                signal.message.as_ref().filter(|message| memchr::memmem::find(message, b"\n\n").is_none())
-        {
-            let message = Some([head, &b"\n\n"[..]].concat().into());
-            self.inputs_sent_as(state, via, &Signal { message, ..signal.clone() }, out)?;
+        let known = out.len();
+        let is_start = self.inputs_sent_as(state, via, signal, out)?;
+        let Some(message) = signal.message.as_ref().filter(|_| out.len() == known) else { return Ok(is_start) };
+        let layouts = || self.spec.actions.iter().filter_map(|action| Some(&action.input()?.layout));
+        let matters =
+            |name: &str| layouts().flat_map(|layout| &layout.headers).any(|own| own.eq_ignore_ascii_case(name));
+        let tidied: indexmap::IndexSet<_> = layouts().filter_map(|layout| layout.tidy(message, matters)).collect();
+        for message in tidied {
+            self.inputs_sent_as(state, via, &Signal { message: Some(message.into()), ..signal.clone() }, out)?;
         }
-        self.inputs_sent_as(state, via, signal, out)
+        Ok(is_start && !self.spec.program.wire.is_http())
+    }
+
+    fn objections_to_reply(&mut self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {
+        self.objections_to_branch(state, input, reply).unwrap_or_default()
+    }
+
+    fn change(&self, before: StateId, after: StateId) -> Option<String> {
+        self.has_data.then(|| self.described_change(before, after))
     }
 
     fn objections(&mut self, state: StateId, label: LabelId) -> Vec<Objection> {

@@ -6,6 +6,7 @@ mod data;
 mod firing;
 mod labels;
 mod listing;
+mod names;
 mod objections;
 mod recognise;
 mod rules;

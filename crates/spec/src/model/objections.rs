@@ -7,10 +7,20 @@ use crate::expr::{
     Expr,
     tree::{Comparison, Op, Tree},
 };
+use crate::program::Rule;
 
 /// The most differences between two values that are told, and the characters of a value in one.
 const DIFFERENCES: usize = 5;
 const SHOWN: usize = 400;
+
+/// The parts of a condition whose values decide it.
+fn operands<'t>(tree: &'t Tree, out: &mut Vec<&'t Tree>) {
+    match tree.op {
+        Op::And | Op::Or | Op::Not | Op::In | Op::Compare(_) => tree.parts.iter().for_each(|part| operands(part, out)),
+        _ if tree.slots().is_empty() || out.iter().any(|known| known.to_string() == tree.to_string()) => {}
+        _ => out.push(tree),
+    }
+}
 
 /// Appends where two values differ, down to the field.
 fn differences(path: &str, expected: Option<&Value>, observed: Option<&Value>, out: &mut Vec<String>) {
@@ -35,6 +45,64 @@ fn differences(path: &str, expected: Option<&Value>, observed: Option<&Value>, o
 }
 
 impl SpecModel {
+    pub(super) fn objections_to_branch(
+        &self,
+        state: StateId,
+        input: LabelId,
+        reply: LabelId,
+    ) -> Option<Vec<Objection>> {
+        let (label, reply, program) = (self.labels.get(input)?, self.labels.get(reply)?.action, &self.spec.program);
+        let (action, view) = (&self.spec.actions[label.action], self.view(state, label.client)?);
+        let values = [&view.values, label.arguments.0.get(..action.params.len())?].concat();
+        let branches: Vec<_> = program
+            .rules_at(view.location)
+            .map(|found| found.1)
+            .filter(|rule| rule.label.index() == Some(label.action))
+            .collect();
+        let holds = |rule: &Rule| rules::is_enabled(rule.data(), Some(action), &values) == Ok(true);
+        let objection = |guard: &Expr, text: String| {
+            let mut parts = Vec::new();
+            operands(&guard.tree, &mut parts);
+            let shown = |part: &&Tree| {
+                Some(format!(
+                    "{part} = {}",
+                    cut(&self.spec.secrets.value(&Expr::try_part(part, &values)?).to_string(), SHOWN)
+                ))
+            };
+            Objection {
+                line: guard.line,
+                text,
+                details: parts.iter().filter_map(shown).collect(),
+                variables: Vec::new(),
+            }
+        };
+        let (name, mut found) = (&self.spec.actions[reply].name, Vec::new());
+        for branch in &branches {
+            if program.rules_at(branch.to).all(|(_, next)| next.label.index() != Some(reply))
+                || !program.is_busy(branch.to)
+            {
+                continue;
+            }
+            let guards =
+                |rule: &'_ Rule| rule.data().before.iter().chain(&rule.data().after).cloned().collect::<Vec<_>>();
+            let taken = branches.iter().find(|other| !other.data().otherwise && holds(other));
+            match taken.filter(|_| branch.data().otherwise) {
+                Some(taken) => found.extend(
+                    guards(taken)
+                        .last()
+                        .map(|guard| objection(guard, format!("{name} is for `else`, but `{}` holds", guard.tree))),
+                ),
+                // The reply is of the right kind, so its values are to blame.
+                None if holds(branch) => return None,
+                None => {
+                    let failed = guards(branch).into_iter().find(|guard| guard.holds(&values) == Ok(false));
+                    found.extend(failed.map(|guard| objection(&guard, format!("{name} needs `{}`", guard.tree))));
+                }
+            }
+        }
+        Some(found)
+    }
+
     pub(super) fn objections_to(&self, state: StateId, label: LabelId) -> Option<Vec<Objection>> {
         let (label, secrets) = (self.labels.get(label)?, &self.spec.secrets);
         let (action, view) = (&self.spec.actions[label.action], self.view(state, label.client)?);
@@ -60,7 +128,7 @@ impl SpecModel {
             let line = self.spec.program.rules[letter.rule].line;
             found.push(Objection {
                 line,
-                condition: "it is the oldest message that the client is owed".to_owned(),
+                text: "it differs from the oldest message that the client is owed".to_owned(),
                 details,
                 variables: Vec::new(),
             });
@@ -75,7 +143,12 @@ impl SpecModel {
                 });
                 let variables =
                     read.map(|slot| format!("{} = {}", slot.name, secrets.value(&values[slot.index]))).collect();
-                found.push(Objection { line: expr.line, condition, details, variables });
+                found.push(Objection {
+                    line: expr.line,
+                    text: format!("`{condition}` does not hold"),
+                    details,
+                    variables,
+                });
             };
             if let Some(guard) = data.before.iter().find(|guard| guard.holds(&values) == Ok(false)) {
                 object(guard, guard.tree.to_string(), Vec::new());

@@ -52,7 +52,12 @@ impl de::Error for Error {
     }
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
-        Self { message: format!("unknown key `{key}`"), help: suggestion(key, known), position: None }
+        let cut_off = key.ends_with(')').then(|| "inside { }, text with a `,` needs quotes".to_owned());
+        Self {
+            message: format!("unknown key `{key}`"),
+            help: cut_off.or_else(|| suggestion(key, known)),
+            position: None,
+        }
     }
 
     fn unknown_variant(value: &str, known: &'static [&'static str]) -> Self {

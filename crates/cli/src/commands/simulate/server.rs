@@ -126,11 +126,14 @@ impl Server {
             for puzzle in world.sut.take_puzzles() {
                 let text = match puzzle {
                     Puzzle::Unknown(message) => {
-                        format!("no input is sent as {}", quoted(&setup.settings.secrets.bytes(&message), 200))
+                        format!("ignored: no input is sent as {}", quoted(&setup.settings.secrets.bytes(&message), 200))
                     }
-                    Puzzle::Unspecified { input, state } => format!("{input} is not specified in {state}"),
+                    Puzzle::Unspecified { input, state } => format!("ignored: {input} is not specified in {state}"),
+                    Puzzle::Unanswerable { line } => format!(
+                        "this reply is wrong: no values were found that meet its guard on line {line}; give its captures narrower domains"
+                    ),
                 };
-                output::eprint(&format!("ignored: {}\n", printable(&text)));
+                output::eprint(&format!("{}\n", printable(&text)));
             }
             if let Some(error) = world.sut.error() {
                 return Err(setup.spec.explain(error.clone()).into());

@@ -4,6 +4,13 @@ use joust_core::{ModelError, Suspension};
 
 use super::{Candidate, Judge, Remarks, Stuck, speaks};
 
+/// An output that no explanation got past, and where those stood that got to it.
+#[derive(Clone, Debug)]
+pub(super) struct Impasse {
+    order: usize,
+    pub stuck: Vec<Stuck>,
+}
+
 impl Judge {
     /// The wait ended with messages unexplained. Either a reply that would explain them never came, or one of them is wrong.
     pub(super) fn blame_wait(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
@@ -24,6 +31,14 @@ impl Judge {
 
     /// Blames the first output that the furthest explanations could not account for.
     pub(super) fn find_culprit(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
+        self.note_impasse(model)?;
+        if let Some(Impasse { order, stuck }) = self.furthest.take() {
+            (self.remarks.culprit, self.remarks.stuck) = (Some(order), stuck);
+        }
+        Ok(())
+    }
+
+    pub(super) fn note_impasse(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
         let first_left = |candidate: &Candidate| {
             let heads = self.streams.heads(&candidate.taken);
             heads
@@ -35,6 +50,9 @@ impl Judge {
         let Some(culprit @ (order, clock, stream)) = self.candidates.keys().filter_map(first_left).max() else {
             return Ok(());
         };
+        if self.furthest.as_ref().is_some_and(|known| known.order > order) {
+            return Ok(());
+        }
         let mut stuck = Vec::new();
         for candidate in self.candidates.keys().filter(|candidate| first_left(candidate) == Some(culprit)) {
             let (info, heads) = (model.info(candidate.state)?, self.streams.heads(&candidate.taken));
@@ -49,8 +67,9 @@ impl Judge {
                 stuck.push(Stuck { state: candidate.state, is_settled });
             }
         }
-        self.remarks.culprit = Some(order);
-        self.remarks.stuck = stuck;
+        if !stuck.is_empty() || self.furthest.as_ref().is_none_or(|known| known.order < order) {
+            self.furthest = Some(Impasse { order, stuck });
+        }
         Ok(())
     }
 }

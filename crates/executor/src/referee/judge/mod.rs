@@ -85,6 +85,8 @@ pub(super) struct Judge {
     /// Each with the marks on all of its paths that are not yet on the paths of all.
     candidates: IndexMap<Candidate, Marks, FxBuildHasher>,
     pub remarks: Remarks,
+    /// While an output is unexplained: where the explanation that got furthest ended, though it may be gone by now.
+    furthest: Option<blame::Impasse>,
     /// While there are lost inputs: for each candidate apart from those, the sets of them that it was reached with.
     spent: FxHashMap<Candidate, Vec<u64>>,
     moves: Vec<Move>,
@@ -109,6 +111,7 @@ impl Judge {
             has_overlap: outline.has_clients,
             streams,
             candidates: IndexMap::from_iter([(start, marks)]),
+            furthest: None,
             remarks: Remarks::default(),
             spent: FxHashMap::default(),
             moves: Vec::new(),
@@ -232,6 +235,7 @@ impl Judge {
     /// Shows every state and label that later events will be judged by, always in the same order.
     pub(super) fn renumber(&mut self, mut state: impl FnMut(&mut StateId), label: impl FnMut(&mut LabelId)) {
         self.rewrite(|candidate| state(&mut candidate.state));
+        self.furthest.iter_mut().flat_map(|impasse| &mut impasse.stuck).for_each(|stuck| state(&mut stuck.state));
         self.streams.items_mut().flat_map(|item| &mut item.labels).for_each(label);
     }
 
@@ -346,8 +350,15 @@ impl Judge {
     }
 
     fn keep(&mut self, model: &mut Suspension, is_kept: &[bool]) -> Result<(), ModelError> {
+        let explains_all = |(candidate, &is_kept): (&Candidate, &bool)| {
+            is_kept && self.streams.left(&candidate.taken, Direction::Output) == 0
+        };
         if !is_kept.contains(&true) {
             self.find_culprit(model)?;
+        } else if self.candidates.keys().zip(is_kept).any(explains_all) {
+            self.furthest = None;
+        } else if is_kept.contains(&false) {
+            self.note_impasse(model)?;
         }
         let mut is_kept = is_kept.iter();
         self.candidates.retain(|_, _| is_kept.next() == Some(&true));

@@ -8,6 +8,8 @@ use super::phase::Style;
 
 /// A range up to this wide has no special members.
 const NARROW: i128 = 8;
+/// How many of the values that a state offers count as its latest.
+const LATEST: usize = 4;
 
 /// How likely a program is to treat a number specially, from 1 down to 0.
 pub(super) fn prominence(number: i128) -> f32 {
@@ -145,6 +147,15 @@ impl Palette {
                 self.pools.len() - 1
             })
         });
+        // What a state offers tends to grow at its end, and the old ids in it to be of things that are gone.
+        let is_offered = sources.survey.kinds[kind].parameters[index].is_offered;
+        let latest = match choices {
+            Choices::List(all) if is_offered && all.len() > LATEST && sources.random.random_bool(0.7) => {
+                Some(Choices::List(std::sync::Arc::new(all[all.len() - LATEST..].to_vec())))
+            }
+            _ => None,
+        };
+        let choices = latest.as_ref().unwrap_or(choices);
         let Some(size) = self.pools[pool].size else { return self.fresh(choices, sources) };
         let slot = sources.random.random_range(0..size);
         if let Some(member) = self.pools[pool].members.get(slot).and_then(|member| choices.member(member)) {

@@ -1,0 +1,52 @@
+//! The transitions that lead to known failures.
+
+use joust_core::RuleId;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+#[derive(Default)]
+pub(crate) struct Avoidance {
+    /// Those that may not be taken now.
+    pub barred: FxHashSet<RuleId>,
+    /// Those that fail only once they have been taken a few times.
+    rations: FxHashMap<RuleId, Ration>,
+}
+
+#[derive(Clone, Copy)]
+struct Ration {
+    per_episode: usize,
+    left: usize,
+}
+
+impl Avoidance {
+    pub(crate) fn is_barred_for_good(&self, rule: RuleId) -> bool {
+        self.barred.contains(&rule) && !self.rations.contains_key(&rule)
+    }
+
+    pub(crate) fn has_rations(&self) -> bool {
+        !self.rations.is_empty()
+    }
+
+    /// From the next episode on, the rule is taken fewer times than this, and than before.
+    pub(crate) fn limit(&mut self, rule: RuleId, times: usize) {
+        let before = self.rations.remove(&rule).map_or(times, |ration| ration.per_episode);
+        match times.min(before).saturating_sub(1) {
+            0 => _ = self.barred.insert(rule),
+            per_episode => _ = self.rations.insert(rule, Ration { per_episode, left: 0 }),
+        }
+    }
+
+    pub(crate) fn note(&mut self, rule: RuleId) {
+        let Some(ration) = self.rations.get_mut(&rule) else { return };
+        ration.left = ration.left.saturating_sub(1);
+        if ration.left == 0 {
+            self.barred.insert(rule);
+        }
+    }
+
+    pub(crate) fn new_episode(&mut self) {
+        for (rule, ration) in &mut self.rations {
+            ration.left = ration.per_episode;
+            self.barred.remove(rule);
+        }
+    }
+}
