@@ -71,9 +71,13 @@ pub(crate) fn failure(
         _ => FailureKind::Output,
     };
     let (states, allowed) = alternatives(model, stuck, settings)?;
-    let race =
-        overlap.filter(|_| kind == FailureKind::Output).map(|overlap| overlap.explain(model, review.before_overlap));
     let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
+    // The orders of some requests say nothing of what timers did after them.
+    let has_waited = |overlap: &Overlap| {
+        !review.timers.is_empty() && steps[overlap.start..].iter().any(|step| step.kind == StepKind::Delta)
+    };
+    let overlap = overlap.filter(|overlap| kind == FailureKind::Output && reasons.is_empty() && !has_waited(overlap));
+    let race = overlap.map(|overlap| overlap.explain(model, review.before_overlap));
     reasons.extend(reasons::of_message(model, stuck, &steps[culprit]));
     if reasons.is_empty() && race.is_none() {
         let request = review

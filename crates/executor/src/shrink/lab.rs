@@ -149,6 +149,13 @@ impl<'a, 's> Lab<'a, 's> {
         self.tried.get(&fingerprint(&mend(self.session, plot)?)).copied()
     }
 
+    /// Whether a candidate that passes once may well fail the next time. With data, the SUT nearly always
+    /// has some choice that does not bear on the failure, so only an overlap is taken to until that proves wrong.
+    pub(super) fn needs_luck(&self) -> bool {
+        self.scenario.is_chancy
+            && (!self.session.model.has_data() || self.scenario.plot.units.iter().any(Unit::overlaps))
+    }
+
     /// How many candidates can run at once.
     pub(super) fn width(&self) -> usize {
         1 + self.crew.idle()
@@ -164,7 +171,7 @@ impl<'a, 's> Lab<'a, 's> {
         // Without its overlaps, a plot has no race that they made.
         let has_lost_race =
             self.scenario.plot.units.iter().any(Unit::overlaps) && !plot.units.iter().any(Unit::overlaps);
-        let runs = if self.is_flaky || (self.scenario.is_chancy && !has_lost_race) { RETRIES } else { 1 };
+        let runs = if self.is_flaky || (self.needs_luck() && !has_lost_race) { RETRIES } else { 1 };
         Trial { plot, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
     }
 

@@ -91,7 +91,7 @@ impl Walk<'_> {
                     }
                 }
                 let inputs: Vec<_> = shots.iter().map(|shot| shot.input).collect();
-                let is_safe = |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs);
+                let is_safe = |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, &[]);
                 if shots.is_empty() || (shots.len() > 1 && !before.iter().any(is_safe)) {
                     self.states = before;
                     return None;

@@ -58,7 +58,7 @@ async fn search_and_confirm(lab: &mut Lab<'_, '_>, is_searching: &mut bool) -> R
             Err(Halt::Trouble(trouble)) => return Err(trouble),
         }
         *is_searching = false;
-        let had_retries = lab.is_flaky || lab.scenario.is_chancy;
+        let had_retries = lab.is_flaky || lab.needs_luck();
         confirm(lab, if had_retries { RETRIES + 1 } else { CONFIRMATIONS }).await?;
         let counts = *lab.counts();
         if needs_earlier_episode(lab) {

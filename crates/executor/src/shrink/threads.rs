@@ -1,12 +1,14 @@
 //! Candidates that follow one thread through a trace: an id that the SUT invented, or one client's inputs of one kind.
 
+use std::time::Duration;
+
 use indexmap::IndexSet;
 use joust_core::{LabelId, Suspension, Value};
 
 use crate::{
     record::failure::Failure,
     referee::review::labels_of,
-    strategy::scenario::{Cue, Plot, Unit},
+    strategy::scenario::{Cue, Plot, Unit, Wait},
 };
 
 /// The ids that are followed one by one.
@@ -47,35 +49,53 @@ fn ids(model: &mut Suspension, plot: &Plot, failure: &Failure) -> Vec<Value> {
     all.into_iter().take(MAX_IDS).collect()
 }
 
+/// Puts a wait in place of the time that the units which were left out took. `end` is when the wrong step came, if it is no reply.
+fn at_the_same_times(units: Vec<Unit>, end: Option<Duration>) -> Vec<Unit> {
+    const NOTICEABLE: Duration = Duration::from_millis(5);
+    let (mut timed, mut last) = (Vec::new(), None::<Duration>);
+    let mut wait_until = |at: Duration, timed: &mut Vec<Unit>| {
+        let length = last.replace(at).map(|last| at.saturating_sub(last)).filter(|&length| length > NOTICEABLE);
+        timed.extend(length.map(|length| Unit::new(Cue::Wait(Wait { length, outlasts: Vec::new() }))));
+    };
+    for unit in units {
+        if let Some(at) = unit.sent_at {
+            wait_until(at, &mut timed);
+        }
+        timed.push(unit);
+    }
+    end.into_iter().for_each(|end| wait_until(end, &mut timed));
+    timed
+}
+
 pub(super) fn threads(model: &mut Suspension, plot: &Plot, failure: &Failure) -> Vec<Plot> {
     let Some(last) = plot.units.iter().rposition(|unit| !unit.shots().is_empty()) else { return Vec::new() };
-    let (survey, last_input) = (model.survey(), plot.units[last].shots()[0].input);
-    let is_disruptive = |model: &mut Suspension, unit: &Unit| {
+    let (survey, has_timers) = (model.survey(), model.outline().has_timers);
+    let last_disruption = plot.units.iter().rposition(|unit| {
         inputs(unit).any(|input| survey.kinds.get(model.alphabet().kind(input)).is_some_and(|kind| kind.is_disruptive))
-    };
-    let last_disruption = plot.units.iter().rposition(|unit| is_disruptive(model, unit));
-    let mut candidates = Vec::new();
-    // Waits count from the first unit of the thread on, and so does the last crash or close.
-    let mut add = |belongs: Vec<bool>| {
+    });
+    // The last crash or close counts too, from the first unit of the thread on.
+    let thread = |belongs: &[bool], ends_in_wait: bool| {
         let start = belongs.iter().position(|&belongs| belongs).unwrap_or(last);
-        let is_kept = |&index: &usize| {
-            let is_wait = matches!(plot.units[index].cue, Cue::Wait(_));
-            belongs[index] || is_wait || Some(index) == last_disruption || (index == last && !plot.ends_in_wait)
-        };
-        candidates.push(
-            plot.with((start..plot.units.len()).filter(is_kept).map(|index| plot.units[index].clone()).collect()),
-        );
+        let is_kept =
+            |&index: &usize| belongs[index] || Some(index) == last_disruption || (index == last && !ends_in_wait);
+        let units = (start..plot.units.len()).filter(is_kept).map(|index| plot.units[index].clone()).collect();
+        let end = ends_in_wait.then(|| Duration::from_micros(failure.steps[failure.culprit].at_us));
+        Plot { units: if has_timers { at_the_same_times(units, end) } else { units }, ends_in_wait }
     };
+    let mut candidates = Vec::new();
     for id in ids(model, plot, failure) {
-        add(plot.units.iter().map(|unit| scalars(model, inputs(unit).chain(outputs(unit))).contains(&id)).collect());
+        let belongs: Vec<_> =
+            plot.units.iter().map(|unit| scalars(model, inputs(unit).chain(outputs(unit))).contains(&id)).collect();
+        // A timer's output may have come in place of the reply to an input that has nothing to do with it.
+        if has_timers && !belongs[last] && !plot.ends_in_wait {
+            candidates.push(thread(&belongs, true));
+        }
+        candidates.push(thread(&belongs, plot.ends_in_wait));
     }
-    if model.outline().connections.len() > 1 || model.outline().has_timers {
-        let (alphabet, stem) = (model.alphabet(), last_input);
-        let is_own = |unit: &Unit| match unit.cue {
-            Cue::Await(label) => label.is_output() && alphabet.connection(label) == alphabet.connection(stem),
-            _ => inputs(unit).any(|input| alphabet.bare(input) == alphabet.bare(stem)),
-        };
-        add(plot.units.iter().map(is_own).collect());
+    if model.outline().connections.len() > 1 || has_timers {
+        let (alphabet, like) = (model.alphabet(), plot.units[last].shots()[0].input);
+        let is_own = |unit: &Unit| inputs(unit).any(|input| alphabet.bare(input) == alphabet.bare(like));
+        candidates.push(thread(&plot.units.iter().map(is_own).collect::<Vec<_>>(), plot.ends_in_wait));
     }
     candidates.retain(|candidate| candidate.shots().count() < plot.shots().count());
     candidates

@@ -67,6 +67,7 @@ impl Trial {
             && (found.is_like(wanted)
                 || (model.has_data() && (found.last_input() == wanted.last_input() || is_other_read))
                 || (found.race.is_some() && wanted.race.is_some())
-                || (self.plot.ends_in_wait && found.observed == wanted.observed))
+                || (self.plot.ends_in_wait && found.observed == wanted.observed)
+                || (self.plot.ends_in_wait && model.outline().has_timers && found.is_named() && wanted.is_named()))
     }
 }

@@ -10,7 +10,6 @@ use smallvec::SmallVec;
 const LONGEST: usize = 64;
 /// The most states that one overlap may lead through.
 const MAX_STATES: usize = 1000;
-const MAX_TIMERS: usize = 8;
 
 /// An input by its parts, which outlast the model's labels. What its message computes is left out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -99,7 +98,13 @@ pub(crate) fn changes(before: &[Value], after: &[Value]) -> Vec<Cell> {
 
 /// Whether inputs that are sent without waiting are specified wherever they can land. Those of one
 /// connection keep their order, and the SUT may do anything of its own in between.
-pub(crate) fn is_specified_in_every_order(model: &mut Suspension, from: &[StateId], inputs: &[LabelId]) -> bool {
+/// Of the timers, those that are `due` may fire.
+pub(crate) fn is_specified_in_every_order(
+    model: &mut Suspension,
+    from: &[StateId],
+    inputs: &[LabelId],
+    due: &[u64],
+) -> bool {
     let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
     let is_crash: Vec<_> =
         inputs.iter().map(|&input| model.alphabet().encode(input).is_ok_and(|signal| signal.crash.is_some())).collect();
@@ -115,7 +120,7 @@ pub(crate) fn is_specified_in_every_order(model: &mut Suspension, from: &[StateI
             continue;
         }
         moves.clear();
-        for timer in model.timers(state).iter().filter(|_| taken & FIRED == 0).take(MAX_TIMERS) {
+        for timer in model.timers(state).iter().filter(|timer| taken & FIRED == 0 && due.contains(&timer.id)) {
             if model.expire(state, timer, &mut moves).is_err() {
                 return false;
             }

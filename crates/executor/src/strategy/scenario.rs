@@ -39,11 +39,13 @@ pub(crate) struct Unit {
     pub replies: Vec<LabelId>,
     /// Where the specification was before it, if it was recorded.
     pub from: Vec<StateId>,
+    /// When its first input went out, if it was recorded.
+    pub sent_at: Option<Duration>,
 }
 
 impl Unit {
     pub(crate) fn new(cue: Cue) -> Self {
-        Self { cue, replies: Vec::new(), from: Vec::new() }
+        Self { cue, replies: Vec::new(), from: Vec::new(), sent_at: None }
     }
 
     /// Sends an input plainly, or awaits anything else.
@@ -140,9 +142,13 @@ impl Scenario {
             let may_be_overtaken = !referee.is_settled() && outline.connections.len() > 1 && !has_just_crashed;
             // A running timer leaves the state open too, but a script keeps to the times.
             scenario.is_chancy |= is_open(&referee) || may_be_overtaken || (from.len() != 1 && !outline.has_timers);
+            let may_be_of_timer = outline.has_timers && referee.is_settled();
             // An output that overtook an input is chance, and is not waited for.
             let label = labels_of(model, &step).1.into_iter().find(|&label| {
-                label.is_input() || from.is_empty() || from.iter().any(|&state| model.allows(state, label) == Ok(true))
+                label.is_input()
+                    || from.is_empty()
+                    || may_be_of_timer
+                    || from.iter().any(|&state| model.allows(state, label) == Ok(true))
             });
             watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
             if referee.review(model, &step)? != Some(Ruling::Conforms) {
@@ -198,7 +204,11 @@ impl Scenario {
                 pause: Duration::from_micros(manner.pause_us.unwrap_or(0)),
                 ..shot
             }),
-            None => units.push(Unit { from, ..Unit::new(Cue::Send(vec![shot])) }),
+            None => units.push(Unit {
+                from,
+                sent_at: Some(Duration::from_micros(step.at_us)),
+                ..Unit::new(Cue::Send(vec![shot]))
+            }),
         }
     }
 

@@ -49,20 +49,21 @@ impl Unread {
 
     /// Strikes off what the input shows.
     pub(super) fn shown_by(&mut self, survey: &Survey, sent: &Candidate) {
-        let kind = &survey.kinds[sent.kind];
-        for access in
-            kind.shows.iter().chain(&kind.tests).filter(|access| self.readers[access.variable].contains(&sent.kind))
-        {
-            let read = Cell::of(access, &sent.intent.values);
-            // An input that has parameters but names no key reads some entry, which is likely theirs.
-            let is_shown = |cell: &Cell| {
-                cell.overlaps(&read)
-                    && (read.key.is_some()
-                        || kind.parameters.is_empty()
-                        || cell.key.as_ref().is_none_or(|key| sent.intent.values.contains(key)))
-            };
-            self.cells.retain(|cell| !is_shown(cell));
-        }
+        let mut cells = std::mem::take(&mut self.cells);
+        cells.retain(|cell| !self.shows(survey, sent, cell));
+        self.cells = cells;
+    }
+
+    pub(super) fn shows(&self, survey: &Survey, sent: &Candidate, cell: &Cell) -> bool {
+        let (kind, values) = (&survey.kinds[sent.kind], &sent.intent.values);
+        // An input that has parameters but names no key reads some entry, which is likely theirs.
+        let is_theirs = kind.parameters.is_empty() || cell.key.as_ref().is_none_or(|key| values.contains(key));
+        let reads = |access: &Access| {
+            access.variable == cell.variable
+                && cell.overlaps(&Cell::of(access, values))
+                && (access.key.is_some() || is_theirs)
+        };
+        self.readers[cell.variable].contains(&sent.kind) && kind.shows.iter().chain(&kind.tests).any(reads)
     }
 
     /// All of them, the latest last.

@@ -40,7 +40,9 @@ impl Volley {
     /// Adds an input if it is specified wherever it can land, and tells whether it is.
     fn add(&mut self, board: &mut Board<'_>, candidate: Candidate, lead: Lead, pause: Duration) -> bool {
         let inputs: Vec<_> = self.shots.iter().map(|shot| shot.input).chain([candidate.foresight.input]).collect();
-        let is_safe = is_specified_in_every_order(board.model, board.referee.position(), &inputs);
+        let (timers, end) = (board.referee.timers(board.model), board.now + board.settings.timeouts.race);
+        let due: Vec<_> = timers.iter().filter(|(_, fires)| fires.from <= end).map(|(timer, _)| timer.id).collect();
+        let is_safe = is_specified_in_every_order(board.model, board.referee.position(), &inputs, &due);
         if is_safe {
             self.shots.push(Shot { lead: Some(lead), pause, ..Shot::plain(candidate.foresight.input) });
             self.candidates.push(candidate);

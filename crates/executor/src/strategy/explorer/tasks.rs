@@ -142,6 +142,12 @@ impl Explorer {
             Some(Task::FollowUp { cell, left }) if sent.foresight.after != state => {
                 self.tasks.push(Task::FollowUp { cell, left: left - 1 })
             }
+            // One reply often shows several cells.
+            Some(Task::Read { .. }) if sent.foresight.after == state => {
+                let is_done =
+                    |cell: &Cell| size(cell, state) == 0 && self.unread.shows(&self.composer.survey, sent, cell);
+                self.tasks.retain(|task| !matches!(task, Task::Read { cell, .. } if is_done(cell)));
+            }
             _ => {}
         }
     }
