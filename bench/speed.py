@@ -87,12 +87,12 @@ def http(directory: Path) -> None:
 
 
 def memory(directory: Path) -> None:
-    row("Specification", "1,000,000 steps", "10,000,000 steps", "Ratio")
+    row("Specification", "300,000 steps", "3,000,000 steps", "Ratio")
     with redis(directory) as port:
         for name in SPECS:
             short, long = (
                 joust("run", against_redis(directory, port, name, {"steps": count}), "--seed", 1).mebibytes
-                for count in (1_000_000, 10_000_000)
+                for count in (300_000, 3_000_000)
             )
             row(name, f"{short:.0f} MiB", f"{long:.0f} MiB", f"{long / short:.2f}")
 

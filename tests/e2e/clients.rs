@@ -135,3 +135,67 @@ fn a_wrong_line_of_a_recording_is_named() {
     sandbox.write("trace.jsonl", "{\"send\": \"up\"}\n{\"sent\": \"up\"}\n");
     sandbox.run("joust judge counter.yaml trace.jsonl").exits(2).says("trace.jsonl:2");
 }
+
+#[test]
+fn the_step_to_blame_is_the_first_that_no_order_explains() {
+    let sandbox = Sandbox::new();
+    let spec = "clients: [a, b]\nvars: {open: false}\ninitial: up\nstates:\n  up:\n    \
+                open?: {reply: ok!, do: {open: true}, start: {term: 100ms}}\n    \
+                use?: [{if: open, reply: ok!, start: {term: 100ms}}, {if: else, reply: no!}]\n    \
+                timeout term: {tell: {output: shut!, each: \"'a'\"}, do: {open: false}}";
+    let lines = [
+        (0, "a", "send", "open"),
+        (1, "a", "receive", "ok"),
+        (99, "b", "send", "use"),
+        (101, "a", "receive", "shut"),
+        (102, "b", "receive", "ok"),
+    ];
+    let line = |(ms, via, key, text): (u64, &str, &str, &str)| {
+        format!("{}\n", serde_json::json!({"at_us": ms * 1000, "via": via, key: text}))
+    };
+    sandbox.write("spec.yaml", spec).write("trace.jsonl", lines.map(line).concat());
+    sandbox.run("joust judge spec.yaml trace.jsonl").exits(1).says("but the SUT sent b.ok!");
+}
+
+#[test]
+fn another_clients_way_of_writing_a_request_is_understood() {
+    let spec = r#"
+wire: {protocol: http}
+params: {n: 1..9, word: [a b, c]}
+inputs:
+  put: {request: PUT /x, query: {w: "{{word}}", n: "{{n}}"}, json: {z: "{{n}}", a: {k: [1, "{{word}}"]}}}
+  put_if: {request: PUT /x, headers: {If-Match: "{{n}}"}, json: {}}
+  put_any: {request: PUT /x, json: {}}
+outputs: {done: {status: 204}, stale: {status: 412}}
+initial: up
+states: {up: {put?: {reply: done!}, put_if?: {reply: stale!}, put_any?: {reply: done!}}}
+"#;
+    let put = "a>PUT /x?n=3&w=a+b\nAccept-Encoding: gzip\ncontent-type: application/json; charset=utf-8\n\n{\"a\": {\"k\": [1, \"a b\"]}, \"z\": 3}";
+    judged(spec, &[put, "a<204 \n\n"]).exits(0);
+    judged(spec, &[&put.replace("\"z\": 3", "\"z\": 4"), "a<204 \n\n"]).exits(3);
+    judged(spec, &["a>PUT /x\nif-match: 3\n\n{ }", "a<412 \n\n"]).exits(0);
+    judged(spec, &["a>PUT /x\nif-match: 3\n\n{ }", "a<204 \n\n"]).exits(1);
+}
+
+#[test]
+fn a_simulation_invents_one_id_for_two_places_and_says_when_it_finds_no_reply() {
+    let sandbox = Sandbox::new();
+    let spec = "outputs: {made: {json: {a: $.a, b: $.b}, params: {a: string}}}\ninitial: s\nstates: {s: {make?: {reply: {made!: GUARD}}}}";
+    sandbox
+        .write("equal.yaml", spec.replace("GUARD", "a == b"))
+        .write("never.yaml", spec.replace("GUARD", "size(a) < 0"));
+    sandbox.run("joust run --spec equal.yaml --steps 10 -- joust simulate equal.yaml").exits(0);
+    sandbox.shell("echo make | joust simulate never.yaml").says("no values were found that meet its guard on line 3");
+}
+
+#[test]
+fn a_parameter_that_an_input_lacks_is_traced_to_its_cause() {
+    let sandbox = Sandbox::new();
+    for (from, to, help) in [
+        ("    write?", "    wirte?", "did you mean `write?`"),
+        ("    read?: {", "    read?: {if: text == note, ", "not under `inputs`"),
+    ] {
+        sandbox.write("spec.yaml", NOTES.replace("CRASH", "kill").replace(from, to));
+        sandbox.run("joust check spec.yaml").exits(2).says("unknown name `text`").says(help);
+    }
+}

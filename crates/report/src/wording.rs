@@ -43,8 +43,11 @@ fn is_named(step: &Step) -> bool {
 
 /// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
 fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
-    let end = message.windows(2).position(|pair| pair == b"\n\n")?;
-    let (head, body) = (String::from_utf8_lossy(&message[..end]), &message[end + 2..]);
+    let end = message
+        .windows(2)
+        .position(|pair| pair == b"\n\n")
+        .or((step.kind == StepKind::Input).then_some(message.len()))?;
+    let (head, body) = (String::from_utf8_lossy(&message[..end]), message.get(end + 2..).unwrap_or_default());
     let mut lines = head.lines();
     let mut parts = vec![lines.next()?.to_owned()];
     if step.kind == StepKind::Input {

@@ -9,7 +9,7 @@ use crate::{
     session::Session,
     strategy::{
         Shot,
-        foresight::is_specified_in_every_order,
+        foresight::{Hazards, is_specified_in_every_order},
         renaming::Renaming,
         scenario::{Cue, Plot, Unit},
     },
@@ -91,7 +91,8 @@ impl Walk<'_> {
                     }
                 }
                 let inputs: Vec<_> = shots.iter().map(|shot| shot.input).collect();
-                let is_safe = |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, &[]);
+                let is_safe =
+                    |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, &Hazards::default());
                 if shots.is_empty() || (shots.len() > 1 && !before.iter().any(is_safe)) {
                     self.states = before;
                     return None;

@@ -96,14 +96,22 @@ pub(crate) fn changes(before: &[Value], after: &[Value]) -> Vec<Cell> {
     cells
 }
 
+/// What else a volley has to reckon with.
+#[derive(Default)]
+pub(crate) struct Hazards {
+    /// The timers that may fire amid it.
+    pub due: Vec<u64>,
+    /// The rules that lead to known failures.
+    pub barred: rustc_hash::FxHashSet<RuleId>,
+}
+
 /// Whether inputs that are sent without waiting are specified wherever they can land. Those of one
 /// connection keep their order, and the SUT may do anything of its own in between.
-/// Of the timers, those that are `due` may fire.
 pub(crate) fn is_specified_in_every_order(
     model: &mut Suspension,
     from: &[StateId],
     inputs: &[LabelId],
-    due: &[u64],
+    hazards: &Hazards,
 ) -> bool {
     let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
     let is_crash: Vec<_> =
@@ -120,7 +128,7 @@ pub(crate) fn is_specified_in_every_order(
             continue;
         }
         moves.clear();
-        for timer in model.timers(state).iter().filter(|timer| taken & FIRED == 0 && due.contains(&timer.id)) {
+        for timer in model.timers(state).iter().filter(|timer| taken & FIRED == 0 && hazards.due.contains(&timer.id)) {
             if model.expire(state, timer, &mut moves).is_err() {
                 return false;
             }
@@ -145,6 +153,9 @@ pub(crate) fn is_specified_in_every_order(
             moves.clear();
             if model.after(state, inputs[index], &mut moves).is_err() || model.allows(state, inputs[index]) != Ok(true)
             {
+                return false;
+            }
+            if moves.iter().any(|step| hazards.barred.contains(&step.rule)) {
                 return false;
             }
             reached.extend(moves.iter().filter(|_| !is_crash[index]).map(|step| (step.to, taken | 1 << index)));

@@ -6,7 +6,7 @@ use joust_core::{LabelId, ModelError};
 
 use super::{
     Board, Choice, Last, Shot, Strategy,
-    foresight::{foresee, is_specified_in_every_order},
+    foresight::{Hazards, foresee, is_specified_in_every_order},
     renaming::Renaming,
     scenario::{Cue, Plot, Unit, Wait},
 };
@@ -83,7 +83,7 @@ impl Script {
         let inputs: Vec<_> = adapted.iter().map(|shot| shot.input).collect();
         let is_specified = match inputs[..] {
             [only] => board.allows(only) == Ok(true),
-            _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, &[]),
+            _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, &Hazards::default()),
         };
         is_specified.then_some(Choice::Volley(adapted))
     }

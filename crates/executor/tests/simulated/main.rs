@@ -6,6 +6,7 @@ mod interleavings;
 mod layers;
 mod linearizability;
 mod no_false_alarm;
+mod rentals;
 mod rough;
 mod scripted;
 mod services;

@@ -220,7 +220,7 @@ impl Explorer {
             return Ok(volley);
         }
         if has_others
-            && board.random.random_bool(0.35)
+            && board.random.random_bool(0.5)
             && let Some(volley) = stress::overlap(board, &mut self.composer, &mut self.novelty, state)?
         {
             return Ok(volley);

@@ -17,12 +17,12 @@ use crate::{
     record::event::Lead,
     strategy::{
         Board, Shot,
-        foresight::{Cell, changes, foresee, is_specified_in_every_order},
+        foresight::{Cell, Hazards, changes, foresee, is_specified_in_every_order},
     },
 };
 
 /// The pairs that are compared for one overlap.
-const PAIRS: usize = 10;
+const PAIRS: usize = 16;
 /// The longest offset between two overlapping inputs, and before a crash, in microseconds.
 const LONGEST_OFFSET: f64 = 2000.0;
 
@@ -42,7 +42,12 @@ impl Volley {
         let inputs: Vec<_> = self.shots.iter().map(|shot| shot.input).chain([candidate.foresight.input]).collect();
         let (timers, end) = (board.referee.timers(board.model), board.now + board.settings.timeouts.race);
         let due: Vec<_> = timers.iter().filter(|(_, fires)| fires.from <= end).map(|(timer, _)| timer.id).collect();
-        let is_safe = is_specified_in_every_order(board.model, board.referee.position(), &inputs, &due);
+        let is_safe = is_specified_in_every_order(
+            board.model,
+            board.referee.position(),
+            &inputs,
+            &Hazards { due, barred: board.avoided.clone() },
+        );
         if is_safe {
             self.shots.push(Shot { lead: Some(lead), pause, ..Shot::plain(candidate.foresight.input) });
             self.candidates.push(candidate);
