@@ -187,7 +187,10 @@ impl Session<'_> {
         let sends =
             self.shared.settings.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }));
         let dies_of_reset = self.provokes_death && sends && matches!(self.reset_link().await, Err(Setback::Died));
-        if dies_of_reset || self.link.dies_when_left().await {
+        let started = Instant::now();
+        let dies = dies_of_reset || self.link.dies_when_left().await;
+        self.tally.time.resets_us += micros(started.elapsed());
+        if dies {
             return Err(self.death(true).await);
         }
         Ok(())
