@@ -5,6 +5,7 @@ import argparse
 import contextlib
 import sys
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -33,6 +34,15 @@ class Trial:
     commands: int = BUDGET
     candidates: int | None = None
     inputs: int | None = None
+
+
+@dataclass
+class Trials:
+    all: list[Trial]
+    shrunk: list[Trial]
+
+
+Tester = Callable[[type[Service], str, int, bool], Trial]
 
 
 def with_joust(service: type[Service], bug: str, seed: int, shrinks: bool) -> Trial:
@@ -108,6 +118,17 @@ def with_hypothesis(service: type[Service], bug: str, seed: int, shrinks: bool) 
     return trial
 
 
+def trials_of(tester: Tester, service: type[Service], bug: str, seeds: int, to_shrink: int) -> Trials:
+    trials = Trials(all=[], shrunk=[])
+    for seed in range(seeds):
+        shrinks = len(trials.shrunk) < to_shrink
+        trial = tester(service, bug, seed, shrinks)
+        trials.all.append(trial)
+        if shrinks and trial.inputs is not None:
+            trials.shrunk.append(trial)
+    return trials
+
+
 def middle(figures: list[int | None]) -> str:
     known = [figure for figure in figures if figure is not None]
     return f"{median(known):.0f}" if known else "-"
@@ -116,22 +137,19 @@ def middle(figures: list[int | None]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument(
-        "--shrink", type=int, default=0, metavar="N", help="also shrink the failures of the first N seeds"
-    )
+    parser.add_argument("--shrink", type=int, default=1, metavar="N", help="shrink the first N failures of each bug")
     arguments, ratios = parser.parse_args(), []
     row("Bug", "Joust", "Hypothesis", "Ratio", "Candidates", "Hypothesis's", "Inputs left", "Hypothesis's")
     for service in (Bank, Editor):
         for bug in service.BUGS:
             both = [
-                [tester(service, bug, seed, seed < arguments.shrink) for seed in range(arguments.seeds)]
+                trials_of(tester, service, bug, arguments.seeds, arguments.shrink)
                 for tester in (with_joust, with_hypothesis)
             ]
-            own, theirs = (median(trial.commands for trial in trials) for trials in both)
+            own, theirs = (median(trial.commands for trial in trials.all) for trials in both)
             ratios.append(own / theirs)
-            shrunk = [trials[: arguments.shrink] for trials in both]
-            candidates = [middle([trial.candidates for trial in trials]) for trials in shrunk]
-            inputs = [middle([trial.inputs for trial in trials]) for trials in shrunk]
+            candidates = [middle([trial.candidates for trial in trials.shrunk]) for trials in both]
+            inputs = [middle([trial.inputs for trial in trials.shrunk]) for trials in both]
             row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.2f}", *candidates, *inputs)
     print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.2f}")
 

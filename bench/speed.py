@@ -70,6 +70,12 @@ def steps(directory: Path) -> None:
 
 
 def http(directory: Path) -> None:
+    row("Cores", "Joust", "wrk -c 1", "Median ratio", "Range", "Joust's CPU", "The other's")
+    compare_with_wrk(directory, "pinned", server_core=SERVER_CORE, client_core=CLIENT_CORE)
+    compare_with_wrk(directory, "not pinned", server_core=None, client_core=None)
+
+
+def compare_with_wrk(directory: Path, name: str, *, server_core: int | None, client_core: int | None) -> None:
     """Both fetch a small JSON file, again and again on one connection."""
     port, own, theirs = free_port(), [], []
     (directory / "item").write_text('{"id": 1, "name": "ant"}')
@@ -77,13 +83,12 @@ def http(directory: Path) -> None:
     url, spec, limits = f"http://127.0.0.1:{port}", ROOT / "bench/http-get.yaml", {"inputs": ROUND_TRIPS}
     config = configure(directory / "joust.yaml", spec=spec, sut={"url": url}, limits=limits, log="run.jsonl")
     words = ["nginx", "-e", "stderr", "-p", directory, "-c", "nginx.conf"]
-    with server(*pinned(SERVER_CORE), *words, port=port, directory=directory):
+    with server(*pinned(server_core), *words, port=port, directory=directory):
         for seed in range(ROUNDS):
-            run = measure(*pinned(CLIENT_CORE), "wrk", "-t", 1, "-c", 1, "-d", "10s", f"{url}/item")
+            run = measure(*pinned(client_core), "wrk", "-t", 1, "-c", 1, "-d", "10s", f"{url}/item")
             theirs.append(Rate.of(run, int(re.findall(r"(\d+) requests in", run.stdout)[0])))
-            own.append(Rate.of(joust("run", config, "--seed", seed, core=CLIENT_CORE)))
-    row("Specification", "Joust", "wrk -c 1", "Median ratio", "Range", "Joust's CPU", "The other's")
-    compare(spec.name, own, theirs)
+            own.append(Rate.of(joust("run", config, "--seed", seed, core=client_core)))
+    compare(name, own, theirs)
 
 
 def memory(directory: Path) -> None:
