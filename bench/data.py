@@ -150,8 +150,8 @@ def main() -> None:
             ratios.append(own / theirs)
             candidates = [middle([trial.candidates for trial in trials.shrunk]) for trials in both]
             inputs = [middle([trial.inputs for trial in trials.shrunk]) for trials in both]
-            row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.2f}", *candidates, *inputs)
-    print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.2f}")
+            row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.3f}", *candidates, *inputs)
+    print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.3f}")
 
 
 if __name__ == "__main__":
