@@ -36,12 +36,6 @@ class Trial:
     inputs: int | None = None
 
 
-@dataclass
-class Trials:
-    all: list[Trial]
-    shrunk: list[Trial]
-
-
 Tester = Callable[[type[Service], str, int, bool], Trial]
 
 
@@ -118,14 +112,15 @@ def with_hypothesis(service: type[Service], bug: str, seed: int, shrinks: bool) 
     return trial
 
 
-def trials_of(tester: Tester, service: type[Service], bug: str, seeds: int, to_shrink: int) -> Trials:
-    trials = Trials(all=[], shrunk=[])
+def failures(trials: list[Trial]) -> list[Trial]:
+    return [trial for trial in trials if trial.inputs is not None]
+
+
+def trials_of(tester: Tester, service: type[Service], bug: str, seeds: int, to_shrink: int) -> list[Trial]:
+    trials: list[Trial] = []
     for seed in range(seeds):
-        shrinks = len(trials.shrunk) < to_shrink
-        trial = tester(service, bug, seed, shrinks)
-        trials.all.append(trial)
-        if shrinks and trial.inputs is not None:
-            trials.shrunk.append(trial)
+        shrinks = len(failures(trials)) < to_shrink
+        trials.append(tester(service, bug, seed, shrinks))
     return trials
 
 
@@ -146,10 +141,11 @@ def main() -> None:
                 trials_of(tester, service, bug, arguments.seeds, arguments.shrink)
                 for tester in (with_joust, with_hypothesis)
             ]
-            own, theirs = (median(trial.commands for trial in trials.all) for trials in both)
+            own, theirs = (median(trial.commands for trial in trials) for trials in both)
             ratios.append(own / theirs)
-            candidates = [middle([trial.candidates for trial in trials.shrunk]) for trials in both]
-            inputs = [middle([trial.inputs for trial in trials.shrunk]) for trials in both]
+            shrunk = [failures(trials)[: arguments.shrink] for trials in both]
+            candidates = [middle([trial.candidates for trial in trials]) for trials in shrunk]
+            inputs = [middle([trial.inputs for trial in trials]) for trials in shrunk]
             row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.3f}", *candidates, *inputs)
     print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.3f}")
 
