@@ -1,6 +1,7 @@
 //! What the fuzz targets share.
 
-use joust_core::{ConnectionId, Suspension};
+use joust_core::{ConnectionId};
+use joust_model::{Suspension};
 use joust_spec::{Diagnostic, ImportSettings, Source, Spec, lint};
 
 /// No text that is shown may hold what a terminal would act on.

@@ -2,7 +2,8 @@
 
 use std::{fmt::Write, path::PathBuf};
 
-use joust_core::{Automaton, Target, TestCase, printable};
+use joust_core::{Automaton, Target, TestCase};
+use joust_model::printable;
 
 use crate::args::GraphFormat;
 

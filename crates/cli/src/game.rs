@@ -1,6 +1,7 @@
 //! A specification as a suspension automaton, with the states that count as its goal.
 
-use joust_core::{Automaton, Determinised, Info, Inputs, MAX_NODES, Model, ModelError, NodeId, StateId, Suspension};
+use joust_core::{Automaton, Inputs, MAX_NODES, ModelError, NodeId, StateId};
+use joust_model::{Determinised, Info, StateSpace, Suspension};
 use joust_spec::{Diagnostic, Spec};
 
 use crate::config::Setup;
@@ -23,13 +24,17 @@ pub(crate) fn note_timers(spec: &Spec) {
 impl Game {
     /// Of a specification with data, as much as `limits.explore` allows.
     pub(crate) fn of(setup: &Setup, inputs: Inputs) -> Result<Self, Diagnostic> {
-        Self::explore(Suspension::new(setup.spec.model()), setup, inputs).map_err(|error| setup.spec.explain(error))
+        Self::explore(Suspension::new(setup.spec.exhaustive_model()), setup, inputs)
+            .map_err(|error| setup.spec.explain(error))
     }
 
     fn explore(mut model: Suspension, setup: &Setup, inputs: Inputs) -> Result<Self, ModelError> {
-        let budget = if model.has_data() { setup.settings.limits.explore } else { MAX_NODES };
+        let budget = match model.state_space() {
+            StateSpace::Finite => MAX_NODES,
+            StateSpace::WithData => setup.settings.limits.explore,
+        };
         let found = Determinised::explore(&mut model, inputs, budget)?;
-        if !found.is_complete() && !model.has_data() {
+        if !found.is_complete() && model.state_space() == StateSpace::Finite {
             return Err(ModelError::Limit { what: "states made by determinisation", limit: MAX_NODES });
         }
         Ok(Self { model, found, goal: Vec::new(), is_product: false })
@@ -38,17 +43,18 @@ impl Game {
     /// The game for the goal of the setup, if it has one.
     pub(crate) fn for_goal(setup: &Setup) -> Result<Self, Diagnostic> {
         let Some(goal) = &setup.goal else { return Self::of(setup, Inputs::Shared) };
-        let has_hidden_steps = setup.spec.model().has_hidden_steps();
+        let has_hidden_steps = setup.spec.exhaustive_model().has_hidden_steps();
         let build = || {
             // Where a trace tells the state, the game is played on the specification's own states.
             if let Some(places) = goal.places().filter(|_| !has_hidden_steps) {
-                let mut game = Self::explore(Suspension::new(setup.spec.model()), setup, Inputs::Shared)?;
+                let mut game = Self::explore(Suspension::new(setup.spec.exhaustive_model()), setup, Inputs::Shared)?;
                 if game.automaton().nodes().all(|node| game.found.subsets.members(node).len() == 1) {
                     game.goal = game.nodes_where(|info| !info.busy && places.contains(&info.place))?;
                     return Ok(game);
                 }
             }
-            let mut game = Self::explore(goal.aim(Suspension::new(setup.spec.model()))?, setup, Inputs::Shared)?;
+            let mut game =
+                Self::explore(goal.aim(Suspension::new(setup.spec.exhaustive_model()))?, setup, Inputs::Shared)?;
             (game.goal, game.is_product) = (game.nodes_where(|info| info.goal)?, true);
             Ok(game)
         };

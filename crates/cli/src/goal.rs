@@ -2,7 +2,8 @@
 
 use std::{path::Path, sync::Arc};
 
-use joust_core::{Aimed, ModelError, PlaceId, Purpose, Suspension};
+use joust_core::ModelError;
+use joust_model::{Aimed, PlaceId, Purpose, Suspension};
 use joust_spec::{Diagnostic, Source, Spec, read_purpose};
 
 #[derive(Clone)]
@@ -48,9 +49,9 @@ impl Goal {
 
     /// The product of a model with the goal.
     pub(crate) fn aim(&self, model: Suspension) -> Result<Suspension, ModelError> {
-        Ok(Suspension::new(match &self.aim {
+        Ok(Suspension::new(Box::new(match &self.aim {
             Aim::Places(places) => Aimed::at_places(model, places.clone())?,
             Aim::Purpose(purpose) => Aimed::at_purpose(model, purpose.clone())?,
-        }))
+        })))
     }
 }

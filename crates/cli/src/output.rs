@@ -7,7 +7,7 @@ use std::{
 };
 
 use anstyle::AnsiColor;
-use joust_core::printable;
+use joust_model::printable;
 use joust_spec::Diagnostic;
 
 /// Why a command stops early. The text is safe to print.

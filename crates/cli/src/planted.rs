@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use joust_core::{FaultKind, Random};
+use joust_model::{FaultKind, Random};
 use joust_spec::{Mutation, MutationKind, Spec};
 use rand::seq::SliceRandom;
 

@@ -8,8 +8,8 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use joust_core::Suspension;
 use joust_executor::{self as executor, Expected, Header, Run, Settings, Wire};
+use joust_model::Suspension;
 
 use crate::{
     Adapter, Diagnostic, Policy, Report, Spec,

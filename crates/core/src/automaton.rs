@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use crate::{Determinised, Inputs, LabelId, MAX_NODES, Model, ModelError, NodeId, Suspension};
+use crate::{LabelId, ModelError, NodeId};
 
 /// A suspension automaton: deterministic, and with an output or δ in every state.
 #[derive(Clone, Debug, Default)]
@@ -16,16 +16,6 @@ impl Automaton {
     /// The initial state.
     pub const INITIAL: NodeId = NodeId::new(0);
 
-    /// Determinises a finite model and adds δ wherever no output is owed.
-    pub fn of(model: impl Model + 'static) -> Result<Self, ModelError> {
-        let found = Determinised::explore(&mut Suspension::new(model), Inputs::Any, MAX_NODES)?;
-        if found.is_complete() {
-            Ok(found.automaton)
-        } else {
-            Err(ModelError::Limit { what: "states", limit: MAX_NODES })
-        }
-    }
-
     /// Sets the edges of a state. They must be sorted by label, and a state is set once.
     #[doc(hidden)]
     pub fn set_edges(&mut self, node: NodeId, edges: impl IntoIterator<Item = (LabelId, NodeId)>) {
@@ -37,7 +27,8 @@ impl Automaton {
         self.spans[node.index()] = (start, self.edges.len() as u32);
     }
 
-    pub(crate) fn name_labels(&mut self, mut name: impl FnMut(LabelId) -> Arc<str>) {
+    #[doc(hidden)]
+    pub fn name_labels(&mut self, mut name: impl FnMut(LabelId) -> Arc<str>) {
         let labels: rustc_hash::FxHashSet<_> = self.edges.iter().map(|edge| edge.0).collect();
         self.names = labels.into_iter().chain([LabelId::DELTA]).map(|l| (l, name(l))).collect();
     }

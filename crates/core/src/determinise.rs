@@ -1,74 +1,30 @@
-//! From a model to its suspension automaton, or to a bounded part of it.
+//! From a model to its suspension automaton.
 
-use crate::{Automaton, Frontier, Inputs, LabelId, ModelError, NodeId, Subsets, Suspension};
+use crate::{Automaton, Inputs, Model, ModelError, NodeId, Subsets, Suspension};
 
-/// The most states that determinisation makes.
+/// The most states and edges that determinisation makes.
 pub const MAX_NODES: usize = 4_000_000;
-const MAX_EDGES: usize = 40_000_000;
-const AHEAD: usize = 64;
+pub const MAX_EDGES: usize = 40_000_000;
 
-/// A suspension automaton, with the model states behind each of its states.
-pub struct Determinised {
-    pub automaton: Automaton,
-    pub subsets: Subsets,
-    /// States past the budget, sorted. Each has only a δ loop, so no strategy counts on it.
-    unexplored: Vec<NodeId>,
-    sampled: bool,
-}
-
-impl Determinised {
-    /// Expands states until none is left or `budget` of them are known.
-    pub fn explore(model: &mut Suspension, inputs: Inputs, budget: usize) -> Result<Self, ModelError> {
-        let mut subsets = Subsets::new(inputs);
-        let mut automaton = Automaton::default();
-        let mut frontier = Frontier::default();
-        let initial = subsets.initial(model)?;
-        frontier.push(&**model, initial, subsets.members(initial));
-        let (mut edges, mut total, mut sampled) = (Vec::new(), 0, false);
-        while subsets.count() <= budget.min(MAX_NODES)
-            && (!model.has_data() || subsets.total_members() <= budget.saturating_mul(8))
-            && total <= MAX_EDGES
-            && let Some(node) = frontier.pop()
-        {
-            let known = subsets.count();
-            // Without data, nodes are expanded in the order of their numbers.
-            if node.index().is_multiple_of(AHEAD) {
-                let next = (node.index()..known).take(AHEAD).map(|index| subsets.members(NodeId::new(index))[0]);
-                model.prefetch(&next.collect::<Vec<_>>());
-            }
-            sampled |= !subsets.expand(model, node, |label, to, _| edges.push((label, to)))?;
+impl Automaton {
+    /// Determinises a finite model and adds δ wherever no output is owed.
+    pub fn of(model: impl Model + 'static) -> Result<Self, ModelError> {
+        let mut model = Suspension::new(Box::new(model));
+        let mut subsets = Subsets::new(Inputs::Any);
+        let mut automaton = Self::default();
+        let mut edges = Vec::new();
+        let mut total = 0;
+        subsets.initial(&mut model)?;
+        while automaton.nodes().len() < subsets.count() {
+            let node = NodeId::new(automaton.nodes().len());
+            let is_whole = subsets.expand(&mut model, node, |label, to, _| edges.push((label, to)))?;
             total += edges.len();
+            if !is_whole || subsets.count() > MAX_NODES || total > MAX_EDGES {
+                return Err(ModelError::Limit { what: "states", limit: MAX_NODES });
+            }
             automaton.set_edges(node, edges.drain(..));
-            for found in (known..subsets.count()).map(NodeId::new) {
-                frontier.push(&**model, found, subsets.members(found));
-            }
         }
-        let mut unexplored: Vec<_> = std::iter::from_fn(|| frontier.pop()).collect();
-        unexplored.sort_unstable();
-        for &node in &unexplored {
-            automaton.set_edges(node, [(LabelId::DELTA, node)]);
-        }
-        automaton.name_labels(|label| model.alphabet().name(label));
-        Ok(Self { automaton, subsets, unexplored, sampled })
-    }
-
-    /// Whether the automaton is the whole model.
-    pub fn is_complete(&self) -> bool {
-        self.unexplored.is_empty() && !self.sampled
-    }
-
-    pub fn is_explored(&self, node: NodeId) -> bool {
-        self.unexplored.binary_search(&node).is_err()
-    }
-
-    /// A state's own name, or `{a, b}` for a set.
-    pub fn name(&self, model: &Suspension, node: NodeId) -> String {
-        match self.subsets.members(node) {
-            [only] => model.state_name(*only),
-            several => {
-                let names: Vec<_> = several.iter().map(|&state| model.state_name(state)).collect();
-                format!("{{{}}}", names.join(", "))
-            }
-        }
+        automaton.name_labels(|label| model.label_name(label));
+        Ok(automaton)
     }
 }

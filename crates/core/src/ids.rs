@@ -29,10 +29,6 @@ id!(
     NodeId
 );
 id!(
-    /// A state as the user wrote it.
-    PlaceId
-);
-id!(
     /// A transition as the user wrote it, replies included.
     TransitionId
 );

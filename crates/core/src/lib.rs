@@ -23,25 +23,17 @@
 mod alternating;
 mod arena;
 mod automaton;
-mod choices;
-mod data;
 mod determinise;
-mod fault;
-mod frontier;
 mod ids;
 mod ioco;
 mod lts;
 mod model;
 mod play;
-mod purpose;
-mod secrets;
 mod solver;
 mod subsets;
 mod suspension;
 mod synthesis;
 mod test_case;
-mod text;
-mod value;
 
 pub use alternating::alternating_trace_inclusion;
 pub use arena::{Action, Arena, GameState, Player, Policy};
@@ -57,18 +49,10 @@ pub use test_case::{InvalidTest, Target, TestCase, TestState};
 
 #[doc(hidden)]
 pub use {
-    choices::{Choices, Strings},
-    data::{Access, Condition, Data, InputKind, Objection, Parameter, Survey, Timer},
-    determinise::{Determinised, MAX_NODES},
-    fault::{Fault, FaultKind, FaultSite, Mutant},
-    frontier::Frontier,
-    ids::{PlaceId, RuleId, StateId, TransitionId},
+    determinise::{MAX_EDGES, MAX_NODES},
+    ids::{RuleId, StateId, TransitionId},
     ioco::refused_input,
-    model::{Address, Alphabet, Connection, Crash, Info, Model, Move, Outline, Place, Random, Signal, Transition},
-    purpose::{Aimed, Purpose, PurposeEdge},
-    secrets::Secrets,
+    model::{Enabled, Model, Move},
     subsets::{Inputs, Subsets},
     suspension::Suspension,
-    text::{count, cut, percent_encoded, printable, quoted},
-    value::{Spelled, Value},
 };

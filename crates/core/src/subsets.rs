@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{LabelId, ModelError, Move, NodeId, StateId, Suspension};
+use crate::{LabelId, Model, ModelError, Move, NodeId, StateId, Suspension};
 
 /// The most model states that all sets together may hold.
 const MAX_MEMBERS: usize = 40_000_000;
@@ -66,7 +66,7 @@ impl Subsets {
         self.refusal
     }
 
-    pub fn initial(&mut self, model: &mut Suspension) -> Result<NodeId, ModelError> {
+    pub fn initial(&mut self, model: &mut Suspension<impl Model + ?Sized>) -> Result<NodeId, ModelError> {
         let mut states = vec![model.initial()];
         model.settle(&mut states, &mut Vec::new())?;
         self.node(&states)
@@ -101,7 +101,7 @@ impl Subsets {
     /// behind it. Tells whether these were all labels, and not a sample.
     pub fn expand(
         &mut self,
-        model: &mut Suspension,
+        model: &mut Suspension<impl Model + ?Sized>,
         node: NodeId,
         mut edge: impl FnMut(LabelId, NodeId, &[Move]),
     ) -> Result<bool, ModelError> {
@@ -136,7 +136,7 @@ impl Subsets {
     /// Asks each member afresh, since their samples of a wide domain may differ.
     fn input_moves(
         &mut self,
-        model: &mut Suspension,
+        model: &mut Suspension<impl Model + ?Sized>,
         members: &[StateId],
         input: LabelId,
         out: &mut Vec<Move>,
@@ -150,7 +150,7 @@ impl Subsets {
             if self.inputs == Inputs::Shared {
                 return Ok(false);
             }
-            if !model.info(state)?.busy {
+            if !model.enabled(state)?.busy {
                 self.refusal.get_or_insert((state, input));
                 if self.inputs == Inputs::Completed {
                     out.push(Move::implicit(input, state));

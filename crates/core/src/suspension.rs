@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::{ConnectionId, LabelId, Model, ModelError, Move, PlaceId, StateId};
+use crate::{LabelId, Model, ModelError, Move, StateId};
 
 /// The most states that hidden steps may reach from one set of states.
 const MAX_CLOSURE: usize = 2_000_000;
@@ -11,15 +11,15 @@ const MAX_CLOSURE: usize = 2_000_000;
 type States = IndexSet<StateId, FxBuildHasher>;
 
 /// The suspension view of a model. Other questions go to the model itself, through `Deref`.
-pub struct Suspension {
-    model: Box<dyn Model>,
+pub struct Suspension<M: ?Sized> {
+    model: Box<M>,
     /// Whether a state lies on a cycle of τ steps on which no output is owed.
     spins: FxHashMap<StateId, bool>,
 }
 
-impl Suspension {
-    pub fn new(model: impl Model + 'static) -> Self {
-        Self { model: Box::new(model), spins: FxHashMap::default() }
+impl<M: Model + ?Sized> Suspension<M> {
+    pub fn new(model: Box<M>) -> Self {
+        Self { model, spins: FxHashMap::default() }
     }
 
     /// As `Model::after`, with δ by rule.
@@ -46,8 +46,8 @@ impl Suspension {
 
     fn add_delta(&mut self, state: StateId, start: usize, out: &mut Vec<Move>) -> Result<(), ModelError> {
         if out[start..].iter().all(|step| step.label != LabelId::DELTA) {
-            let info = self.model.info(state)?;
-            if !info.owes && (!info.hidden || self.spins(state)?) {
+            let enabled = self.model.enabled(state)?;
+            if !enabled.output && (!enabled.hidden || self.spins(state)?) {
                 out.push(Move::implicit(LabelId::DELTA, state));
             }
         }
@@ -58,7 +58,7 @@ impl Suspension {
     pub fn allows(&mut self, state: StateId, label: LabelId) -> Result<bool, ModelError> {
         let mut moves = Vec::new();
         self.after(state, label, &mut moves)?;
-        if moves.is_empty() && self.model.info(state)?.hidden {
+        if moves.is_empty() && self.model.enabled(state)?.hidden {
             for reached in self.closure([state], &mut Vec::new())? {
                 self.after(reached, label, &mut moves)?;
             }
@@ -66,30 +66,17 @@ impl Suspension {
         Ok(!moves.is_empty())
     }
 
-    /// The written states that a state stands for: one for each client.
-    pub fn places(&mut self, state: StateId) -> Result<smallvec::SmallVec<[PlaceId; 4]>, ModelError> {
-        let info = self.model.info(state)?;
-        if info.busy || !self.model.outline().has_clients {
-            return Ok(smallvec::smallvec![info.place]);
-        }
-        let clients = (0..self.model.outline().connections.len()).map(ConnectionId::new);
-        let mut places: smallvec::SmallVec<[_; 4]> =
-            clients.filter_map(|client| self.model.seat(state, client)).collect();
-        places.dedup();
-        Ok(places)
-    }
-
     /// Whether the state can do nothing but move on unseen. Sets of states leave it out.
     pub fn is_transient(&mut self, state: StateId) -> Result<bool, ModelError> {
-        let info = self.model.info(state)?;
-        Ok(info.hidden && !info.listens && info.speaks == 0 && !self.spins(state)?)
+        let enabled = self.model.enabled(state)?;
+        Ok(enabled.hidden && !enabled.visible && !self.spins(state)?)
     }
 
     /// Replaces `states` by the sorted states that the SUT can be seen in from there, and appends
     /// the hidden steps on the way.
     pub fn settle(&mut self, states: &mut Vec<StateId>, taus: &mut Vec<Move>) -> Result<(), ModelError> {
         if let [only] = states[..]
-            && !(self.model.has_hidden_steps() && self.model.info(only)?.hidden)
+            && !(self.model.has_hidden_steps() && self.model.enabled(only)?.hidden)
         {
             return Ok(());
         }
@@ -102,9 +89,9 @@ impl Suspension {
         Ok(())
     }
 
-    pub fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
+    /// Must be called when the model has numbered its states anew.
+    pub fn forget_states(&mut self) {
         self.spins.clear();
-        self.model.forget(states, labels);
     }
 
     fn closure(&mut self, from: impl IntoIterator<Item = StateId>, taus: &mut Vec<Move>) -> Result<States, ModelError> {
@@ -132,7 +119,7 @@ impl Suspension {
         let nodes: Vec<_> = states.iter().map(|_| graph.add_node(())).collect();
         let mut taus = Vec::new();
         for (&from, &node) in states.iter().zip(&nodes) {
-            if !self.model.info(from)?.owes {
+            if !self.model.enabled(from)?.output {
                 self.model.after(from, LabelId::TAU, &mut taus)?;
                 let targets = taus.drain(..).filter_map(|step| states.get_index_of(&step.to));
                 graph.extend_with_edges(targets.map(|to| (node, nodes[to])));
@@ -147,16 +134,16 @@ impl Suspension {
     }
 }
 
-impl std::ops::Deref for Suspension {
-    type Target = dyn Model;
+impl<M: ?Sized> std::ops::Deref for Suspension<M> {
+    type Target = M;
 
     fn deref(&self) -> &Self::Target {
-        &*self.model
+        &self.model
     }
 }
 
-impl std::ops::DerefMut for Suspension {
+impl<M: ?Sized> std::ops::DerefMut for Suspension<M> {
     fn deref_mut(&mut self) -> &mut Self::Target {
-        &mut *self.model
+        &mut self.model
     }
 }

@@ -3,7 +3,8 @@
 use std::{io, time::Duration};
 
 use async_trait::async_trait;
-use joust_core::{Address, ConnectionId, Crash};
+use joust_core::ConnectionId;
+use joust_model::{Address, Crash};
 
 /// What came from the SUT.
 #[derive(Clone, Debug, PartialEq, Eq)]

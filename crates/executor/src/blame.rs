@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+use joust_model::StateSpace;
 
 use crate::{
     record::failure::{Blame, Failure, FailureKind},
@@ -76,7 +77,7 @@ impl Suspects {
 }
 
 fn has_cause(session: &Session<'_>, failure: &Failure) -> bool {
-    session.model.has_data() && failure.shrunk.is_some_and(|shrunk| shrunk.reproduced > 0)
+    session.model.state_space() == StateSpace::WithData && failure.shrunk.is_some_and(|shrunk| shrunk.reproduced > 0)
 }
 
 /// Whether the inputs that an episode can begin with all lead to known failures.

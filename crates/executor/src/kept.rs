@@ -1,6 +1,6 @@
 //! Failures of earlier runs, which are tried before anything else.
 
-use joust_core::count;
+use joust_model::count;
 
 use crate::{
     record::{

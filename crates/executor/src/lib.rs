@@ -55,7 +55,7 @@ pub use record::summary::Verdict;
 #[doc(hidden)]
 pub use {
     adapter::Custody,
-    joust_core::{Address, Crash},
+    joust_model::{Address, Crash},
     offline::{Offline, Recorded, Traffic},
     record::{
         event::{

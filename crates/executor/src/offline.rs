@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Signal, Suspension, quoted};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::{Signal, Suspension, quoted};
 
 use crate::{
     record::{
@@ -162,7 +163,7 @@ impl<'a> Offline<'a> {
 
     fn step(&mut self, mut step: Step) -> Result<(), ModelError> {
         let Self { model, settings, referee, episode, findings, .. } = self;
-        if model.ballast() > BALLAST {
+        if model.cached_bytes() > BALLAST {
             referee.forget(model)?;
         }
         let ruling = referee.review(model, &step)?;

@@ -1,6 +1,6 @@
 //! A run: its jobs and its verdict.
 
-use joust_core::Suspension;
+use joust_model::Suspension;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 

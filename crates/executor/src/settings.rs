@@ -2,7 +2,8 @@
 
 use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 
-use joust_core::{Automaton, Policy, Secrets, TestCase};
+use joust_core::{Automaton, Policy, TestCase};
+use joust_model::Secrets;
 
 use crate::{record::failure::Failure, wire::framing::Wire};
 
@@ -185,7 +186,7 @@ pub struct Stress {
 }
 
 impl Settings {
-    pub fn stress_for(&self, outline: &joust_core::Outline) -> Stress {
+    pub fn stress_for(&self, outline: &joust_model::Outline) -> Stress {
         self.stress.unwrap_or(Stress { overlap: outline.has_clients, ..Stress::default() })
     }
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::printable;
 use joust_executor::{Outcome, Verdict};
+use joust_model::printable;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
 use crate::{terminal::Pen, wording};

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
-use joust_core::{count, printable};
 use joust_executor::{Failure, Header, Outcome, Step, StepKind, Verdict};
+use joust_model::{count, printable};
 
 use crate::wording::{self, Facts, Row, StepText};
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-pub(crate) use joust_core::cut;
-use joust_core::{count, quoted};
 use joust_executor::{Failure, FailureKind, Header, Lead, Outcome, Race, Shrunk, Step, StepKind, human};
+pub(crate) use joust_model::cut;
+use joust_model::{count, quoted};
 
 /// The forbidden message is shown whole, unless it is so long that nobody could read it.
 const LONGEST_CULPRIT: usize = 64 << 10;
@@ -62,7 +62,7 @@ fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
         Ok(text) => parts.push(text.trim_end().to_owned()),
         Err(_) => parts.push(quoted(body, most)),
     }
-    Some(cut(&joust_core::printable(&parts.join(" ")), most))
+    Some(cut(&joust_model::printable(&parts.join(" ")), most))
 }
 
 fn wire_text(step: &Step, most: usize, is_http: bool) -> String {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use joust_core::printable;
+use joust_model::printable;
 
 /// Characters of a long line that an excerpt shows around the column.
 const EXCERPT: usize = 100;

@@ -1,7 +1,8 @@
 //! What is legal in a specification, but probably not meant.
 
 use indexmap::IndexMap;
-use joust_core::{Determinised, Inputs, LabelId, ModelError, NodeId, PlaceId, Suspension};
+use joust_core::{Inputs, LabelId, ModelError, NodeId};
+use joust_model::{Determinised, PlaceId, Suspension};
 
 use crate::{
     Diagnostic, Spec,
@@ -33,7 +34,7 @@ pub fn lint(spec: &Spec, budget: usize) -> Result<(Vec<Diagnostic>, Determinised
 
 fn unreached(spec: &Spec, reached: &[bool], why: &str) -> Vec<Diagnostic> {
     let places = spec.outline().places.iter().zip(reached).filter(|found| !found.1);
-    let warn = |place: &joust_core::Place| {
+    let warn = |place: &joust_model::Place| {
         spec.source().error_on_line(place.line, format!("the state `{}` is unreachable{why}", place.name))
     };
     places.take(MOST).map(|found| warn(found.0)).collect()
@@ -56,7 +57,7 @@ fn never_entered(spec: &Spec, model: &mut Suspension, found: &Determinised) -> R
     let mut reached = vec![false; spec.outline().places.len()];
     for node in found.automaton.nodes() {
         for &state in found.subsets.members(node) {
-            model.places(state)?.iter().for_each(|place| reached[place.index()] = true);
+            model.places(state).iter().for_each(|place| reached[place.index()] = true);
         }
     }
     // A state that is only passed through unseen is in no set.
@@ -104,7 +105,7 @@ fn overlaps(spec: &Spec) -> Vec<Diagnostic> {
     }
     let warn = |((first, second), (line, message)): (_, (u32, Vec<u8>))| {
         let message =
-            format!("the outputs `{first}` and `{second}` overlap: {} fits both", joust_core::quoted(&message, 60));
+            format!("the outputs `{first}` and `{second}` overlap: {} fits both", joust_model::quoted(&message, 60));
         spec.source()
             .error_on_line(line, message)
             .help("such a message counts as either; narrow a pattern if that is not meant")

@@ -3,7 +3,8 @@
 use std::{fmt, sync::Arc};
 
 use indexmap::IndexMap;
-use joust_core::{TransitionId, Value};
+use joust_core::TransitionId;
+use joust_model::Value;
 
 use crate::{
     expr::{

@@ -2,7 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, Crash, LabelId, Outline, PlaceId, TransitionId, Value};
+use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId, TransitionId};
+use joust_model::{Effect, Outline, Payload, PlaceId, Value};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -107,6 +108,11 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
+    /// `id` is its index.
+    pub(crate) fn as_move(&self, id: usize, label: LabelId, to: StateId) -> Move {
+        Move { label, to, rule: RuleId::new(id), covers: self.completes.then_some(self.transition), guessed: false }
+    }
+
     pub(crate) fn data(&self) -> &RuleData {
         static NONE: std::sync::LazyLock<RuleData> = std::sync::LazyLock::new(RuleData::default);
         self.data.as_deref().unwrap_or(&NONE)
@@ -194,14 +200,11 @@ pub(crate) enum Form {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Input {
-    pub open: bool,
+    pub effect: Effect,
     pub address: Option<Hole>,
     pub message: Option<Vec<Part<Hole>>>,
     pub layout: crate::data::layout::Layout,
-    pub is_binary: bool,
-    pub is_unframed: bool,
-    pub close: bool,
-    pub crash: Option<Crash>,
+    pub payload: Payload,
     /// The holes that read changing variables. Their values are further arguments of the
     /// label, so that one label is always one message.
     pub computed: Vec<Expr>,
@@ -258,5 +261,5 @@ pub(crate) struct Compiled {
     pub actions: Arc<Vec<Action>>,
     /// One for each name of the frame.
     pub initial_values: Arc<[Value]>,
-    pub secrets: Arc<joust_core::Secrets>,
+    pub secrets: Arc<joust_model::Secrets>,
 }

@@ -1,6 +1,6 @@
 //! Test purposes as files.
 
-use joust_core::{Purpose, PurposeEdge};
+use joust_model::{Purpose, PurposeEdge};
 use serde::Deserialize;
 
 use crate::{

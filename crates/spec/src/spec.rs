@@ -2,11 +2,12 @@
 
 use std::{path::Path, sync::Arc};
 
-use joust_core::{Model, ModelError, Outline, Secrets, Value};
+use joust_core::{Model, ModelError};
+use joust_model::{Outline, Secrets, Specification, Value};
 
 use crate::{
     Diagnostic, ImportSettings, InputSyntax, OutputSyntax, Source, WireSyntax, compile, import,
-    model::{Breadth, SpecModel},
+    model::{self, Breadth},
     mutants::{self, Mutation},
     program::Compiled,
     yaml::{At, Entries, Node},
@@ -52,13 +53,18 @@ impl Spec {
 
     /// The model, for [`joust_core::Automaton::of`]. Ranges of up to 4096 values are listed whole.
     pub fn model(&self) -> impl Model + use<> {
-        SpecModel::new(self.0.clone(), Breadth::Exhaustive)
+        self.exhaustive_model()
+    }
+
+    #[doc(hidden)]
+    pub fn exhaustive_model(&self) -> Box<dyn Specification> {
+        model::of(self.0.clone(), Breadth::Exhaustive)
     }
 
     /// The model for a run: as exact, but it lists only a sample of a wide range.
     #[doc(hidden)]
-    pub fn sampled_model(&self) -> impl Model + use<> {
-        SpecModel::new(self.0.clone(), Breadth::Sampled)
+    pub fn sampled_model(&self) -> Box<dyn Specification> {
+        model::of(self.0.clone(), Breadth::Sampled)
     }
 
     #[doc(hidden)]

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use joust_core::{ConnectionId, MAX_NODES, Model, count, printable};
+use joust_core::{ConnectionId, MAX_NODES};
 use joust_executor::{Codec, Decoded, Payload, Protocol, Side, Wire};
+use joust_model::{StateSpace, count, printable};
 
 use crate::{
     args::{CheckArgs, TimingArgs},
@@ -20,10 +21,13 @@ pub(super) fn check(args: &CheckArgs) -> Exit {
 
 fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
     let Setup { spec, settings, .. } = Config::read_either(file)?.setup(0, &args.import, &TimingArgs::default())?;
-    let has_data = spec.model().has_data();
-    let (mut warnings, found) =
-        joust_spec::lint(&spec, if has_data { WITH_DATA } else { MAX_NODES }).map_err(|error| spec.explain(error))?;
-    if !has_data && !found.is_complete() {
+    let state_space = spec.sampled_model().state_space();
+    let budget = match state_space {
+        StateSpace::Finite => MAX_NODES,
+        StateSpace::WithData => WITH_DATA,
+    };
+    let (mut warnings, found) = joust_spec::lint(&spec, budget).map_err(|error| spec.explain(error))?;
+    if state_space == StateSpace::Finite && !found.is_complete() {
         return Err(spec
             .explain(joust_core::ModelError::Limit { what: "states made by determinisation", limit: MAX_NODES })
             .into());

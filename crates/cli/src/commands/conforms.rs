@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use joust_core::{Automaton, Inputs, ModelError, NodeId, alternating_trace_inclusion, ioco, printable, refused_input};
+use joust_core::{Automaton, Inputs, ModelError, NodeId, alternating_trace_inclusion, ioco, refused_input};
+use joust_model::printable;
 use joust_spec::Diagnostic;
 use serde_json::json;
 

@@ -1,6 +1,7 @@
 //! `joust generate`.
 
-use joust_core::{Arena, LabelId, ModelError, NodeId, Solution, count, covering_suite, printable, test_for_goal};
+use joust_core::{Arena, LabelId, ModelError, NodeId, Solution, covering_suite, test_for_goal};
+use joust_model::{count, printable};
 use rustc_hash::FxHashMap;
 
 use crate::{

@@ -36,7 +36,7 @@ pub(super) fn graph(args: &GraphArgs) -> Exit {
 /// The states and transitions of the file.
 fn written(mut game: Game) -> Result<Drawing, ModelError> {
     let outline = game.model.outline().clone();
-    let state = |place: &joust_core::Place| State { name: place.name.to_string(), ..State::default() };
+    let state = |place: &joust_model::Place| State { name: place.name.to_string(), ..State::default() };
     let mut states: Vec<_> = outline.places.iter().map(state).collect();
     let mut moves = Vec::new();
     for node in game.found.automaton.nodes().filter(|&node| game.found.automaton.is_mixed(node)) {

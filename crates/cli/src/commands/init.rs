@@ -1,6 +1,6 @@
 //! `joust init` and `joust schema`.
 
-use joust_core::printable;
+use joust_model::printable;
 
 use crate::{
     args::{FileKind, InitArgs},

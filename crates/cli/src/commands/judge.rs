@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, Outline, Signal, Suspension};
+use joust_core::ConnectionId;
 use joust_executor::{Findings, Header, Offline, Outcome, Recorded, Silences, Traffic};
+use joust_model::{Effect, Outline, Signal, Suspension};
 use joust_spec::{Diagnostic, Source};
 use serde::Deserialize;
 
@@ -112,9 +113,11 @@ fn traffic(line: Line) -> Result<Traffic, &'static str> {
     };
     let Line { open, close, closed, .. } = line;
     match (bytes(line.send, line.send_hex)?, bytes(line.receive, line.receive_hex)?) {
-        (message, None) if !closed && (message.is_some() || open || close) => {
-            Ok(Traffic::Sent(Signal { open, close, message: message.map(Into::into), ..Signal::default() }))
-        }
+        (message, None) if !closed && (message.is_some() || open || close) => Ok(Traffic::Sent(Signal {
+            effect: Effect::of_keys(open, close),
+            message: message.map(Into::into),
+            ..Signal::default()
+        })),
         (None, message) if message.is_some() != closed && !open && !close => Ok(Traffic::Received(message)),
         _ => Err(
             "a line has one of `send`, `receive`, `open`, `close` and `closed`; for a verdict log, use `joust replay --offline`",

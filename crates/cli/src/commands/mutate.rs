@@ -2,8 +2,8 @@
 
 use std::{fmt::Write, time::Duration};
 
-use joust_core::{FaultKind, FaultSite, Random, Suspension, count, printable};
 use joust_executor::{Header, Reset, Run, Settings, Simulated, Verdict};
+use joust_model::{FaultKind, FaultSite, Random, Suspension, count, printable};
 use joust_spec::MutationKind;
 use rand::{RngExt, SeedableRng};
 use serde::Serialize;

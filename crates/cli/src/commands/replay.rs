@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, path::Path, sync::Arc, time::Duration};
 
-use joust_core::{Suspension, count};
 use joust_executor::{Event, Findings, Header, Limits, Objective, Offline, Outcome};
+use joust_model::{Suspension, count};
 use joust_report::LogReader;
 
 use super::{

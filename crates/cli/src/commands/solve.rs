@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use joust_core::{Action, Arena, Automaton, NodeId, Policy, Solution, count, printable};
+use joust_core::{Action, Arena, Automaton, NodeId, Policy, Solution};
+use joust_model::{count, printable};
 use serde_json::{Value, json};
 
 use crate::{

@@ -13,8 +13,8 @@ use std::{
     sync::LazyLock,
 };
 
-use joust_core::Suspension;
 use joust_executor::{Objective, Required, Settings};
+use joust_model::Suspension;
 use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;

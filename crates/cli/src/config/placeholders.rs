@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::LazyLock};
 
-use joust_core::Secrets;
+use joust_model::Secrets;
 use joust_spec::{Diagnostic, Source, suggestion, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;

@@ -32,7 +32,7 @@ impl Sut {
         }
     }
 
-    pub(crate) fn describe(&self, secrets: &joust_core::Secrets) -> String {
+    pub(crate) fn describe(&self, secrets: &joust_model::Secrets) -> String {
         match self {
             Self::Program(launch) => shell_words(launch.words.iter().map(|word| secrets.text(&word.to_string_lossy()))),
             Self::Socket(Target { endpoint, start: Some(launch), .. }) => format!("{} on {endpoint}", launch.program()),

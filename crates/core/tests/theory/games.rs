@@ -3,7 +3,7 @@ use rand::RngExt;
 
 use crate::{automaton, random_edges, seeds};
 
-fn game(random: &mut Random) -> (Automaton, Vec<NodeId>) {
+fn game(random: &mut crate::Random) -> (Automaton, Vec<NodeId>) {
     let automaton = automaton(&random_edges(random, true));
     let goal = automaton.nodes().skip(1).filter(|_| random.random_bool(0.4)).collect();
     (automaton, goal)

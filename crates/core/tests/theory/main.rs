@@ -5,13 +5,15 @@ mod games;
 mod paper;
 mod test_cases;
 
-use joust_core::{Automaton, Lts, Random};
+use joust_core::{Automaton, Lts};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 type Edge = (usize, &'static str, usize);
 
 const INPUTS: [&str; 2] = ["a?", "b?"];
 const OUTPUTS: [&str; 2] = ["x!", "y!"];
+
+type Random = rand_chacha::ChaCha8Rng;
 
 fn seeds(count: u64) -> impl Iterator<Item = (u64, Random)> {
     (0..count).map(|seed| (seed, Random::seed_from_u64(seed)))

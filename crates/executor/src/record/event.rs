@@ -3,7 +3,7 @@
 use std::{io, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use joust_core::Outline;
+use joust_model::Outline;
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -1,6 +1,6 @@
 //! Secrets in steps and failures. The model has masked them in labels and states already.
 
-use joust_core::Secrets;
+use joust_model::Secrets;
 
 use super::{
     event::{Message, Step, StepKind},

@@ -7,7 +7,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ModelError, Suspension};
+use joust_core::ModelError;
+use joust_model::Suspension;
 
 use super::{
     event::{Event, Observation},

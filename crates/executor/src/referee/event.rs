@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::Suspension;
 
 use super::{
     judge::Judge,
@@ -51,7 +52,7 @@ impl Event<'_> {
         let Self { order, at, .. } = *self;
         match self.observation {
             Observation::Sent(input) => {
-                let is_crash = model.outline().has_crashes && model.alphabet().encode(input)?.crash.is_some();
+                let is_crash = model.labels().effect(input).crash().is_some();
                 if is_crash {
                     judge.cut_all(model, at, known)?;
                     if judge.has_failed() {
@@ -59,10 +60,10 @@ impl Event<'_> {
                     }
                 }
                 // An input behind a request on its connection waits for as long as that does.
-                let is_patient = !is_crash && (self.overlaps || model.alphabet().is_request(input));
+                let is_patient = !is_crash && (self.overlaps || model.labels().is_request(input));
                 judge.has_overlap |= self.overlaps;
                 judge.push(
-                    StreamId::input(model.alphabet().connection(input)),
+                    StreamId::input(model.labels().connection(input)),
                     Item { order, at, labels: [input][..].into(), is_patient },
                 );
                 judge.update(model, at, known)?;

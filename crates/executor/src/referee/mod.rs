@@ -11,7 +11,8 @@ mod timing;
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId, Suspension, Timer};
+use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId};
+use joust_model::{Suspension, Timer};
 
 use crate::settings::{Silences, Timeouts};
 use doubts::Doubts;
@@ -211,7 +212,7 @@ impl Referee {
     fn shortest_quiescence(&self, model: &mut Suspension) -> Result<Duration, ModelError> {
         let mut shortest = Duration::MAX;
         for &state in &self.position {
-            for place in model.places(state)? {
+            for place in model.places(state) {
                 shortest = shortest.min(*model.outline().quiescence.get(&place).unwrap_or(&self.timeouts.quiescence));
             }
         }
@@ -329,7 +330,7 @@ impl Referee {
                 None if own.is_empty() => longest = longest.max(Some(usual)),
                 None => {
                     longest =
-                        longest.max(model.places(state)?.iter().map(|place| *own.get(place).unwrap_or(&usual)).max())
+                        longest.max(model.places(state).iter().map(|place| *own.get(place).unwrap_or(&usual)).max())
                 }
             }
         }
@@ -387,6 +388,7 @@ impl Referee {
             judge.renumber(|state| states.push(*state), |label| labels.push(*label));
         }
         model.forget(&mut states, &mut labels);
+        model.forget_states();
         let (mut states, mut labels) = (states.into_iter(), labels.into_iter());
         for judge in self.judges() {
             judge.renumber(

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::Suspension;
 
 use super::{Moment, Observation, Referee, Ruling};
 use crate::record::event::{Step, StepKind};

@@ -1,6 +1,6 @@
 //! What the referee tells the driver beside its rulings. Those are tested in `tests/simulated`.
 
-use joust_core::Random;
+use joust_model::Random;
 use joust_spec::Spec;
 use rand::{RngExt, SeedableRng};
 
@@ -43,7 +43,7 @@ impl Trial {
                 ("delta", _) => Observation::Silence,
                 ("_", _) => Observation::Lapse,
                 (_, &[input]) if input.is_input() => Observation::Sent(input),
-                _ => Observation::Received(self.model.alphabet().connection(labels[0]), &labels),
+                _ => Observation::Received(self.model.labels().connection(labels[0]), &labels),
             };
             self.ruling = self.referee.observe(&mut self.model, ms(at.parse().unwrap()), observation);
         }
@@ -166,9 +166,9 @@ fn a_second_way_to_a_state_takes_back_what_only_the_first_proved() {
 fn forgetting_frees_the_model_and_keeps_the_position() {
     let counter = "{vars: {n: 0}, initial: s, states: {s: {up?: {do: {n: n + 1}}, top?: {if: n == 9, to: s}}}}";
     let mut trial = after(counter, &"up?@0 ".repeat(9));
-    let before = trial.model.ballast();
+    let before = trial.model.cached_bytes();
     trial.referee.forget(&mut trial.model).unwrap();
-    assert!(trial.model.ballast() < before / 2);
+    assert!(trial.model.cached_bytes() < before / 2);
     assert!(trial.allows("top?"));
 }
 

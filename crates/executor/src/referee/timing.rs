@@ -6,7 +6,8 @@
 
 use std::time::Duration;
 
-use joust_core::{Move, RuleId, Suspension};
+use joust_core::{Move, RuleId};
+use joust_model::Suspension;
 
 /// A SUT that counts in whole milliseconds can be this early.
 pub(super) const ROUNDING: Duration = Duration::from_millis(2);

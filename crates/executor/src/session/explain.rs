@@ -2,7 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{LabelId, ModelError, Secrets, StateId, Suspension, Timer, quoted};
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::{Secrets, StateSpace, Suspension, Timer, quoted};
 
 use super::{episode::Episode, hints, races::Overlap, reasons};
 use crate::{
@@ -212,7 +213,7 @@ impl Review {
                     names.insert(model.state_name(state));
                 }
             }
-            if names.len() > 1 && model.has_data() {
+            if names.len() > 1 && model.state_space() == StateSpace::WithData {
                 step.change = Some(String::new());
             }
             step.state = (!names.is_empty()).then(|| Vec::from_iter(names).join(" or "));
@@ -248,7 +249,7 @@ fn alternatives(
                 .ok()
                 .and_then(|signal| signal.message)
                 .map(|bytes| quoted(&settings.secrets.bytes(&bytes), 80));
-            let message = match alphabet.pattern(step.label) {
+            let message = match model.pattern(step.label) {
                 Some(pattern)
                     if step.guessed
                         || settings.wire.protocol == Protocol::Http

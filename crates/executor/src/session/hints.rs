@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, Suspension};
+use joust_core::ConnectionId;
+use joust_model::Suspension;
 
 use crate::{
     record::{

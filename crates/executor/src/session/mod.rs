@@ -13,7 +13,8 @@ mod volley;
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, LabelId, ModelError, Policy, Random, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Policy};
+use joust_model::{Random, Suspension};
 use rand::SeedableRng;
 use tokio::time::Instant;
 
@@ -336,8 +337,8 @@ impl<'a> Session<'a> {
             return Ok(Some(Choice::Observe));
         }
         for &Shot { input, .. } in shots {
-            let (via, signal) = (self.model.alphabet().connection(input), self.model.alphabet().encode(input)?);
-            let is_new_start = signal.open || signal.crash.is_some();
+            let via = self.model.labels().connection(input);
+            let is_new_start = !self.model.labels().effect(input).needs_open_connection();
             let needs_calm = is_new_start || shots.len() > 1 || self.unanswered >= BURST;
             if !self.referee.is_settled()
                 && (needs_calm || self.referee.could_land_early(&mut self.model, self.link.clock, input)?)
@@ -358,7 +359,7 @@ impl<'a> Session<'a> {
 
     /// Keeps memory flat on a specification whose states have no end.
     fn shed_ballast(&mut self, strategy: &mut dyn Strategy) -> Result<(), ModelError> {
-        let ballast = self.model.ballast();
+        let ballast = self.model.cached_bytes();
         if ballast > BALLAST && strategy.forget(ballast > URGENT_BALLAST) {
             self.labels.clear();
             self.referee.forget(&mut self.model)?;

@@ -1,6 +1,7 @@
 //! Explains a failure among requests that overlap: what each order of them would have given.
 
-use joust_core::{LabelId, StateId, Suspension, cut};
+use joust_core::{LabelId, StateId};
+use joust_model::{Suspension, cut};
 
 use crate::{
     record::{

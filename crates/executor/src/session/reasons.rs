@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{Objection, StateId, Suspension, Timer};
+use joust_core::StateId;
+use joust_model::{Objection, Suspension, Timer};
 
 use crate::{
     record::{
@@ -33,11 +34,12 @@ pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -
         let mut moves = Vec::new();
         _ = model.reactions(state, &mut moves);
         for allowed in moves.iter().filter(|step| step.label.is_output()) {
-            let (line, alphabet) = (model.line(allowed.rule), model.alphabet());
+            let line = model.line(allowed.rule);
+            let alphabet = model.labels();
             let fits = fitting.iter().any(|&label| alphabet.bare(label) == alphabet.bare(allowed.label));
             if !fits
                 && alphabet.connection(allowed.label) == via
-                && let Some(part) = alphabet.mismatch(allowed.label, &message.0)
+                && let Some(part) = model.mismatch(allowed.label, &message.0)
             {
                 reasons.push(Reason {
                     text: format!("it is not {}: {part}", alphabet.stem(allowed.label)),

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError, count};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::count;
 use tokio::time::Instant;
 
 use super::{Break, Session, explain};

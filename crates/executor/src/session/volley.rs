@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, Signal};
+use joust_core::{ConnectionId, LabelId};
+use joust_model::Signal;
 use tokio::time::Instant;
 
 use super::{Break, Session, steps::Until};
@@ -39,7 +40,7 @@ impl Session<'_> {
                 }
             }
             self.pause(write[0].pause).await;
-            if let Some(how) = signals[0].crash {
+            if let Some(how) = signals[0].effect.crash() {
                 if self.link.has_died().await && !self.may_have_ended() {
                     return Err(self.death(false).await);
                 }
@@ -53,11 +54,11 @@ impl Session<'_> {
                 }
             }
             unjudged.extend(write.iter().zip(&signals).map(|(shot, signal)| self.stamp(shot, signal, via)));
-            match signals[0].crash {
+            match signals[0].effect.crash() {
                 Some(_) => self.link.revive_or_hang_up(via).await?,
                 None => self.link.perform_together(via, &signals, &write[0].cuts, CUT_PAUSE).await?,
             }
-            if signals[0].open {
+            if signals[0].effect.opens() {
                 self.untold_hang_ups.retain(|&closed| closed != via);
             }
         }

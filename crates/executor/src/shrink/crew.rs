@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use joust_core::{LabelId, Suspension};
+use joust_core::LabelId;
+use joust_model::Suspension;
 use tokio::sync::oneshot;
 
 use super::trial::Trial;

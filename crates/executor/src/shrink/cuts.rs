@@ -1,7 +1,8 @@
 //! Candidates that leave units out.
 
 use indexmap::IndexMap;
-use joust_core::{ConnectionId, LabelId, Suspension, Value};
+use joust_core::{ConnectionId, LabelId};
+use joust_model::{Suspension, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::strategy::{

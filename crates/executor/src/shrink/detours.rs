@@ -1,7 +1,7 @@
 //! Candidates for a long trace from which nothing can be left out: they get to the bug another way.
 
 use indexmap::IndexSet;
-use joust_core::{Suspension, Value};
+use joust_model::{Suspension, Value};
 
 use super::{cuts::Footprint, values::inputs_from};
 use crate::strategy::{

@@ -7,6 +7,7 @@ use std::{
 };
 
 use joust_core::ModelError;
+use joust_model::StateSpace;
 use rustc_hash::FxHashMap;
 use tokio::time::Instant;
 
@@ -153,7 +154,8 @@ impl<'a, 's> Lab<'a, 's> {
     /// has some choice that does not bear on the failure, so only an overlap is taken to until that proves wrong.
     pub(super) fn needs_luck(&self) -> bool {
         self.scenario.is_chancy
-            && (!self.session.model.has_data() || self.scenario.plot.units.iter().any(Unit::overlaps))
+            && (self.session.model.state_space() == StateSpace::Finite
+                || self.scenario.plot.units.iter().any(Unit::overlaps))
     }
 
     /// How many candidates can run at once.

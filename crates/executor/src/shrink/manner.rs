@@ -1,6 +1,7 @@
 //! Candidates that send the same inputs more plainly, or wait less.
 
-use joust_core::{LabelId, Suspension};
+use joust_core::LabelId;
+use joust_model::Suspension;
 
 use super::mend::without_shot;
 use crate::strategy::{

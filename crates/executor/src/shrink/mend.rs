@@ -1,7 +1,8 @@
 //! Makes an edited plot one that the specification has, before it costs a reset.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, Move, RuleId, StateId, Suspension};
+use joust_core::{LabelId, Move, RuleId, StateId};
+use joust_model::Suspension;
 use rustc_hash::FxHashSet;
 
 use crate::{

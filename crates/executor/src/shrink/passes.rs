@@ -1,6 +1,6 @@
 //! The order in which candidates are tried: first what is likeliest to pay for its reset.
 
-use joust_core::Suspension;
+use joust_model::{StateSpace, Suspension};
 
 use super::{
     cuts, detours,
@@ -16,7 +16,7 @@ type Edit = fn(&mut Suspension, &Plot, usize) -> Vec<Plot>;
 
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
-    let has_data = lab.session.model.has_data();
+    let has_data = lab.session.model.state_space() == StateSpace::WithData;
     let mut router = Router::new(lab.session.shared.settings.policy);
     if lab.best.kind == FailureKind::Closed {
         blame_earlier_input(lab).await?;

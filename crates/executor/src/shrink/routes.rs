@@ -2,7 +2,8 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use joust_core::{LabelId, ModelError, NodeId, Policy, Suspension};
+use joust_core::{LabelId, ModelError, NodeId, Policy};
+use joust_model::Suspension;
 use rustc_hash::FxHashMap;
 
 use crate::strategy::{

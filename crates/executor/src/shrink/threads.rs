@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, Suspension, Value};
+use joust_core::LabelId;
+use joust_model::{Suspension, Value};
 
 use crate::{
     record::failure::Failure,

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::Suspension;
+use joust_model::{StateSpace, Suspension};
 
 use crate::{
     record::{
@@ -65,7 +65,8 @@ impl Trial {
         let is_other_read = found.last_input() == last.as_deref() && found.is_named() && wanted.is_named();
         found.kind == wanted.kind
             && (found.is_like(wanted)
-                || (model.has_data() && (found.last_input() == wanted.last_input() || is_other_read))
+                || (model.state_space() == StateSpace::WithData
+                    && (found.last_input() == wanted.last_input() || is_other_read))
                 || (found.race.is_some() && wanted.race.is_some())
                 || (self.plot.ends_in_wait && found.observed == wanted.observed)
                 || (self.plot.ends_in_wait && model.outline().has_timers && found.is_named() && wanted.is_named()))

@@ -1,7 +1,8 @@
 //! Candidates that change the inputs themselves: one for several, and simpler arguments.
 
 use indexmap::IndexSet;
-use joust_core::{Choices, LabelId, StateId, Suspension, Value};
+use joust_core::{LabelId, StateId};
+use joust_model::{Choices, Suspension, Value};
 
 use super::cuts::Footprint;
 use crate::strategy::{

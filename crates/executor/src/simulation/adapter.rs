@@ -3,7 +3,8 @@
 use std::{io, time::Duration};
 
 use async_trait::async_trait;
-use joust_core::{Address, ConnectionId, Crash, Mutant, Signal};
+use joust_core::ConnectionId;
+use joust_model::{Address, Crash, Effect, Mutant, Signal};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Line, Simulated, enqueue};
@@ -19,14 +20,15 @@ impl Adapter for Simulated {
         self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone()));
         self.now = Instant::now();
         self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
-        if let crash @ Some(_) = self.crashed.take() {
+        if let Some(how) = self.crashed.take() {
             // It is the input of any client that has it.
-            let signal = Signal { crash, ..Signal::default() };
+            let signal = Signal::of_effect(Effect::Crash(how));
             let via = (0..self.lines.len()).map(ConnectionId::new).find(|&via| self.takes(self.at.state, via, &signal));
             return self.consume(via.unwrap_or_default(), &signal).and_then(|()| self.plan()).map_err(io::Error::other);
         }
-        if self.model.ballast() > BALLAST {
+        if self.model.cached_bytes() > BALLAST {
             self.model.forget(&mut [], &mut []);
+            self.model.forget_states();
         }
         self.timers.clear();
         self.at = Mutant::at(self.model.initial());
@@ -39,7 +41,7 @@ impl Adapter for Simulated {
             return Ok(());
         }
         self.renew(via);
-        self.deliver(via, Signal { open: true, ..Signal::default() });
+        self.deliver(via, Signal::of_effect(Effect::Open));
         Ok(())
     }
 
@@ -64,12 +66,11 @@ impl Adapter for Simulated {
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
-        let message = |bytes: &[u8]| Signal { message: Some(bytes.into()), ..Signal::default() };
         if !bytes.ends_with(b"\n")
             && !self.lines[via.index()].codec.is_unfinished()
             && self.is_unframed_input(via, bytes)
         {
-            self.deliver(via, message(bytes));
+            self.deliver(via, Signal::of_message(bytes));
             return Ok(());
         }
         let Line { codec, wire, outbound, .. } = &mut self.lines[via.index()];
@@ -81,10 +82,10 @@ impl Adapter for Simulated {
         }
         for decoded in decoded {
             match decoded {
-                Decoded::Message(bytes) => self.deliver(via, message(&bytes)),
+                Decoded::Message(bytes) => self.deliver(via, Signal::of_message(&bytes)),
                 // It is for the server to end a WebSocket's socket.
                 Decoded::Closed => {
-                    self.deliver(via, Signal { close: true, ..Signal::default() });
+                    self.deliver(via, Signal::of_effect(Effect::Close));
                     self.emit(via, None);
                 }
                 _ => {}
@@ -96,9 +97,9 @@ impl Adapter for Simulated {
     async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
         let Line { codec, wire, .. } = &mut self.lines[via.index()];
         if let Some(Decoded::Message(bytes)) = codec.finish(wire) {
-            self.deliver(via, Signal { message: Some(bytes[..].into()), ..Signal::default() });
+            self.deliver(via, Signal::of_message(&bytes));
         }
-        self.deliver(via, Signal { close: true, ..Signal::default() });
+        self.deliver(via, Signal::of_effect(Effect::Close));
         Ok(())
     }
 

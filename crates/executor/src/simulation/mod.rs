@@ -5,7 +5,8 @@ mod sockets;
 
 use std::{collections::VecDeque, time::Duration};
 
-use joust_core::{ConnectionId, Crash, Fault, LabelId, ModelError, Move, Mutant, Random, RuleId, Signal, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Move, RuleId};
+use joust_model::{Crash, Fault, Mutant, Random, Signal, Suspension};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use tokio::time::Instant;
 
@@ -329,7 +330,9 @@ impl Simulated {
     fn is_unframed_input(&mut self, via: ConnectionId, bytes: &[u8]) -> bool {
         let (signal, mut inputs) = (Signal { message: Some(bytes.into()), ..Signal::default() }, Vec::new());
         _ = self.model.recognise(self.at.state, via, &signal, &mut inputs);
-        inputs.into_iter().any(|input| self.model.alphabet().encode(input).is_ok_and(|own| own.is_unframed))
+        inputs
+            .into_iter()
+            .any(|input| self.model.alphabet().encode(input).is_ok_and(|own| own.payload == Payload::Unframed))
     }
 }
 

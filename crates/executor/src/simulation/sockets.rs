@@ -1,6 +1,7 @@
 //! What a server that plays the SUT has to know, to tell which of its sockets is which connection.
 
-use joust_core::{ConnectionId, LabelId, Signal, StateId};
+use joust_core::{ConnectionId, LabelId, StateId};
+use joust_model::{Effect, Signal};
 
 use super::{Line, Simulated};
 use crate::wire::codec::{Codec, Decoded, Side};
@@ -16,7 +17,7 @@ impl Simulated {
 
     /// Whether an input that opens this connection is specified now.
     pub fn may_open(&mut self, via: ConnectionId) -> bool {
-        self.takes(self.at.state, via, &Signal { open: true, ..Signal::default() })
+        self.takes(self.at.state, via, &Signal::of_effect(Effect::Open))
     }
 
     /// Whether the SUT speaks first on this connection, once it is opened.
@@ -57,7 +58,7 @@ impl Simulated {
 
     fn after_opening(&mut self, via: ConnectionId) -> Vec<StateId> {
         let (mut inputs, mut moves) = (Vec::<LabelId>::new(), Vec::new());
-        _ = self.model.recognise(self.at.state, via, &Signal { open: true, ..Signal::default() }, &mut inputs);
+        _ = self.model.recognise(self.at.state, via, &Signal::of_effect(Effect::Open), &mut inputs);
         for input in inputs {
             _ = self.model.after(self.at.state, input, &mut moves);
         }

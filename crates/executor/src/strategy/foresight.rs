@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, ModelError, RuleId, StateId, Suspension, Value};
+use joust_core::{LabelId, ModelError, RuleId, StateId};
+use joust_model::{Suspension, Value};
 use smallvec::SmallVec;
 
 /// The most steps that the SUT is followed for after one input.
@@ -63,7 +64,7 @@ pub(crate) struct Cell {
 }
 
 impl Cell {
-    pub(crate) fn of(access: &joust_core::Access, values: &[Value]) -> Self {
+    pub(crate) fn of(access: &joust_model::Access, values: &[Value]) -> Self {
         Self { variable: access.variable, key: access.key.map(|parameter| values[parameter].clone()) }
     }
 
@@ -114,8 +115,7 @@ pub(crate) fn is_specified_in_every_order(
     hazards: &Hazards,
 ) -> bool {
     let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
-    let is_crash: Vec<_> =
-        inputs.iter().map(|&input| model.alphabet().encode(input).is_ok_and(|signal| signal.crash.is_some())).collect();
+    let is_crash: Vec<_> = inputs.iter().map(|&input| model.labels().effect(input).crash().is_some()).collect();
     // Each state comes with a bit for each input that has been taken, and one for a timer's having fired.
     // A volley is over in a moment, so one timer stands for all that may fire amid it.
     const FIRED: u32 = 1 << 31;
@@ -136,12 +136,8 @@ pub(crate) fn is_specified_in_every_order(
         reached.extend(moves.drain(..).map(|step| (step.to, taken | FIRED)));
         let (Ok(info), Ok(())) = (model.info(state), model.reactions(state, &mut moves)) else { return false };
         // A reply that is silence cannot be seen amid others, and a hang-up would swallow what follows.
-        let mut cuts_off = |label: LabelId| {
-            if label == LabelId::DELTA {
-                info.busy
-            } else {
-                model.alphabet().encode(label).is_ok_and(|signal| signal.close)
-            }
+        let cuts_off = |label: LabelId| {
+            if label == LabelId::DELTA { info.busy } else { model.labels().effect(label).closes() }
         };
         if moves.iter().any(|step| cuts_off(step.label)) || reached.len() > MAX_STATES {
             return false;

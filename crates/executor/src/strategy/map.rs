@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use joust_core::{Inputs, LabelId, ModelError, NodeId, Policy, RuleId, Subsets, Suspension};
+use joust_core::{Inputs, LabelId, ModelError, NodeId, Policy, RuleId, Subsets};
+use joust_model::Suspension;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 
@@ -83,7 +84,7 @@ impl Map {
                     let info = model.info(step.to)?;
                     marks.extend(step.covers.map(|transition| outline.transition_mark(transition) as u32));
                     if !info.busy {
-                        marks.extend(model.places(step.to)?.into_iter().map(|place| outline.place_mark(place) as u32));
+                        marks.extend(model.places(step.to).into_iter().map(|place| outline.place_mark(place) as u32));
                     }
                 }
                 if self

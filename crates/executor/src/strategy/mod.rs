@@ -16,7 +16,8 @@ mod walker;
 
 use std::time::Duration;
 
-use joust_core::{LabelId, ModelError, Policy, Random, RuleId, Suspension};
+use joust_core::{LabelId, ModelError, Policy, RuleId};
+use joust_model::{Random, Suspension};
 use rustc_hash::FxHashSet;
 
 use crate::{

@@ -3,7 +3,8 @@
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use indexmap::IndexSet;
-use joust_core::{Action, Arena, Automaton, Frontier, LabelId, ModelError, NodeId, Solution};
+use joust_core::{Action, Arena, Automaton, LabelId, ModelError, NodeId, Solution};
+use joust_model::{Frontier, StateSpace};
 use rustc_hash::FxBuildHasher;
 
 use super::{
@@ -56,7 +57,11 @@ impl Plan {
         roots: &[NodeId],
         enough: usize,
     ) -> Result<Self, ModelError> {
-        let budget = if board.model.has_data() { board.settings.limits.explore / 4 } else { joust_core::MAX_NODES };
+        let budget = if board.model.state_space() == StateSpace::WithData {
+            board.settings.limits.explore / 4
+        } else {
+            joust_core::MAX_NODES
+        };
         let mut plan = Self { nodes: IndexSet::default(), advice: Vec::new(), is_whole: false, error: None };
         let (mut frontier, mut radius) = (Frontier::default(), FIRST_RADIUS);
         let (mut expanded, mut effort, mut has_target) = (Vec::new(), 0, false);
@@ -75,7 +80,7 @@ impl Plan {
                     Ok(_) => expanded.push(node),
                 }
                 // With data, the work is in the moves, and one state can have hundreds.
-                effort += if board.model.has_data() {
+                effort += if board.model.state_space() == StateSpace::WithData {
                     map.subsets.members(node).len() * map.edges(node).len().max(1)
                 } else {
                     1

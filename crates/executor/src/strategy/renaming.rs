@@ -1,6 +1,7 @@
 //! Recorded inputs in a run where the SUT invents other ids, and messages compute other values.
 
-use joust_core::{LabelId, StateId, Suspension, Value};
+use joust_core::{LabelId, StateId};
+use joust_model::{Suspension, Value};
 use rustc_hash::FxHashMap;
 
 /// What the SUT invented this time, for each value that it invented before.

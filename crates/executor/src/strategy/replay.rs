@@ -1,6 +1,7 @@
 //! Plays each logged failure until it shows again, or has been followed to its end often enough.
 
-use joust_core::{ModelError, count};
+use joust_core::ModelError;
+use joust_model::count;
 
 use super::{
     Board, Choice, Strategy,

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{LabelId, ModelError, StateId, Suspension};
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::Suspension;
 use rustc_hash::FxHashMap;
 
 use super::Shot;
@@ -165,7 +166,7 @@ impl Scenario {
                     );
                 }
                 scenario.add_input(label, &step, from);
-                has_just_crashed = outline.has_crashes && model.alphabet().encode(label)?.crash.is_some();
+                has_just_crashed = model.labels().effect(label).crash().is_some();
                 watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
             } else if let Some(unit) = scenario.plot.units.last_mut().filter(|_| is_reply) {
                 unit.replies.push(label);

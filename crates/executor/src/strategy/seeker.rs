@@ -1,6 +1,7 @@
 //! Goes for a goal, or for every state or transition, and gives up what it cannot get.
 
-use joust_core::{LabelId, ModelError, NodeId, Outline, PlaceId, Policy};
+use joust_core::{LabelId, ModelError, NodeId, Policy};
+use joust_model::{Outline, PlaceId, StateSpace};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
@@ -157,8 +158,11 @@ impl Seeker {
         }
         for is_fresh in [false, true] {
             if is_fresh {
-                let enough =
-                    if self.ledger.wanted == Wanted::Goal && !board.model.has_data() { usize::MAX } else { 512 };
+                let enough = if self.ledger.wanted == Wanted::Goal && board.model.state_space() == StateSpace::Finite {
+                    usize::MAX
+                } else {
+                    512
+                };
                 self.plan = Some(Plan::search(board, &mut self.map, &self.ledger, &roots, enough)?);
             }
             let Some(plan) = &self.plan else { continue };

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{LabelId, ModelError, StateId, Target, count};
+use joust_core::{LabelId, ModelError, StateId, Target};
+use joust_model::count;
 use rustc_hash::FxHashMap;
 
 use super::{Board, Choice, Strategy};

@@ -2,8 +2,11 @@
 
 use std::hash::BuildHasher;
 
-use joust_core::{LabelId, ModelError, Move};
-use rand::{RngExt, seq::SliceRandom};
+use joust_core::{LabelId, ModelError, Move, StateId};
+use rand::{
+    RngExt,
+    seq::{IndexedRandom, SliceRandom},
+};
 use rustc_hash::FxBuildHasher;
 
 use super::{Board, Choice, Strategy};
@@ -87,6 +90,16 @@ impl Walker {
     }
 }
 
+/// A random input that is written in the state. Its guard may not hold.
+fn draw(board: &mut Board<'_>, state: StateId) -> Result<Option<LabelId>, ModelError> {
+    let mut stems = Vec::new();
+    board.model.stems(state, &mut stems);
+    let Some(&stem) = stems.choose(board.random) else { return Ok(None) };
+    let choices = board.model.choices(state, stem)?;
+    let values: Option<Vec<_>> = choices.iter().map(|choices| choices.draw_with_ends(board.random)).collect();
+    values.map_or(Ok(None), |values| board.model.input(state, stem, &values))
+}
+
 /// A random input that may be sent, and a number for its rule.
 fn any_input(board: &mut Board<'_>) -> Result<Option<(LabelId, u64)>, ModelError> {
     let (state, mut moves) = (board.referee.position()[0], Vec::new());
@@ -98,7 +111,7 @@ fn any_input(board: &mut Board<'_>) -> Result<Option<(LabelId, u64)>, ModelError
         Ok((is_allowed && !is_avoided).then(|| (input, moves.first().map_or(0, |step| step.rule.index() as u64))))
     };
     for _ in 0..DRAWS {
-        if let Some(input) = board.model.draw(state, board.random)?
+        if let Some(input) = draw(board, state)?
             && let Some(found) = check(board, input)?
         {
             return Ok(Some(found));

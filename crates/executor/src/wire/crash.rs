@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::Crash;
+use joust_model::Crash;
 
 use super::{
     connection::State,
@@ -66,7 +66,8 @@ mod tests {
     use std::{collections::VecDeque, io};
 
     use async_trait::async_trait;
-    use joust_core::{Connection, ConnectionId, Outline, Signal};
+    use joust_core::ConnectionId;
+    use joust_model::{Connection, Effect, Outline, Payload, Signal};
 
     use super::*;
     use crate::{
@@ -132,7 +133,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_crash_leaves_whole_messages_and_only_a_failed_start_is_a_hang_up() {
-        let kill = [Signal { crash: Some(Crash::Kill), ..Signal::default() }];
+        let kill = [Signal::of_effect(Effect::Crash(Crash::Kill))];
         assert_eq!(perform(&[&kill], &[]).await.0, ["hello", "last", "hello"]);
         assert_eq!(perform(&[&kill, &kill], &[]).await.0, ["hello", "last", "hello", "last", "Closed"]);
     }
@@ -140,7 +141,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn messages_go_in_one_write_that_is_cut_where_asked() {
         let say = |text: &str| Signal { message: Some(text.as_bytes().into()), ..Signal::default() };
-        let signals = [say("one"), Signal { is_unframed: true, ..say("t") }, say("wo")];
+        let signals = [say("one"), Signal { payload: Payload::Unframed, ..say("t") }, say("wo")];
         assert_eq!(perform(&[&signals], &[]).await.1, ["one\ntwo\n"]);
         let (heard, writes) = perform(&[&signals], &[0, 2, 6, 8, 99]).await;
         assert_eq!(heard, ["hello", "one", "two"]);

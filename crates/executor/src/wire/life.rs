@@ -2,7 +2,8 @@
 
 use std::{io, time::Duration};
 
-use joust_core::{Address, ConnectionId};
+use joust_core::ConnectionId;
+use joust_model::Address;
 
 use super::{
     clock,

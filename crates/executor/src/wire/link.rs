@@ -2,7 +2,8 @@
 
 use std::{collections::VecDeque, path::Path, time::Duration};
 
-use joust_core::{Address, ConnectionId, Outline, Signal};
+use joust_core::ConnectionId;
+use joust_model::{Address, Outline, Signal};
 use tokio::time::{Instant, timeout_at};
 
 pub(crate) use super::connection::Heard;
@@ -142,13 +143,13 @@ impl<'a> Link<'a> {
         pause: Duration,
     ) -> Result<(), Trouble> {
         let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
-        self.is_disturbed |= first.open || last.close;
+        self.is_disturbed |= first.effect.opens() || last.effect.closes();
         self.stamped = self.clock;
-        if let Some(how) = first.crash {
+        if let Some(how) = first.effect.crash() {
             self.crash(how).await?;
             return self.revive_or_hang_up(via).await;
         }
-        if first.open {
+        if first.effect.opens() {
             match self.open(via, first.address.as_ref()).await {
                 Ok(()) => {}
                 Err(Refusal::BySut(trouble)) if self.life.was_reached => {
@@ -168,7 +169,7 @@ impl<'a> Link<'a> {
         self.buffer.clear();
         for signal in signals {
             if let Some(message) = &signal.message {
-                self.frame(via, message, Payload::of(signal))?;
+                self.frame(via, message, signal.payload)?;
             }
         }
         let (mut start, end) = (0, self.buffer.len());
@@ -182,7 +183,7 @@ impl<'a> Link<'a> {
         if start < end {
             self.write(via, start..end).await?;
         }
-        if last.close {
+        if last.effect.closes() {
             self.half_close(via).await;
         }
         Ok(())
@@ -226,7 +227,7 @@ impl<'a> Link<'a> {
     fn frame(&mut self, via: ConnectionId, message: &[u8], payload: Payload) -> Result<(), Trouble> {
         let wire = &self.wires[via.index()];
         self.connections[via.index()].codec(wire).encode(wire, message, payload, &mut self.buffer).map_err(|cause| {
-            let shown = joust_core::quoted(&self.settings.secrets.bytes(message), 60);
+            let shown = joust_model::quoted(&self.settings.secrets.bytes(message), 60);
             Trouble::new(Cause::Specification, format!("the message {shown} cannot be sent: {cause}"))
         })
     }

@@ -7,7 +7,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, quoted};
+use joust_core::ConnectionId;
+use joust_model::quoted;
 
 use super::{
     clock,

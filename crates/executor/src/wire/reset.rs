@@ -6,7 +6,8 @@
 
 use std::time::Duration;
 
-use joust_core::{Alphabet, ConnectionId, quoted};
+use joust_core::ConnectionId;
+use joust_model::{Alphabet, quoted};
 
 use super::{
     life::{DYING, timed},

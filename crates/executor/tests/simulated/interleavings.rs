@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use joust_core::{ConnectionId, Policy, Random};
+use joust_core::{ConnectionId, Policy};
 use joust_executor::{Observation, Referee, Ruling, Timeouts};
+use joust_model::Random;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 use crate::{model, ms, spec};

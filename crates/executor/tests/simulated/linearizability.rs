@@ -1,7 +1,8 @@
 //! The referee against a naive search of all orders of overlapping requests.
 
-use joust_core::{ConnectionId, Policy, Random};
+use joust_core::{ConnectionId, Policy};
 use joust_executor::{Observation, Referee, Ruling, Timeouts};
+use joust_model::Random;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 use crate::{model, ms, spec};

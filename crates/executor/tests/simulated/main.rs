@@ -16,8 +16,8 @@ mod timing;
 
 use std::time::Duration;
 
-use joust_core::Suspension;
 use joust_executor::{Adapter, Header, Limits, Reset, Run, Settings, Summary};
+use joust_model::Suspension;
 use joust_spec::Spec;
 
 const fn ms(milliseconds: u64) -> Duration {

@@ -2,8 +2,9 @@
 
 use std::fmt::Write;
 
-use joust_core::{Policy, Random};
+use joust_core::Policy;
 use joust_executor::{Cause, Objective, Pace, Settings, Simulated, Verdict, Wire};
+use joust_model::Random;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 use crate::{model, ms, play, settings, spec};

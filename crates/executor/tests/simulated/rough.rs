@@ -5,8 +5,8 @@
 
 use std::{collections::VecDeque, io, time::Duration};
 
-use joust_core::{Crash, Random};
 use joust_executor::{Adapter, ConnectionId, Incoming, Simulated, Wire, async_trait};
+use joust_model::{Crash, Random};
 use rand::{RngExt, SeedableRng};
 use tokio::time::{Instant, advance, sleep_until};
 

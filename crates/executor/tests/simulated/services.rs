@@ -2,10 +2,10 @@
 
 use std::fmt::Write;
 
-use joust_core::Random;
 use joust_executor::{
     Expected, Framing, Length, Objective, Pace, Protocol, Reset, Settings, Simulated, Stress, Summary, Verdict, Wire,
 };
+use joust_model::Random;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 use crate::{

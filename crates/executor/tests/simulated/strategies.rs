@@ -1,7 +1,7 @@
 //! What each objective achieves, and what it gives up.
 
-use joust_core::{Aimed, FaultKind, FaultSite, Random, Suspension};
 use joust_executor::{Cause, Objective, Pace, Reset, Settings, Simulated, Summary, Verdict, Wire};
+use joust_model::{Aimed, FaultKind, FaultSite, Random, Suspension};
 use joust_spec::Spec;
 use rand::{RngExt, SeedableRng};
 
@@ -13,7 +13,7 @@ fn itself(spec: &Spec) -> Simulated {
 
 async fn reach(spec: &Spec, state: &str, sut: &mut dyn joust_executor::Adapter) -> Summary {
     let aimed = Aimed::at_places(model(spec), vec![spec.outline().place_named(state).unwrap()]).unwrap();
-    play(Suspension::new(aimed), Settings { objective: Objective::Goal, ..settings(u64::MAX) }, sut).await
+    play(Suspension::new(Box::new(aimed)), Settings { objective: Objective::Goal, ..settings(u64::MAX) }, sut).await
 }
 
 /// Most inputs give the same answer in every state, so states are hard to tell apart.

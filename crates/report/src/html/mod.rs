@@ -6,8 +6,8 @@ mod sequence;
 
 use std::fmt::Write;
 
-use joust_core::printable;
 use joust_executor::Outcome;
+use joust_model::printable;
 
 use crate::wording::{self, Facts};
 

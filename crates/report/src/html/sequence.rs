@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use joust_core::count;
 use joust_executor::{Failure, StepKind};
+use joust_model::count;
 
 use super::{CHAR, escape, svg};
 use crate::wording::{self, Row, StepText};

@@ -2,7 +2,8 @@
 
 use std::{path::Path, sync::Arc, time::Duration};
 
-use joust_core::{Connection, LabelId, Outline, Place, PlaceId, Transition, TransitionId, Value};
+use joust_core::{LabelId, TransitionId};
+use joust_model::{Connection, Outline, Place, PlaceId, Transition, Value};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -171,5 +172,5 @@ pub(super) fn describe_actions(outline: &mut Outline, actions: &[Action]) {
     outline.may_hang_up =
         connections.filter(|&via| hang_ups().any(|action| outline.has_clients || action.via == via)).collect();
     outline.has_exit_codes = hang_ups().any(|action| matches!(action.pattern(), Some(Pattern::Closed(Some(_)))));
-    outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.crash.is_some());
+    outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.effect.crash().is_some());
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{Choices, ConnectionId, Outline, Value};
+use joust_core::ConnectionId;
+use joust_model::{Choices, Outline, Value};
 
 use crate::{
     Diagnostic, Source,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use joust_core::{Connection, Value};
+use joust_model::{Connection, Value};
 
 use super::{
     Compiler,
@@ -240,10 +240,10 @@ impl Compiler<'_> {
             let own = builder.rules().iter().filter(|rule| rule.from as usize == place.index());
             let inputs: Vec<_> = own
                 .filter_map(|rule| builder.actions[rule.label.index()?].input())
-                .filter(|input| input.crash.is_none())
+                .filter(|input| input.effect.crash().is_none())
                 .collect();
             builder.outline.connections[index].starts_open =
-                inputs.is_empty() || inputs.iter().any(|input| !input.open);
+                inputs.is_empty() || inputs.iter().any(|input| !input.effect.opens());
             builder.seats.push(place);
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The `inputs` section.
 
-use joust_core::Crash;
+use joust_model::{Crash, Effect, Payload};
 
 use super::{
     context::{Context, located},
@@ -23,15 +23,17 @@ impl Context<'_> {
     pub(super) fn input(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Action, Diagnostic> {
         let mut action = self.start(name, '?', syntax.via.as_ref())?;
         let own = self.params(&syntax.params)?;
-        let mut input = Input {
-            open: syntax.open,
-            close: syntax.close,
-            layout: super::request::layout(syntax),
-            is_binary: syntax.hex.is_some(),
-            is_unframed: syntax.newline == Some(false),
-            crash: syntax.crash.map(|crash| if matches!(crash, CrashSyntax::Kill) { Crash::Kill } else { Crash::Stop }),
-            ..Input::default()
+        let effect = match syntax.crash {
+            Some(CrashSyntax::Kill) => Effect::Crash(Crash::Kill),
+            Some(CrashSyntax::Stop) => Effect::Crash(Crash::Stop),
+            None => Effect::of_keys(syntax.open, syntax.close),
         };
+        let payload = match (syntax.newline, &syntax.hex) {
+            (Some(false), _) => Payload::Unframed,
+            (_, Some(_)) => Payload::Binary,
+            _ => Payload::Text,
+        };
+        let mut input = Input { effect, payload, layout: super::request::layout(syntax), ..Input::default() };
         if let Some(draft) = self.draft(name, syntax)? {
             let mut parts = Vec::new();
             for (part, node) in draft.0 {
@@ -67,12 +69,12 @@ impl Context<'_> {
             let error = self.source.error(&name.node, format!("Joust has no values to send for `{}`", param.name));
             return Err(error.help("give it a list, a range such as 0..100, or strings such as {length: 1..8}"));
         }
-        let is_given = input.message.is_some() || input.open || input.close;
-        if is_given && input.crash.is_some() {
+        let is_given = input.message.is_some() || syntax.open || syntax.close;
+        if is_given && syntax.crash.is_some() {
             return Err(self.source.error(&name.node, "a crash has no message, and opens and closes nothing"));
         }
         match &mut action.form {
-            Form::Input(plain) if !is_given && input.crash.is_none() => plain.is_unframed = input.is_unframed,
+            Form::Input(plain) if !is_given && syntax.crash.is_none() => plain.payload = input.payload,
             form => *form = Form::Input(Box::new(input)),
         }
         Ok(action)

@@ -10,7 +10,7 @@ mod timers;
 mod transitions;
 
 use compact_str::CompactString;
-use joust_core::PlaceId;
+use joust_model::PlaceId;
 use rustc_hash::FxHashMap;
 
 pub(crate) use declarations::remap;

@@ -1,6 +1,6 @@
 //! HTTP requests and JSON as templates. Each hole gets the encoding of its place, so that a value stays data.
 
-use joust_core::percent_encoded;
+use joust_model::percent_encoded;
 
 use super::context::Context;
 use crate::data::json::to_json;
@@ -58,7 +58,7 @@ impl Context<'_> {
                 Part::Bytes(bytes) => {
                     let mut out = Vec::new();
                     encoding
-                        .write(&joust_core::Value::from_bytes(&bytes), &mut out)
+                        .write(&joust_model::Value::from_bytes(&bytes), &mut out)
                         .map_err(|cause| self.source.error(node, cause))?;
                     Part::Bytes(out)
                 }
@@ -94,7 +94,7 @@ impl Context<'_> {
                 }
                 draft.fixed("}", node);
             }
-            _ if !matches!(node.value(), joust_core::Value::Text(_)) => {
+            _ if !matches!(node.value(), joust_model::Value::Text(_)) => {
                 draft.fixed(&to_json(&node.value()).to_string(), node)
             }
             Kind::Plain(text) | Kind::Quoted(text) => match template::parse_text(text).as_deref() {

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{LabelId, TransitionId, Value};
+use joust_core::{LabelId, TransitionId};
+use joust_model::Value;
 
 use super::{
     Compiler,

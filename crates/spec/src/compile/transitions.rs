@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{LabelId, PlaceId};
+use joust_core::LabelId;
+use joust_model::PlaceId;
 
 use super::{
     Compiler, MAX_RULES,
@@ -308,7 +309,8 @@ fn equations(
     let arguments = definitions.parse(&format!("[{written}]"), line)?.items().unwrap_or_default();
     if arguments.len() != params.len() {
         let names: Vec<_> = params.iter().map(|param| param.name.as_str()).collect();
-        let message = format!("the label has {}, not {}", joust_core::count(params.len(), "argument"), arguments.len());
+        let message =
+            format!("the label has {}, not {}", joust_model::count(params.len(), "argument"), arguments.len());
         let help = match names.is_empty() {
             true => "its message under `inputs` or `outputs` has no {{ holes }} or captures".to_owned(),
             false => format!("they are ({}); write `_` for any value", names.join(", ")),

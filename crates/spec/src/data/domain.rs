@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{Choices, ModelError, Value};
+use joust_core::ModelError;
+use joust_model::{Choices, Value};
 
 use crate::data::json::from_json;
 use crate::expr::Expr;

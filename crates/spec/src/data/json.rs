@@ -1,6 +1,6 @@
 //! Values to and from JSON.
 
-use joust_core::Value;
+use joust_model::Value;
 use serde_json::Value as Json;
 
 /// JSON as a SUT reads it. Bytes that are not UTF-8 have no such form, and are given as `{"$hex": …}`.

@@ -1,6 +1,6 @@
 //! The messages that count as an output: reading values out of one, and making one from values.
 
-use joust_core::{Value, cut, quoted};
+use joust_model::{Value, cut, quoted};
 use regex::bytes::Regex;
 use regex_syntax::hir::Hir;
 use serde_json::Value as Json;

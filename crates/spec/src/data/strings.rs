@@ -1,6 +1,6 @@
 //! Sets of strings for parameters: by a regular expression, or by a length and an alphabet.
 
-use joust_core::{Random, Strings};
+use joust_model::{Random, Strings};
 use rand::{RngExt, seq::IndexedRandom};
 use regex::Regex;
 use regex_syntax::hir::{Class, Hir, HirKind};

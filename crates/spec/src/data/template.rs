@@ -1,7 +1,7 @@
 //! Messages with holes, written as text or as hex.
 
 use crate::data::json::{from_json, to_json};
-use joust_core::{Value, percent_encoded};
+use joust_model::{Value, percent_encoded};
 
 /// The most ways of fitting one message that are listed, and the most bytes that are gone through for them.
 const MAX_READINGS: usize = 4096;

@@ -1,6 +1,6 @@
 //! How far a condition is from holding, so that a search can tell whether it gets nearer.
 
-use joust_core::Value;
+use joust_model::Value;
 
 use super::{
     eval::{Evaluator, compare, rounds},

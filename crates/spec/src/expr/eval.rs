@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use joust_core::{Value, cut};
+use joust_model::{Value, cut};
 use smallvec::SmallVec;
 
 use super::tree::{Arithmetic, Comparison, Loop, Op, Tree};

@@ -5,7 +5,7 @@
 use std::{cell::RefCell, ops::Range};
 
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
-use joust_core::Value;
+use joust_model::Value;
 use regex::bytes::Regex;
 use rustc_hash::FxHashMap;
 

@@ -14,7 +14,8 @@ pub(crate) mod witness;
 
 use std::sync::Arc;
 
-use joust_core::{ModelError, Value, cut};
+use joust_core::ModelError;
+use joust_model::{Value, cut};
 
 use self::{eval::Evaluator, tree::Tree};
 pub(crate) use self::{

@@ -7,7 +7,7 @@ use cel::{
     common::ast::{CallExpr, EntryExpr, Expr as Ast, LiteralValue, operators},
 };
 use indexmap::IndexMap;
-use joust_core::{Value, count};
+use joust_model::{Value, count};
 
 use super::{
     Expr, Slot,

@@ -1,4 +1,4 @@
-use joust_core::Value;
+use joust_model::Value;
 
 use super::*;
 

@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use joust_core::Value;
+use joust_model::Value;
 
 use super::{Slot, functions::Function};
 

@@ -3,7 +3,7 @@
 //! `id in jobs && data == jobs[id].body` has as many solutions as there are jobs, and they can be listed.
 //! A part such as `id.matches(…)` only suggests some. The caller checks each against the real guard.
 
-use joust_core::Value;
+use joust_model::Value;
 
 use super::{
     eval::{Evaluator, rounds},

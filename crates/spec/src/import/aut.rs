@@ -1,7 +1,8 @@
 //! The Aldebaran format: `des (initial, transitions, states)`, then `(from, label, to)` lines.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, PlaceId};
+use joust_core::LabelId;
+use joust_model::PlaceId;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 

@@ -1,7 +1,8 @@
 //! Mealy and Moore machines, as LearnLib and AALpy draw them, and transition systems in DOT.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, PlaceId};
+use joust_core::LabelId;
+use joust_model::PlaceId;
 
 use super::{
     dot_labels::{self, Exchange, Misfit},

@@ -1,6 +1,7 @@
 //! Which arguments to list for a rule, when a planner asks for all moves.
 
-use joust_core::{Choices, ModelError, Random, Value};
+use joust_core::ModelError;
+use joust_model::{Choices, Random, Value};
 use rand::SeedableRng;
 
 use super::climb::climb;

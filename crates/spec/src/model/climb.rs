@@ -1,6 +1,6 @@
 //! A local search for arguments that meet a guard, led by how far each try is from it.
 
-use joust_core::{Choices, Random, Value};
+use joust_model::{Choices, Random, Value};
 use rand::seq::IndexedRandom;
 
 const ROUNDS: usize = 40;

@@ -3,11 +3,16 @@
 use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexSet;
-use joust_core::{Address, Alphabet, ConnectionId, LabelId, ModelError, Signal, Value};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::{Address, Alphabet, Effect, Labels, Signal, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::states::{OVERHEAD, Values};
+use super::{
+    rules,
+    values::{OVERHEAD, Values},
+    view::View,
+};
 use crate::data::json::{from_notation, to_notation};
 use crate::{
     data::{pattern::Pattern, template},
@@ -25,8 +30,8 @@ pub(super) struct Label {
 }
 
 /// The first labels are the stems: each action for the first client, then for the second, and so on.
-pub(super) struct Labels {
-    spec: Compiled,
+pub(super) struct LabelTable {
+    pub spec: Compiled,
     table: IndexSet<Label, FxBuildHasher>,
     /// Planning makes many labels that are never named.
     names: Vec<OnceLock<Arc<str>>>,
@@ -38,10 +43,10 @@ pub(super) struct Labels {
     decoded: Vec<FxHashMap<Box<[u8]>, Fitting>>,
     has_skipped_readings: bool,
     pinned: usize,
-    pub ballast: usize,
+    pub cached_bytes: usize,
 }
 
-impl Labels {
+impl LabelTable {
     pub(super) fn new(spec: Compiled) -> Self {
         let (program, actions) = (&spec.program, spec.actions.len());
         let stems = (0..program.initial.len())
@@ -61,7 +66,7 @@ impl Labels {
             signals: FxHashMap::default(),
             decoded: vec![FxHashMap::default(); program.outline.connections.len()],
             has_skipped_readings: false,
-            ballast: 0,
+            cached_bytes: 0,
             spec,
         };
         labels.stems = (0..labels.pinned).map(|index| (labels.name(LabelId::new(index, false)), index)).collect();
@@ -71,7 +76,7 @@ impl Labels {
     pub(super) fn intern(&mut self, action: usize, client: usize, arguments: &[Value]) -> LabelId {
         let (index, is_new) = self.table.insert_full(Label { action, client, arguments: Values(arguments.into()) });
         if is_new {
-            self.ballast += OVERHEAD + 3 * arguments.iter().map(Value::weight).sum::<usize>();
+            self.cached_bytes += OVERHEAD + 3 * arguments.iter().map(Value::weight).sum::<usize>();
             self.names.push(OnceLock::new());
         }
         LabelId::new(index, self.spec.actions[action].is_input())
@@ -101,7 +106,7 @@ impl Labels {
 
     pub(super) fn pin(&mut self) {
         self.pinned = self.table.len();
-        self.ballast = 0;
+        self.cached_bytes = 0;
     }
 
     pub(super) fn forget(&mut self, keep: &mut [LabelId]) {
@@ -113,7 +118,7 @@ impl Labels {
         }
         self.signals.clear();
         self.decoded.iter_mut().for_each(FxHashMap::clear);
-        self.ballast = 0;
+        self.cached_bytes = 0;
     }
 
     fn input_signal(&self, input: &Input, label: &Label) -> Result<Signal, ModelError> {
@@ -138,13 +143,10 @@ impl Labels {
             })
         };
         Ok(Signal {
-            open: input.open,
+            effect: input.effect,
+            payload: input.payload,
             address: input.address.as_ref().map(address).transpose()?,
             message: input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?.map(Arc::from),
-            is_binary: input.is_binary,
-            is_unframed: input.is_unframed,
-            close: input.close,
-            crash: input.crash,
         })
     }
 
@@ -166,13 +168,55 @@ impl Labels {
         fitting.map(move |output| self.stem_for(output.0, self.client_of(via)))
     }
 
+    /// The label of an action with these declared arguments, unless a hole of its message is undefined where no guard lets it out.
+    pub(super) fn sendable(
+        &mut self,
+        view: &View,
+        stem: usize,
+        tuple: &[Value],
+    ) -> Result<Option<LabelId>, ModelError> {
+        let action = &self.spec.actions[stem];
+        if action.computed().is_empty() {
+            return Ok(Some(self.intern(stem, view.client, tuple)));
+        }
+        let values = [&view.values, tuple].concat();
+        let error = match action.computed().iter().map(|hole| hole.eval(&values)).collect::<Result<Vec<_>, _>>() {
+            Ok(computed) => return Ok(Some(self.intern(stem, view.client, &[tuple, &computed].concat()))),
+            Err(error) => error,
+        };
+        for (param, value) in action.params.iter().zip(tuple) {
+            if param.domain.choices(&view.values)?.is_some_and(|choices| choices.member(value).is_none()) {
+                return Ok(None);
+            }
+        }
+        for (_, rule) in self.spec.program.rules_at(view.location).filter(|(_, rule)| rule.label.index() == Some(stem))
+        {
+            if rules::is_enabled(rule.data(), Some(action), &values)? {
+                return Err(error);
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
+        let action = self.action(output)?;
+        action.pattern()?.mismatch(&self.spec.secrets.bytes(message), &action.params)
+    }
+
+    pub(super) fn pattern(&self, label: LabelId) -> Option<String> {
+        match &self.action(label)?.form {
+            Form::Output { pattern: Pattern::Exact(_), .. } | Form::Input(_) => None,
+            Form::Output { written, .. } => Some(written.clone()),
+        }
+    }
+
     fn shown(&self, value: &Value) -> String {
         if self.spec.secrets.is_empty() { to_notation(value) } else { to_notation(&self.spec.secrets.value(value)) }
             .to_string()
     }
 }
 
-impl Alphabet for Labels {
+impl Labels for LabelTable {
     fn name(&self, label: LabelId) -> Arc<str> {
         let Some(index) = label.index() else { return if label == LabelId::TAU { "tau" } else { "delta" }.into() };
         let name = || {
@@ -203,6 +247,24 @@ impl Alphabet for Labels {
         self.get(label).map_or(0, |label| label.action)
     }
 
+    fn connection(&self, label: LabelId) -> ConnectionId {
+        self.get(label).map(|label| self.connection_of(label.action, label.client)).unwrap_or_default()
+    }
+
+    fn effect(&self, label: LabelId) -> Effect {
+        match self.action(label) {
+            Some(Action { form: Form::Input(input), .. }) => input.effect,
+            Some(output) if output.is_hang_up() => Effect::Close,
+            _ => Effect::Send,
+        }
+    }
+
+    fn is_request(&self, input: LabelId) -> bool {
+        self.get(input).is_some_and(|label| self.is_request[label.action])
+    }
+}
+
+impl Alphabet for LabelTable {
     fn parse(&mut self, name: &str) -> Option<LabelId> {
         if name == "delta" {
             return Some(LabelId::DELTA);
@@ -228,10 +290,6 @@ impl Alphabet for Labels {
         (known.arity() == arguments.len()).then(|| self.intern(action, client, &arguments))
     }
 
-    fn connection(&self, label: LabelId) -> ConnectionId {
-        self.get(label).map(|label| self.connection_of(label.action, label.client)).unwrap_or_default()
-    }
-
     fn encode(&mut self, id: LabelId) -> Result<Signal, ModelError> {
         if let Some(known) = self.signals.get(&id) {
             return Ok(known.clone());
@@ -243,10 +301,11 @@ impl Alphabet for Labels {
             Form::Output { pattern, .. } => {
                 let failed = |message| ModelError::Expression { line: action.line, message };
                 let message = pattern.write(&label.arguments.0, &action.params).map_err(failed)?;
-                Signal { close: message.is_none(), message: message.map(Arc::from), ..Signal::default() }
+                let effect = if message.is_none() { Effect::Close } else { Effect::Send };
+                Signal { effect, message: message.map(Arc::from), ..Signal::default() }
             }
         };
-        self.ballast += OVERHEAD + signal.message.as_ref().map_or(0, |message| message.len());
+        self.cached_bytes += OVERHEAD + signal.message.as_ref().map_or(0, |message| message.len());
         self.signals.insert(id, signal.clone());
         Ok(signal)
     }
@@ -272,7 +331,7 @@ impl Alphabet for Labels {
         fitting.dedup();
         out.extend(&fitting);
         if !self.has_skipped_readings {
-            self.ballast += OVERHEAD + message.len();
+            self.cached_bytes += OVERHEAD + message.len();
             self.decoded[via.index()].insert(message.into(), fitting);
         }
     }
@@ -283,22 +342,6 @@ impl Alphabet for Labels {
 
     fn has_skipped_readings(&self) -> bool {
         self.has_skipped_readings
-    }
-
-    fn is_request(&self, input: LabelId) -> bool {
-        self.get(input).is_some_and(|label| self.is_request[label.action])
-    }
-
-    fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
-        let action = self.action(output)?;
-        action.pattern()?.mismatch(&self.spec.secrets.bytes(message), &action.params)
-    }
-
-    fn pattern(&self, label: LabelId) -> Option<String> {
-        match &self.action(label)?.form {
-            Form::Output { pattern: Pattern::Exact(_), .. } | Form::Input(_) => None,
-            Form::Output { written, .. } => Some(written.clone()),
-        }
     }
 
     fn longest_output(&self) -> Option<usize> {

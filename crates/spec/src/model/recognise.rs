@@ -1,9 +1,10 @@
 //! From a message back to the inputs that are sent as it, for playing the SUT and for recorded traffic.
 
-use joust_core::{Alphabet, Choices, ConnectionId, LabelId, ModelError, Random, Signal, StateId, Value};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::{Alphabet, Choices, Random, Signal, Value};
 use rand::SeedableRng;
 
-use super::{SpecModel, View, arguments::add_product, climb::climb};
+use super::{arguments::add_product, climb::climb, labels::LabelTable, view::View};
 use crate::{
     data::{
         domain::Domain,
@@ -58,19 +59,38 @@ impl<'a> Holes<Hole> for Reader<'a> {
     }
 }
 
-impl SpecModel {
-    pub(super) fn inputs_sent_as(
+impl LabelTable {
+    /// Appends the inputs that a client may send as this signal, and tells whether it is the first part of one.
+    pub(super) fn recognise(
         &mut self,
-        state: StateId,
+        view: &View,
         via: ConnectionId,
         signal: &Signal,
         out: &mut Vec<LabelId>,
-    ) -> Result<bool, ModelError> {
-        let (client, mut is_start) = (self.labels.client_of(via), false);
-        let Some(view) = self.frame_of(state, client) else { return Ok(false) };
+    ) -> bool {
+        let known = out.len();
+        let is_start = self.inputs_sent_as(view, via, signal, out);
+        let Some(message) = &signal.message else { return is_start };
+        if out.len() > known {
+            return is_start;
+        }
+        let layouts = || self.spec.actions.iter().filter_map(|action| Some(&action.input()?.layout));
+        let matters =
+            |name: &str| layouts().flat_map(|layout| &layout.headers).any(|own| own.eq_ignore_ascii_case(name));
+        let tidied: indexmap::IndexSet<_> = layouts().filter_map(|layout| layout.tidy(message, matters)).collect();
+        for message in tidied {
+            self.inputs_sent_as(view, via, &Signal { message: Some(message.into()), ..signal.clone() }, out);
+        }
+        is_start && !self.spec.program.wire.is_http()
+    }
+
+    fn inputs_sent_as(&mut self, view: &View, via: ConnectionId, signal: &Signal, out: &mut Vec<LabelId>) -> bool {
+        let mut is_start = false;
         for (index, action) in self.spec.actions.clone().iter().enumerate() {
-            let Some(input) = action.input().filter(|input| input.crash == signal.crash) else { continue };
-            if self.labels.connection_of(index, client) != via && input.crash.is_none() {
+            let Some(input) = action.input().filter(|input| input.effect.crash() == signal.effect.crash()) else {
+                continue;
+            };
+            if self.connection_of(index, view.client) != via && input.effect.crash().is_none() {
                 continue;
             }
             let domains = action
@@ -88,25 +108,25 @@ impl SpecModel {
                     is_start |= matcher.is_start;
                     matcher.readings
                 }
-                (None, None) if input.open == signal.open => vec![Vec::new()],
-                (Some(_), None) if input.open && signal.open => {
+                (None, None) if input.effect.opens() == signal.effect.opens() => vec![Vec::new()],
+                (Some(_), None) if input.effect.opens() && signal.effect.opens() => {
                     let stem = LabelId::new(index, true);
                     is_start |= self.spec.program.rules_at(view.location).any(|(_, rule)| rule.label == stem);
                     continue;
                 }
                 _ => continue,
             };
-            for tuple in readings.iter().flat_map(|seen| tuples(&reader, action, &view, seen)) {
-                let Ok(Some(label)) = self.sendable(&view, index, &tuple) else { continue };
-                if !out.contains(&label) && self.labels.encode(label).is_ok_and(|own| own.message == signal.message) {
+            for tuple in readings.iter().flat_map(|seen| tuples(&reader, action, view, seen)) {
+                let Ok(Some(label)) = self.sendable(view, index, &tuple) else { continue };
+                if !out.contains(&label) && self.encode(label).is_ok_and(|own| own.message == signal.message) {
                     out.push(label);
                 }
             }
             if let (Some(message), true) = (&signal.message, out.is_empty() && !is_start) {
-                is_start = self.begins_like(&view, index, &domains, message);
+                is_start = self.begins_like(view, index, &domains, message);
             }
         }
-        Ok(is_start)
+        is_start
     }
 
     /// Where an expression computes the lines, only an example tells how many there are and how they begin.
@@ -117,7 +137,7 @@ impl SpecModel {
         else {
             return false;
         };
-        let Ok(Signal { message: Some(example), .. }) = self.labels.encode(label) else { return false };
+        let Ok(Signal { message: Some(example), .. }) = self.encode(label) else { return false };
         let lines = |text: &[u8]| {
             text.split(|&byte| byte == b'\n').map(|line| line.trim_ascii_end().to_vec()).collect::<Vec<_>>()
         };

@@ -2,7 +2,8 @@
 
 use std::{hash::BuildHasher, sync::Arc, time::Duration};
 
-use joust_core::{ModelError, Value};
+use joust_core::ModelError;
+use joust_model::Value;
 
 use crate::{
     data::domain::{Domain, offered},

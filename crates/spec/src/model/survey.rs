@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use joust_core::{Access, Condition, InputKind, Parameter, Survey, TransitionId, Value};
+use joust_core::TransitionId;
+use joust_model::{Access, Condition, Effect, InputKind, Parameter, Survey, Value};
 
 use crate::{
     data::domain::Domain,
@@ -111,8 +112,7 @@ impl Surveyor<'_> {
     fn kind(&self, action: usize) -> InputKind {
         let action = &self.spec.actions[action];
         let Some(input) = action.input() else { return InputKind::default() };
-        let mut kind =
-            InputKind { is_disruptive: input.open || input.close || input.crash.is_some(), ..InputKind::default() };
+        let mut kind = InputKind { is_disruptive: input.effect != Effect::Send, ..InputKind::default() };
         for param in &action.params {
             kind.parameters.push(Parameter {
                 name: param.name.as_str().into(),

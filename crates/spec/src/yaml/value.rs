@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use joust_core::{Spelled, Value};
+use joust_model::{Spelled, Value};
 
 use super::{Kind, Node};
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{Suspension, printable};
 use joust_executor::{Findings, Header, Run, Settings};
+use joust_model::{Suspension, printable};
 use joust_report::LogWriter;
 use joust_spec::Diagnostic;
 

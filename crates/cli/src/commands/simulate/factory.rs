@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{FaultKind, FaultSite, Random, Suspension, printable};
 use joust_executor::{Pace, Protocol, Simulated};
+use joust_model::{FaultKind, FaultSite, Random, Suspension, printable};
 use rand::SeedableRng;
 
 use crate::{

@@ -5,8 +5,8 @@
 
 use std::{future::poll_fn, task::Poll, time::Duration};
 
-use joust_core::{printable, quoted};
 use joust_executor::{Adapter, Incoming, Puzzle};
+use joust_model::{printable, quoted};
 use tokio::{
     net::TcpListener,
     sync::mpsc,

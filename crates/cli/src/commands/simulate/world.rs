@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, Outline};
+use joust_core::ConnectionId;
 use joust_executor::{Adapter, Incoming, Simulated};
+use joust_model::Outline;
 
 use super::socket::{Socket, SocketId};
 

@@ -1,6 +1,7 @@
 //! Which step is to blame when no explanation is left.
 
-use joust_core::{ModelError, Suspension};
+use joust_core::ModelError;
+use joust_model::Suspension;
 
 use super::{Candidate, Judge, Remarks, Stuck, speaks};
 

@@ -17,7 +17,8 @@ mod search;
 use std::{sync::Arc, time::Duration};
 
 use indexmap::IndexMap;
-use joust_core::{ConnectionId, Info, LabelId, ModelError, Move, StateId, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError, Move, StateId};
+use joust_model::{Info, Suspension};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
@@ -377,7 +378,7 @@ fn marked(model: &mut Suspension, mut marks: Marks, step: &Move, known: &[bool])
         return Ok(marks);
     }
     let info = model.info(step.to)?;
-    let (places, outline) = (if info.busy { SmallVec::new() } else { model.places(step.to)? }, model.outline());
+    let (places, outline) = (if info.busy { SmallVec::new() } else { model.places(step.to) }, model.outline());
     let transition = step.covers.map(|transition| outline.transition_mark(transition));
     for mark in places
         .into_iter()

@@ -2,7 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, Info, LabelId, ModelError, Suspension};
+use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_model::{Info, Suspension};
 use smallvec::SmallVec;
 
 use super::{Attempt, Candidate, Judge, Marks, Remarks, Stray, marked, speaks};
@@ -124,7 +125,7 @@ impl Judge {
             self.moves.clear();
             model.reactions(from.state, &mut self.moves)?;
             self.moves
-                .retain(|step| step.label.is_output() && unheard.contains(&model.alphabet().connection(step.label)));
+                .retain(|step| step.label.is_output() && unheard.contains(&model.labels().connection(step.label)));
             self.follow(model, &attempt(Span { to: now.latest, ..last }), known)?;
         }
         for timer in from.timing.iter().filter(|_| !info.busy).flat_map(|timing| timing.ripe(ripe_by)) {
@@ -149,7 +150,7 @@ impl Judge {
     ) -> Result<(), ModelError> {
         let (state, Timeouts { race, response, .. }) = (before.from.state, self.timeouts);
         let span = match stream.direction {
-            Direction::Input if item.is_patient && !model.alphabet().is_request(item.labels[0]) => {
+            Direction::Input if item.is_patient && !model.labels().is_request(item.labels[0]) => {
                 Span { from: item.at.earliest, to: item.at.latest + response }
             }
             Direction::Input => Span { from: item.at.earliest, to: item.at.latest + race },

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_core::{LabelId, ModelError, StateId, Survey, Value};
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::{Survey, Value};
 use rand::seq::IndexedRandom;
 
 use super::values::{Palette, Sources};
@@ -84,7 +85,7 @@ impl Composer {
             return Ok(Some(candidate));
         }
         let (kind, via) = (board.model.alphabet().kind(stem), board.model.alphabet().connection(stem));
-        let place = board.model.seat(state, via).unwrap_or(board.model.info(state)?.place);
+        let place = board.model.place_of(state, via);
         let guards: Vec<_> =
             self.guards[kind].iter().filter(|&&guard| self.survey.conditions[guard].places.contains(&place)).collect();
         match guards.choose(board.random).filter(|_| !intent.values.is_empty()) {

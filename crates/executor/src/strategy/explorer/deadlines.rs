@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::Value;
+use joust_model::Value;
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::phase::spread_out;

@@ -19,7 +19,8 @@ mod stress;
 mod tasks;
 mod values;
 
-use joust_core::{LabelId, ModelError, PlaceId, StateId};
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::{PlaceId, StateSpace};
 use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashSet;
 
@@ -155,7 +156,7 @@ impl Explorer {
             Style::Curious => self.score(board, state, candidate),
             Style::Filling => f32::from(size(after) > size(state)),
             // It stays in its written state, so that what it does piles up there.
-            Style::Wearing if board.model.places(after)? != board.model.places(state)? => 0.4,
+            Style::Wearing if board.model.places(after) != board.model.places(state) => 0.4,
             Style::Wearing | Style::Blind => f32::from(after != state || board.model.variables(state).is_empty()),
         })
     }
@@ -204,7 +205,7 @@ impl Explorer {
     fn stressed(&mut self, board: &mut Board<'_>, state: StateId, candidate: Candidate) -> Result<Volley, ModelError> {
         let may_overlap = self.stress.overlap && board.referee.is_settled();
         if self.composer.survey.kinds[candidate.kind].is_disruptive {
-            let is_crash = board.model.alphabet().encode(candidate.foresight.input)?.crash.is_some();
+            let is_crash = board.model.labels().effect(candidate.foresight.input).crash().is_some();
             let amid = if is_crash && may_overlap && board.random.random() {
                 stress::crash_amid(board, &mut self.composer, state, candidate.clone())?
             } else {
@@ -266,7 +267,7 @@ impl Explorer {
         let mut touched = changes(board.model.variables(state), board.model.variables(sent.foresight.after));
         for (variable, value) in board.model.variables(sent.foresight.after).iter().enumerate() {
             // A map that is larger than ever may have lost what it held.
-            if let joust_core::Value::Map(entries) = value
+            if let joust_model::Value::Map(entries) = value
                 && entries.len() > self.largest[variable]
             {
                 self.largest[variable] = entries.len();
@@ -377,6 +378,6 @@ impl Strategy for Explorer {
             .reasons
             .extend(switched_off.into_iter().map(|mark| (mark, "the values of `vars` switch it off".to_owned())));
         findings.stages = vec![Stage { name: "transitions".to_owned(), completed: is_covered }];
-        findings.partial |= board.model.has_data();
+        findings.partial |= board.model.state_space() == StateSpace::WithData;
     }
 }

@@ -2,7 +2,8 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use joust_core::{Access, ConnectionId, InputKind, RuleId, Value};
+use joust_core::{ConnectionId, RuleId};
+use joust_model::{Access, InputKind, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 

@@ -1,6 +1,6 @@
 //! A stretch of steps with its own mix of few inputs. That is what fills, drains and repeats.
 
-use joust_core::{InputKind, Random, Survey, Value};
+use joust_model::{InputKind, Random, Survey, Value};
 use rand::{
     RngExt,
     seq::{IndexedRandom, SliceRandom},

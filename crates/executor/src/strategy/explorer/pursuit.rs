@@ -4,12 +4,13 @@
 
 use std::collections::VecDeque;
 
-use joust_core::{Condition, ModelError, Outline, PlaceId, StateId};
+use joust_core::{ModelError, StateId};
+use joust_model::{Condition, Outline, PlaceId};
 use rand::seq::SliceRandom;
 
 use super::{
     compose::{Candidate, Composer},
-    search::{Search, place_of},
+    search::Search,
 };
 use crate::strategy::{Board, foresight::Intent};
 
@@ -99,7 +100,7 @@ impl Pursuit {
                 .for_each(|record| *record = Record { was_ever_met: true, ..Record::default() });
         }
         let via = board.model.alphabet().connection(sent.intent.stem);
-        let place = place_of(board, state, via)?;
+        let place = board.model.place_of(state, via);
         for &index in &self.conditions_of[sent.kind] {
             let record = &mut self.records[index];
             if !record.is_met && composer.survey.conditions[index].places.contains(&place) {

@@ -1,7 +1,8 @@
 //! What has been changed or refused and not looked at since, and the inputs that would show it.
 
 use indexmap::IndexSet;
-use joust_core::{Access, InputKind, LabelId, ModelError, StateId, Survey};
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::{Access, InputKind, Survey};
 use rand::seq::SliceRandom;
 
 use super::compose::{Candidate, Composer};

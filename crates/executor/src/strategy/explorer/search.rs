@@ -3,7 +3,8 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use joust_core::{Condition, ConnectionId, LabelId, ModelError, PlaceId, StateId, Value};
+use joust_core::{ConnectionId, LabelId, ModelError, StateId};
+use joust_model::{Condition, Value};
 use rand::{
     RngExt,
     seq::{IndexedRandom, SliceRandom},
@@ -29,10 +30,6 @@ pub(super) struct Node {
     pub distance: f64,
     /// The input that comes nearest to meeting the condition here.
     pub last: Option<Intent>,
-}
-
-pub(super) fn place_of(board: &mut Board<'_>, state: StateId, via: ConnectionId) -> Result<PlaceId, ModelError> {
-    board.model.seat(state, via).map_or_else(|| Ok(board.model.info(state)?.place), Ok)
 }
 
 pub(super) struct Search<'a> {
@@ -181,7 +178,7 @@ impl Search<'_> {
         let clients = if board.model.outline().has_clients { board.model.outline().connections.len() } else { 1 };
         let mut nearest = Vec::new();
         for via in (0..clients).map(ConnectionId::new) {
-            nearest.extend(self.hops[place_of(board, state, via)?.index()].map(|hops| (hops, via)));
+            nearest.extend(self.hops[board.model.place_of(state, via).index()].map(|hops| (hops, via)));
         }
         let Some(&(hops, _)) = nearest.iter().min() else { return Ok(node) };
         nearest.retain(|other| other.0 == hops);

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, InputKind, LabelId, ModelError, Random, StateId};
+use joust_core::{ConnectionId, LabelId, ModelError, StateId};
+use joust_model::{InputKind, Random};
 use rand::{
     RngExt,
     seq::{IndexedRandom, SliceRandom},

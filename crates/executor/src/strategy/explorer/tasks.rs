@@ -132,7 +132,7 @@ impl Explorer {
 
     pub(super) fn task_was_sent(&mut self, board: &Board<'_>, state: StateId, sent: &Candidate) {
         let size = |cell: &Cell, state| {
-            cell.value(board.model.variables(state)).and_then(joust_core::Value::count).unwrap_or(0)
+            cell.value(board.model.variables(state)).and_then(joust_model::Value::count).unwrap_or(0)
         };
         match self.tasks.pop() {
             // One more read after the last item shows that there is no other.
@@ -215,7 +215,7 @@ impl Explorer {
         may_change: bool,
     ) -> Result<Option<Candidate>, ModelError> {
         let size =
-            |board: &Board<'_>, state| cell.value(board.model.variables(state)).and_then(joust_core::Value::count);
+            |board: &Board<'_>, state| cell.value(board.model.variables(state)).and_then(joust_model::Value::count);
         let mut best = None::<(f32, Candidate)>;
         for candidate in self.unread.readers_of(board, &mut self.composer, state, cell)? {
             let (before, after) = (size(board, state), size(board, candidate.foresight.after));
@@ -236,14 +236,14 @@ impl Explorer {
 
     fn mover(&mut self, board: &mut Board<'_>, state: StateId) -> Result<Option<Candidate>, ModelError> {
         const TRIED: usize = 8;
-        let (mut stems, places) = (Vec::new(), board.model.places(state)?);
+        let (mut stems, places) = (Vec::new(), board.model.places(state));
         board.model.stems(state, &mut stems);
         stems.retain(|&stem| self.composer.survey.kinds[board.model.alphabet().kind(stem)].moves_on);
         stems.shuffle(board.random);
         let mut best = None::<(f32, Candidate)>;
         for &stem in stems.iter().take(TRIED) {
             let Some(candidate) = self.composer.compose(board, state, stem, &[])? else { continue };
-            if board.model.places(candidate.foresight.after)? != places {
+            if board.model.places(candidate.foresight.after) != places {
                 // One that changes much on the way has much to get wrong.
                 let changed = changes(board.model.variables(state), board.model.variables(candidate.foresight.after));
                 let shown = changed.iter().filter(|cell| self.unread.is_readable(cell)).count().min(2);
@@ -266,7 +266,7 @@ impl Explorer {
         board.model.stems(state, &mut stems);
         stems.retain(|&stem| {
             let kind = &survey.kinds[board.model.alphabet().kind(stem)];
-            let is_about = |access: &joust_core::Access| {
+            let is_about = |access: &joust_model::Access| {
                 access.variable == cell.variable && access.key.is_some() == cell.key.is_some()
             };
             !kind.is_disruptive && kind.shows.iter().any(is_about)
@@ -299,7 +299,7 @@ impl Explorer {
         let cells: Vec<_> = (0..variables.len())
             .map(|variable| Cell {
                 variable,
-                key: key.clone().filter(|_| matches!(variables[variable], joust_core::Value::Map(_))),
+                key: key.clone().filter(|_| matches!(variables[variable], joust_model::Value::Map(_))),
             })
             .collect();
         let mut readable: Vec<_> = cells.into_iter().filter(|cell| self.unread.is_readable(cell)).collect();

@@ -1,6 +1,6 @@
 //! Arguments: from the whole domain, and often from where bugs live.
 
-use joust_core::{Choices, InputKind, Random, Survey, Value};
+use joust_model::{Choices, InputKind, Random, Survey, Value};
 use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashMap;
 

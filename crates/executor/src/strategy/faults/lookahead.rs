@@ -1,6 +1,6 @@
 //! A beam search for the next few exchanges that rule out the most faults for their cost.
 
-use joust_core::Random;
+use joust_model::Random;
 use rand::RngExt;
 
 use super::{

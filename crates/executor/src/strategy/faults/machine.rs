@@ -3,7 +3,8 @@
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
 use indexmap::IndexSet;
-use joust_core::{Frontier, LabelId, ModelError, NodeId, StateId};
+use joust_core::{LabelId, ModelError, NodeId, StateId};
+use joust_model::{Frontier, StateSpace};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
@@ -75,7 +76,8 @@ pub(super) struct Machine {
 
 impl Machine {
     pub(super) fn explore(board: &mut Board<'_>) -> Result<Self, ModelError> {
-        let budget = if board.model.has_data() { MAX_EXCHANGES_WITH_DATA } else { MAX_EXCHANGES };
+        let budget =
+            if board.model.state_space() == StateSpace::WithData { MAX_EXCHANGES_WITH_DATA } else { MAX_EXCHANGES };
         let (mut map, mut frontier) = (Map::new(), Frontier::default());
         let initial = map.subsets.initial(board.model)?;
         let mut seen = rustc_hash::FxHashSet::from_iter([initial]);
@@ -100,7 +102,8 @@ impl Machine {
                 .into_iter()
                 .filter(|edge| !edge.label.is_input() || map.admits_inputs(node, board.settings.policy));
             let playable: Vec<_> = playable.collect();
-            if board.model.has_data() && (map.is_sampled || total + playable.len() > budget) {
+            if board.model.state_space() == StateSpace::WithData && (map.is_sampled || total + playable.len() > budget)
+            {
                 is_whole = false;
                 break;
             }

@@ -8,7 +8,8 @@ mod stages;
 
 use std::collections::VecDeque;
 
-use joust_core::{ModelError, PlaceId};
+use joust_core::ModelError;
+use joust_model::{PlaceId, StateSpace};
 use rand::RngExt;
 use rustc_hash::FxHashSet;
 
@@ -56,7 +57,7 @@ impl Faults {
     /// `None` if the specification has data, and is no small machine all the same.
     pub(super) fn new(board: &mut Board<'_>) -> Result<Option<Self>, ModelError> {
         let machine = machine::Machine::explore(board)?;
-        if board.model.has_data() && !machine.is_whole {
+        if board.model.state_space() == StateSpace::WithData && !machine.is_whole {
             return Ok(None);
         }
         let stages = Stages::new(machine, board);
@@ -116,7 +117,7 @@ impl Strategy for Faults {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         loop {
             let phase = self.phases.front().copied();
-            if phase.is_none() && board.model.has_data() && self.explorer.is_none() {
+            if phase.is_none() && board.model.state_space() == StateSpace::WithData && self.explorer.is_none() {
                 self.explorer.insert(super::explorer::Explorer::new(board)).restarted(board)?;
             }
             if let Some(explorer) = &mut self.explorer {

@@ -1,6 +1,7 @@
 //! What all codecs take and give.
 
 use bytes::Bytes;
+pub use joust_model::Payload;
 
 /// Room beyond `limits.message` for what frames a message.
 pub(super) const MARGIN: usize = 4096;
@@ -11,28 +12,6 @@ pub enum Side {
     Client,
     /// Joust as the SUT.
     Server,
-}
-
-/// How a message goes out.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Payload {
-    #[default]
-    Text,
-    Binary,
-    /// With no line end or other framing.
-    Unframed,
-}
-
-impl Payload {
-    pub fn of(signal: &joust_core::Signal) -> Self {
-        if signal.is_unframed {
-            Self::Unframed
-        } else if signal.is_binary {
-            Self::Binary
-        } else {
-            Self::Text
-        }
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

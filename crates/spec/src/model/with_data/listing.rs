@@ -1,10 +1,14 @@
 //! All moves of a state with data, or a sample, and what they add up to.
 
-use joust_core::{Info, LabelId, ModelError, Move, Random, RuleId, StateId, Value};
+use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+use joust_model::{Explainer, Info, Random, Value};
 use rand::SeedableRng;
 
-use super::{SpecModel, View, arguments, rules, states::RESTING, step};
-use crate::program::{Action, RuleData};
+use super::{DataModel, states::RESTING};
+use crate::{
+    model::{arguments, rules, view::View},
+    program::{Action, RuleData},
+};
 
 /// Whether some message gives an output these arguments.
 fn is_expressible(action: &Action, arguments: &[Value]) -> bool {
@@ -30,7 +34,7 @@ pub(super) struct Listing {
     is_complete: bool,
 }
 
-impl SpecModel {
+impl DataModel {
     /// Appends the moves whose rules have a wanted label, and tells whether these are all.
     pub(super) fn list_all(
         &mut self,
@@ -38,10 +42,6 @@ impl SpecModel {
         wanted: impl Fn(LabelId) -> bool,
         out: &mut Vec<Move>,
     ) -> Result<bool, ModelError> {
-        if !self.has_data {
-            out.extend(self.plain_moves(state).filter(|step| wanted(step.label)));
-            return Ok(true);
-        }
         let (program, mut complete) = (self.spec.program.clone(), true);
         for client in self.clients() {
             let Some(location) = self.location_of(state, client) else { continue };
@@ -129,7 +129,7 @@ impl SpecModel {
             let mut values = [&view.values[..], if data.drops_arguments { &[][..] } else { first }].concat();
             values.truncate(if program.is_busy(rule.to) { usize::MAX } else { program.frame.names.len() });
             let to = self.states.intern(self.successor(state, view.client, rule, values, Vec::new()));
-            out.push(Move { guessed: true, ..step(id, rule, self.labels.intern(stem, view.client, first), to) });
+            out.push(Move { guessed: true, ..rule.as_move(id, self.labels.intern(stem, view.client, first), to) });
         }
         Ok(false)
     }
@@ -144,7 +144,7 @@ impl SpecModel {
         out: &mut Vec<Move>,
     ) -> Result<(), ModelError> {
         let stem = self.spec.program.rules[id].label.index().unwrap_or_default();
-        let Some(label) = self.sendable(view, stem, tuple)? else { return Ok(()) };
+        let Some(label) = self.labels.sendable(view, stem, tuple)? else { return Ok(()) };
         let mut fired = Vec::new();
         if !guessed {
             self.fire(state, label, &mut fired)?;
@@ -154,36 +154,6 @@ impl SpecModel {
         }
         out.extend(fired.into_iter().filter(|step| step.rule == RuleId::new(id)).map(|step| Move { guessed, ..step }));
         Ok(())
-    }
-
-    /// The label of an action with these declared arguments, unless a hole of its message is undefined where no guard lets it out.
-    pub(super) fn sendable(
-        &mut self,
-        view: &View,
-        stem: usize,
-        tuple: &[Value],
-    ) -> Result<Option<LabelId>, ModelError> {
-        let action = &self.spec.actions[stem];
-        if action.computed().is_empty() {
-            return Ok(Some(self.labels.intern(stem, view.client, tuple)));
-        }
-        let values = [&view.values, tuple].concat();
-        let error = match action.computed().iter().map(|hole| hole.eval(&values)).collect::<Result<Vec<_>, _>>() {
-            Ok(computed) => return Ok(Some(self.labels.intern(stem, view.client, &[tuple, &computed].concat()))),
-            Err(error) => error,
-        };
-        for (param, value) in action.params.iter().zip(tuple) {
-            if param.domain.choices(&view.values)?.is_some_and(|choices| choices.member(value).is_none()) {
-                return Ok(None);
-            }
-        }
-        for (_, rule) in self.spec.program.rules_at(view.location).filter(|(_, rule)| rule.label.index() == Some(stem))
-        {
-            if rules::is_enabled(rule.data(), Some(action), &values)? {
-                return Err(error);
-            }
-        }
-        Ok(None)
     }
 
     /// Appends the inputs that no rule takes and that do nothing, and tells whether these are all.
@@ -206,7 +176,7 @@ impl SpecModel {
                 let listing = arguments::list(action, &RuleData::default(), &view.values, self.breadth)?;
                 complete &= listing.complete;
                 for tuple in listing.tuples {
-                    let label = self.sendable(&view, stem, &tuple).ok().flatten();
+                    let label = self.labels.sendable(&view, stem, &tuple).ok().flatten();
                     if let Some(label) = label.filter(|&label| taken.iter().all(|step| step.label != label)) {
                         joust_core::Model::after(self, state, label, out)?;
                     }
@@ -229,7 +199,7 @@ impl SpecModel {
                 continue;
             };
             let (mut certain, mut possible) = (true, true);
-            if let Some(view) = self.view(state, client).filter(|_| self.has_data) {
+            if let Some(view) = self.view(state, client) {
                 moves.clear();
                 possible = !self.list(state, &view, id, &mut moves)?;
                 certain = !moves.is_empty();
@@ -251,7 +221,7 @@ impl SpecModel {
     }
 
     pub(super) fn compute_info(&mut self, state: StateId) -> Result<Info, ModelError> {
-        let actor = if self.has_data { self.states.get(state).actor } else { 0 };
+        let actor = self.states.get(state).actor;
         let mut info = self.info_of(state, actor)?;
         if !info.busy {
             for client in self.clients().skip(1) {
@@ -274,12 +244,12 @@ impl SpecModel {
             info.hidden = moves.iter().any(|step| step.label == LabelId::TAU);
         }
         // Where only a timer can end the wait, the state is still one that the SUT rests in.
-        info.listens |= info.hidden && self.has_data && !self.running(state).is_empty();
+        info.listens |= info.hidden && !self.running(state).is_empty();
         if let Some(at) = self.location_of(state, actor).filter(|_| info.busy) {
             info.response = self.spec.program.responses.get(&at).copied();
             if !info.owes && !info.listens {
                 let line = self.spec.program.rules_at(at).next().map_or(0, |(_, rule)| rule.line);
-                let message = format!("no message can be this reply in {}", joust_core::Model::state_name(self, state));
+                let message = format!("no message can be this reply in {}", self.state_name(state));
                 return Err(ModelError::Expression { line, message });
             }
         }

@@ -1,27 +1,31 @@
-//! What the model tells strategies and explanations of its values.
+//! What the model tells strategies of its values.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use joust_core::{
-    Choices, ConnectionId, Data, LabelId, ModelError, Move, Objection, PlaceId, Random, RuleId, Signal, StateId,
-    Survey, Timer, Value,
+use joust_core::{ConnectionId, LabelId, ModelError, StateId};
+use joust_model::{Choices, Guide, PlaceId, Random, Survey, Value};
+
+use super::{
+    DataModel,
+    states::{self, RESTING, State},
+};
+use crate::{
+    expr::witness::witnesses,
+    model::{arguments::known_to, climb::climb, survey::Surveyed},
 };
 
-use super::{SpecModel, arguments::known_to, climb::climb, survey::Surveyed};
-use crate::expr::witness::witnesses;
-
-impl SpecModel {
+impl DataModel {
     fn surveyed(&self) -> &Surveyed {
         self.surveyed.get_or_init(|| Surveyed::of(&self.spec))
     }
 }
 
-impl Data for SpecModel {
+impl Guide for DataModel {
     fn survey(&self) -> Arc<Survey> {
         self.surveyed().survey.clone()
     }
 
-    fn stems(&mut self, state: StateId, out: &mut Vec<LabelId>) {
+    fn stems(&self, state: StateId, out: &mut Vec<LabelId>) {
         let (program, actions) = (&self.spec.program, &self.spec.actions);
         for client in self.clients() {
             let Some(location) = self.location_of(state, client).filter(|&location| !program.is_busy(location)) else {
@@ -33,7 +37,7 @@ impl Data for SpecModel {
             let start = out.len();
             for action in written.chain(ignored) {
                 let can_send =
-                    actions[action].input().is_some_and(|input| is_open || input.open || input.crash.is_some());
+                    actions[action].input().is_some_and(|input| is_open || !input.effect.needs_open_connection());
                 let stem = self.labels.stem_for(action, client);
                 if can_send && !out[start..].contains(&stem) {
                     out.push(stem);
@@ -42,7 +46,7 @@ impl Data for SpecModel {
         }
     }
 
-    fn choices(&mut self, state: StateId, stem: LabelId) -> Result<Vec<Choices>, ModelError> {
+    fn choices(&self, state: StateId, stem: LabelId) -> Result<Vec<Choices>, ModelError> {
         let Some(label) = self.labels.get(stem) else { return Ok(Vec::new()) };
         let params = &self.spec.actions[label.action].params;
         let is_offered = params.iter().any(|param| matches!(param.domain, crate::data::domain::Domain::From(_)));
@@ -62,25 +66,26 @@ impl Data for SpecModel {
             return Ok(Some(self.labels.intern(action, client, values)));
         }
         let view = self.view(state, client).filter(|view| !self.spec.program.is_busy(view.location));
-        view.map_or(Ok(None), |view| self.sendable(&view, action, values))
+        view.map_or(Ok(None), |view| self.labels.sendable(&view, action, values))
     }
 
     fn variables(&self, state: StateId) -> &[Value] {
-        if self.has_data { &self.states.get(state).values.0[..self.spec.program.frame.shared()] } else { &[] }
+        &self.states.get(state).values.0[..self.spec.program.frame.shared()]
     }
 
-    fn seat(&self, state: StateId, client: ConnectionId) -> Option<PlaceId> {
-        Some(self.spec.program.locations[self.seat_of(state, client.index())?.location as usize].place)
+    fn place_of(&self, state: StateId, via: ConnectionId) -> PlaceId {
+        let location = self.seat_of(state, via.index()).map_or(self.states.get(state).location, |seat| seat.location);
+        self.spec.program.locations[location as usize].place
     }
 
-    fn distance(&mut self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64 {
+    fn distance(&self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64 {
         let Some(view) = self.view(state, self.labels.client_of(via)) else { return f64::INFINITY };
         let frame = &view.values[..view.values.len().min(self.spec.program.frame.names.len())];
         self.surveyed().guards[condition].distance(&[frame, values].concat(), &mut Vec::new())
     }
 
     fn approach(
-        &mut self,
+        &self,
         state: StateId,
         condition: usize,
         via: ConnectionId,
@@ -118,47 +123,16 @@ impl Data for SpecModel {
         climb(&mut measure, &choices, &known, values, random)
     }
 
-    fn recognise(
-        &mut self,
-        state: StateId,
-        via: ConnectionId,
-        signal: &Signal,
-        out: &mut Vec<LabelId>,
-    ) -> Result<bool, ModelError> {
-        let known = out.len();
-        let is_start = self.inputs_sent_as(state, via, signal, out)?;
-        let Some(message) = signal.message.as_ref().filter(|_| out.len() == known) else { return Ok(is_start) };
-        let layouts = || self.spec.actions.iter().filter_map(|action| Some(&action.input()?.layout));
-        let matters =
-            |name: &str| layouts().flat_map(|layout| &layout.headers).any(|own| own.eq_ignore_ascii_case(name));
-        let tidied: indexmap::IndexSet<_> = layouts().filter_map(|layout| layout.tidy(message, matters)).collect();
-        for message in tidied {
-            self.inputs_sent_as(state, via, &Signal { message: Some(message.into()), ..signal.clone() }, out)?;
+    /// A state before a reply has none: what is new about it shows only after the updates.
+    fn features(&self, state: StateId, out: &mut Vec<u64>) {
+        let State { location, values, .. } = self.states.get(state);
+        if *location == RESTING || !self.spec.program.is_busy(*location) {
+            for (slot, value) in values.0.iter().enumerate() {
+                states::features(u64::from(*location) << 32 | slot as u64, value, out);
+            }
         }
-        Ok(is_start && !self.spec.program.wire.is_http())
     }
 
-    fn objections_to_reply(&mut self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {
-        self.objections_to_branch(state, input, reply).unwrap_or_default()
-    }
-
-    fn change(&self, before: StateId, after: StateId) -> Option<String> {
-        self.has_data.then(|| self.described_change(before, after))
-    }
-
-    fn objections(&mut self, state: StateId, label: LabelId) -> Vec<Objection> {
-        self.objections_to(state, label).unwrap_or_default()
-    }
-
-    fn timers(&self, state: StateId) -> Vec<Timer> {
-        if self.has_data { self.running(state) } else { Vec::new() }
-    }
-
-    fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {
-        self.fire_timer(state, timer, out)
-    }
-
-    fn least_delay(&self, rule: RuleId) -> Option<Duration> {
-        self.spec.program.rules.get(rule.index())?.data().least_delay
-    }
+    /// A state has to be computed, which takes far longer than fetching it.
+    fn prefetch(&self, _: &[StateId]) {}
 }

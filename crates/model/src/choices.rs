@@ -4,7 +4,10 @@ use std::{fmt::Debug, sync::Arc};
 
 use rand::{RngExt, seq::IndexedRandom};
 
-use crate::{Random, Value};
+use crate::Value;
+
+/// The generator behind every seeded choice. Its stream is the same on all platforms.
+pub type Random = rand_chacha::ChaCha8Rng;
 
 /// A set of strings that is too large to list.
 pub trait Strings: Debug + Send + Sync {

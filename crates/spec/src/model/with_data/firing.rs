@@ -2,27 +2,26 @@
 
 use std::sync::Arc;
 
-use joust_core::{LabelId, ModelError, Move, RuleId, StateId, Timer, Value};
+use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+use joust_model::{Timer, Value};
 use smallvec::SmallVec;
 
 use super::{
-    SpecModel, View, rules,
-    states::{Letter, RESTING, Room, Seat, State, Values},
-    step,
+    DataModel,
+    states::{Letter, RESTING, Room, Seat, State},
 };
-use crate::program::{Action, Rule, Tell};
+use crate::{
+    model::{arguments::Breadth, rules, values::Values, view::View},
+    program::{Action, Rule, Tell},
+};
 
 /// The most bytes of states that a model holds.
 const MAX_STATES: usize = 2 << 30;
 
 type Enabled = SmallVec<[usize; 2]>;
 
-impl SpecModel {
+impl DataModel {
     pub(super) fn fire(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError> {
-        if !self.has_data {
-            out.extend(self.plain_moves(state).filter(|step| step.label == label));
-            return Ok(());
-        }
         if let Some(known) = self.fired.get(&(state, label)) {
             out.extend(known);
             return Ok(());
@@ -37,11 +36,11 @@ impl SpecModel {
             for client in self.clients() {
                 self.fire_for(state, client, label, out)?;
             }
-            if label == LabelId::TAU && self.breadth == super::Breadth::Exhaustive {
+            if label == LabelId::TAU && self.breadth == Breadth::Exhaustive {
                 self.running(state).iter().try_for_each(|timer| self.fire_timer(state, timer, out))?;
             }
         }
-        if self.states.ballast > MAX_STATES {
+        if self.states.cached_bytes > MAX_STATES {
             return Err(ModelError::Limit { what: "bytes of states with data", limit: MAX_STATES });
         }
         self.fired.insert((state, label), out[start..].into());
@@ -167,7 +166,7 @@ impl SpecModel {
                 }
             }
             let to = State { started, ..self.successor(state, view.client, rule, next, letters) };
-            out.push(step(id, rule, label, self.states.intern(to)));
+            out.push(rule.as_move(id, label, self.states.intern(to)));
         }
         Ok(())
     }
@@ -215,12 +214,12 @@ impl SpecModel {
             seat.own = Values(frame[program.frame.shared() + 1..].into());
             frame.truncate(program.frame.shared());
         }
-        let ends = action.is_some_and(Action::is_hang_up) || input.is_some_and(|input| input.close);
-        if ends || input.is_some_and(|input| input.open) {
+        let ends = action.is_some_and(Action::is_hang_up) || input.is_some_and(|input| input.effect.closes());
+        if ends || input.is_some_and(|input| input.effect.opens()) {
             seat.is_open = !ends;
             seat.inbox.clear();
         }
-        let room = if input.is_some_and(|input| input.crash.is_some()) {
+        let room = if input.is_some_and(|input| input.effect.crash().is_some()) {
             let mut seats: Vec<_> = self.clients().map(|client| self.first_seat(client)).collect();
             if !is_busy && program.outline.transitions[rule.transition.index()].to.is_some() {
                 seats[client].location = rule.to;

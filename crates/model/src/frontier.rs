@@ -4,7 +4,9 @@ use std::{collections::VecDeque, hash::BuildHasher};
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::{Model, NodeId, StateId};
+use joust_core::{NodeId, StateId};
+
+use crate::Guide;
 
 /// Pairs are formed among this many features of a state.
 const PAIRED: usize = 16;
@@ -24,7 +26,7 @@ pub struct Frontier {
 }
 
 impl Frontier {
-    pub fn push(&mut self, model: &dyn Model, node: NodeId, members: &[StateId]) {
+    pub fn push(&mut self, model: &dyn Guide, node: NodeId, members: &[StateId]) {
         self.features.clear();
         for &state in members {
             model.features(state, &mut self.features);

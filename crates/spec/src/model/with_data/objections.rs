@@ -1,12 +1,14 @@
 //! Why a label that a state has transitions for is not taken there.
 
-use joust_core::{LabelId, Objection, StateId, Value, cut};
+use joust_core::{LabelId, StateId};
+use joust_model::{Objection, Value, cut};
 
-use super::{SpecModel, rules};
+use super::DataModel;
 use crate::expr::{
     Expr,
     tree::{Comparison, Op, Tree},
 };
+use crate::model::rules;
 use crate::program::Rule;
 
 /// The most differences between two values that are told, and the characters of a value in one.
@@ -44,7 +46,7 @@ fn differences(path: &str, expected: Option<&Value>, observed: Option<&Value>, o
     }
 }
 
-impl SpecModel {
+impl DataModel {
     pub(super) fn objections_to_branch(
         &self,
         state: StateId,

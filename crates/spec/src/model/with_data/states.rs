@@ -6,32 +6,14 @@ use std::{
 };
 
 use indexmap::IndexSet;
-use joust_core::{StateId, Value};
+use joust_core::StateId;
+use joust_model::Value;
 use rustc_hash::FxBuildHasher;
 
-/// What a table entry costs beyond its values, roughly.
-pub(super) const OVERHEAD: usize = 160;
+use crate::model::values::{OVERHEAD, Values};
 
 /// The location of a state with clients in which none of them is between an input and its replies.
 pub(super) const RESTING: u32 = u32::MAX;
-
-/// Values as the key of a table. `5.0` and `5` are equal, but are sent differently, so they are kept apart.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Values(pub Arc<[Value]>);
-
-impl PartialEq for Values {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0) || Value::are_same(&self.0, &other.0)
-    }
-}
-
-impl Eq for Values {}
-
-impl Hash for Values {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.0.hash(hasher);
-    }
-}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct State {
@@ -95,7 +77,7 @@ pub(super) struct Letter {
 pub(super) struct States {
     table: IndexSet<State, FxBuildHasher>,
     pinned: usize,
-    pub ballast: usize,
+    pub cached_bytes: usize,
 }
 
 impl States {
@@ -104,7 +86,7 @@ impl States {
         if is_new {
             let State { values, room, .. } = &self.table[index];
             let seats = room.iter().filter(|room| Arc::strong_count(&room.seats) == 1).flat_map(|room| &*room.seats);
-            self.ballast += OVERHEAD
+            self.cached_bytes += OVERHEAD
                 + unshared(&values.0)
                 + seats.map(|seat| OVERHEAD * (1 + seat.inbox.len()) + unshared(&seat.own.0)).sum::<usize>();
         }
@@ -116,7 +98,7 @@ impl States {
     }
 
     pub(super) fn pin(&mut self) {
-        (self.pinned, self.ballast) = (self.table.len(), 0);
+        (self.pinned, self.cached_bytes) = (self.table.len(), 0);
     }
 
     pub(super) fn forget(&mut self, keep: &mut [StateId]) {
@@ -125,7 +107,7 @@ impl States {
         for (id, state) in keep.iter_mut().zip(kept) {
             *id = self.intern(state);
         }
-        self.ballast = 0;
+        self.cached_bytes = 0;
     }
 }
 

@@ -6,10 +6,24 @@ use indexmap::IndexSet;
 use rand::seq::IndexedRandom;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::{Frontier, Inputs, LabelId, ModelError, Move, NodeId, Random, StateId, Subsets, Suspension};
+use joust_core::{Inputs, LabelId, ModelError, Move, NodeId, StateId, Subsets};
 
-/// How many states are looked at to place a fault, or to see whether it shows.
-const BUDGET: usize = 20_000;
+use crate::{Frontier, Random, StateSpace, Suspension};
+
+/// How many states are looked at. With data, each costs far more.
+struct Budget {
+    to_place_a_fault: usize,
+    to_see_it_show: usize,
+}
+
+impl Budget {
+    fn of(model: &Suspension) -> Self {
+        match model.state_space() {
+            StateSpace::Finite => Self { to_place_a_fault: 20_000, to_see_it_show: 200_000 },
+            StateSpace::WithData => Self { to_place_a_fault: 500, to_see_it_show: 5000 },
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum FaultKind {
@@ -85,7 +99,7 @@ pub struct FaultSite {
 
 impl FaultSite {
     pub fn survey(model: &mut Suspension) -> Result<Self, ModelError> {
-        let budget = if model.has_data() { BUDGET / 40 } else { BUDGET };
+        let budget = Budget::of(model).to_place_a_fault;
         let mut site = Self { moves: Vec::new(), resting: IndexSet::default(), outputs: Vec::new() };
         let mut seen = FxHashSet::from_iter([model.initial()]);
         let mut frontier = Frontier::default();
@@ -164,7 +178,7 @@ impl Fault {
         let mut subsets = Subsets::new(Inputs::Shared);
         let mut pairs = IndexSet::<_, FxBuildHasher>::default();
         pairs.insert((Mutant::at(model.initial()), subsets.initial(model)?));
-        let budget = if model.has_data() { BUDGET / 4 } else { BUDGET * 10 };
+        let budget = Budget::of(model).to_see_it_show;
         let (mut allowed, mut moves) = (Vec::new(), Vec::new());
         for next in 0..budget {
             let Some(&(mutant, node)) = pairs.get_index(next) else { break };

@@ -1,0 +1,38 @@
+//! Names and reasons, for people.
+
+use joust_core::{LabelId, RuleId, StateId};
+
+/// A part of a guard that a label does not meet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Objection {
+    pub line: u32,
+    /// A sentence.
+    pub text: String,
+    /// The values that decide it.
+    pub details: Vec<String>,
+    /// The variables that it reads, each as `name = value`.
+    pub variables: Vec<String>,
+}
+
+/// What reports ask of a specification. None of it bears on a verdict.
+pub trait Explainer {
+    fn state_name(&self, state: StateId) -> String;
+
+    /// The line on which a rule is written.
+    fn line(&self, rule: RuleId) -> Option<u32>;
+
+    /// What is new in the second of two states. `None` where the name of a state says all.
+    fn change(&self, before: StateId, after: StateId) -> Option<String>;
+
+    /// Why the transitions that the state has for a label do not take it.
+    fn objections(&self, state: StateId, label: LabelId) -> Vec<Objection>;
+
+    /// Why the state does not take an input by a transition that has this reply.
+    fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection>;
+
+    /// Which part of a message keeps it from being this output, if other parts fit.
+    fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String>;
+
+    /// The pattern of an output that more than one message fits.
+    fn pattern(&self, output: LabelId) -> Option<String>;
+}

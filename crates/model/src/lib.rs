@@ -1,0 +1,36 @@
+//! What a specification tells beyond the moves of [`joust_core::Model`], in one trait for each asker.
+//!
+//! No trait here has a default method, so a wrapper that forgets to pass one on does not compile.
+//! This crate connects the crates of Joust, and may change in any release.
+
+mod aimed;
+mod alphabet;
+mod choices;
+mod determinise;
+mod explainer;
+mod fault;
+mod frontier;
+mod guide;
+mod outline;
+mod purpose;
+mod secrets;
+mod specification;
+mod text;
+mod timers;
+mod value;
+
+pub use aimed::Aimed;
+pub use alphabet::{Address, Alphabet, Crash, Effect, Labels, Payload, Signal};
+pub use choices::{Choices, Random, Strings};
+pub use determinise::Determinised;
+pub use explainer::{Explainer, Objection};
+pub use fault::{Fault, FaultKind, FaultSite, Mutant};
+pub use frontier::Frontier;
+pub use guide::{Access, Condition, Guide, InputKind, Parameter, Survey};
+pub use outline::{Connection, Outline, Place, PlaceId, Transition};
+pub use purpose::{Purpose, PurposeEdge};
+pub use secrets::Secrets;
+pub use specification::{Cache, Info, Places, Specification, StateSpace, Suspension};
+pub use text::{count, cut, percent_encoded, printable, quoted};
+pub use timers::{Timer, Timers};
+pub use value::{Spelled, Value};

@@ -1,0 +1,87 @@
+//! A specification as its author wrote it: states, transitions and connections, without their data.
+
+use std::{sync::Arc, time::Duration};
+
+use joust_core::{ConnectionId, TransitionId};
+
+/// A state as the user wrote it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PlaceId(u32);
+
+impl PlaceId {
+    pub const fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A written state.
+#[derive(Clone, Debug, Default)]
+pub struct Place {
+    pub name: Box<str>,
+    pub line: u32,
+}
+
+/// A written transition.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    /// Several states for a shared transition.
+    pub from: smallvec::SmallVec<[PlaceId; 2]>,
+    pub label: Arc<str>,
+    /// `None` stays in the state.
+    pub to: Option<PlaceId>,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Connection {
+    pub name: Arc<str>,
+    pub starts_open: bool,
+}
+
+/// A specification as its author sees it. Coverage is told in these terms.
+#[derive(Clone, Debug, Default)]
+pub struct Outline {
+    pub places: Vec<Place>,
+    pub transitions: Vec<Transition>,
+    pub initial: PlaceId,
+    /// Never empty. A specification that names none has one, with an empty name.
+    pub connections: Vec<Connection>,
+    pub quiescence: rustc_hash::FxHashMap<PlaceId, Duration>,
+    pub response: rustc_hash::FxHashMap<PlaceId, Duration>,
+    /// The connections on which some output is a hang-up.
+    pub may_hang_up: Vec<ConnectionId>,
+    /// Some output asks for a program's exit code.
+    pub has_exit_codes: bool,
+    /// Some input ends the SUT.
+    pub has_crashes: bool,
+    pub has_inputs: bool,
+    /// Each connection is a client, with a current state of its own.
+    pub has_clients: bool,
+    /// The specification has timers, or least delays.
+    pub has_timers: bool,
+    /// Some transition is written for `delta`.
+    pub has_deltas: bool,
+}
+
+/// States, transitions and the goal share one numbering, as *marks*.
+impl Outline {
+    pub fn place_mark(&self, place: PlaceId) -> usize {
+        place.index()
+    }
+
+    pub fn transition_mark(&self, transition: TransitionId) -> usize {
+        self.places.len() + transition.index()
+    }
+
+    pub fn goal_mark(&self) -> usize {
+        self.places.len() + self.transitions.len()
+    }
+
+    pub fn place_named(&self, name: &str) -> Option<PlaceId> {
+        self.places.iter().position(|place| &*place.name == name).map(PlaceId::new)
+    }
+}

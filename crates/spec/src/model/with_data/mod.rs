@@ -1,0 +1,265 @@
+//! A specification with variables, parameters, clients or timers. States are numbered as they are met.
+
+mod firing;
+mod guide;
+mod listing;
+mod names;
+mod objections;
+mod states;
+
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
+
+use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId, StateId};
+use joust_model::{
+    Alphabet, Cache, Guide, Info, Labels, Outline, Places, Signal, Specification, StateSpace, Timer, Timers, Value,
+};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{
+    arguments::Breadth,
+    labels::LabelTable,
+    survey::Surveyed,
+    values::{OVERHEAD, Values},
+    view::View,
+};
+use crate::program::{Compiled, Rule};
+use states::{RESTING, Room, Seat, State, States};
+
+/// For a run it keeps timers apart, for the referee to time. The exhaustive model, which is for
+/// analysis, has no clock: there a running timer may fire at any moment, as a hidden step.
+pub(super) struct DataModel {
+    spec: Compiled,
+    breadth: Breadth,
+    labels: LabelTable,
+    has_hidden_steps: bool,
+    /// By slot. Such variables are settings, and say nothing of a state.
+    is_constant: Vec<bool>,
+    /// The value of `me` for each client.
+    names: Vec<Value>,
+    states: States,
+    infos: FxHashMap<StateId, Info>,
+    fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
+    listings: FxHashMap<listing::ListingKey, listing::Listing>,
+    surveyed: OnceLock<Surveyed>,
+}
+
+impl DataModel {
+    pub(super) fn new(spec: Compiled, breadth: Breadth) -> Self {
+        let program = spec.program.clone();
+        let is_hidden = |rule: &Rule| {
+            rule.label == LabelId::TAU && (breadth == Breadth::Exhaustive || rule.data().timeout.is_none())
+        };
+        let clients = program.outline.connections.iter().filter(|_| program.outline.has_clients);
+        let mut model = Self {
+            has_hidden_steps: program.rules.iter().any(is_hidden),
+            names: clients.map(|client| Value::text(&client.name)).collect(),
+            labels: LabelTable::new(spec.clone()),
+            is_constant: program.constants(),
+            spec,
+            breadth,
+            states: States::default(),
+            infos: FxHashMap::default(),
+            fired: FxHashMap::default(),
+            listings: FxHashMap::default(),
+            surveyed: OnceLock::new(),
+        };
+        let room = program
+            .outline
+            .has_clients
+            .then(|| Room::new(model.clients().map(|client| model.first_seat(client)).collect()));
+        let values = Values(model.spec.initial_values[..program.frame.shared()].into());
+        let location = if room.is_some() { RESTING } else { program.initial[0] };
+        model.states.intern(State { location, values, room, actor: 0, started: Vec::new() });
+        model.states.pin();
+        model
+    }
+
+    /// Without clients there is one, which has all connections.
+    fn clients(&self) -> std::ops::Range<usize> {
+        0..self.spec.program.initial.len()
+    }
+
+    fn first_seat(&self, client: usize) -> Seat {
+        let program = &self.spec.program;
+        let own = Values(self.spec.initial_values[program.frame.shared() + 1..].into());
+        Seat {
+            location: program.initial[client],
+            own,
+            is_open: program.outline.connections[client].starts_open,
+            inbox: Vec::new(),
+        }
+    }
+
+    fn seat_of(&self, state: StateId, client: usize) -> Option<&Seat> {
+        self.spec.program.outline.has_clients.then(|| self.states.get(state).room.as_ref()?.seats.get(client))?
+    }
+
+    /// `None` while another client is owed a reply.
+    fn location_of(&self, state: StateId, client: usize) -> Option<u32> {
+        match self.states.get(state) {
+            State { location: RESTING, .. } => Some(self.seat_of(state, client)?.location),
+            State { location, actor, .. } => (*actor == client).then_some(*location),
+        }
+    }
+
+    fn view(&self, state: StateId, client: usize) -> Option<View> {
+        let State { location, values, .. } = self.states.get(state);
+        let mut view =
+            View { client, location: self.location_of(state, client)?, values: values.0.clone(), is_open: true };
+        if *location == RESTING {
+            let seat = self.seat_of(state, client)?;
+            view.values = values.0.iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
+            view.is_open = seat.is_open;
+        }
+        Some(view)
+    }
+
+    /// The frame of a client, also while another one is owed a reply.
+    fn frame_of(&self, state: StateId, client: usize) -> Option<View> {
+        let Some(seat) = self.seat_of(state, client) else {
+            let view = self.view(state, client)?;
+            return Some(View {
+                values: view.values.iter().take(self.spec.program.frame.names.len()).cloned().collect(),
+                ..view
+            });
+        };
+        let values = self.variables(state).iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
+        Some(View { client, location: seat.location, values, is_open: seat.is_open })
+    }
+
+    /// Whether inputs that no rule takes here do nothing.
+    fn ignores_inputs(&mut self, state: StateId) -> Result<bool, ModelError> {
+        Ok(self.spec.program.ignores_unspecified && self.info(state)?.rests())
+    }
+}
+
+impl Model for DataModel {
+    fn initial(&self) -> StateId {
+        StateId::new(0)
+    }
+
+    fn enabled(&mut self, state: StateId) -> Result<Enabled, ModelError> {
+        self.info(state).map(Enabled::from)
+    }
+
+    fn has_hidden_steps(&self) -> bool {
+        self.has_hidden_steps
+    }
+
+    fn after(&mut self, state: StateId, label: LabelId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        let before = out.len();
+        self.fire(state, label, out)?;
+        if out.len() == before && label.is_input() && self.ignores_inputs(state)? {
+            out.push(Move::implicit(label, state));
+        }
+        Ok(())
+    }
+
+    fn moves(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<bool, ModelError> {
+        let start = out.len();
+        let mut complete = self.list_all(state, |_| true, out)?;
+        if self.ignores_inputs(state)? {
+            let mut ignored = Vec::new();
+            complete &= self.list_ignored(state, &out[start..], &mut ignored)?;
+            out.extend(ignored);
+        }
+        Ok(complete)
+    }
+
+    fn reactions(&mut self, state: StateId, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.list_all(state, |label| !label.is_input(), out).map(drop)
+    }
+
+    fn label_name(&self, label: LabelId) -> Arc<str> {
+        self.labels.name(label)
+    }
+}
+
+impl Specification for DataModel {
+    fn outline(&self) -> &Arc<Outline> {
+        &self.spec.program.outline
+    }
+
+    fn state_space(&self) -> StateSpace {
+        StateSpace::WithData
+    }
+
+    fn labels(&self) -> &dyn Labels {
+        &self.labels
+    }
+
+    fn alphabet(&mut self) -> &mut dyn Alphabet {
+        &mut self.labels
+    }
+
+    fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
+        if let Some(&known) = self.infos.get(&state) {
+            return Ok(known);
+        }
+        let info = self.compute_info(state)?;
+        self.infos.insert(state, info);
+        Ok(info)
+    }
+
+    fn places(&self, state: StateId) -> Places {
+        let place = |location: u32| self.spec.program.locations[location as usize].place;
+        let mut places: Places = match self.states.get(state) {
+            State { location: RESTING, room: Some(room), .. } => {
+                room.seats.iter().map(|seat| place(seat.location)).collect()
+            }
+            State { location, .. } => smallvec::smallvec![place(*location)],
+        };
+        places.dedup();
+        places
+    }
+
+    fn recognise(
+        &mut self,
+        state: StateId,
+        via: ConnectionId,
+        signal: &Signal,
+        out: &mut Vec<LabelId>,
+    ) -> Result<bool, ModelError> {
+        let view = self.frame_of(state, self.labels.client_of(via));
+        Ok(view.is_some_and(|view| self.labels.recognise(&view, via, signal, out)))
+    }
+}
+
+impl Timers for DataModel {
+    fn timers(&self, state: StateId) -> Vec<Timer> {
+        self.running(state)
+    }
+
+    fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        self.fire_timer(state, timer, out)
+    }
+
+    fn least_delay(&self, rule: RuleId) -> Option<Duration> {
+        self.spec.program.rules.get(rule.index())?.data().least_delay
+    }
+}
+
+impl Cache for DataModel {
+    fn pin(&mut self) {
+        self.states.pin();
+        self.labels.pin();
+    }
+
+    fn cached_bytes(&self) -> usize {
+        self.states.cached_bytes
+            + self.labels.cached_bytes
+            + OVERHEAD * (self.fired.len() + self.listings.len() + self.infos.len()) / 2
+    }
+
+    fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
+        self.states.forget(states);
+        self.labels.forget(labels);
+        self.infos.clear();
+        self.fired.clear();
+        self.listings.clear();
+    }
+}
