@@ -31,21 +31,22 @@ impl Suspects {
         if !scenario.is_whole {
             return Ok(Self(Vec::new()));
         }
-        let sent: Vec<&Unit> = scenario.plot.units.iter().filter(|unit| !unit.shots().is_empty()).collect();
+        let sent: Vec<&Unit> = scenario.sequence.units.iter().filter(|unit| !unit.sendings().is_empty()).collect();
         let mut suspects = Vec::new();
         let mut taken = Vec::<Vec<RuleId>>::new();
         for unit in &sent {
             let mut moves = Vec::new();
-            unit.from.iter().try_for_each(|&state| session.model.after(state, unit.shots()[0].input, &mut moves))?;
+            unit.from.iter().try_for_each(|&state| session.model.after(state, unit.sendings()[0].input, &mut moves))?;
             taken.push(moves.iter().map(|step| step.rule).filter(|&rule| rule != RuleId::IMPLICIT).collect());
         }
         for (unit, rules) in sent.iter().zip(&taken).rev().take(2) {
             let times = taken.iter().filter(|other| other.iter().any(|rule| rules.contains(rule))).count();
-            suspects.push(Suspect { input: unit.shots()[0].input, rules: rules.clone(), times });
+            suspects.push(Suspect { input: unit.sendings()[0].input, rules: rules.clone(), times });
         }
         // A shortest trace that sets something up, acts on it, and then gets a well-formed but wrong
         // reply, has gone wrong where it acted. Any input that reads would have shown it.
-        let is_wrong_state = failure.kind == FailureKind::Output && failure.is_named() && !scenario.plot.ends_in_wait;
+        let is_wrong_state =
+            failure.kind == FailureKind::Output && failure.is_named() && !scenario.sequence.ends_in_wait;
         if has_cause(session, failure) && sent.len() > 2 && is_wrong_state {
             suspects.reverse();
         } else {

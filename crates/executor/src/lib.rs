@@ -34,6 +34,7 @@
 mod adapter;
 mod blame;
 mod coverage;
+mod explain;
 mod kept;
 mod offline;
 mod one_client;

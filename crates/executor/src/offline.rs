@@ -6,13 +6,14 @@ use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::{Signal, Suspension, quoted};
 
 use crate::{
+    explain,
     record::{
+        episode::Episode,
         event::{Event, Step, StepKind},
         summary::{Cause, Findings, Trouble},
     },
     referee::{Referee, Ruling, review::labels_of},
-    session::{episode::Episode, explain},
-    settings::{BALLAST, Settings},
+    settings::{MAX_CACHED, Settings},
 };
 
 /// One line of traffic that something else has recorded.
@@ -163,7 +164,7 @@ impl<'a> Offline<'a> {
 
     fn step(&mut self, mut step: Step) -> Result<(), ModelError> {
         let Self { model, settings, referee, episode, findings, .. } = self;
-        if model.cached_bytes() > BALLAST {
+        if model.cached_bytes() > MAX_CACHED {
             referee.forget(model)?;
         }
         let ruling = referee.review(model, &step)?;

@@ -45,7 +45,7 @@ pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -
 
 async fn fails_only_after_a_reconnect(session: &mut Session<'_>, failure: &Failure) -> Result<bool, Trouble> {
     let scenario = Scenario::of(&mut session.model, &session.shared.settings, failure)?;
-    let script = || Script::new(&scenario.plot, Fidelity::Loose);
+    let script = || Script::new(&scenario.sequence, Fidelity::Loose);
     session.restart_afresh().await?;
     if !matches!(session.play(&mut script()).await?, End::Done) {
         return Ok(false);

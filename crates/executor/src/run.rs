@@ -15,7 +15,7 @@ use crate::{
     },
     session::{End, Session, shared::Shared},
     settings::Settings,
-    shrink::{self, crew::Crew},
+    shrink::{self, idle_jobs::IdleJobs},
     strategy::{self, Strategy},
 };
 
@@ -24,7 +24,7 @@ const WELL_KNOWN: u64 = 3;
 
 pub struct Run {
     shared: Shared,
-    crew: Crew,
+    idle_jobs: IdleJobs,
     interrupt: CancellationToken,
 }
 
@@ -40,7 +40,11 @@ fn interrupted() -> Trouble {
 
 impl Run {
     pub fn new(header: Header, settings: Settings, sink: Box<dyn Sink>) -> Self {
-        Self { shared: Shared::new(header, settings, sink), crew: Crew::default(), interrupt: CancellationToken::new() }
+        Self {
+            shared: Shared::new(header, settings, sink),
+            idle_jobs: IdleJobs::default(),
+            interrupt: CancellationToken::new(),
+        }
     }
 
     pub fn header(&self) -> &Header {
@@ -103,7 +107,7 @@ impl Run {
         };
         if outcome.is_ok() {
             let mark = session.leave_record();
-            self.interrupt.run_until_cancelled(self.crew.serve(&mut session)).await;
+            self.interrupt.run_until_cancelled(self.idle_jobs.serve(&mut session)).await;
             session.tally.time.shrinking_us += session.resume_record(mark);
         }
         strategy.report(&mut session.board(), findings);
@@ -176,7 +180,7 @@ impl Run {
     ) -> Result<Next, Trouble> {
         let settings = &self.shared.settings;
         // Before the halt, so that the jobs that it ends stay to help.
-        let _call = self.crew.call();
+        let _call = self.idle_jobs.call();
         let goes_on = settings.keep_going && !settings.reset.is_empty();
         if !goes_on {
             self.shared.halt();
@@ -218,7 +222,7 @@ impl Run {
         self.flush();
         if !settings.reset.is_empty() && !settings.limits.shrink.is_zero() {
             let mark = session.leave_record();
-            if let Err(trouble) = shrink::shrink(session, &self.crew, &mut findings.failures[index]).await {
+            if let Err(trouble) = shrink::shrink(session, &self.idle_jobs, &mut findings.failures[index]).await {
                 findings.notes.push(format!("shrinking stopped early: {}", trouble.reason));
             }
             session.tally.time.shrinking_us += session.resume_record(mark);

@@ -8,7 +8,7 @@ use joust_model::Secrets;
 use crate::{record::failure::Failure, wire::framing::Wire};
 
 /// How many bytes of states and labels a model may hold before they are dropped.
-pub(crate) const BALLAST: usize = 8 << 20;
+pub(crate) const MAX_CACHED: usize = 8 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timeouts {

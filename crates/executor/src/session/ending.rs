@@ -5,9 +5,10 @@ use std::time::Duration;
 use joust_core::{ConnectionId, ModelError};
 use tokio::time::Instant;
 
-use super::{Break, Session, explain, hints, steps::Until};
+use super::{Break, Session, steps::Until};
 use crate::{
     adapter::Custody,
+    explain::{self, hints},
     record::{
         event::{Event, Step, StepKind, micros},
         failure::{Failure, FailureKind},

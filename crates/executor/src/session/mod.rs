@@ -1,15 +1,10 @@
 //! The driver: plays a strategy against one SUT, under the referee's eye.
 
 mod avoidance;
+mod batch;
 mod ending;
-pub(crate) mod episode;
-pub(crate) mod explain;
-pub(crate) mod hints;
-mod races;
-mod reasons;
 pub(crate) mod shared;
 mod steps;
-mod volley;
 
 use std::{sync::Arc, time::Duration};
 
@@ -22,17 +17,17 @@ use crate::{
     adapter::Adapter,
     coverage::Share,
     record::{
+        episode::Episode,
         event::{Event, Step, micros},
         failure::Failure,
         summary::{Cause, Trouble},
         tally::Tally,
     },
     referee::Referee,
-    settings::{BALLAST, Objective, Reset},
-    strategy::{Board, Choice, Last, Shot, Strategy},
+    settings::{MAX_CACHED, Objective, Reset},
+    strategy::{Board, Choice, Last, Sending, Strategy},
     wire::{link::Link, reset::Condition},
 };
-use episode::Episode;
 use shared::Shared;
 use steps::Until;
 
@@ -40,7 +35,7 @@ use steps::Until;
 /// and outlast the race window through no fault of the SUT.
 const BURST: usize = 8;
 
-const URGENT_BALLAST: usize = 48 << 20;
+const URGENTLY_CACHED: usize = 48 << 20;
 
 /// What cuts an episode short.
 pub(crate) enum Break {
@@ -292,22 +287,22 @@ impl<'a> Session<'a> {
         loop {
             // A SUT that is always ready must not keep the runtime from an interrupt.
             tokio::task::consume_budget().await;
-            self.shed_ballast(strategy)?;
+            self.trim_cache(strategy)?;
             let choice = match () {
                 () if self.is_over() => Choice::Stop,
                 () if self.referee.position().is_empty() => Choice::Settle,
                 () => strategy.choose(&mut self.board())?,
             };
             let choice = match &choice {
-                Choice::Send(input) => self.obstacle_to(&[Shot::plain(*input)]).await?.unwrap_or(choice),
-                Choice::Volley(shots) => self.obstacle_to(shots).await?.unwrap_or(choice),
+                Choice::Send(input) => self.obstacle_to(&[Sending::plain(*input)]).await?.unwrap_or(choice),
+                Choice::Batch(sendings) => self.obstacle_to(sendings).await?.unwrap_or(choice),
                 _ => choice,
             };
             // One look serves until the tester next waits or sends, or a flood would never let it send.
             self.has_looked &= choice == Choice::Observe && self.link.has_news();
             let stepped = match choice {
-                Choice::Send(input) => self.volley(&[Shot::plain(input)], strategy).await.map(|()| false)?,
-                Choice::Volley(shots) => self.volley(&shots, strategy).await.map(|()| false)?,
+                Choice::Send(input) => self.batch(&[Sending::plain(input)], strategy).await.map(|()| false)?,
+                Choice::Batch(sendings) => self.batch(&sendings, strategy).await.map(|()| false)?,
                 Choice::WaitUntil(real) => {
                     self.has_waited = true;
                     self.listen(Until::Time(self.shared.started + real)).await?
@@ -326,7 +321,7 @@ impl<'a> Session<'a> {
     }
 
     /// What has to be done before these inputs, if anything.
-    async fn obstacle_to(&mut self, shots: &[Shot]) -> Result<Option<Choice>, Break> {
+    async fn obstacle_to(&mut self, sendings: &[Sending]) -> Result<Option<Choice>, Break> {
         let outlook = self.referee.outlook();
         if outlook.speaks && !std::mem::replace(&mut self.has_looked, true) {
             self.link.look().await;
@@ -336,10 +331,10 @@ impl<'a> Session<'a> {
         if self.link.has_news() || eager_sut || self.unanswered >= BURST && self.referee.is_settled() {
             return Ok(Some(Choice::Observe));
         }
-        for &Shot { input, .. } in shots {
+        for &Sending { input, .. } in sendings {
             let via = self.model.labels().connection(input);
             let is_new_start = !self.model.labels().effect(input).needs_open_connection();
-            let needs_calm = is_new_start || shots.len() > 1 || self.unanswered >= BURST;
+            let needs_calm = is_new_start || sendings.len() > 1 || self.unanswered >= BURST;
             if !self.referee.is_settled()
                 && (needs_calm || self.referee.could_land_early(&mut self.model, self.link.clock, input)?)
             {
@@ -358,9 +353,9 @@ impl<'a> Session<'a> {
     }
 
     /// Keeps memory flat on a specification whose states have no end.
-    fn shed_ballast(&mut self, strategy: &mut dyn Strategy) -> Result<(), ModelError> {
-        let ballast = self.model.cached_bytes();
-        if ballast > BALLAST && strategy.forget(ballast > URGENT_BALLAST) {
+    fn trim_cache(&mut self, strategy: &mut dyn Strategy) -> Result<(), ModelError> {
+        let cached = self.model.cached_bytes();
+        if cached > MAX_CACHED && strategy.forget(cached > URGENTLY_CACHED) {
             self.labels.clear();
             self.referee.forget(&mut self.model)?;
         }

@@ -6,8 +6,9 @@ use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::count;
 use tokio::time::Instant;
 
-use super::{Break, Session, explain};
+use super::{Break, Session};
 use crate::{
+    explain,
     record::{
         event::{Event, Message, Step, StepKind, micros},
         failure::FailureKind,

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::strategy::{
     foresight::{Cell, changes, foresee},
     renaming::parameters,
-    scenario::{Cue, Plot, Unit},
+    scenario::{Instruction, Sequence, Unit},
 };
 
 /// What the inputs of a unit have to do with the model's state.
@@ -25,14 +25,14 @@ impl Footprint {
     pub(super) fn of(model: &mut Suspension, unit: &Unit) -> Self {
         let (mut footprint, survey) = (Self::default(), model.survey());
         let Some(mut state) = unit.from.first().copied() else { return footprint };
-        for shot in unit.shots() {
-            let values = parameters(model, shot.input);
-            if let Some(kind) = survey.kinds.get(model.alphabet().kind(shot.input)) {
+        for sending in unit.sendings() {
+            let values = parameters(model, sending.input);
+            if let Some(kind) = survey.kinds.get(model.alphabet().kind(sending.input)) {
                 let accesses = [&kind.shows, &kind.tests, &kind.uses, &kind.writes].into_iter().flatten();
                 footprint.touches.extend(accesses.map(|access| Cell::of(access, &values)));
                 footprint.moves |= kind.is_disruptive;
             }
-            let Ok(Some(foresight)) = foresee(model, state, shot.input) else { continue };
+            let Ok(Some(foresight)) = foresee(model, state, sending.input) else { continue };
             let changed = changes(model.variables(state), model.variables(foresight.after));
             footprint.moves |= model.places(state) != model.places(foresight.after)
                 || (changed.is_empty() && state != foresight.after);
@@ -57,12 +57,12 @@ enum Reach {
 }
 
 /// The trace cut down to what its last input depends on, narrowest first.
-pub(super) fn slices(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
-    let Some(last) = plot.units.iter().rposition(|unit| !unit.shots().is_empty()) else { return Vec::new() };
-    let footprints: Vec<_> = plot.units.iter().map(|unit| Footprint::of(model, unit)).collect();
+pub(super) fn slices(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequence> {
+    let Some(last) = sequence.units.iter().rposition(|unit| !unit.sendings().is_empty()) else { return Vec::new() };
+    let footprints: Vec<_> = sequence.units.iter().map(|unit| Footprint::of(model, unit)).collect();
     let slice = |reach: Reach| {
         let (mut needed, mut kept) = (FxHashSet::<&Cell>::default(), Vec::new());
-        for (index, (unit, footprint)) in plot.units.iter().zip(&footprints).enumerate().rev() {
+        for (index, (unit, footprint)) in sequence.units.iter().zip(&footprints).enumerate().rev() {
             let is_needed = |cell: &Cell| match reach {
                 Reach::Writers | Reach::Readers => needed.iter().any(|other| other.overlaps(cell)),
                 Reach::Variables => needed.iter().any(|other| other.variable == cell.variable),
@@ -71,13 +71,13 @@ pub(super) fn slices(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
             let cells = if reach == Reach::Readers { &footprint.touches } else { &footprint.changes };
             if index == last || cells.iter().any(is_needed) {
                 needed.extend(&footprint.touches);
-            } else if !footprint.moves && !unit.shots().is_empty() {
+            } else if !footprint.moves && !unit.sendings().is_empty() {
                 continue;
             }
             kept.push(unit.clone());
         }
         kept.reverse();
-        plot.with(kept)
+        sequence.with(kept)
     };
     let mut slices = [Reach::Writers, Reach::Readers, Reach::Variables, Reach::Everything].map(slice).to_vec();
     slices.sort_by_key(|slice| slice.units.len());
@@ -85,11 +85,12 @@ pub(super) fn slices(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
 }
 
 /// The trace without every stretch that ends in the state where it began.
-pub(super) fn without_loops(plot: &Plot) -> Plot {
-    let last_visit: FxHashMap<_, _> = plot.units.iter().enumerate().map(|(index, unit)| (&unit.from, index)).collect();
-    let visit_from = |index: usize| plot.units.get(index).map(|unit| last_visit[&unit.from]);
+pub(super) fn without_loops(sequence: &Sequence) -> Sequence {
+    let last_visit: FxHashMap<_, _> =
+        sequence.units.iter().enumerate().map(|(index, unit)| (&unit.from, index)).collect();
+    let visit_from = |index: usize| sequence.units.get(index).map(|unit| last_visit[&unit.from]);
     let kept = std::iter::successors(visit_from(0), |&index| visit_from(index + 1));
-    plot.with(kept.map(|index| plot.units[index].clone()).collect())
+    sequence.with(kept.map(|index| sequence.units[index].clone()).collect())
 }
 
 /// Inputs that are tried without, all at once.
@@ -113,42 +114,42 @@ fn groups_of(model: &mut Suspension, input: LabelId) -> Vec<Group> {
 }
 
 /// The groups that are worth a run, largest first.
-pub(super) fn groups(model: &mut Suspension, plot: &Plot) -> Vec<Group> {
+pub(super) fn groups(model: &mut Suspension, sequence: &Sequence) -> Vec<Group> {
     const MOST: usize = 12;
     let mut sizes = IndexMap::<Group, usize>::new();
-    for group in plot.shots().rev().skip(1).flat_map(|shot| groups_of(model, shot.input)) {
+    for group in sequence.sendings().rev().skip(1).flat_map(|sending| groups_of(model, sending.input)) {
         *sizes.entry(group).or_default() += 1;
     }
-    let all = plot.shots().count();
+    let all = sequence.sendings().count();
     sizes.retain(|_, size| *size >= (all / 10).max(2) && *size + 1 < all);
     sizes.sort_by(|_, a, _, b| b.cmp(a));
     sizes.into_keys().take(MOST).collect()
 }
 
 /// The last unit stays.
-pub(super) fn without_group(model: &mut Suspension, plot: &Plot, group: &Group) -> Plot {
+pub(super) fn without_group(model: &mut Suspension, sequence: &Sequence, group: &Group) -> Sequence {
     let mut units = Vec::new();
-    for (index, unit) in plot.units.iter().enumerate() {
-        let is_member =
-            !unit.shots().is_empty() && unit.shots().iter().all(|shot| groups_of(model, shot.input).contains(group));
-        if !is_member || index + 1 == plot.units.len() {
+    for (index, unit) in sequence.units.iter().enumerate() {
+        let is_member = !unit.sendings().is_empty()
+            && unit.sendings().iter().all(|sending| groups_of(model, sending.input).contains(group));
+        if !is_member || index + 1 == sequence.units.len() {
             units.push(unit.clone());
         }
     }
-    plot.with(units)
+    sequence.with(units)
 }
 
 /// Without this unit, and without it and the one before, such as a push and its pop.
-pub(super) fn without_neighbours(_: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
-    if index + 1 == plot.units.len() && !plot.ends_in_wait {
+pub(super) fn without_neighbours(_: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
+    if index + 1 == sequence.units.len() && !sequence.ends_in_wait {
         return Vec::new();
     }
     let starts = [Some(index), index.checked_sub(1)].into_iter().flatten();
-    starts.map(|start| plot.spliced(start..index + 1, &[])).collect()
+    starts.map(|start| sequence.spliced(start..index + 1, &[])).collect()
 }
 
 /// Waits where the last input was sent, in case the wrong step would have come without it.
-pub(super) fn without_last_input(plot: &Plot) -> Option<Plot> {
-    let (last, rest) = plot.units.split_last()?;
-    matches!(last.cue, Cue::Send(_)).then(|| Plot { units: rest.to_vec(), ends_in_wait: true })
+pub(super) fn without_last_input(sequence: &Sequence) -> Option<Sequence> {
+    let (last, rest) = sequence.units.split_last()?;
+    matches!(last.instruction, Instruction::Send(_)).then(|| Sequence { units: rest.to_vec(), ends_in_wait: true })
 }

@@ -7,7 +7,7 @@ use super::{cuts::Footprint, values::inputs_from};
 use crate::strategy::{
     foresight::{Cell, changes, foresee},
     renaming::parameters,
-    scenario::{Plot, Unit},
+    scenario::{Sequence, Unit},
 };
 
 /// A shorter trace is easy enough to read.
@@ -16,20 +16,20 @@ const LONG: usize = 12;
 const FEW: usize = 3;
 
 fn arguments(model: &mut Suspension, units: &[Unit]) -> IndexSet<Value> {
-    units.iter().flat_map(Unit::shots).flat_map(|shot| parameters(model, shot.input)).collect()
+    units.iter().flat_map(Unit::sendings).flat_map(|sending| parameters(model, sending.input)).collect()
 }
 
 /// The first part of the trace, and then reads of what the last input depends on. The state may have
 /// gone wrong long before that input showed it.
-pub(super) fn read_earlier(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
-    let (mut candidates, length) = (Vec::new(), plot.units.len());
-    if length < LONG || plot.ends_in_wait {
+pub(super) fn read_earlier(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequence> {
+    let (mut candidates, length) = (Vec::new(), sequence.units.len());
+    if length < LONG || sequence.ends_in_wait {
         return candidates;
     }
-    let (cells, survey) = (Footprint::of(model, &plot.units[length - 1]).touches, model.survey());
+    let (cells, survey) = (Footprint::of(model, &sequence.units[length - 1]).touches, model.survey());
     for kept in [length / 8, length / 4, length / 2 - 1] {
-        let Some(&start) = plot.units[kept].from.first() else { continue };
-        let pool = arguments(model, &plot.units[length - 1..]);
+        let Some(&start) = sequence.units[kept].from.first() else { continue };
+        let pool = arguments(model, &sequence.units[length - 1..]);
         let mut reads = inputs_from(model, start, &pool);
         reads.retain(|read| {
             let (values, kind) = (parameters(model, read.input), model.alphabet().kind(read.input));
@@ -40,7 +40,7 @@ pub(super) fn read_earlier(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
         });
         for read in reads.into_iter().take(FEW) {
             // A read that takes away what it shows is repeated until nothing is left.
-            let (mut units, mut state) = (plot.units[..kept].to_vec(), start);
+            let (mut units, mut state) = (sequence.units[..kept].to_vec(), start);
             while units.len() + 1 < length
                 && let Ok(Some(foresight)) = foresee(model, state, read.input)
             {
@@ -49,7 +49,7 @@ pub(super) fn read_earlier(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
                     break;
                 }
             }
-            candidates.push(plot.with(units));
+            candidates.push(sequence.with(units));
         }
     }
     candidates
@@ -57,18 +57,18 @@ pub(super) fn read_earlier(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
 
 /// One input that changes several cells, in place of this one and the one before it. Some bugs wait
 /// for a number of changes, whatever they are.
-pub(super) fn busier(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
-    if plot.units.len() < LONG || index == 0 || index + 1 == plot.units.len() {
+pub(super) fn busier(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
+    if sequence.units.len() < LONG || index == 0 || index + 1 == sequence.units.len() {
         return Vec::new();
     }
-    let pair = &plot.units[index - 1..=index];
+    let pair = &sequence.units[index - 1..=index];
     let Some(&start) = pair[0].from.first() else { return Vec::new() };
     let footprints = [&pair[0], &pair[1]].map(|unit| Footprint::of(model, unit));
     if footprints.iter().any(|footprint| footprint.moves || footprint.changes.len() != 1) {
         return Vec::new();
     }
     // A value that the trace has no other use for disturbs it least.
-    let (used, mut pool, mut stems) = (arguments(model, &plot.units), IndexSet::new(), Vec::new());
+    let (used, mut pool, mut stems) = (arguments(model, &sequence.units), IndexSet::new(), Vec::new());
     model.stems(start, &mut stems);
     for choices in stems.into_iter().flat_map(|stem| model.choices(start, stem).unwrap_or_default()) {
         pool.extend(choices.listed(64).into_iter().flatten().find(|value| !used.contains(value)));
@@ -82,5 +82,5 @@ pub(super) fn busier(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<P
             .count()
             > 1
     });
-    inputs.iter().take(FEW).map(|input| plot.spliced(index - 1..index + 1, &[Unit::of(input.input)])).collect()
+    inputs.iter().take(FEW).map(|input| sequence.spliced(index - 1..index + 1, &[Unit::of(input.input)])).collect()
 }

@@ -3,72 +3,74 @@
 use joust_core::LabelId;
 use joust_model::Suspension;
 
-use super::mend::without_shot;
+use super::mend::without_sending;
 use crate::strategy::{
-    Shot,
-    scenario::{Cue, Plot, Unit},
+    Sending,
+    scenario::{Instruction, Sequence, Unit},
 };
 
-/// How many ways a plot has of not sending one whole input at a time.
-pub(super) fn stress(plot: &Plot) -> usize {
-    plot.shots()
-        .map(|shot| usize::from(shot.lead.is_some()) + usize::from(!shot.pause.is_zero()) + shot.cuts.len())
+/// How many ways a sequence has of not sending one whole input at a time.
+pub(super) fn stress(sequence: &Sequence) -> usize {
+    sequence
+        .sendings()
+        .map(|sending| usize::from(sending.lead.is_some()) + usize::from(!sending.pause.is_zero()) + sending.cuts.len())
         .sum()
 }
 
 fn plainly(unit: &Unit) -> Vec<Unit> {
-    if unit.shots().is_empty() {
+    if unit.sendings().is_empty() {
         return vec![unit.clone()];
     }
     // Mending gives each input the replies that fit it.
-    unit.shots().iter().map(|shot| Unit { replies: unit.replies.clone(), ..Unit::of(shot.input) }).collect()
+    unit.sendings().iter().map(|sending| Unit { replies: unit.replies.clone(), ..Unit::of(sending.input) }).collect()
 }
 
 /// With no stress before this unit.
-pub(super) fn calm_until(plot: &Plot, end: usize) -> Plot {
-    plot.spliced(0..end, &plot.units[..end].iter().flat_map(plainly).collect::<Vec<_>>())
+pub(super) fn calm_until(sequence: &Sequence, end: usize) -> Sequence {
+    sequence.spliced(0..end, &sequence.units[..end].iter().flat_map(plainly).collect::<Vec<_>>())
 }
 
 /// With no stress at all, and then with none before the last unit that has any.
-pub(super) fn calmer(plot: &Plot) -> Vec<Plot> {
-    let is_stressed = |unit: &Unit| unit.shots().iter().any(|shot| *shot != Shot::plain(shot.input));
-    let Some(last) = plot.units.iter().rposition(is_stressed) else { return Vec::new() };
-    vec![calm_until(plot, last + 1), calm_until(plot, last)]
+pub(super) fn calmer(sequence: &Sequence) -> Vec<Sequence> {
+    let is_stressed = |unit: &Unit| unit.sendings().iter().any(|sending| *sending != Sending::plain(sending.input));
+    let Some(last) = sequence.units.iter().rposition(is_stressed) else { return Vec::new() };
+    vec![calm_until(sequence, last + 1), calm_until(sequence, last)]
 }
 
 /// Without all waits and silences, and then without the silences. They are what makes a run slow.
-pub(super) fn quicker(plot: &Plot) -> Vec<Plot> {
-    let is_silence = |unit: &Unit| unit.cue == Cue::Await(LabelId::DELTA);
-    let mut with_waits = plot.clone();
+pub(super) fn quicker(sequence: &Sequence) -> Vec<Sequence> {
+    let is_silence = |unit: &Unit| unit.instruction == Instruction::Await(LabelId::DELTA);
+    let mut with_waits = sequence.clone();
     with_waits.units.retain(|unit| !is_silence(unit));
     let mut bare = with_waits.clone();
-    bare.units.retain(|unit| !matches!(unit.cue, Cue::Wait(_)));
+    bare.units.retain(|unit| !matches!(unit.instruction, Instruction::Wait(_)));
     vec![bare, with_waits]
 }
 
 /// This unit with less stress, in each way that it can have less.
-pub(super) fn plainer(_: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
-    let (unit, mut versions) = (&plot.units[index], Vec::new());
-    let shots = unit.shots();
-    let volley = |shots: Vec<Shot>| Unit { cue: Cue::Send(shots), ..unit.clone() };
-    if shots.len() > 1 {
+pub(super) fn plainer(_: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
+    let (unit, mut versions) = (&sequence.units[index], Vec::new());
+    let sendings = unit.sendings();
+    let batch = |sendings: Vec<Sending>| Unit { instruction: Instruction::Send(sendings), ..unit.clone() };
+    if sendings.len() > 1 {
         versions.push(plainly(unit));
-        versions.extend((0..shots.len()).rev().map(|gone| vec![volley(without_shot(shots, gone))]));
+        versions.extend((0..sendings.len()).rev().map(|gone| vec![batch(without_sending(sendings, gone))]));
     }
-    if let [first, _, .., last] = shots {
-        let alone = |shot: &Shot| volley(vec![Shot::plain(shot.input)]);
-        versions.push(vec![alone(first), volley(without_shot(shots, 0))]);
-        versions.push(vec![volley(without_shot(shots, shots.len() - 1)), alone(last)]);
+    if let [first, _, .., last] = sendings {
+        let alone = |sending: &Sending| batch(vec![Sending::plain(sending.input)]);
+        versions.push(vec![alone(first), batch(without_sending(sendings, 0))]);
+        versions.push(vec![batch(without_sending(sendings, sendings.len() - 1)), alone(last)]);
     }
-    for (place, shot) in shots.iter().enumerate() {
-        let mut change =
-            |shot: Shot| versions.push(vec![volley([&shots[..place], &[shot], &shots[place + 1..]].concat())]);
-        for gone in 0..shot.cuts.len() {
-            change(Shot { cuts: [&shot.cuts[..gone], &shot.cuts[gone + 1..]].concat(), ..shot.clone() });
+    for (place, sending) in sendings.iter().enumerate() {
+        let mut change = |sending: Sending| {
+            versions.push(vec![batch([&sendings[..place], &[sending], &sendings[place + 1..]].concat())])
+        };
+        for gone in 0..sending.cuts.len() {
+            change(Sending { cuts: [&sending.cuts[..gone], &sending.cuts[gone + 1..]].concat(), ..sending.clone() });
         }
-        if !shot.pause.is_zero() {
-            change(Shot { pause: Default::default(), ..shot.clone() });
+        if !sending.pause.is_zero() {
+            change(Sending { pause: Default::default(), ..sending.clone() });
         }
     }
-    versions.iter().map(|units| plot.spliced(index..index + 1, units)).collect()
+    versions.iter().map(|units| sequence.spliced(index..index + 1, units)).collect()
 }

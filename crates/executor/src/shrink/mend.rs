@@ -1,4 +1,4 @@
-//! Makes an edited plot one that the specification has, before it costs a reset.
+//! Makes an edited sequence one that the specification has, before it costs a reset.
 
 use indexmap::IndexSet;
 use joust_core::{LabelId, Move, RuleId, StateId};
@@ -9,10 +9,10 @@ use crate::{
     record::event::Lead,
     session::Session,
     strategy::{
-        Shot,
+        Sending,
         foresight::{Hazards, is_specified_in_every_order},
         renaming::Renaming,
-        scenario::{Cue, Plot, Unit},
+        scenario::{Instruction, Sequence, Unit},
     },
 };
 
@@ -23,7 +23,7 @@ const MAX_REPLIES: usize = 64;
 
 /// Drops what is no longer allowed, and brings ids, computed values and replies up to date.
 /// `None` if that loses the input whose reply was wrong.
-pub(super) fn mend(session: &mut Session<'_>, plot: &Plot) -> Option<Plot> {
+pub(super) fn mend(session: &mut Session<'_>, sequence: &Sequence) -> Option<Sequence> {
     let mut walk = Walk {
         model: &mut session.model,
         avoided: &session.avoided.barred,
@@ -32,23 +32,23 @@ pub(super) fn mend(session: &mut Session<'_>, plot: &Plot) -> Option<Plot> {
     };
     walk.go_to(vec![walk.model.initial()]);
     let (mut units, mut is_last_kept) = (Vec::<Unit>::new(), true);
-    for unit in &plot.units {
+    for unit in &sequence.units {
         let mended = walk.unit(unit);
-        is_last_kept = mended.is_some() || unit.shots().is_empty();
-        match (units.last_mut().map(|last| &mut last.cue), mended) {
-            (Some(Cue::Wait(first)), Some(Unit { cue: Cue::Wait(second), .. })) => {
+        is_last_kept = mended.is_some() || unit.sendings().is_empty();
+        match (units.last_mut().map(|last| &mut last.instruction), mended) {
+            (Some(Instruction::Wait(first)), Some(Unit { instruction: Instruction::Wait(second), .. })) => {
                 first.length = first.length.saturating_add(second.length);
                 first.outlasts.extend(second.outlasts);
             }
             (_, mended) => units.extend(mended),
         }
     }
-    (is_last_kept || plot.ends_in_wait).then(|| plot.with(units))
+    (is_last_kept || sequence.ends_in_wait).then(|| sequence.with(units))
 }
 
-/// A volley without one of its shots. The next takes its place in the timing.
-pub(super) fn without_shot(shots: &[Shot], index: usize) -> Vec<Shot> {
-    let mut rest = shots.to_vec();
+/// A batch without one of its sendings. The next takes its place in the timing.
+pub(super) fn without_sending(sendings: &[Sending], index: usize) -> Vec<Sending> {
+    let mut rest = sendings.to_vec();
     let gone = rest.remove(index);
     if let Some(next) = rest.get_mut(index).filter(|next| index == 0 || next.lead == Some(Lead::Pipeline)) {
         (next.lead, next.pause) = (gone.lead, gone.pause);
@@ -59,7 +59,7 @@ pub(super) fn without_shot(shots: &[Shot], index: usize) -> Vec<Shot> {
     rest
 }
 
-/// Follows a plot on the model. It is hopeful: a cue stays if any state that the SUT may be in takes it.
+/// Follows a sequence on the model. It is hopeful: an instruction stays if any state that the SUT may be in takes it.
 struct Walk<'m> {
     model: &'m mut Suspension,
     /// These lead to known failures, into which another must not shrink.
@@ -71,37 +71,37 @@ struct Walk<'m> {
 impl Walk<'_> {
     fn unit(&mut self, unit: &Unit) -> Option<Unit> {
         let (mut recorded, mut replies) = (unit.replies.clone(), Vec::new());
-        let cue = match &unit.cue {
-            Cue::Wait(_) => return Some(unit.clone()),
-            &Cue::Await(label) => {
+        let instruction = match &unit.instruction {
+            Instruction::Wait(_) => return Some(unit.clone()),
+            &Instruction::Await(label) => {
                 let found = self.take(|walk, state| walk.output_like(state, label))?;
                 self.renaming.learn(self.model, label, found);
                 self.hear(&mut recorded, &mut replies);
-                Cue::Await(found)
+                Instruction::Await(found)
             }
-            Cue::Send(shots) => {
-                let (before, mut shots, mut index) = (self.states.clone(), shots.clone(), 0);
-                while let Some(recorded_input) = shots.get(index).map(|shot| shot.input) {
+            Instruction::Send(sendings) => {
+                let (before, mut sendings, mut index) = (self.states.clone(), sendings.clone(), 0);
+                while let Some(recorded_input) = sendings.get(index).map(|sending| sending.input) {
                     match self.take(|walk, state| walk.input_like(state, recorded_input)) {
                         Some(input) => {
-                            shots[index].input = input;
+                            sendings[index].input = input;
                             self.hear(&mut recorded, &mut replies);
                             index += 1;
                         }
-                        None => shots = without_shot(&shots, index),
+                        None => sendings = without_sending(&sendings, index),
                     }
                 }
-                let inputs: Vec<_> = shots.iter().map(|shot| shot.input).collect();
+                let inputs: Vec<_> = sendings.iter().map(|sending| sending.input).collect();
                 let is_safe =
                     |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, &Hazards::default());
-                if shots.is_empty() || (shots.len() > 1 && !before.iter().any(is_safe)) {
+                if sendings.is_empty() || (sendings.len() > 1 && !before.iter().any(is_safe)) {
                     self.states = before;
                     return None;
                 }
-                Cue::Send(shots)
+                Instruction::Send(sendings)
             }
         };
-        Some(Unit { replies, ..Unit::new(cue) })
+        Some(Unit { replies, ..Unit::new(instruction) })
     }
 
     fn go_to(&mut self, mut states: Vec<StateId>) {

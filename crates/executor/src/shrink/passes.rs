@@ -3,109 +3,108 @@
 use joust_model::{StateSpace, Suspension};
 
 use super::{
-    cuts, detours,
-    lab::{Gain, Halt, Lab, Outcome},
-    manner,
+    cuts, detours, manner,
     routes::{Router, Suffixes},
+    shrinker::{Gain, Halt, Outcome, Shrinker},
     threads, values,
 };
-use crate::{record::failure::FailureKind, strategy::scenario::Plot};
+use crate::{record::failure::FailureKind, strategy::scenario::Sequence};
 
 /// The candidates that come of editing one unit.
-type Edit = fn(&mut Suspension, &Plot, usize) -> Vec<Plot>;
+type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
 
 /// Goes on until no pass finds a better trace.
-pub(super) async fn reduce(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
-    let has_data = lab.session.model.state_space() == StateSpace::WithData;
-    let mut router = Router::new(lab.session.shared.settings.policy);
-    if lab.best.kind == FailureKind::Closed {
-        blame_earlier_input(lab).await?;
+pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
+    let has_data = shrinker.session.model.state_space() == StateSpace::WithData;
+    let mut router = Router::new(shrinker.session.shared.settings.policy);
+    if shrinker.best.kind == FailureKind::Closed {
+        blame_earlier_input(shrinker).await?;
     }
     if has_data {
-        let threads = threads::threads(&mut lab.session.model, &lab.scenario.plot, &lab.best);
-        lab.improve(threads, Gain::Shorter).await?;
+        let threads = threads::threads(&mut shrinker.session.model, &shrinker.scenario.sequence, &shrinker.best);
+        shrinker.improve(threads, Gain::Shorter).await?;
     }
-    lab.improve(manner::quicker(&lab.scenario.plot), Gain::Shorter).await?;
-    lab.improve(manner::calmer(&lab.scenario.plot), Gain::Shorter).await?;
+    shrinker.improve(manner::quicker(&shrinker.scenario.sequence), Gain::Shorter).await?;
+    shrinker.improve(manner::calmer(&shrinker.scenario.sequence), Gain::Shorter).await?;
     let mut likely = if has_data {
-        cuts::slices(&mut lab.session.model, &lab.scenario.plot)
+        cuts::slices(&mut shrinker.session.model, &shrinker.scenario.sequence)
     } else {
-        router.shortcuts(&mut lab.session.model, &lab.scenario, Suffixes::Few)?
+        router.shortcuts(&mut shrinker.session.model, &shrinker.scenario, Suffixes::Few)?
     };
-    likely.push(cuts::without_loops(&lab.scenario.plot));
-    lab.improve(likely, Gain::Shorter).await?;
-    for group in cuts::groups(&mut lab.session.model, &lab.scenario.plot) {
-        let candidate = cuts::without_group(&mut lab.session.model, &lab.scenario.plot, &group);
-        lab.improve(vec![candidate], Gain::Shorter).await?;
+    likely.push(cuts::without_loops(&shrinker.scenario.sequence));
+    shrinker.improve(likely, Gain::Shorter).await?;
+    for group in cuts::groups(&mut shrinker.session.model, &shrinker.scenario.sequence) {
+        let candidate = cuts::without_group(&mut shrinker.session.model, &shrinker.scenario.sequence, &group);
+        shrinker.improve(vec![candidate], Gain::Shorter).await?;
     }
-    keep_what_is_needed(lab).await?;
+    keep_what_is_needed(shrinker).await?;
     loop {
-        let before = lab.adopted;
+        let before = shrinker.adopted;
         if !has_data {
-            follow_routes(lab, &mut router).await?;
+            follow_routes(shrinker, &mut router).await?;
         }
-        sweep(lab, cuts::without_neighbours, Gain::Shorter).await?;
-        sweep(lab, manner::plainer, Gain::Shorter).await?;
+        sweep(shrinker, cuts::without_neighbours, Gain::Shorter).await?;
+        sweep(shrinker, manner::plainer, Gain::Shorter).await?;
         if has_data {
-            sweep(lab, values::merged, Gain::Shorter).await?;
+            sweep(shrinker, values::merged, Gain::Shorter).await?;
         }
-        if has_data && lab.adopted == before {
-            let candidates = detours::read_earlier(&mut lab.session.model, &lab.scenario.plot);
-            lab.improve(candidates, Gain::Shorter).await?;
-            sweep(lab, detours::busier, Gain::Shorter).await?;
+        if has_data && shrinker.adopted == before {
+            let candidates = detours::read_earlier(&mut shrinker.session.model, &shrinker.scenario.sequence);
+            shrinker.improve(candidates, Gain::Shorter).await?;
+            sweep(shrinker, detours::busier, Gain::Shorter).await?;
         }
         // Simpler values can wait for as long as there is a shorter trace to find.
-        if lab.adopted == before {
-            let candidates = values::simplest(&mut lab.session.model, &lab.scenario.plot);
-            lab.improve(candidates, Gain::Simpler).await?;
-            sweep(lab, values::simpler_together, Gain::Simpler).await?;
-            sweep(lab, values::simpler_alone, Gain::Simpler).await?;
+        if shrinker.adopted == before {
+            let candidates = values::simplest(&mut shrinker.session.model, &shrinker.scenario.sequence);
+            shrinker.improve(candidates, Gain::Simpler).await?;
+            sweep(shrinker, values::simpler_together, Gain::Simpler).await?;
+            sweep(shrinker, values::simpler_alone, Gain::Simpler).await?;
         }
-        if lab.adopted == before {
-            blame_earlier_input(lab).await?;
+        if shrinker.adopted == before {
+            blame_earlier_input(shrinker).await?;
         }
-        if lab.adopted == before {
+        if shrinker.adopted == before {
             return Ok(());
         }
     }
 }
 
 /// A hang-up or a stray message may only have been noticed in place of the next reply.
-async fn blame_earlier_input(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
-    if lab.best.kind != FailureKind::Silence {
-        lab.improve(Vec::from_iter(cuts::without_last_input(&lab.scenario.plot)), Gain::Shorter).await?;
+async fn blame_earlier_input(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
+    if shrinker.best.kind != FailureKind::Silence {
+        shrinker.improve(Vec::from_iter(cuts::without_last_input(&shrinker.scenario.sequence)), Gain::Shorter).await?;
     }
     Ok(())
 }
 
-async fn follow_routes(lab: &mut Lab<'_, '_>, router: &mut Router) -> Result<(), Halt> {
+async fn follow_routes(shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {
     loop {
-        let routes = router.shortcuts(&mut lab.session.model, &lab.scenario, Suffixes::Many)?;
-        if lab.improve(routes, Gain::Shorter).await? {
+        let routes = router.shortcuts(&mut shrinker.session.model, &shrinker.scenario, Suffixes::Many)?;
+        if shrinker.improve(routes, Gain::Shorter).await? {
             continue;
         }
-        let bridges = router.bridges(&mut lab.session.model, &lab.scenario)?;
-        if !lab.improve(bridges, Gain::Shorter).await? {
+        let bridges = router.bridges(&mut shrinker.session.model, &shrinker.scenario)?;
+        if !shrinker.improve(bridges, Gain::Shorter).await? {
             return Ok(());
         }
     }
 }
 
 /// Edits each unit from the last to the first, and one again for as long as that pays.
-async fn sweep(lab: &mut Lab<'_, '_>, edit: Edit, gain: Gain) -> Result<(), Halt> {
-    let mut end = lab.scenario.plot.units.len();
+async fn sweep(shrinker: &mut Shrinker<'_, '_>, edit: Edit, gain: Gain) -> Result<(), Halt> {
+    let mut end = shrinker.scenario.sequence.units.len();
     while end > 0 {
         let (mut start, mut candidates) = (end, Vec::new());
-        while start > 0 && candidates.len() < lab.width() {
+        while start > 0 && candidates.len() < shrinker.width() {
             start -= 1;
-            candidates.extend(edit(&mut lab.session.model, &lab.scenario.plot, start));
+            candidates.extend(edit(&mut shrinker.session.model, &shrinker.scenario.sequence, start));
         }
-        let length = lab.scenario.plot.units.len();
-        end = match lab.improve(candidates, gain).await? {
-            true => (end + lab.scenario.plot.units.len())
+        let length = shrinker.scenario.sequence.units.len();
+        end = match shrinker.improve(candidates, gain).await? {
+            true => (end + shrinker.scenario.sequence.units.len())
                 .saturating_sub(length)
                 .max(start + 1)
-                .min(lab.scenario.plot.units.len()),
+                .min(shrinker.scenario.sequence.units.len()),
             false => start,
         };
     }
@@ -114,10 +113,10 @@ async fn sweep(lab: &mut Lab<'_, '_>, edit: Edit, gain: Gain) -> Result<(), Halt
 
 /// Finds the needed units from the end. The shortest prefix that still fails with those that are
 /// kept ends in the next one. That takes about log n runs for each, and one where all are needed.
-async fn keep_what_is_needed(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
+async fn keep_what_is_needed(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
     // The units from `tail` on are needed.
-    let mut plot = lab.scenario.plot.clone();
-    let mut tail = plot.units.len().saturating_sub(usize::from(!plot.ends_in_wait));
+    let mut sequence = shrinker.scenario.sequence.clone();
+    let mut tail = sequence.units.len().saturating_sub(usize::from(!sequence.ends_in_wait));
     let mut stride = tail;
     while tail > 0 {
         // The prefix of length `failing` fails, and no shorter one than `least` is thought to.
@@ -126,23 +125,23 @@ async fn keep_what_is_needed(lab: &mut Lab<'_, '_>) -> Result<(), Halt> {
             let lengths: Vec<_> = if least == 0 {
                 vec![failing.saturating_sub(stride.max(1))]
             } else {
-                let parts = lab.width().min(failing - least) + 1;
+                let parts = shrinker.width().min(failing - least) + 1;
                 (1..parts).map(|part| least + (failing - least) * part / parts).collect()
             };
-            let candidates = lengths.iter().map(|&length| plot.spliced(length..tail, &[])).collect();
-            let outcomes = lab.test(candidates).await?;
+            let candidates = lengths.iter().map(|&length| sequence.spliced(length..tail, &[])).collect();
+            let outcomes = shrinker.test(candidates).await?;
             let first = outcomes.iter().position(|&outcome| outcome != Outcome::Passes).unwrap_or(lengths.len());
             failing = lengths.get(first).copied().unwrap_or(failing);
             least = first.checked_sub(1).map_or(least, |passed| lengths[passed] + 1);
             stride = stride.saturating_mul(2);
         }
         stride = tail - failing + 1;
-        plot.units.drain(failing..tail);
+        sequence.units.drain(failing..tail);
         tail = failing.saturating_sub(1);
         // A candidate may fail before its end, which leaves fewer units than these.
-        if lab.scenario.plot.shots().count() < plot.shots().count() {
-            plot = lab.scenario.plot.clone();
-            tail = tail.min(plot.units.len().saturating_sub(1));
+        if shrinker.scenario.sequence.sendings().count() < sequence.sendings().count() {
+            sequence = shrinker.scenario.sequence.clone();
+            tail = tail.min(sequence.units.len().saturating_sub(1));
         }
     }
     Ok(())

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::strategy::{
     map::Map,
-    scenario::{Plot, Scenario, Unit},
+    scenario::{Scenario, Sequence, Unit},
 };
 
 /// Every pair of points is bridged only in a trace up to this long.
@@ -29,22 +29,22 @@ pub(super) struct Router {
     policy: Policy,
 }
 
-/// For each node, the one before it on a shortest route, and the cue between them.
+/// For each node, the one before it on a shortest route, and the instruction between them.
 struct Routes(FxHashMap<NodeId, Option<(NodeId, Option<LabelId>)>>);
 
 impl Routes {
     fn to(&self, node: NodeId) -> Option<Vec<Unit>> {
         let steps = std::iter::successors(*self.0.get(&node)?, |(before, _)| self.0[before]);
-        let mut route: Vec<_> = steps.filter_map(|(_, cue)| cue).map(Unit::of).collect();
+        let mut route: Vec<_> = steps.filter_map(|(_, instruction)| instruction).map(Unit::of).collect();
         route.reverse();
         Some(route)
     }
 }
 
-/// Those that are shorter than the plot, shortest first.
-fn shortest_first(plot: &Plot, mut candidates: Vec<Plot>) -> Vec<Plot> {
-    let length = |plot: &Plot| (plot.shots().count(), plot.units.len());
-    candidates.retain(|candidate| length(candidate) < length(plot));
+/// Those that are shorter than the sequence, shortest first.
+fn shortest_first(sequence: &Sequence, mut candidates: Vec<Sequence>) -> Vec<Sequence> {
+    let length = |sequence: &Sequence| (sequence.sendings().count(), sequence.units.len());
+    candidates.retain(|candidate| length(candidate) < length(sequence));
     candidates.sort_by_cached_key(length);
     candidates
 }
@@ -55,7 +55,7 @@ impl Router {
     }
 
     fn node_before(&mut self, scenario: &Scenario, index: usize) -> Result<NodeId, ModelError> {
-        self.map.subsets.node(scenario.plot.units.get(index).map_or(&scenario.end, |unit| &unit.from))
+        self.map.subsets.node(scenario.sequence.units.get(index).map_or(&scenario.end, |unit| &unit.from))
     }
 
     /// The shortest way to each of the last steps.
@@ -64,36 +64,37 @@ impl Router {
         model: &mut Suspension,
         scenario: &Scenario,
         suffixes: Suffixes,
-    ) -> Result<Vec<Plot>, ModelError> {
-        let (plot, initial) = (&scenario.plot, self.map.subsets.initial(model)?);
+    ) -> Result<Vec<Sequence>, ModelError> {
+        let (sequence, initial) = (&scenario.sequence, self.map.subsets.initial(model)?);
         let routes = self.routes_from(model, initial);
         let lengths = std::iter::successors(Some(0), |&length: &usize| match suffixes {
             Suffixes::Few => Some((2 * length).max(1)),
             Suffixes::Many => Some(length + 1 + length / 6),
         });
         let mut candidates = Vec::new();
-        for start in lengths.map_while(|length| plot.units.len().checked_sub(length)) {
+        for start in lengths.map_while(|length| sequence.units.len().checked_sub(length)) {
             candidates
-                .extend(routes.to(self.node_before(scenario, start)?).map(|route| plot.spliced(0..start, &route)));
+                .extend(routes.to(self.node_before(scenario, start)?).map(|route| sequence.spliced(0..start, &route)));
         }
-        Ok(shortest_first(plot, candidates))
+        Ok(shortest_first(sequence, candidates))
     }
 
     /// The trace with a stretch replaced by the shortest way between its ends; for a loop, by nothing.
-    pub(super) fn bridges(&mut self, model: &mut Suspension, scenario: &Scenario) -> Result<Vec<Plot>, ModelError> {
-        let (plot, mut candidates) = (&scenario.plot, Vec::new());
-        if plot.units.len() > SHORT {
+    pub(super) fn bridges(&mut self, model: &mut Suspension, scenario: &Scenario) -> Result<Vec<Sequence>, ModelError> {
+        let (sequence, mut candidates) = (&scenario.sequence, Vec::new());
+        if sequence.units.len() > SHORT {
             return Ok(candidates);
         }
-        for start in 0..plot.units.len() {
+        for start in 0..sequence.units.len() {
             let from = self.node_before(scenario, start)?;
             let routes = self.routes_from(model, from);
-            for end in start + 1..=plot.units.len() {
-                candidates
-                    .extend(routes.to(self.node_before(scenario, end)?).map(|route| plot.spliced(start..end, &route)));
+            for end in start + 1..=sequence.units.len() {
+                candidates.extend(
+                    routes.to(self.node_before(scenario, end)?).map(|route| sequence.spliced(start..end, &route)),
+                );
             }
         }
-        Ok(shortest_first(plot, candidates))
+        Ok(shortest_first(sequence, candidates))
     }
 
     fn routes_from(&mut self, model: &mut Suspension, start: NodeId) -> Routes {

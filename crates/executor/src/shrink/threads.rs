@@ -9,7 +9,7 @@ use joust_model::{Suspension, Value};
 use crate::{
     record::failure::Failure,
     referee::review::labels_of,
-    strategy::scenario::{Cue, Plot, Unit, Wait},
+    strategy::scenario::{Instruction, Sequence, Unit, Wait},
 };
 
 /// The ids that are followed one by one.
@@ -24,25 +24,25 @@ fn scalars(model: &mut Suspension, labels: impl IntoIterator<Item = LabelId>) ->
 }
 
 fn inputs(unit: &Unit) -> impl Iterator<Item = LabelId> {
-    unit.shots().iter().map(|shot| shot.input)
+    unit.sendings().iter().map(|sending| sending.input)
 }
 
 fn outputs(unit: &Unit) -> impl Iterator<Item = LabelId> {
-    let awaited = if let Cue::Await(label) = unit.cue { Some(label) } else { None };
+    let awaited = if let Instruction::Await(label) = unit.instruction { Some(label) } else { None };
     awaited.into_iter().chain(unit.replies.iter().copied())
 }
 
 /// The ids that the failure is about, likeliest first: those that are missing or too many, and those that it names.
-fn ids(model: &mut Suspension, plot: &Plot, failure: &Failure) -> Vec<Value> {
+fn ids(model: &mut Suspension, sequence: &Sequence, failure: &Failure) -> Vec<Value> {
     let (mut sent, mut invented) = (IndexSet::<Value>::new(), IndexSet::new());
-    for unit in &plot.units {
+    for unit in &sequence.units {
         sent.extend(scalars(model, inputs(unit)));
         invented.extend(scalars(model, outputs(unit)).into_iter().filter(|value| !sent.contains(value)));
     }
     let observed = labels_of(model, &failure.steps[failure.culprit]).1;
     let expected: Vec<_> = failure.expected.iter().filter_map(|name| model.alphabet().parse(name)).collect();
     let (observed, expected) = (scalars(model, observed), scalars(model, expected));
-    let asked = scalars(model, plot.units.iter().rev().take(1).flat_map(inputs));
+    let asked = scalars(model, sequence.units.iter().rev().take(1).flat_map(inputs));
     let differing =
         observed.iter().chain(&expected).filter(|value| observed.contains(value) != expected.contains(value));
     let all: IndexSet<_> =
@@ -56,7 +56,7 @@ fn at_the_same_times(units: Vec<Unit>, end: Option<Duration>) -> Vec<Unit> {
     let (mut timed, mut last) = (Vec::new(), None::<Duration>);
     let mut wait_until = |at: Duration, timed: &mut Vec<Unit>| {
         let length = last.replace(at).map(|last| at.saturating_sub(last)).filter(|&length| length > NOTICEABLE);
-        timed.extend(length.map(|length| Unit::new(Cue::Wait(Wait { length, outlasts: Vec::new() }))));
+        timed.extend(length.map(|length| Unit::new(Instruction::Wait(Wait { length, outlasts: Vec::new() }))));
     };
     for unit in units {
         if let Some(at) = unit.sent_at {
@@ -68,10 +68,10 @@ fn at_the_same_times(units: Vec<Unit>, end: Option<Duration>) -> Vec<Unit> {
     timed
 }
 
-pub(super) fn threads(model: &mut Suspension, plot: &Plot, failure: &Failure) -> Vec<Plot> {
-    let Some(last) = plot.units.iter().rposition(|unit| !unit.shots().is_empty()) else { return Vec::new() };
+pub(super) fn threads(model: &mut Suspension, sequence: &Sequence, failure: &Failure) -> Vec<Sequence> {
+    let Some(last) = sequence.units.iter().rposition(|unit| !unit.sendings().is_empty()) else { return Vec::new() };
     let (survey, has_timers) = (model.survey(), model.outline().has_timers);
-    let last_disruption = plot.units.iter().rposition(|unit| {
+    let last_disruption = sequence.units.iter().rposition(|unit| {
         inputs(unit).any(|input| survey.kinds.get(model.alphabet().kind(input)).is_some_and(|kind| kind.is_disruptive))
     });
     // The last crash or close counts too, from the first unit of the thread on.
@@ -79,25 +79,25 @@ pub(super) fn threads(model: &mut Suspension, plot: &Plot, failure: &Failure) ->
         let start = belongs.iter().position(|&belongs| belongs).unwrap_or(last);
         let is_kept =
             |&index: &usize| belongs[index] || Some(index) == last_disruption || (index == last && !ends_in_wait);
-        let units = (start..plot.units.len()).filter(is_kept).map(|index| plot.units[index].clone()).collect();
+        let units = (start..sequence.units.len()).filter(is_kept).map(|index| sequence.units[index].clone()).collect();
         let end = ends_in_wait.then(|| Duration::from_micros(failure.steps[failure.culprit].at_us));
-        Plot { units: if has_timers { at_the_same_times(units, end) } else { units }, ends_in_wait }
+        Sequence { units: if has_timers { at_the_same_times(units, end) } else { units }, ends_in_wait }
     };
     let mut candidates = Vec::new();
-    for id in ids(model, plot, failure) {
+    for id in ids(model, sequence, failure) {
         let belongs: Vec<_> =
-            plot.units.iter().map(|unit| scalars(model, inputs(unit).chain(outputs(unit))).contains(&id)).collect();
+            sequence.units.iter().map(|unit| scalars(model, inputs(unit).chain(outputs(unit))).contains(&id)).collect();
         // A timer's output may have come in place of the reply to an input that has nothing to do with it.
-        if has_timers && !belongs[last] && !plot.ends_in_wait {
+        if has_timers && !belongs[last] && !sequence.ends_in_wait {
             candidates.push(thread(&belongs, true));
         }
-        candidates.push(thread(&belongs, plot.ends_in_wait));
+        candidates.push(thread(&belongs, sequence.ends_in_wait));
     }
     if model.outline().connections.len() > 1 || has_timers {
-        let (alphabet, like) = (model.alphabet(), plot.units[last].shots()[0].input);
+        let (alphabet, like) = (model.alphabet(), sequence.units[last].sendings()[0].input);
         let is_own = |unit: &Unit| inputs(unit).any(|input| alphabet.bare(input) == alphabet.bare(like));
-        candidates.push(thread(&plot.units.iter().map(is_own).collect::<Vec<_>>(), plot.ends_in_wait));
+        candidates.push(thread(&sequence.units.iter().map(is_own).collect::<Vec<_>>(), sequence.ends_in_wait));
     }
-    candidates.retain(|candidate| candidate.shots().count() < plot.shots().count());
+    candidates.retain(|candidate| candidate.sendings().count() < sequence.sendings().count());
     candidates
 }

@@ -11,7 +11,7 @@ use crate::{
     },
     session::{End, Session},
     strategy::{
-        scenario::Plot,
+        scenario::Sequence,
         script::{Fidelity, Script},
     },
 };
@@ -26,7 +26,7 @@ pub(super) enum Start {
 
 #[derive(Clone)]
 pub(super) struct Trial {
-    pub plot: Plot,
+    pub sequence: Sequence,
     /// The failure that is to come back.
     pub wanted: Arc<Failure>,
     pub start: Start,
@@ -45,7 +45,7 @@ impl Trial {
                 Start::Reset => session.reset().await?,
                 Start::Fresh => session.restart_afresh().await?,
             }
-            match session.play(&mut Script::new(&self.plot, Fidelity::Loose)).await {
+            match session.play(&mut Script::new(&self.sequence, Fidelity::Loose)).await {
                 Ok(End::Failed(found)) if self.is_wanted(&found, &mut session.model) => return Ok(Some(*found)),
                 Ok(_) => {}
                 Err(trouble) if matches!(trouble.cause, Cause::Timing | Cause::Specification | Cause::Limit) => {
@@ -60,15 +60,15 @@ impl Trial {
     /// With data, a shorter trace changes what a read gives, and a race what either side is told.
     fn is_wanted(&self, found: &Failure, model: &mut Suspension) -> bool {
         let wanted = &*self.wanted;
-        // A plot that ends in another input looks at the same wrong state in another way.
-        let last = self.plot.shots().next_back().map(|shot| model.alphabet().stem(shot.input));
+        // A sequence that ends in another input looks at the same wrong state in another way.
+        let last = self.sequence.sendings().next_back().map(|sending| model.alphabet().stem(sending.input));
         let is_other_read = found.last_input() == last.as_deref() && found.is_named() && wanted.is_named();
         found.kind == wanted.kind
             && (found.is_like(wanted)
                 || (model.state_space() == StateSpace::WithData
                     && (found.last_input() == wanted.last_input() || is_other_read))
                 || (found.race.is_some() && wanted.race.is_some())
-                || (self.plot.ends_in_wait && found.observed == wanted.observed)
-                || (self.plot.ends_in_wait && model.outline().has_timers && found.is_named() && wanted.is_named()))
+                || (self.sequence.ends_in_wait && found.observed == wanted.observed)
+                || (self.sequence.ends_in_wait && model.outline().has_timers && found.is_named() && wanted.is_named()))
     }
 }

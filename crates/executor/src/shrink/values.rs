@@ -8,7 +8,7 @@ use super::cuts::Footprint;
 use crate::strategy::{
     foresight::{Foresight, changes, foresee},
     renaming::{input_with, parameters},
-    scenario::{Cue, Plot, Unit},
+    scenario::{Instruction, Sequence, Unit},
 };
 
 /// The tuples of arguments that are tried for one input, in search of an effect.
@@ -17,31 +17,34 @@ const MAX_TUPLES: usize = 64;
 const HORIZON: usize = 32;
 
 /// One input in place of this one and of the next that touches what it changed, or of all that follow it.
-pub(super) fn merged(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
-    let (unit, last) = (&plot.units[index], plot.units.len() - 1);
-    let (Some(&start), [_]) = (unit.from.first(), unit.shots()) else { return Vec::new() };
+pub(super) fn merged(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
+    let (unit, last) = (&sequence.units[index], sequence.units.len() - 1);
+    let (Some(&start), [_]) = (unit.from.first(), unit.sendings()) else { return Vec::new() };
     let mut candidates = Vec::new();
-    if let Some(&end) = plot.units[last].from.first().filter(|_| index == 0 && last > 2) {
-        let inputs = with_effect(model, start, end, &plot.units[..1]);
-        candidates.extend(inputs.into_iter().map(|input| plot.spliced(0..last, &[Unit::of(input)])));
+    if let Some(&end) = sequence.units[last].from.first().filter(|_| index == 0 && last > 2) {
+        let inputs = with_effect(model, start, end, &sequence.units[..1]);
+        candidates.extend(inputs.into_iter().map(|input| sequence.spliced(0..last, &[Unit::of(input)])));
     }
     let changed = Footprint::of(model, unit).changes;
     let next = (index + 1..last).take(HORIZON).find(|&later| {
-        Footprint::of(model, &plot.units[later]).touches.iter().any(|cell| changed.iter().any(|own| own.overlaps(cell)))
+        Footprint::of(model, &sequence.units[later])
+            .touches
+            .iter()
+            .any(|cell| changed.iter().any(|own| own.overlaps(cell)))
     });
     let next = next.unwrap_or(index + 1);
     if next >= last {
         return candidates;
     }
-    let pair = [unit.clone(), plot.units[next].clone()];
+    let pair = [unit.clone(), sequence.units[next].clone()];
     let after = |state, input| Some(foresee(model, state, input).ok()??.after);
-    let Some(end) = pair.iter().flat_map(Unit::shots).map(|shot| shot.input).try_fold(start, after) else {
+    let Some(end) = pair.iter().flat_map(Unit::sendings).map(|sending| sending.input).try_fold(start, after) else {
         return candidates;
     };
     for input in with_effect(model, start, end, &pair) {
-        let (one, between) = ([Unit::of(input)], &plot.units[index + 1..next]);
-        candidates.push(plot.spliced(index..next + 1, &[&one, between].concat()));
-        candidates.push(plot.spliced(index..next + 1, &[between, &one].concat()));
+        let (one, between) = ([Unit::of(input)], &sequence.units[index + 1..next]);
+        candidates.push(sequence.spliced(index..next + 1, &[&one, between].concat()));
+        candidates.push(sequence.spliced(index..next + 1, &[between, &one].concat()));
     }
     candidates
 }
@@ -59,7 +62,7 @@ fn with_effect(model: &mut Suspension, start: StateId, end: StateId, units: &[Un
             pool.extend(value.as_int().zip(before).and_then(|(after, before)| Value::int(after - before)));
         }
     }
-    pool.extend(units.iter().flat_map(Unit::shots).flat_map(|shot| parameters(model, shot.input)));
+    pool.extend(units.iter().flat_map(Unit::sendings).flat_map(|sending| parameters(model, sending.input)));
     let mut found = inputs_from(model, start, &IndexSet::from_iter(pool));
     found.retain(|foresight| start != end && foresight.after == end);
     found.dedup_by_key(|foresight| foresight.rule);
@@ -91,45 +94,45 @@ pub(super) fn inputs_from(model: &mut Suspension, start: StateId, pool: &IndexSe
 }
 
 /// The trace with the simplest number or string everywhere, in all of it and then in each half.
-pub(super) fn simplest(model: &mut Suspension, plot: &Plot) -> Vec<Plot> {
+pub(super) fn simplest(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequence> {
     let mut units = Vec::new();
-    for unit in &plot.units {
+    for unit in &sequence.units {
         let open: Vec<_> = simplifications(model, unit).into_iter().filter(|change| !change.is_listed).collect();
-        let first = |shot, parameter, _: &Value| {
+        let first = |sending, parameter, _: &Value| {
             open.iter()
-                .find(|change| change.shot == shot && change.parameter == parameter)
+                .find(|change| change.sending == sending && change.parameter == parameter)
                 .map(|change| change.new.clone())
         };
         units.push(changed(model, unit, first));
     }
     let (half, all) = (units.len() / 2, units.len());
-    [0..all, half..all, 0..half].map(|range| plot.spliced(range.clone(), &units[range])).to_vec()
+    [0..all, half..all, 0..half].map(|range| sequence.spliced(range.clone(), &units[range])).to_vec()
 }
 
 /// This unit with one argument made simpler in every input that has the same value.
-pub(super) fn simpler_together(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
+pub(super) fn simpler_together(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
     let mut candidates = Vec::new();
-    for Change { old, new, .. } in simplifications(model, &plot.units[index]) {
+    for Change { old, new, .. } in simplifications(model, &sequence.units[index]) {
         let replace = |_, _, value: &Value| (*value == old).then(|| new.clone());
-        candidates.push(plot.with(plot.units.iter().map(|unit| changed(model, unit, replace)).collect()));
+        candidates.push(sequence.with(sequence.units.iter().map(|unit| changed(model, unit, replace)).collect()));
     }
     candidates
 }
 
 /// This unit with one argument made simpler.
-pub(super) fn simpler_alone(model: &mut Suspension, plot: &Plot, index: usize) -> Vec<Plot> {
-    let (unit, mut candidates) = (&plot.units[index], Vec::new());
+pub(super) fn simpler_alone(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
+    let (unit, mut candidates) = (&sequence.units[index], Vec::new());
     for change in simplifications(model, unit) {
-        let replace = |shot, parameter, _: &Value| {
-            (shot == change.shot && parameter == change.parameter).then(|| change.new.clone())
+        let replace = |sending, parameter, _: &Value| {
+            (sending == change.sending && parameter == change.parameter).then(|| change.new.clone())
         };
-        candidates.push(plot.spliced(index..index + 1, &[changed(model, unit, replace)]));
+        candidates.push(sequence.spliced(index..index + 1, &[changed(model, unit, replace)]));
     }
     candidates
 }
 
 struct Change {
-    shot: usize,
+    sending: usize,
     parameter: usize,
     old: Value,
     new: Value,
@@ -140,7 +143,7 @@ struct Change {
 fn simplifications(model: &mut Suspension, unit: &Unit) -> Vec<Change> {
     let mut found = Vec::new();
     let Some(&state) = unit.from.first() else { return found };
-    for (shot, input) in unit.shots().iter().map(|shot| shot.input).enumerate() {
+    for (sending, input) in unit.sendings().iter().map(|sending| sending.input).enumerate() {
         let (stem, kind) = (model.alphabet().bare(input), model.alphabet().kind(input));
         let all_choices = model.choices(state, stem).unwrap_or_default();
         for (parameter, (old, choices)) in parameters(model, input).into_iter().zip(all_choices).enumerate() {
@@ -149,7 +152,7 @@ fn simplifications(model: &mut Suspension, unit: &Unit) -> Vec<Change> {
                 let is_listed = matches!(choices, Choices::List(_));
                 found.extend(choices.simpler(&old).into_iter().map(|new| Change {
                     is_listed,
-                    shot,
+                    sending,
                     parameter,
                     old: old.clone(),
                     new,
@@ -160,12 +163,12 @@ fn simplifications(model: &mut Suspension, unit: &Unit) -> Vec<Change> {
     found
 }
 
-/// The unit with the arguments that `replace` gives for a shot, a parameter and its value, where their domains have them.
+/// The unit with the arguments that `replace` gives for a sending, a parameter and its value, where their domains have them.
 fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &Value) -> Option<Value>) -> Unit {
     let mut unit = unit.clone();
-    let (Cue::Send(shots), Some(&state)) = (&mut unit.cue, unit.from.first()) else { return unit };
-    for (index, shot) in shots.iter_mut().enumerate() {
-        let (stem, mut values) = (model.alphabet().bare(shot.input), parameters(model, shot.input));
+    let (Instruction::Send(sendings), Some(&state)) = (&mut unit.instruction, unit.from.first()) else { return unit };
+    for (index, sending) in sendings.iter_mut().enumerate() {
+        let (stem, mut values) = (model.alphabet().bare(sending.input), parameters(model, sending.input));
         let mut is_changed = false;
         for (parameter, (value, choices)) in
             values.iter_mut().zip(model.choices(state, stem).unwrap_or_default()).enumerate()
@@ -175,7 +178,7 @@ fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &
             }
         }
         if is_changed && let Ok(Some(input)) = model.input(state, stem, &values) {
-            shot.input = input;
+            sending.input = input;
         }
     }
     unit

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep_until};
 use super::{Line, Simulated, enqueue};
 use crate::{
     adapter::{Adapter, Incoming},
-    settings::BALLAST,
+    settings::MAX_CACHED,
     wire::codec::Decoded,
 };
 
@@ -26,7 +26,7 @@ impl Adapter for Simulated {
             let via = (0..self.lines.len()).map(ConnectionId::new).find(|&via| self.takes(self.at.state, via, &signal));
             return self.consume(via.unwrap_or_default(), &signal).and_then(|()| self.plan()).map_err(io::Error::other);
         }
-        if self.model.cached_bytes() > BALLAST {
+        if self.model.cached_bytes() > MAX_CACHED {
             self.model.forget(&mut [], &mut []);
             self.model.forget_states();
         }

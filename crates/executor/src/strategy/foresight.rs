@@ -97,7 +97,7 @@ pub(crate) fn changes(before: &[Value], after: &[Value]) -> Vec<Cell> {
     cells
 }
 
-/// What else a volley has to reckon with.
+/// What else a batch has to reckon with.
 #[derive(Default)]
 pub(crate) struct Hazards {
     /// The timers that may fire amid it.
@@ -117,7 +117,7 @@ pub(crate) fn is_specified_in_every_order(
     let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
     let is_crash: Vec<_> = inputs.iter().map(|&input| model.labels().effect(input).crash().is_some()).collect();
     // Each state comes with a bit for each input that has been taken, and one for a timer's having fired.
-    // A volley is over in a moment, so one timer stands for all that may fire amid it.
+    // A batch is over in a moment, so one timer stands for all that may fire amid it.
     const FIRED: u32 = 1 << 31;
     let mut reached: IndexSet<(StateId, u32)> = from.iter().map(|&state| (state, 0)).collect();
     let (mut next, mut moves) = (0, Vec::new());

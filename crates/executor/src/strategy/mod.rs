@@ -27,19 +27,19 @@ use crate::{
     settings::{Objective, Settings},
 };
 
-/// One input of a volley.
+/// One input of a batch.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Shot {
+pub(crate) struct Sending {
     pub input: LabelId,
-    /// How it follows the shot before it. The first has none.
+    /// How it follows the sending before it. The first has none.
     pub lead: Option<crate::record::event::Lead>,
-    /// How long after that shot it goes out.
+    /// How long after that sending it goes out.
     pub pause: Duration,
     /// The offsets at which the write that starts with it is cut.
     pub cuts: Vec<usize>,
 }
 
-impl Shot {
+impl Sending {
     pub(crate) fn plain(input: LabelId) -> Self {
         Self { input, lead: None, pause: Duration::ZERO, cuts: Vec::new() }
     }
@@ -49,7 +49,7 @@ impl Shot {
 pub(crate) enum Choice {
     /// Inputs that are specified in every order, and do not wait for all replies. As with `Send`, the driver
     /// may first do something else, and ask again. Once they go out, it asks again only after their replies.
-    Volley(Vec<Shot>),
+    Batch(Vec<Sending>),
     /// Listen until `Board::now` is this, or there is a step.
     WaitUntil(Duration),
     /// The driver may first read what has arrived, or let a race settle, and then asks again.
@@ -113,7 +113,7 @@ pub(crate) trait Strategy: Send {
     /// Called only when the referee has a position.
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError>;
 
-    /// Called after each step that the referee accepted. Within a volley, the position may be empty.
+    /// Called after each step that the referee accepted. Within a batch, the position may be empty.
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError>;
 
     /// Called at the start of each episode.

@@ -111,7 +111,7 @@ impl Strategy for Replay {
         self.script = self.skip_done(board).then(|| {
             let Trace { scenario, tries, .. } = &mut self.traces[self.current];
             *tries += 1;
-            Script::new(&scenario.plot, Fidelity::Strict)
+            Script::new(&scenario.sequence, Fidelity::Strict)
         });
         self.script.iter_mut().try_for_each(|script| script.restarted(board))
     }

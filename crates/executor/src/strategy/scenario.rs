@@ -6,7 +6,7 @@ use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
 use rustc_hash::FxHashMap;
 
-use super::Shot;
+use super::Sending;
 use crate::{
     record::{
         event::{Lead, Step, StepKind},
@@ -17,9 +17,9 @@ use crate::{
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Cue {
-    /// One input, or a volley.
-    Send(Vec<Shot>),
+pub(crate) enum Instruction {
+    /// One input, or a batch.
+    Send(Vec<Sending>),
     Wait(Wait),
     /// An output or δ that the tester could have sent ahead of.
     Await(LabelId),
@@ -35,7 +35,7 @@ pub(crate) struct Wait {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Unit {
-    pub cue: Cue,
+    pub instruction: Instruction,
     /// What followed it while the tester had no say.
     pub replies: Vec<LabelId>,
     /// Where the specification was before it, if it was recorded.
@@ -45,28 +45,32 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
-    pub(crate) fn new(cue: Cue) -> Self {
-        Self { cue, replies: Vec::new(), from: Vec::new(), sent_at: None }
+    pub(crate) fn new(instruction: Instruction) -> Self {
+        Self { instruction, replies: Vec::new(), from: Vec::new(), sent_at: None }
     }
 
     /// Sends an input plainly, or awaits anything else.
     pub(crate) fn of(label: LabelId) -> Self {
-        Self::new(if label.is_input() { Cue::Send(vec![Shot::plain(label)]) } else { Cue::Await(label) })
+        Self::new(if label.is_input() {
+            Instruction::Send(vec![Sending::plain(label)])
+        } else {
+            Instruction::Await(label)
+        })
     }
 
-    pub(crate) fn shots(&self) -> &[Shot] {
-        if let Cue::Send(shots) = &self.cue { shots } else { &[] }
+    pub(crate) fn sendings(&self) -> &[Sending] {
+        if let Instruction::Send(sendings) = &self.instruction { sendings } else { &[] }
     }
 
     pub(crate) fn overlaps(&self) -> bool {
-        self.shots().iter().any(|shot| matches!(shot.lead, Some(Lead::Overlap | Lead::Follow)))
+        self.sendings().iter().any(|sending| matches!(sending.lead, Some(Lead::Overlap | Lead::Follow)))
     }
 
     pub(crate) fn labels_mut(&mut self) -> impl Iterator<Item = &mut LabelId> {
-        let own = match &mut self.cue {
-            Cue::Send(shots) => shots.iter_mut().map(|shot| &mut shot.input).collect(),
-            Cue::Await(label) => vec![label],
-            Cue::Wait(_) => Vec::new(),
+        let own = match &mut self.instruction {
+            Instruction::Send(sendings) => sendings.iter_mut().map(|sending| &mut sending.input).collect(),
+            Instruction::Await(label) => vec![label],
+            Instruction::Wait(_) => Vec::new(),
         };
         own.into_iter().chain(&mut self.replies)
     }
@@ -74,13 +78,13 @@ impl Unit {
 
 /// What to do from a reset on.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Plot {
+pub(crate) struct Sequence {
     pub units: Vec<Unit>,
     /// The wrong step is not a reply, so it has to be waited for.
     pub ends_in_wait: bool,
 }
 
-impl Plot {
+impl Sequence {
     pub(crate) fn with(&self, units: Vec<Unit>) -> Self {
         Self { units, ends_in_wait: self.ends_in_wait }
     }
@@ -90,14 +94,14 @@ impl Plot {
         self.with([&self.units[..range.start], units, &self.units[range.end..]].concat())
     }
 
-    pub(crate) fn shots(&self) -> impl DoubleEndedIterator<Item = &Shot> {
-        self.units.iter().flat_map(Unit::shots)
+    pub(crate) fn sendings(&self) -> impl DoubleEndedIterator<Item = &Sending> {
+        self.units.iter().flat_map(Unit::sendings)
     }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Scenario {
-    pub plot: Plot,
+    pub sequence: Sequence,
     /// Where the specification was when the SUT went wrong.
     pub end: Vec<StateId>,
     /// An input raced, or the SUT had a choice.
@@ -168,10 +172,10 @@ impl Scenario {
                 scenario.add_input(label, &step, from);
                 has_just_crashed = model.labels().effect(label).crash().is_some();
                 watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
-            } else if let Some(unit) = scenario.plot.units.last_mut().filter(|_| is_reply) {
+            } else if let Some(unit) = scenario.sequence.units.last_mut().filter(|_| is_reply) {
                 unit.replies.push(label);
             } else {
-                scenario.plot.units.push(Unit { from, ..Unit::of(label) });
+                scenario.sequence.units.push(Unit { from, ..Unit::of(label) });
             }
         }
         // What explains a reply wrongly may have been sent after that reply was read.
@@ -181,34 +185,33 @@ impl Scenario {
             }
         }
         scenario.end = referee.position().to_vec();
-        scenario.is_chancy |= is_open(&referee) || scenario.plot.units.iter().any(Unit::overlaps);
-        let is_amid_volley =
-            scenario.plot.units.last().is_some_and(|unit| unit.shots().len() > 1) && has_no_say(&referee);
-        scenario.plot.ends_in_wait = !referee.outlook().deaf && !is_amid_volley;
+        scenario.is_chancy |= is_open(&referee) || scenario.sequence.units.iter().any(Unit::overlaps);
+        let is_amid_batch =
+            scenario.sequence.units.last().is_some_and(|unit| unit.sendings().len() > 1) && has_no_say(&referee);
+        scenario.sequence.ends_in_wait = !referee.outlook().deaf && !is_amid_batch;
         watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
-        if let Some(culprit) = rest.first().filter(|_| scenario.plot.ends_in_wait) {
+        if let Some(culprit) = rest.first().filter(|_| scenario.sequence.ends_in_wait) {
             scenario.add_wait(watch.wait_until(culprit, outline.has_timers), referee.position(), outline.has_deltas);
         }
         Ok(scenario)
     }
 
     fn add_input(&mut self, input: LabelId, step: &Step, from: Vec<StateId>) {
-        let (units, manner) = (&mut self.plot.units, &step.manner);
-        let shot = Shot { cuts: manner.cuts.clone(), ..Shot::plain(input) };
-        let volley = units
-            .iter_mut()
-            .rev()
-            .find_map(|unit| if let Cue::Send(shots) = &mut unit.cue { Some(shots) } else { None });
-        match volley.filter(|shots| manner.lead.is_some() && shots.len() < LONGEST_VOLLEY) {
-            Some(shots) => shots.push(Shot {
+        let (units, manner) = (&mut self.sequence.units, &step.manner);
+        let sending = Sending { cuts: manner.cuts.clone(), ..Sending::plain(input) };
+        let batch = units.iter_mut().rev().find_map(|unit| {
+            if let Instruction::Send(sendings) = &mut unit.instruction { Some(sendings) } else { None }
+        });
+        match batch.filter(|sendings| manner.lead.is_some() && sendings.len() < LONGEST_BATCH) {
+            Some(sendings) => sendings.push(Sending {
                 lead: manner.lead,
                 pause: Duration::from_micros(manner.pause_us.unwrap_or(0)),
-                ..shot
+                ..sending
             }),
             None => units.push(Unit {
                 from,
                 sent_at: Some(Duration::from_micros(step.at_us)),
-                ..Unit::new(Cue::Send(vec![shot]))
+                ..Unit::new(Instruction::Send(vec![sending]))
             }),
         }
     }
@@ -216,12 +219,14 @@ impl Scenario {
     fn add_wait(&mut self, wait: Option<Wait>, from: &[StateId], silence_matters: bool) {
         let Some(wait) = wait else { return };
         // The silences within a wait come with it.
-        while !silence_matters && self.plot.units.last().is_some_and(|unit| unit.cue == Cue::Await(LabelId::DELTA)) {
-            self.plot.units.pop();
+        while !silence_matters
+            && self.sequence.units.last().is_some_and(|unit| unit.instruction == Instruction::Await(LabelId::DELTA))
+        {
+            self.sequence.units.pop();
         }
-        self.plot.units.push(Unit { from: from.to_vec(), ..Unit::new(Cue::Wait(wait)) });
+        self.sequence.units.push(Unit { from: from.to_vec(), ..Unit::new(Instruction::Wait(wait)) });
     }
 }
 
 /// More than any strategy sends at once, and no more than can be checked in every order.
-const LONGEST_VOLLEY: usize = 31;
+const LONGEST_BATCH: usize = 31;

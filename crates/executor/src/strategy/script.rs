@@ -5,21 +5,21 @@ use std::{collections::VecDeque, time::Duration};
 use joust_core::{LabelId, ModelError};
 
 use super::{
-    Board, Choice, Last, Shot, Strategy,
+    Board, Choice, Last, Sending, Strategy,
     foresight::{Hazards, foresee, is_specified_in_every_order},
     renaming::Renaming,
-    scenario::{Cue, Plot, Unit, Wait},
+    scenario::{Instruction, Sequence, Unit, Wait},
 };
 use crate::record::event::Lead;
 
-/// Outputs that are sat through while waiting for a cue.
+/// Outputs that are sat through while waiting for an instruction.
 const PATIENCE: u32 = 30;
 /// Awaited outputs in a row may come in another order, as they do from several connections.
 const REORDERED: usize = 8;
 /// How far past a timer's deadline a wait goes.
 const MARGIN: Duration = Duration::from_millis(1);
 
-/// What to do when an output of the plot does not come.
+/// What to do when an output of the sequence does not come.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Fidelity {
     /// Give up.
@@ -28,15 +28,15 @@ pub(crate) enum Fidelity {
     Loose,
 }
 
-/// Plays a plot once.
+/// Plays a sequence once.
 pub(crate) struct Script {
     units: VecDeque<Unit>,
     fidelity: Fidelity,
     /// The replies of the latest unit that have yet to come.
     replies: Vec<LabelId>,
-    /// The inputs of the latest volley that have yet to be seen.
-    unseen_shots: usize,
-    /// Outputs to sit through after the last cue.
+    /// The inputs of the latest batch that have yet to be seen.
+    unseen_sendings: usize,
+    /// Outputs to sit through after the last instruction.
     closing: u32,
     patience: u32,
     renaming: Renaming,
@@ -48,13 +48,13 @@ pub(crate) struct Script {
 }
 
 impl Script {
-    pub(crate) fn new(plot: &Plot, fidelity: Fidelity) -> Self {
+    pub(crate) fn new(sequence: &Sequence, fidelity: Fidelity) -> Self {
         Self {
-            units: plot.units.iter().cloned().collect(),
+            units: sequence.units.iter().cloned().collect(),
             fidelity,
             replies: Vec::new(),
-            unseen_shots: 0,
-            closing: if plot.ends_in_wait { PATIENCE } else { u32::from(fidelity == Fidelity::Strict) },
+            unseen_sendings: 0,
+            closing: if sequence.ends_in_wait { PATIENCE } else { u32::from(fidelity == Fidelity::Strict) },
             patience: PATIENCE,
             renaming: Renaming::default(),
             mark: None,
@@ -63,29 +63,29 @@ impl Script {
         }
     }
 
-    /// Whether the SUT was taken along the very cues.
+    /// Whether the SUT was taken along the very instructions.
     pub(super) fn was_followed(&self) -> bool {
         !self.has_diverged
     }
 
-    /// The shots as they have to be sent now, if they can be.
-    fn adapt(&self, board: &mut Board<'_>, shots: &[Shot]) -> Option<Choice> {
+    /// The sendings as they have to be sent now, if they can be.
+    fn adapt(&self, board: &mut Board<'_>, sendings: &[Sending]) -> Option<Choice> {
         let start = *board.referee.position().first().filter(|_| board.may_send())?;
         let (mut adapted, mut state) = (Vec::new(), start);
-        for shot in shots {
-            let from = if shot.lead == Some(Lead::Overlap) { start } else { state };
-            let input = self.renaming.adapt(board.model, from, shot.input)?;
-            if shots.len() > 1 {
+        for sending in sendings {
+            let from = if sending.lead == Some(Lead::Overlap) { start } else { state };
+            let input = self.renaming.adapt(board.model, from, sending.input)?;
+            if sendings.len() > 1 {
                 state = foresee(board.model, state, input).ok().flatten().map_or(state, |foresight| foresight.after);
             }
-            adapted.push(Shot { input, ..shot.clone() });
+            adapted.push(Sending { input, ..sending.clone() });
         }
-        let inputs: Vec<_> = adapted.iter().map(|shot| shot.input).collect();
+        let inputs: Vec<_> = adapted.iter().map(|sending| sending.input).collect();
         let is_specified = match inputs[..] {
             [only] => board.allows(only) == Ok(true),
             _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, &Hazards::default()),
         };
-        is_specified.then_some(Choice::Volley(adapted))
+        is_specified.then_some(Choice::Batch(adapted))
     }
 
     fn end_of(&self, board: &Board<'_>, wait: &Wait) -> Duration {
@@ -105,8 +105,8 @@ impl Script {
 
     fn saw_input(&mut self, board: &Board<'_>) {
         self.mark = Some(board.now);
-        if self.unseen_shots == 0 {
-            self.unseen_shots = self.units.front().map_or(1, |unit| unit.shots().len());
+        if self.unseen_sendings == 0 {
+            self.unseen_sendings = self.units.front().map_or(1, |unit| unit.sendings().len());
             // Overlapping inputs may take effect in another order this time, and change every later reply.
             if self.units.front().is_some_and(Unit::overlaps) {
                 self.fidelity = Fidelity::Loose;
@@ -114,7 +114,7 @@ impl Script {
             self.replies.clear();
             self.advance(0);
         }
-        self.unseen_shots = self.unseen_shots.saturating_sub(1);
+        self.unseen_sendings = self.unseen_sendings.saturating_sub(1);
     }
 
     /// Whether the latest step was this output or δ, whatever its values.
@@ -142,12 +142,14 @@ impl Strategy for Script {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let outlook = board.referee.outlook();
         let is_strict = self.fidelity == Fidelity::Strict;
-        while let Some(cue) = self.units.front().filter(|_| !self.has_diverged).map(|unit| unit.cue.clone()) {
+        while let Some(instruction) =
+            self.units.front().filter(|_| !self.has_diverged).map(|unit| unit.instruction.clone())
+        {
             let may_hear = (outlook.speaks || outlook.deaf) && self.patience > 0;
             let misses_reply = is_strict && !self.replies.is_empty();
-            match cue {
-                Cue::Wait(_) if outlook.deaf && board.last == Last::Input => return Ok(Choice::Observe),
-                Cue::Wait(wait) => {
+            match instruction {
+                Instruction::Wait(_) if outlook.deaf && board.last == Last::Input => return Ok(Choice::Observe),
+                Instruction::Wait(wait) => {
                     let alarm = self.alarm.unwrap_or_else(|| self.end_of(board, &wait));
                     if board.now < alarm {
                         self.alarm = Some(alarm);
@@ -155,17 +157,17 @@ impl Strategy for Script {
                     }
                     (self.mark, self.alarm) = (Some(alarm), None);
                 }
-                Cue::Send(shots) => match self.adapt(board, &shots).filter(|_| !misses_reply) {
+                Instruction::Send(sendings) => match self.adapt(board, &sendings).filter(|_| !misses_reply) {
                     Some(choice) => return Ok(choice),
                     None if may_hear => return Ok(Choice::Observe),
                     None => self.has_diverged = true,
                 },
-                Cue::Await(label)
+                Instruction::Await(label)
                     if may_hear || (self.patience > 0 && (label == LabelId::DELTA || awaits_timer(board))) =>
                 {
                     return Ok(Choice::Observe);
                 }
-                Cue::Await(_) => self.has_diverged = is_strict,
+                Instruction::Await(_) => self.has_diverged = is_strict,
             }
             self.advance(0);
         }
@@ -189,8 +191,8 @@ impl Strategy for Script {
         }
         let mut awaited = Vec::new();
         for unit in self.units.iter().take(REORDERED) {
-            match unit.cue {
-                Cue::Await(label) if label.is_output() || awaited.is_empty() => awaited.push(label),
+            match unit.instruction {
+                Instruction::Await(label) if label.is_output() || awaited.is_empty() => awaited.push(label),
                 _ => break,
             }
             if awaited == [LabelId::DELTA] {
@@ -217,7 +219,7 @@ impl Strategy for Script {
     }
 
     fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
-        // The rest of a plot means nothing after a reset that the driver needed.
+        // The rest of a sequence means nothing after a reset that the driver needed.
         self.has_diverged |= self.mark.replace(board.now).is_some();
         Ok(())
     }

@@ -2,11 +2,12 @@
 
 use std::{fs, path::Path};
 
-const LAYERS: [&[&str]; 7] = [
+const LAYERS: [&[&str]; 8] = [
     &["record", "settings", "adapter", "coverage"],
     &["wire"],
     &["referee"],
     &["strategy"],
+    &["explain"],
     &["session"],
     &["shrink", "blame", "kept", "one_client", "offline", "simulation"],
     &["run"],

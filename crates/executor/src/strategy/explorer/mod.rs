@@ -37,7 +37,7 @@ use novelty::{Novelty, Sketch};
 use phase::{Phase, Style, spread_out};
 use pursuit::Pursuit;
 use readback::Unread;
-use stress::Volley;
+use stress::Batch;
 use tasks::Task;
 
 /// A step that scores this much is followed up at once.
@@ -201,8 +201,8 @@ impl Explorer {
         Ok(best.map(|best| best.1))
     }
 
-    /// The input alone, or as part of a volley.
-    fn stressed(&mut self, board: &mut Board<'_>, state: StateId, candidate: Candidate) -> Result<Volley, ModelError> {
+    /// The input alone, or as part of a batch.
+    fn stressed(&mut self, board: &mut Board<'_>, state: StateId, candidate: Candidate) -> Result<Batch, ModelError> {
         let may_overlap = self.stress.overlap && board.referee.is_settled();
         if self.composer.survey.kinds[candidate.kind].is_disruptive {
             let is_crash = board.model.labels().effect(candidate.foresight.input).crash().is_some();
@@ -211,29 +211,29 @@ impl Explorer {
             } else {
                 None
             };
-            return Ok(amid.unwrap_or_else(|| Volley::of(candidate)));
+            return Ok(amid.unwrap_or_else(|| Batch::of(candidate)));
         }
         let has_others = may_overlap && board.model.outline().connections.len() > 1;
         if has_others
             && board.random.random_bool(0.3)
-            && let Some(volley) = stress::torn_read(board, &mut self.composer, state, &candidate)?
+            && let Some(batch) = stress::torn_read(board, &mut self.composer, state, &candidate)?
         {
-            return Ok(volley);
+            return Ok(batch);
         }
         if has_others
             && board.random.random_bool(0.5)
-            && let Some(volley) = stress::overlap(board, &mut self.composer, &mut self.novelty, state)?
+            && let Some(batch) = stress::overlap(board, &mut self.composer, &mut self.novelty, state)?
         {
-            return Ok(volley);
+            return Ok(batch);
         }
-        let mut volley = Volley::of(candidate);
+        let mut batch = Batch::of(candidate);
         if self.stress.pipeline && board.may_pipeline && board.referee.is_settled() && board.random.random_bool(0.15) {
-            stress::pipeline(board, &mut self.composer, &mut volley)?;
+            stress::pipeline(board, &mut self.composer, &mut batch)?;
         }
-        if self.stress.split && board.random.random_bool(if volley.shots.len() > 1 { 0.25 } else { 0.1 }) {
-            stress::split(board, &mut volley)?;
+        if self.stress.split && board.random.random_bool(if batch.sendings.len() > 1 { 0.25 } else { 0.1 }) {
+            stress::split(board, &mut batch)?;
         }
-        Ok(volley)
+        Ok(batch)
     }
 
     /// There is no input to send.
@@ -298,11 +298,11 @@ impl Explorer {
         Ok(())
     }
 
-    fn send(&mut self, state: StateId, volley: Volley, is_task: bool) -> Choice {
-        self.chosen = Some(Chosen { state, candidates: volley.candidates, is_task });
-        match &volley.shots[..] {
+    fn send(&mut self, state: StateId, batch: Batch, is_task: bool) -> Choice {
+        self.chosen = Some(Chosen { state, candidates: batch.candidates, is_task });
+        match &batch.sendings[..] {
             [only] if only.cuts.is_empty() => Choice::Send(only.input),
-            _ => Choice::Volley(volley.shots),
+            _ => Choice::Batch(batch.sendings),
         }
     }
 }
@@ -334,8 +334,8 @@ impl Strategy for Explorer {
             self.begin_phase(board, state);
         }
         let Some(candidate) = self.pick(board, state)? else { return Ok(self.stuck(board)) };
-        let volley = self.stressed(board, state, candidate)?;
-        Ok(self.send(state, volley, false))
+        let batch = self.stressed(board, state, candidate)?;
+        Ok(self.send(state, batch, false))
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {

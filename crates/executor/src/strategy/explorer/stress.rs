@@ -17,7 +17,7 @@ use super::{
 use crate::{
     record::event::Lead,
     strategy::{
-        Board, Shot,
+        Board, Sending,
         foresight::{Cell, Hazards, changes, foresee, is_specified_in_every_order},
     },
 };
@@ -28,19 +28,20 @@ const PAIRS: usize = 16;
 const LONGEST_OFFSET: f64 = 2000.0;
 
 /// Inputs that go out together, each as it would be taken first.
-pub(super) struct Volley {
-    pub shots: Vec<Shot>,
+pub(super) struct Batch {
+    pub sendings: Vec<Sending>,
     pub candidates: Vec<Candidate>,
 }
 
-impl Volley {
+impl Batch {
     pub(super) fn of(first: Candidate) -> Self {
-        Self { shots: vec![Shot::plain(first.foresight.input)], candidates: vec![first] }
+        Self { sendings: vec![Sending::plain(first.foresight.input)], candidates: vec![first] }
     }
 
     /// Adds an input if it is specified wherever it can land, and tells whether it is.
     fn add(&mut self, board: &mut Board<'_>, candidate: Candidate, lead: Lead, pause: Duration) -> bool {
-        let inputs: Vec<_> = self.shots.iter().map(|shot| shot.input).chain([candidate.foresight.input]).collect();
+        let inputs: Vec<_> =
+            self.sendings.iter().map(|sending| sending.input).chain([candidate.foresight.input]).collect();
         let (timers, end) = (board.referee.timers(board.model), board.now + board.settings.timeouts.race);
         let due: Vec<_> = timers.iter().filter(|(_, fires)| fires.from <= end).map(|(timer, _)| timer.id).collect();
         let is_safe = is_specified_in_every_order(
@@ -50,7 +51,7 @@ impl Volley {
             &Hazards { due, barred: board.avoided.clone() },
         );
         if is_safe {
-            self.shots.push(Shot { lead: Some(lead), pause, ..Shot::plain(candidate.foresight.input) });
+            self.sendings.push(Sending { lead: Some(lead), pause, ..Sending::plain(candidate.foresight.input) });
             self.candidates.push(candidate);
         }
         is_safe
@@ -65,7 +66,7 @@ fn via(board: &mut Board<'_>, candidate: &Candidate) -> ConnectionId {
     board.model.alphabet().connection(candidate.intent.stem)
 }
 
-/// The stems that can be part of a volley.
+/// The stems that can be part of a batch.
 fn plain_stems(board: &mut Board<'_>, composer: &Composer, state: StateId) -> Vec<LabelId> {
     let mut stems = Vec::new();
     board.model.stems(state, &mut stems);
@@ -128,7 +129,7 @@ pub(super) fn overlap(
     composer: &mut Composer,
     novelty: &mut Novelty,
     state: StateId,
-) -> Result<Option<Volley>, ModelError> {
+) -> Result<Option<Batch>, ModelError> {
     let mut stems = plain_stems(board, composer, state);
     stems.retain(|&stem| board.model.alphabet().is_request(stem));
     let on_others = |board: &mut Board<'_>, taken: &[ConnectionId]| -> Vec<_> {
@@ -156,29 +157,29 @@ pub(super) fn overlap(
     let Some((_, facts, a, b)) = best else { return Ok(None) };
     novelty.count(&facts);
     if board.random.random()
-        && let Some(volley) = torn_read(board, composer, state, &a)?
+        && let Some(batch) = torn_read(board, composer, state, &a)?
     {
-        return Ok(Some(volley));
+        return Ok(Some(batch));
     }
-    let (mut busy, pause, mut volley) =
-        (vec![via(board, &a), via(board, &b)], offset(board.random), Volley::of(a.clone()));
-    if !volley.add(board, b, Lead::Overlap, pause) {
+    let (mut busy, pause, mut batch) =
+        (vec![via(board, &a), via(board, &b)], offset(board.random), Batch::of(a.clone()));
+    if !batch.add(board, b, Lead::Overlap, pause) {
         return Ok(None);
     }
-    while volley.shots.len() < 5 && board.random.random_bool(0.3) {
+    while batch.sendings.len() < 5 && board.random.random_bool(0.3) {
         // A further client joins in, or one goes on while the first still waits.
         let joins = board.random.random_bool(0.4);
         let others = on_others(board, if joins { &busy } else { &busy[..1] });
         let Some(next) = partner(board, composer, state, &a, &others)? else { break };
         let (own, pause) = (via(board, &next), offset(board.random));
         if busy.contains(&own) {
-            volley.add(board, next, Lead::Follow, Duration::ZERO)
+            batch.add(board, next, Lead::Follow, Duration::ZERO)
         } else {
-            volley.add(board, next, Lead::Overlap, pause)
+            batch.add(board, next, Lead::Overlap, pause)
         };
         busy.push(own);
     }
-    Ok(Some(volley))
+    Ok(Some(batch))
 }
 
 /// A request that changes several cells, while another connection reads them one after the other.
@@ -188,7 +189,7 @@ pub(super) fn torn_read(
     composer: &mut Composer,
     state: StateId,
     writer: &Candidate,
-) -> Result<Option<Volley>, ModelError> {
+) -> Result<Option<Batch>, ModelError> {
     const MOST_READS: usize = 3;
     let (mut cells, own) = (changed_by(board, state, writer), via(board, writer));
     if cells.len() < 2 || !board.model.alphabet().is_request(writer.intent.stem) {
@@ -201,7 +202,7 @@ pub(super) fn torn_read(
     };
     stems.retain(|&stem| board.model.alphabet().connection(stem) == other);
     cells.shuffle(board.random);
-    let mut volley = Volley::of(writer.clone());
+    let mut batch = Batch::of(writer.clone());
     for cell in cells.iter().take(MOST_READS) {
         stems.shuffle(board.random);
         stems.sort_by_key(|&stem| !composer.survey.kinds[board.model.alphabet().kind(stem)].writes.is_empty());
@@ -211,14 +212,14 @@ pub(super) fn torn_read(
         let Some(reader) = stem.map(|stem| composer.about(board, state, stem, cell)).transpose()?.flatten() else {
             continue;
         };
-        if volley.shots.len() == 1 {
+        if batch.sendings.len() == 1 {
             let pause = offset(board.random);
-            volley.add(board, reader, Lead::Overlap, pause);
+            batch.add(board, reader, Lead::Overlap, pause);
         } else {
-            volley.add(board, reader, Lead::Follow, Duration::ZERO);
+            batch.add(board, reader, Lead::Follow, Duration::ZERO);
         }
     }
-    Ok((volley.shots.len() > 2).then_some(volley))
+    Ok((batch.sendings.len() > 2).then_some(batch))
 }
 
 /// A request that changes something, and the crash while it is in flight.
@@ -227,41 +228,41 @@ pub(super) fn crash_amid(
     composer: &mut Composer,
     state: StateId,
     crash: Candidate,
-) -> Result<Option<Volley>, ModelError> {
+) -> Result<Option<Batch>, ModelError> {
     let mut stems = plain_stems(board, composer, state);
     stems.retain(|&stem| {
         board.model.alphabet().is_request(stem)
             && !composer.survey.kinds[board.model.alphabet().kind(stem)].writes.is_empty()
     });
     let Some(&stem) = stems.choose(board.random) else { return Ok(None) };
-    let Some(mut volley) = composer.compose(board, state, stem, &[])?.map(Volley::of) else { return Ok(None) };
+    let Some(mut batch) = composer.compose(board, state, stem, &[])?.map(Batch::of) else { return Ok(None) };
     let pause = Duration::from_micros(spread_out(5.0, LONGEST_OFFSET, board.random).into());
-    Ok(volley.add(board, crash, Lead::Overlap, pause).then_some(volley))
+    Ok(batch.add(board, crash, Lead::Overlap, pause).then_some(batch))
 }
 
 /// Puts more inputs of the same connection into the write of the first.
-pub(super) fn pipeline(board: &mut Board<'_>, composer: &mut Composer, volley: &mut Volley) -> Result<(), ModelError> {
-    let own = via(board, &volley.candidates[0]);
+pub(super) fn pipeline(board: &mut Board<'_>, composer: &mut Composer, batch: &mut Batch) -> Result<(), ModelError> {
+    let own = via(board, &batch.candidates[0]);
     for _ in 0..spread_out(1.0, 12.0, board.random) {
-        let state = volley.candidates[volley.candidates.len() - 1].foresight.after;
+        let state = batch.candidates[batch.candidates.len() - 1].foresight.after;
         let mut stems = plain_stems(board, composer, state);
         stems.retain(|&stem| board.model.alphabet().connection(stem) == own);
         let Some(&stem) = stems.choose(board.random) else { break };
         // The state may rest on a guess at what the SUT invents, which can break an expression.
         if let Ok(Some(next)) = composer.compose(board, state, stem, &[]) {
-            volley.add(board, next, Lead::Pipeline, Duration::ZERO);
+            batch.add(board, next, Lead::Pipeline, Duration::ZERO);
         }
     }
     Ok(())
 }
 
 /// Cuts the first write once or twice, often at an edge of its first message.
-pub(super) fn split(board: &mut Board<'_>, volley: &mut Volley) -> Result<(), ModelError> {
+pub(super) fn split(board: &mut Board<'_>, batch: &mut Batch) -> Result<(), ModelError> {
     /// Room for what the wire adds: a line end, a length, the head of a request.
     const FRAMING: usize = 80;
-    let length = board.model.alphabet().encode(volley.shots[0].input)?.message.map_or(0, |message| message.len());
+    let length = board.model.alphabet().encode(batch.sendings[0].input)?.message.map_or(0, |message| message.len());
     let total = if board.settings.wire.protocol == crate::wire::framing::Protocol::Plain {
-        length * volley.shots.len()
+        length * batch.sendings.len()
     } else {
         length + FRAMING
     };
@@ -272,6 +273,6 @@ pub(super) fn split(board: &mut Board<'_>, volley: &mut Volley) -> Result<(), Mo
     }
     cuts.sort_unstable();
     cuts.dedup();
-    volley.shots[0].cuts = cuts;
+    batch.sendings[0].cuts = cuts;
     Ok(())
 }

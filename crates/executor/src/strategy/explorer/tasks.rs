@@ -12,7 +12,7 @@ use super::{
     deadlines,
     phase::{Phase, Setting, Style},
     pursuit::Way,
-    stress::Volley,
+    stress::Batch,
 };
 use crate::strategy::{
     Board, Choice,
@@ -118,7 +118,7 @@ impl Explorer {
                     if board.referee.position().len() == 1 || board.allows(candidate.foresight.input)? =>
                 {
                     self.tasks.push(task);
-                    return Ok(Some(self.send(state, Volley::of(candidate), true)));
+                    return Ok(Some(self.send(state, Batch::of(candidate), true)));
                 }
                 // The SUT has gone another way, so the rest of this one is void.
                 _ if matches!(task, Task::Send(_)) => {

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::{Break, Session, steps::Until};
 use crate::{
     record::event::{Lead, Manner, Message, Step, StepKind, micros},
-    strategy::{Last, Shot, Strategy},
+    strategy::{Last, Sending, Strategy},
 };
 
 /// Between the pieces of a write that is cut: long enough for a local SUT to read each alone.
@@ -25,14 +25,14 @@ struct Sent {
 }
 
 impl Session<'_> {
-    /// Sends the shots, and hears all replies to them if they are several. The strategy sees each step.
-    pub(super) async fn volley(&mut self, shots: &[Shot], strategy: &mut dyn Strategy) -> Result<(), Break> {
+    /// Sends the sendings, and hears all replies to them if they are several. The strategy sees each step.
+    pub(super) async fn batch(&mut self, sendings: &[Sending], strategy: &mut dyn Strategy) -> Result<(), Break> {
         // The bytes go first, so that the SUT works while the tester does, and so that overlapping inputs are close.
         let mut unjudged = Vec::new();
-        for write in shots.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
+        for write in sendings.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
             let via = self.model.alphabet().connection(write[0].input);
             let signals: Vec<_> =
-                write.iter().map(|shot| self.model.alphabet().encode(shot.input)).collect::<Result<_, _>>()?;
+                write.iter().map(|sending| self.model.alphabet().encode(sending.input)).collect::<Result<_, _>>()?;
             if write[0].lead == Some(Lead::Follow) {
                 self.judge_sent(&mut unjudged, strategy).await?;
                 while self.is_awaited(via) && (self.referee.awaits_reply() || self.referee.position().is_empty()) {
@@ -53,7 +53,7 @@ impl Session<'_> {
                     strategy.saw(&mut self.board())?;
                 }
             }
-            unjudged.extend(write.iter().zip(&signals).map(|(shot, signal)| self.stamp(shot, signal, via)));
+            unjudged.extend(write.iter().zip(&signals).map(|(sending, signal)| self.stamp(sending, signal, via)));
             match signals[0].effect.crash() {
                 Some(_) => self.link.revive_or_hang_up(via).await?,
                 None => self.link.perform_together(via, &signals, &write[0].cuts, CUT_PAUSE).await?,
@@ -63,23 +63,23 @@ impl Session<'_> {
             }
         }
         self.judge_sent(&mut unjudged, strategy).await?;
-        while shots.len() > 1 && (self.referee.awaits_reply() || self.referee.position().is_empty()) {
+        while sendings.len() > 1 && (self.referee.awaits_reply() || self.referee.position().is_empty()) {
             self.hear_reply(strategy).await?;
         }
         Ok(())
     }
 
-    fn stamp(&mut self, shot: &Shot, signal: &Signal, via: ConnectionId) -> Sent {
+    fn stamp(&mut self, sending: &Sending, signal: &Signal, via: ConnectionId) -> Sent {
         let step = self.step(StepKind::Input, via, self.link.clock, Instant::now());
         let waited = std::mem::take(&mut self.has_waited).then(|| step.at_us.saturating_sub(self.last_input_us));
         self.last_input_us = step.at_us;
         let manner = Manner {
-            lead: shot.lead,
-            pause_us: waited.or((!shot.pause.is_zero()).then(|| micros(shot.pause))),
-            cuts: shot.cuts.clone(),
+            lead: sending.lead,
+            pause_us: waited.or((!sending.pause.is_zero()).then(|| micros(sending.pause))),
+            cuts: sending.cuts.clone(),
         };
         let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
-        Sent { input: shot.input, via, step: Step { message, manner, ..step } }
+        Sent { input: sending.input, via, step: Step { message, manner, ..step } }
     }
 
     async fn pause(&mut self, length: Duration) {

@@ -10,7 +10,7 @@ use super::trial::Trial;
 use crate::{record::failure::Failure, session::Session, strategy::scenario::Unit};
 
 #[derive(Default)]
-pub(crate) struct Crew(Mutex<Roster>);
+pub(crate) struct IdleJobs(Mutex<Roster>);
 
 #[derive(Default)]
 struct Roster {
@@ -21,13 +21,13 @@ struct Roster {
 
 struct Order {
     trial: Trial,
-    /// The labels of its plot, since each job numbers them in its own way.
+    /// The labels of its sequence, since each job numbers them in its own way.
     names: Vec<Arc<str>>,
     answer: oneshot::Sender<Option<Failure>>,
 }
 
 /// Keeps idle jobs at hand for as long as it lives.
-pub(crate) struct Call<'c>(&'c Crew);
+pub(crate) struct Call<'c>(&'c IdleJobs);
 
 impl Drop for Call<'_> {
     fn drop(&mut self) {
@@ -40,10 +40,10 @@ impl Drop for Call<'_> {
 }
 
 fn labels(trial: &mut Trial) -> impl Iterator<Item = &mut LabelId> {
-    trial.plot.units.iter_mut().flat_map(Unit::labels_mut)
+    trial.sequence.units.iter_mut().flat_map(Unit::labels_mut)
 }
 
-impl Crew {
+impl IdleJobs {
     fn roster(&self) -> MutexGuard<'_, Roster> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -23,9 +23,9 @@ pub(super) const BUFFERED_ALL: &str = "the program has written nothing at all, s
 pub(super) const BUFFERED_REPLY: &str =
     "if the program did write this reply, it is still in its stdout buffer: flush after each line";
 
-pub(super) const DIED_AFTERWARDS: &str = "its end showed after the last step, when Joust disconnected or reset it";
+pub(crate) const DIED_AFTERWARDS: &str = "its end showed after the last step, when Joust disconnected or reset it";
 
-pub(super) const BANNER: &str =
+pub(crate) const BANNER: &str =
     "it is the SUT's first message, and answers no input; if it is a banner, name it in sut.ready or sut.ignore";
 
 /// The longest prompt that is looked for.

@@ -1,14 +1,19 @@
 //! Turns a ruling into something that a person can act on.
 
+pub(crate) mod hints;
+mod races;
+mod reasons;
+
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::{Secrets, StateSpace, Suspension, Timer, quoted};
 
-use super::{episode::Episode, hints, races::Overlap, reasons};
+use self::races::Overlap;
 use crate::{
     adapter::Diagnostics,
     record::{
+        episode::Episode,
         event::{Message, StateEntry, Step, StepKind},
         failure::{Allowed, Failure, FailureKind},
         summary::{Cause, Trouble},

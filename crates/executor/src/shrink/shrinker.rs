@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use tokio::time::Instant;
 
 use super::{
-    crew::Crew,
+    idle_jobs::IdleJobs,
     manner,
     mend::mend,
     trial::{Start, Trial},
@@ -23,7 +23,7 @@ use crate::{
         summary::Trouble,
     },
     session::Session,
-    strategy::scenario::{Plot, Scenario, Unit},
+    strategy::scenario::{Scenario, Sequence, Unit},
 };
 
 /// Runs of each candidate when the failure comes and goes.
@@ -74,25 +74,25 @@ struct Weight {
     replies: usize,
 }
 
-fn weight(plot: &Plot) -> Weight {
+fn weight(sequence: &Sequence) -> Weight {
     Weight {
-        inputs: plot.shots().count(),
-        stress: manner::stress(plot),
-        waits: plot.units.iter().filter(|unit| unit.shots().is_empty()).count(),
-        replies: plot.units.iter().map(|unit| unit.replies.len()).sum(),
+        inputs: sequence.sendings().count(),
+        stress: manner::stress(sequence),
+        waits: sequence.units.iter().filter(|unit| unit.sendings().is_empty()).count(),
+        replies: sequence.units.iter().map(|unit| unit.replies.len()).sum(),
     }
 }
 
-fn fingerprint(plot: &Plot) -> u64 {
+fn fingerprint(sequence: &Sequence) -> u64 {
     let mut hasher = DefaultHasher::new();
-    plot.units.iter().for_each(|unit| unit.cue.hash(&mut hasher));
-    plot.ends_in_wait.hash(&mut hasher);
+    sequence.units.iter().for_each(|unit| unit.instruction.hash(&mut hasher));
+    sequence.ends_in_wait.hash(&mut hasher);
     hasher.finish()
 }
 
-pub(super) struct Lab<'a, 's> {
+pub(super) struct Shrinker<'a, 's> {
     pub session: &'a mut Session<'s>,
-    crew: &'a Crew,
+    idle_jobs: &'a IdleJobs,
     /// What the run reports if it ends now.
     pub reported: &'a mut Failure,
     pub best: Arc<Failure>,
@@ -101,29 +101,29 @@ pub(super) struct Lab<'a, 's> {
     pub adopted: u32,
     /// The failure has come and gone, though the specification shows no race.
     pub is_flaky: bool,
-    /// Whether each plot that was run has failed.
+    /// Whether each sequence that was run has failed.
     tried: FxHashMap<u64, bool>,
     deadline: Instant,
     /// How long the latest run took.
     pace: Duration,
 }
 
-impl<'a, 's> Lab<'a, 's> {
+impl<'a, 's> Shrinker<'a, 's> {
     pub(super) fn new(
         session: &'a mut Session<'s>,
-        crew: &'a Crew,
+        idle_jobs: &'a IdleJobs,
         failure: &'a mut Failure,
         scenario: Scenario,
     ) -> Self {
-        let had_stress = manner::stress(&scenario.plot) > 0;
+        let had_stress = manner::stress(&scenario.sequence) > 0;
         failure.shrunk = Some(Shrunk { from_steps: failure.trace.len(), had_stress, ..Shrunk::default() });
         Self {
             deadline: Instant::now() + session.shared.settings.limits.shrink,
             session,
-            crew,
+            idle_jobs,
             best: Arc::new(failure.clone()),
             reported: failure,
-            tried: FxHashMap::from_iter([(fingerprint(&scenario.plot), true)]),
+            tried: FxHashMap::from_iter([(fingerprint(&scenario.sequence), true)]),
             scenario,
             adopted: 0,
             is_flaky: false,
@@ -145,9 +145,9 @@ impl<'a, 's> Lab<'a, 's> {
         self.tried.retain(|_, has_failed| *has_failed);
     }
 
-    /// Whether a plot is known to fail or to pass.
-    pub(super) fn verdict_on(&mut self, plot: &Plot) -> Option<bool> {
-        self.tried.get(&fingerprint(&mend(self.session, plot)?)).copied()
+    /// Whether a sequence is known to fail or to pass.
+    pub(super) fn verdict_on(&mut self, sequence: &Sequence) -> Option<bool> {
+        self.tried.get(&fingerprint(&mend(self.session, sequence)?)).copied()
     }
 
     /// Whether a candidate that passes once may well fail the next time. With data, the SUT nearly always
@@ -155,26 +155,26 @@ impl<'a, 's> Lab<'a, 's> {
     pub(super) fn needs_luck(&self) -> bool {
         self.scenario.is_chancy
             && (self.session.model.state_space() == StateSpace::Finite
-                || self.scenario.plot.units.iter().any(Unit::overlaps))
+                || self.scenario.sequence.units.iter().any(Unit::overlaps))
     }
 
     /// How many candidates can run at once.
     pub(super) fn width(&self) -> usize {
-        1 + self.crew.idle()
+        1 + self.idle_jobs.idle()
     }
 
-    pub(super) fn trial(&self, plot: Plot) -> Trial {
+    pub(super) fn trial(&self, sequence: Sequence) -> Trial {
         let timeouts = &self.session.shared.settings.timeouts;
         // Waiting out the whole response timeout for every candidate would use up the time at once.
         let mut response = (timeouts.quiescence * 2).max(Duration::from_micros(self.session.tally.latency.max_us) * 10);
         if self.best.kind != FailureKind::Silence {
             response = response.max(Duration::from_secs(1));
         }
-        // Without its overlaps, a plot has no race that they made.
+        // Without its overlaps, a sequence has no race that they made.
         let has_lost_race =
-            self.scenario.plot.units.iter().any(Unit::overlaps) && !plot.units.iter().any(Unit::overlaps);
+            self.scenario.sequence.units.iter().any(Unit::overlaps) && !sequence.units.iter().any(Unit::overlaps);
         let runs = if self.is_flaky || (self.needs_luck() && !has_lost_race) { RETRIES } else { 1 };
-        Trial { plot, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
+        Trial { sequence, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
     }
 
     /// Leaves time to confirm the result, but takes at least a third for the search.
@@ -189,7 +189,7 @@ impl<'a, 's> Lab<'a, 's> {
     }
 
     /// Runs candidates until one becomes the best, and tells whether one did.
-    pub(super) async fn improve(&mut self, candidates: Vec<Plot>, gain: Gain) -> Result<bool, Halt> {
+    pub(super) async fn improve(&mut self, candidates: Vec<Sequence>, gain: Gain) -> Result<bool, Halt> {
         let mut candidates = candidates.into_iter();
         loop {
             let mut batch = Vec::new();
@@ -197,8 +197,9 @@ impl<'a, 's> Lab<'a, 's> {
                 && let Some(candidate) = candidates.next()
             {
                 self.check_time()?;
-                batch
-                    .extend(mend(self.session, &candidate).filter(|plot| !self.tried.contains_key(&fingerprint(plot))));
+                batch.extend(
+                    mend(self.session, &candidate).filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))),
+                );
             }
             if batch.is_empty() {
                 return Ok(false);
@@ -210,23 +211,24 @@ impl<'a, 's> Lab<'a, 's> {
     }
 
     /// What becomes of each of these candidates.
-    pub(super) async fn test(&mut self, candidates: Vec<Plot>) -> Result<Vec<Outcome>, Halt> {
+    pub(super) async fn test(&mut self, candidates: Vec<Sequence>) -> Result<Vec<Outcome>, Halt> {
         self.check_time()?;
         let batch = candidates.iter().map(|candidate| mend(self.session, candidate)).collect();
         self.run(batch, Gain::Shorter).await
     }
 
     /// `None` stands for a candidate that could not be mended.
-    async fn run(&mut self, batch: Vec<Option<Plot>>, gain: Gain) -> Result<Vec<Outcome>, Halt> {
-        let keys: Vec<_> = batch.iter().map(|plot| plot.as_ref().map(fingerprint)).collect();
+    async fn run(&mut self, batch: Vec<Option<Sequence>>, gain: Gain) -> Result<Vec<Outcome>, Halt> {
+        let keys: Vec<_> = batch.iter().map(|sequence| sequence.as_ref().map(fingerprint)).collect();
         let mut trials = Vec::new();
-        for (index, plot) in batch.into_iter().enumerate() {
-            if let Some((plot, key)) = plot.zip(keys[index])
+        for (index, sequence) in batch.into_iter().enumerate() {
+            if let Some((sequence, key)) = sequence.zip(keys[index])
                 && !self.tried.contains_key(&key)
                 && !keys[..index].contains(&Some(key))
             {
-                let trial = self.trial(plot);
-                let answer = if trials.is_empty() { None } else { self.crew.delegate(&mut self.session.model, &trial) };
+                let trial = self.trial(sequence);
+                let answer =
+                    if trials.is_empty() { None } else { self.idle_jobs.delegate(&mut self.session.model, &trial) };
                 trials.push((key, trial, answer));
             }
         }
@@ -242,7 +244,7 @@ impl<'a, 's> Lab<'a, 's> {
             };
             self.tried.insert(key, found.is_some());
             let Some((failure, scenario)) = found else { continue };
-            let (new, old) = (weight(&scenario.plot), weight(&self.scenario.plot));
+            let (new, old) = (weight(&scenario.sequence), weight(&self.scenario.sequence));
             if new < old || (new == old && gain == Gain::Simpler && adopted.is_none()) {
                 self.adopt(failure, scenario);
                 adopted = Some(key);
@@ -273,7 +275,7 @@ impl<'a, 's> Lab<'a, 's> {
         if failure.kind != FailureKind::Silence {
             self.report(failure.clone());
         }
-        self.tried.insert(fingerprint(&scenario.plot), true);
+        self.tried.insert(fingerprint(&scenario.sequence), true);
         (self.best, self.scenario) = (Arc::new(failure), scenario);
         self.adopted += 1;
     }
