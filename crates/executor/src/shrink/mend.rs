@@ -1,37 +1,32 @@
 //! Makes an edited sequence one that the specification has, before it costs a reset.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, Move, RuleId, StateId};
+use joust_core::{LabelId, RuleId, StateId};
 use joust_model::Suspension;
 use rustc_hash::FxHashSet;
 
 use crate::{
     record::event::Lead,
-    session::Session,
     strategy::{
         Sending,
-        foresight::{Hazards, is_specified_in_every_order},
+        foresight::{Branches, States, follow, reactions, settled},
+        orders::{Hazards, is_specified_in_every_order},
         renaming::Renaming,
         scenario::{Instruction, Sequence, Unit},
     },
 };
 
-/// The most states that the SUT is taken to be in, or to get to by itself.
+/// The most states that the SUT is taken to get to by itself.
 const MAX_STATES: usize = 64;
-/// The most replies to one input that are followed.
-const MAX_REPLIES: usize = 64;
 
 /// Drops what is no longer allowed, and brings ids, computed values and replies up to date.
 /// `None` if that loses the input whose reply was wrong.
-pub(super) fn mend(session: &mut Session<'_>, sequence: &Sequence) -> Option<Sequence> {
-    let mut walk = Walk {
-        model: &mut session.model,
-        avoided: &session.avoided.barred,
-        states: Vec::new(),
-        renaming: Renaming::default(),
-    };
-    walk.go_to(vec![walk.model.initial()]);
-    let (mut units, mut is_last_kept) = (Vec::<Unit>::new(), true);
+pub(super) fn mend(model: &mut Suspension, avoided: &FxHashSet<RuleId>, sequence: &Sequence) -> Option<Sequence> {
+    let initial = model.initial();
+    let states = settled(model, vec![initial]);
+    let mut walk = Walk { model, avoided, states, renaming: Renaming::default() };
+    let mut units = Vec::<Unit>::new();
+    let mut is_last_kept = true;
     for unit in &sequence.units {
         let mended = walk.unit(unit);
         is_last_kept = mended.is_some() || unit.sendings().is_empty();
@@ -64,13 +59,14 @@ struct Walk<'m> {
     model: &'m mut Suspension,
     /// These lead to known failures, into which another must not shrink.
     avoided: &'m FxHashSet<RuleId>,
-    states: Vec<StateId>,
+    states: States,
     renaming: Renaming,
 }
 
 impl Walk<'_> {
     fn unit(&mut self, unit: &Unit) -> Option<Unit> {
-        let (mut recorded, mut replies) = (unit.replies.clone(), Vec::new());
+        let mut recorded = unit.replies.clone();
+        let mut replies = Vec::new();
         let instruction = match &unit.instruction {
             Instruction::Wait(_) => return Some(unit.clone()),
             &Instruction::Await(label) => {
@@ -80,7 +76,9 @@ impl Walk<'_> {
                 Instruction::Await(found)
             }
             Instruction::Send(sendings) => {
-                let (before, mut sendings, mut index) = (self.states.clone(), sendings.clone(), 0);
+                let before = self.states.clone();
+                let mut sendings = sendings.clone();
+                let mut index = 0;
                 while let Some(recorded_input) = sendings.get(index).map(|sending| sending.input) {
                     match self.take(|walk, state| walk.input_like(state, recorded_input)) {
                         Some(input) => {
@@ -93,7 +91,7 @@ impl Walk<'_> {
                 }
                 let inputs: Vec<_> = sendings.iter().map(|sending| sending.input).collect();
                 let is_safe =
-                    |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, &Hazards::default());
+                    |state: &StateId| is_specified_in_every_order(self.model, &[*state], &inputs, Hazards::default());
                 if sendings.is_empty() || (sendings.len() > 1 && !before.iter().any(is_safe)) {
                     self.states = before;
                     return None;
@@ -104,22 +102,6 @@ impl Walk<'_> {
         Some(Unit { replies, ..Unit::new(instruction) })
     }
 
-    fn go_to(&mut self, mut states: Vec<StateId>) {
-        states.sort_unstable();
-        states.dedup();
-        // An expression that fails leaves no state, so nothing further is allowed.
-        if self.model.settle(&mut states, &mut Vec::new()).is_err() {
-            states.clear();
-        }
-        states.truncate(MAX_STATES);
-        self.states = states;
-    }
-
-    fn reactions(&mut self, state: StateId) -> Vec<Move> {
-        let mut moves = Vec::new();
-        self.model.reactions(state, &mut moves).map_or(Vec::new(), |()| moves)
-    }
-
     fn targets(&mut self, states: &[StateId], label: LabelId) -> Vec<StateId> {
         let mut moves = Vec::new();
         states.iter().for_each(|&state| _ = self.model.after(state, label, &mut moves));
@@ -127,7 +109,8 @@ impl Walk<'_> {
     }
 
     fn input_like(&mut self, state: StateId, recorded: LabelId) -> Option<LabelId> {
-        let (input, mut moves) = (self.renaming.adapt(self.model, state, recorded)?, Vec::new());
+        let input = self.renaming.adapt(self.model, state, recorded)?;
+        let mut moves = Vec::new();
         if !self.avoided.is_empty() {
             self.model.after(state, input, &mut moves).ok()?;
         }
@@ -139,7 +122,9 @@ impl Walk<'_> {
         if !self.targets(&[state], label).is_empty() {
             return Some(label);
         }
-        let (moves, alphabet) = (self.reactions(state), self.model.alphabet());
+        let mut moves = Vec::new();
+        reactions(self.model, state, &mut moves);
+        let alphabet = self.model.alphabet();
         moves.iter().map(|step| step.label).find(|&other| alphabet.bare(other) == alphabet.bare(label))
     }
 
@@ -150,10 +135,11 @@ impl Walk<'_> {
             let state = *reached.get_index(next)?;
             if let Some(label) = pick(self, state) {
                 let targets = self.targets(&Vec::from_iter(reached), label);
-                self.go_to(targets);
+                self.states = settled(self.model, targets);
                 return Some(label);
             }
-            let mut moves = self.reactions(state);
+            let mut moves = Vec::new();
+            reactions(self.model, state, &mut moves);
             self.model.timers(state).iter().for_each(|timer| _ = self.model.expire(state, timer, &mut moves));
             reached.extend(moves.iter().map(|step| step.to));
         }
@@ -163,36 +149,13 @@ impl Walk<'_> {
     /// Goes on while the tester has no say, by the recorded replies where they still fit.
     fn hear(&mut self, recorded: &mut Vec<LabelId>, replies: &mut Vec<LabelId>) {
         let variables = |walk: &Self| walk.states.first().map(|&state| walk.model.variables(state).to_vec());
-        let (before, mut changed) = (variables(self), Vec::new());
-        for _ in 0..MAX_REPLIES {
-            let (deaf, mut next): (Vec<_>, Vec<_>) = self.states.iter().partition(|&&state| {
-                self.model.info(state).is_ok_and(|info| info.busy || (info.owes && !info.listens && !info.hidden))
-            });
-            if deaf.is_empty() {
-                break;
-            }
-            if let Some(index) = recorded.iter().position(|&reply| !self.targets(&deaf, reply).is_empty()) {
-                next.extend(self.targets(&deaf, recorded[index]));
-                replies.push(recorded.remove(index));
-            } else {
-                let moves: Vec<_> = deaf.iter().flat_map(|&state| self.reactions(state)).collect();
-                let alphabet = self.model.alphabet();
-                let alike = recorded.iter().enumerate().find_map(|(index, &reply)| {
-                    Some((index, moves.iter().find(|step| alphabet.bare(step.label) == alphabet.bare(reply))?))
-                });
-                if let Some((index, step)) = alike {
-                    changed.push((recorded.remove(index), step.label));
-                    replies.push(step.label);
-                    next.push(step.to);
-                } else {
-                    next.extend(moves.iter().map(|step| step.to));
-                }
-            }
-            self.go_to(next);
-        }
+        let before = variables(self);
+        let heard = follow(self.model, &self.states, Branches::All, recorded);
+        self.states = heard.states;
+        replies.extend(heard.labels);
         // A reply that is stored nowhere is no id, though it may be the same number as one.
-        if !changed.is_empty() && variables(self) != before {
-            changed.into_iter().for_each(|(old, new)| self.renaming.learn(self.model, old, new));
+        if !heard.changed.is_empty() && variables(self) != before {
+            heard.changed.into_iter().for_each(|(old, new)| self.renaming.learn(self.model, old, new));
         }
     }
 }

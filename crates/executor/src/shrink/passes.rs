@@ -13,60 +13,117 @@ use crate::{record::failure::FailureKind, strategy::scenario::Sequence};
 /// The candidates that come of editing one unit.
 type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
 
+/// One way to come by candidates. Most are named after the function that makes them.
+#[derive(Clone, Copy)]
+enum Pass {
+    BlameHangUp,
+    BlameEarlierInput,
+    Threads,
+    Quicker,
+    Calmer,
+    Slices,
+    Shortcuts,
+    Groups,
+    KeepWhatIsNeeded,
+    Routes,
+    ReadEarlier,
+    Simplest,
+    Sweep(Edit, Gain),
+}
+
+struct Passes {
+    /// These cut much at once, and run once.
+    opening: &'static [Pass],
+    /// A tier runs only when those before it have found nothing more.
+    tiers: &'static [&'static [Pass]],
+}
+
+const WITHOUT_NEIGHBOURS: Pass = Pass::Sweep(cuts::without_neighbours, Gain::Shorter);
+const PLAINER: Pass = Pass::Sweep(manner::plainer, Gain::Shorter);
+
+/// States can be listed, so there are other routes to them.
+const FINITE: Passes = Passes {
+    opening: &[Pass::BlameHangUp, Pass::Quicker, Pass::Calmer, Pass::Shortcuts, Pass::Groups, Pass::KeepWhatIsNeeded],
+    tiers: &[&[Pass::Routes, WITHOUT_NEIGHBOURS, PLAINER], &[Pass::BlameEarlierInput]],
+};
+
+/// Simpler values can wait for as long as there is a shorter trace to find.
+const WITH_DATA: Passes = Passes {
+    opening: &[
+        Pass::BlameHangUp,
+        Pass::Threads,
+        Pass::Quicker,
+        Pass::Calmer,
+        Pass::Slices,
+        Pass::Groups,
+        Pass::KeepWhatIsNeeded,
+    ],
+    tiers: &[
+        &[WITHOUT_NEIGHBOURS, PLAINER, Pass::Sweep(values::merged, Gain::Shorter)],
+        &[Pass::ReadEarlier, Pass::Sweep(detours::busier, Gain::Shorter)],
+        &[
+            Pass::Simplest,
+            Pass::Sweep(values::simpler_together, Gain::Simpler),
+            Pass::Sweep(values::simpler_alone, Gain::Simpler),
+        ],
+        &[Pass::BlameEarlierInput],
+    ],
+};
+
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
-    let has_data = shrinker.session.model.state_space() == StateSpace::WithData;
-    let mut router = Router::new(shrinker.session.shared.settings.policy);
-    if shrinker.best.kind == FailureKind::Closed {
-        blame_earlier_input(shrinker).await?;
-    }
-    if has_data {
-        let threads = threads::threads(&mut shrinker.session.model, &shrinker.scenario.sequence, &shrinker.best);
-        shrinker.improve(threads, Gain::Shorter).await?;
-    }
-    shrinker.improve(manner::quicker(&shrinker.scenario.sequence), Gain::Shorter).await?;
-    shrinker.improve(manner::calmer(&shrinker.scenario.sequence), Gain::Shorter).await?;
-    let mut likely = if has_data {
-        cuts::slices(&mut shrinker.session.model, &shrinker.scenario.sequence)
-    } else {
-        router.shortcuts(&mut shrinker.session.model, &shrinker.scenario, Suffixes::Few)?
+    let passes = match shrinker.session.model.state_space() {
+        StateSpace::Finite => FINITE,
+        StateSpace::WithData => WITH_DATA,
     };
-    likely.push(cuts::without_loops(&shrinker.scenario.sequence));
-    shrinker.improve(likely, Gain::Shorter).await?;
+    let mut router = Router::new(shrinker.session.shared.settings.policy);
+    for &pass in passes.opening {
+        run(pass, shrinker, &mut router).await?;
+    }
+    let mut tier = 0;
+    while let Some(&passes) = passes.tiers.get(tier) {
+        let before = shrinker.adopted;
+        for &pass in passes {
+            run(pass, shrinker, &mut router).await?;
+        }
+        tier = if shrinker.adopted == before { tier + 1 } else { 0 };
+    }
+    Ok(())
+}
+
+async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {
+    let model = &mut shrinker.session.model;
+    let sequence = &shrinker.scenario.sequence;
+    let and_without_loops = |mut likely: Vec<Sequence>| {
+        likely.push(cuts::without_loops(sequence));
+        likely
+    };
+    let (candidates, gain) = match pass {
+        Pass::BlameHangUp if shrinker.best.kind != FailureKind::Closed => return Ok(()),
+        Pass::BlameHangUp | Pass::BlameEarlierInput => return blame_earlier_input(shrinker).await,
+        Pass::Groups => return drop_groups(shrinker).await,
+        Pass::KeepWhatIsNeeded => return keep_what_is_needed(shrinker).await,
+        Pass::Routes => return follow_routes(shrinker, router).await,
+        Pass::Sweep(edit, gain) => return sweep(shrinker, edit, gain).await,
+        Pass::Threads => (threads::threads(model, sequence, &shrinker.best), Gain::Shorter),
+        Pass::Quicker => (manner::quicker(sequence), Gain::Shorter),
+        Pass::Calmer => (manner::calmer(sequence), Gain::Shorter),
+        Pass::Slices => (and_without_loops(cuts::slices(model, sequence)), Gain::Shorter),
+        Pass::Shortcuts => {
+            (and_without_loops(router.shortcuts(model, &shrinker.scenario, Suffixes::Few)?), Gain::Shorter)
+        }
+        Pass::ReadEarlier => (detours::read_earlier(model, sequence), Gain::Shorter),
+        Pass::Simplest => (values::simplest(model, sequence), Gain::Simpler),
+    };
+    shrinker.improve(candidates, gain).await.map(drop)
+}
+
+async fn drop_groups(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
     for group in cuts::groups(&mut shrinker.session.model, &shrinker.scenario.sequence) {
         let candidate = cuts::without_group(&mut shrinker.session.model, &shrinker.scenario.sequence, &group);
         shrinker.improve(vec![candidate], Gain::Shorter).await?;
     }
-    keep_what_is_needed(shrinker).await?;
-    loop {
-        let before = shrinker.adopted;
-        if !has_data {
-            follow_routes(shrinker, &mut router).await?;
-        }
-        sweep(shrinker, cuts::without_neighbours, Gain::Shorter).await?;
-        sweep(shrinker, manner::plainer, Gain::Shorter).await?;
-        if has_data {
-            sweep(shrinker, values::merged, Gain::Shorter).await?;
-        }
-        if has_data && shrinker.adopted == before {
-            let candidates = detours::read_earlier(&mut shrinker.session.model, &shrinker.scenario.sequence);
-            shrinker.improve(candidates, Gain::Shorter).await?;
-            sweep(shrinker, detours::busier, Gain::Shorter).await?;
-        }
-        // Simpler values can wait for as long as there is a shorter trace to find.
-        if shrinker.adopted == before {
-            let candidates = values::simplest(&mut shrinker.session.model, &shrinker.scenario.sequence);
-            shrinker.improve(candidates, Gain::Simpler).await?;
-            sweep(shrinker, values::simpler_together, Gain::Simpler).await?;
-            sweep(shrinker, values::simpler_alone, Gain::Simpler).await?;
-        }
-        if shrinker.adopted == before {
-            blame_earlier_input(shrinker).await?;
-        }
-        if shrinker.adopted == before {
-            return Ok(());
-        }
-    }
+    Ok(())
 }
 
 /// A hang-up or a stray message may only have been noticed in place of the next reply.
@@ -94,18 +151,18 @@ async fn follow_routes(shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> 
 async fn sweep(shrinker: &mut Shrinker<'_, '_>, edit: Edit, gain: Gain) -> Result<(), Halt> {
     let mut end = shrinker.scenario.sequence.units.len();
     while end > 0 {
-        let (mut start, mut candidates) = (end, Vec::new());
+        let mut start = end;
+        let mut candidates = Vec::new();
         while start > 0 && candidates.len() < shrinker.width() {
             start -= 1;
             candidates.extend(edit(&mut shrinker.session.model, &shrinker.scenario.sequence, start));
         }
         let length = shrinker.scenario.sequence.units.len();
-        end = match shrinker.improve(candidates, gain).await? {
-            true => (end + shrinker.scenario.sequence.units.len())
-                .saturating_sub(length)
-                .max(start + 1)
-                .min(shrinker.scenario.sequence.units.len()),
-            false => start,
+        end = if shrinker.improve(candidates, gain).await? {
+            let left = shrinker.scenario.sequence.units.len();
+            (end + left).saturating_sub(length).max(start + 1).min(left)
+        } else {
+            start
         };
     }
     Ok(())
@@ -120,7 +177,8 @@ async fn keep_what_is_needed(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt
     let mut stride = tail;
     while tail > 0 {
         // The prefix of length `failing` fails, and no shorter one than `least` is thought to.
-        let (mut least, mut failing) = (0, tail);
+        let mut least = 0;
+        let mut failing = tail;
         while least < failing {
             let lengths: Vec<_> = if least == 0 {
                 vec![failing.saturating_sub(stride.max(1))]

@@ -147,7 +147,7 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     /// Whether a sequence is known to fail or to pass.
     pub(super) fn verdict_on(&mut self, sequence: &Sequence) -> Option<bool> {
-        self.tried.get(&fingerprint(&mend(self.session, sequence)?)).copied()
+        self.tried.get(&fingerprint(&mend(&mut self.session.model, &self.session.avoided.barred, sequence)?)).copied()
     }
 
     /// Whether a candidate that passes once may well fail the next time. With data, the SUT nearly always
@@ -198,7 +198,8 @@ impl<'a, 's> Shrinker<'a, 's> {
             {
                 self.check_time()?;
                 batch.extend(
-                    mend(self.session, &candidate).filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))),
+                    mend(&mut self.session.model, &self.session.avoided.barred, &candidate)
+                        .filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))),
                 );
             }
             if batch.is_empty() {
@@ -213,7 +214,10 @@ impl<'a, 's> Shrinker<'a, 's> {
     /// What becomes of each of these candidates.
     pub(super) async fn test(&mut self, candidates: Vec<Sequence>) -> Result<Vec<Outcome>, Halt> {
         self.check_time()?;
-        let batch = candidates.iter().map(|candidate| mend(self.session, candidate)).collect();
+        let batch = candidates
+            .iter()
+            .map(|candidate| mend(&mut self.session.model, &self.session.avoided.barred, candidate))
+            .collect();
         self.run(batch, Gain::Shorter).await
     }
 

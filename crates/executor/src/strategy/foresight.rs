@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-use joust_core::{LabelId, ModelError, RuleId, StateId};
-use joust_model::{Suspension, Value};
-use smallvec::SmallVec;
+use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+use joust_model::{Info, Suspension, Value};
+use smallvec::{SmallVec, smallvec};
 
 /// The most steps that the SUT is followed for after one input.
 const LONGEST: usize = 64;
-/// The most states that one overlap may lead through.
-const MAX_STATES: usize = 1000;
+/// The most states that the SUT is taken to be in.
+const MAX_STATES: usize = 64;
+
+pub(crate) type States = SmallVec<[StateId; 4]>;
 
 /// An input by its parts, which outlast the model's labels. What its message computes is left out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -33,21 +34,120 @@ pub(crate) struct Foresight {
 pub(crate) fn foresee(model: &mut Suspension, state: StateId, input: LabelId) -> Result<Option<Foresight>, ModelError> {
     let mut moves = Vec::new();
     model.after(state, input, &mut moves)?;
-    let Some(first) = moves.first() else { return Ok(None) };
-    let mut foresight = Foresight { input, rule: first.rule, replies: SmallVec::new(), after: first.to };
+    Ok(moves.first().map(|first| {
+        let Replies { labels, states, .. } = follow(model, &[first.to], Branches::First, &mut Vec::new());
+        Foresight { input, rule: first.rule, replies: labels, after: states[0] }
+    }))
+}
+
+/// Which ways are followed where the SUT has a choice.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Branches {
+    /// The first, until it takes inputs again and owes no client anything. That ends in exactly one state.
+    First,
+    /// All, until the tester has a say.
+    All,
+}
+
+impl Branches {
+    fn goes_on(self, info: Info) -> bool {
+        match self {
+            Self::First => info.busy || info.delivers != 0 || !info.listens,
+            Self::All => info.busy || (info.owes && !info.listens && !info.hidden),
+        }
+    }
+}
+
+/// What the SUT does after an input.
+pub(crate) struct Replies {
+    /// Those that are the same on all ways that were followed.
+    pub labels: SmallVec<[LabelId; 2]>,
+    /// Each recorded reply that came with other values, and what came.
+    pub changed: Vec<(LabelId, LabelId)>,
+    pub states: States,
+    /// No choice of the SUT's was made for it, and no value guessed.
+    pub is_certain: bool,
+}
+
+/// Follows the SUT from these states. Where a `recorded` reply still fits, that one is taken and struck off.
+pub(crate) fn follow(
+    model: &mut Suspension,
+    from: &[StateId],
+    branches: Branches,
+    recorded: &mut Vec<LabelId>,
+) -> Replies {
+    let mut replies = Replies { labels: SmallVec::new(), changed: Vec::new(), states: from.into(), is_certain: true };
+    let mut moves = Vec::new();
     for _ in 0..LONGEST {
         // An expression that fails further on is reported if the run gets there.
-        let Ok(info) = model.info(foresight.after) else { break };
-        moves.clear();
-        if !(info.busy || info.delivers != 0 || !info.listens) || model.reactions(foresight.after, &mut moves).is_err()
-        {
+        let goes_on = |state: &StateId| model.info(*state).is_ok_and(|info| branches.goes_on(info));
+        let (going, mut next): (States, States) = replies.states.iter().copied().partition(goes_on);
+        if going.is_empty() {
             break;
         }
-        let Some(step) = moves.iter().find(|step| step.to != foresight.after) else { break };
-        foresight.replies.extend(step.label.is_output().then_some(step.label));
-        foresight.after = step.to;
+        moves.clear();
+        if !take_recorded(model, &going, recorded, &mut replies, &mut moves) && branches == Branches::First {
+            moves.retain(|step| step.to != going[0]);
+            let Some(first) = moves.first() else { break };
+            replies.is_certain &= moves.len() == 1 && !first.guessed;
+            replies.labels.extend(first.label.is_output().then_some(first.label));
+        }
+        replies.states = match branches {
+            Branches::First => smallvec![moves[0].to],
+            Branches::All => {
+                next.extend(moves.iter().map(|step| step.to));
+                settled(model, next.into_vec())
+            }
+        };
     }
-    Ok(Some(foresight))
+    replies
+}
+
+/// Gives the moves of a recorded reply, or of one that differs only in its values, and says so. Or else it gives all.
+fn take_recorded(
+    model: &mut Suspension,
+    from: &[StateId],
+    recorded: &mut Vec<LabelId>,
+    replies: &mut Replies,
+    moves: &mut Vec<Move>,
+) -> bool {
+    for index in 0..recorded.len() {
+        from.iter().for_each(|&state| _ = model.after(state, recorded[index], moves));
+        if !moves.is_empty() {
+            replies.labels.push(recorded.remove(index));
+            return true;
+        }
+    }
+    from.iter().for_each(|&state| reactions(model, state, moves));
+    for index in 0..recorded.len() {
+        let labels = model.labels();
+        if let Some(&step) = moves.iter().find(|step| labels.bare(step.label) == labels.bare(recorded[index])) {
+            replies.changed.push((recorded.remove(index), step.label));
+            replies.labels.push(step.label);
+            *moves = vec![step];
+            return true;
+        }
+    }
+    false
+}
+
+/// Appends the outputs and hidden steps of a state, or none if an expression fails.
+pub(crate) fn reactions(model: &mut Suspension, state: StateId, out: &mut Vec<Move>) {
+    let start = out.len();
+    if model.reactions(state, out).is_err() {
+        out.truncate(start);
+    }
+}
+
+/// The states that the SUT can be seen in from these. An expression that fails leaves none.
+pub(crate) fn settled(model: &mut Suspension, mut states: Vec<StateId>) -> States {
+    states.sort_unstable();
+    states.dedup();
+    if model.settle(&mut states, &mut Vec::new()).is_err() {
+        states.clear();
+    }
+    states.truncate(MAX_STATES);
+    states.into()
 }
 
 impl Intent {
@@ -95,67 +195,4 @@ pub(crate) fn changes(before: &[Value], after: &[Value]) -> Vec<Cell> {
         }
     }
     cells
-}
-
-/// What else a batch has to reckon with.
-#[derive(Default)]
-pub(crate) struct Hazards {
-    /// The timers that may fire amid it.
-    pub due: Vec<u64>,
-    /// The rules that lead to known failures.
-    pub barred: rustc_hash::FxHashSet<RuleId>,
-}
-
-/// Whether inputs that are sent without waiting are specified wherever they can land. Those of one
-/// connection keep their order, and the SUT may do anything of its own in between.
-pub(crate) fn is_specified_in_every_order(
-    model: &mut Suspension,
-    from: &[StateId],
-    inputs: &[LabelId],
-    hazards: &Hazards,
-) -> bool {
-    let vias: Vec<_> = inputs.iter().map(|&input| model.alphabet().connection(input)).collect();
-    let is_crash: Vec<_> = inputs.iter().map(|&input| model.labels().effect(input).crash().is_some()).collect();
-    // Each state comes with a bit for each input that has been taken, and one for a timer's having fired.
-    // A batch is over in a moment, so one timer stands for all that may fire amid it.
-    const FIRED: u32 = 1 << 31;
-    let mut reached: IndexSet<(StateId, u32)> = from.iter().map(|&state| (state, 0)).collect();
-    let (mut next, mut moves) = (0, Vec::new());
-    while let Some(&(state, taken)) = reached.get_index(next) {
-        next += 1;
-        let left = || (0..inputs.len()).filter(move |index| taken >> index & 1 == 0);
-        if left().next().is_none() {
-            continue;
-        }
-        moves.clear();
-        for timer in model.timers(state).iter().filter(|timer| taken & FIRED == 0 && hazards.due.contains(&timer.id)) {
-            if model.expire(state, timer, &mut moves).is_err() {
-                return false;
-            }
-        }
-        reached.extend(moves.drain(..).map(|step| (step.to, taken | FIRED)));
-        let (Ok(info), Ok(())) = (model.info(state), model.reactions(state, &mut moves)) else { return false };
-        // A reply that is silence cannot be seen amid others, and a hang-up would swallow what follows.
-        let cuts_off = |label: LabelId| {
-            if label == LabelId::DELTA { info.busy } else { model.labels().effect(label).closes() }
-        };
-        if moves.iter().any(|step| cuts_off(step.label)) || reached.len() > MAX_STATES {
-            return false;
-        }
-        reached.extend(moves.iter().filter(|step| step.label != LabelId::DELTA).map(|step| (step.to, taken)));
-        for index in left().filter(|&index| {
-            !info.busy && (is_crash[index] || left().find(|&first| vias[first] == vias[index]) == Some(index))
-        }) {
-            moves.clear();
-            if model.after(state, inputs[index], &mut moves).is_err() || model.allows(state, inputs[index]) != Ok(true)
-            {
-                return false;
-            }
-            if moves.iter().any(|step| hazards.barred.contains(&step.rule)) {
-                return false;
-            }
-            reached.extend(moves.iter().filter(|_| !is_crash[index]).map(|step| (step.to, taken | 1 << index)));
-        }
-    }
-    true
 }

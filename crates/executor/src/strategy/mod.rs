@@ -1,10 +1,12 @@
 //! Strategies choose. What conforms is for the referee alone to say.
 
+mod budget;
 mod coverer;
 mod explorer;
 mod faults;
 pub(crate) mod foresight;
 pub(crate) mod map;
+pub(crate) mod orders;
 mod plan;
 pub(crate) mod renaming;
 pub(crate) mod replay;

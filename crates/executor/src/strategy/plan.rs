@@ -4,11 +4,12 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use indexmap::IndexSet;
 use joust_core::{Action, Arena, Automaton, LabelId, ModelError, NodeId, Solution};
-use joust_model::{Frontier, StateSpace};
+use joust_model::Frontier;
 use rustc_hash::FxBuildHasher;
 
 use super::{
     Board,
+    budget::{Budget, Effort},
     map::{Edge, Map},
 };
 
@@ -57,14 +58,13 @@ impl Plan {
         roots: &[NodeId],
         enough: usize,
     ) -> Result<Self, ModelError> {
-        let budget = if board.model.state_space() == StateSpace::WithData {
-            board.settings.limits.explore / 4
-        } else {
-            joust_core::MAX_NODES
-        };
+        let budget = Budget::of(board);
         let mut plan = Self { nodes: IndexSet::default(), advice: Vec::new(), is_whole: false, error: None };
-        let (mut frontier, mut radius) = (Frontier::default(), FIRST_RADIUS);
-        let (mut expanded, mut effort, mut has_target) = (Vec::new(), 0, false);
+        let mut frontier = Frontier::default();
+        let mut radius = FIRST_RADIUS;
+        let mut expanded = Vec::new();
+        let mut effort = 0;
+        let mut has_target = false;
         for &root in roots {
             if plan.nodes.insert(root) {
                 frontier.push(&**board.model, root, map.subsets.members(root));
@@ -79,11 +79,9 @@ impl Plan {
                     Err(error) => _ = plan.error.get_or_insert(error),
                     Ok(_) => expanded.push(node),
                 }
-                // With data, the work is in the moves, and one state can have hundreds.
-                effort += if board.model.state_space() == StateSpace::WithData {
-                    map.subsets.members(node).len() * map.edges(node).len().max(1)
-                } else {
-                    1
+                effort += match budget.effort {
+                    Effort::Node => 1,
+                    Effort::Move => map.subsets.members(node).len() * map.edges(node).len().max(1),
                 };
                 for edge in map.edges(node) {
                     has_target |= terrain.is_target(board, map, edge);
@@ -98,10 +96,13 @@ impl Plan {
             }
             let best = roots.iter().filter_map(|&root| plan.advice(root)).map(|advice| advice.needs_luck).min();
             plan.is_whole = frontier.is_empty();
-            if plan.is_whole || radius >= budget || best.is_some_and(|needs_luck| !needs_luck || radius >= enough) {
+            if plan.is_whole
+                || radius >= budget.search
+                || best.is_some_and(|needs_luck| !needs_luck || radius >= enough)
+            {
                 return Ok(plan);
             }
-            radius = (radius * 4).min(budget);
+            radius = (radius * 4).min(budget.search);
         }
     }
 

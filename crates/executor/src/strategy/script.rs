@@ -6,7 +6,8 @@ use joust_core::{LabelId, ModelError};
 
 use super::{
     Board, Choice, Last, Sending, Strategy,
-    foresight::{Hazards, foresee, is_specified_in_every_order},
+    foresight::foresee,
+    orders::{Hazards, is_specified_in_every_order},
     renaming::Renaming,
     scenario::{Instruction, Sequence, Unit, Wait},
 };
@@ -83,7 +84,7 @@ impl Script {
         let inputs: Vec<_> = adapted.iter().map(|sending| sending.input).collect();
         let is_specified = match inputs[..] {
             [only] => board.allows(only) == Ok(true),
-            _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, &Hazards::default()),
+            _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, Hazards::default()),
         };
         is_specified.then_some(Choice::Batch(adapted))
     }

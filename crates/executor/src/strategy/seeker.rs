@@ -1,11 +1,12 @@
 //! Goes for a goal, or for every state or transition, and gives up what it cannot get.
 
 use joust_core::{LabelId, ModelError, NodeId, Policy};
-use joust_model::{Outline, PlaceId, StateSpace};
+use joust_model::{Outline, PlaceId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     Board, Choice, Strategy,
+    budget::{Budget, FORCED_TARGET},
     map::{Edge, Map, SILENCE_COST},
     plan::{Advice, Plan, Terrain},
     walker,
@@ -93,7 +94,8 @@ impl Terrain for Ledger {
     }
 
     fn cost(&self, board: &Board<'_>, map: &Map, from: NodeId, edge: &Edge) -> Option<f32> {
-        let (policy, odds) = (board.settings.policy, self.odds(edge.kind));
+        let policy = board.settings.policy;
+        let odds = self.odds(edge.kind);
         let is_barred = edge.label.is_input() && !map.admits_inputs(from, policy);
         if is_barred || self.is_hopeless(board, edge.kind) || map.kinds[edge.kind].is_among(board.avoided) {
             return None;
@@ -158,11 +160,8 @@ impl Seeker {
         }
         for is_fresh in [false, true] {
             if is_fresh {
-                let enough = if self.ledger.wanted == Wanted::Goal && board.model.state_space() == StateSpace::Finite {
-                    usize::MAX
-                } else {
-                    512
-                };
+                let enough =
+                    if self.ledger.wanted == Wanted::Goal { Budget::of(board).forced_goal } else { FORCED_TARGET };
                 self.plan = Some(Plan::search(board, &mut self.map, &self.ledger, &roots, enough)?);
             }
             let Some(plan) = &self.plan else { continue };
@@ -195,32 +194,39 @@ impl Seeker {
         let range = self.ledger.range(board.model.outline());
         let left: Vec<_> = range.filter(|&mark| self.ledger.wants(board, mark)).collect();
         // A made-up value can break an expression that the SUT's own values never would.
-        if let Some(error) = error.clone().filter(|_| !left.is_empty() && !self.map.has_guesses) {
-            return Err(error);
+        if let Some(error) = &error
+            && !left.is_empty()
+            && !self.map.has_guesses
+        {
+            return Err(error.clone());
         }
         let has_reset = !board.settings.reset.is_empty();
         self.is_partial |= !left.is_empty() && (!is_whole || self.map.is_sampled || error.is_some());
-        let unseen = match () {
-            () if self.is_partial => "no way to it was found in the explored part of the specification",
-            () if !has_reset => "it is unreachable from where the run got to, and sut.reset is none",
-            () => "it is unreachable in the specification",
+        let unseen = if self.is_partial {
+            "no way to it was found in the explored part of the specification"
+        } else if has_reset {
+            "it is unreachable in the specification"
+        } else {
+            "it is unreachable from where the run got to, and sut.reset is none"
         };
         self.reasons = left.into_iter().map(|mark| (mark, unseen)).collect();
         let mut ranks = FxHashMap::default();
         for (index, kind) in self.map.kinds.iter().enumerate() {
             let odds = self.ledger.odds(index);
-            let found = match () {
-                () if odds.attempts > 0 => {
-                    (4, "it may have been taken, but another reading of the trace always remained")
-                }
-                () if kind.is_among(board.avoided) => (3, "it leads to a known failure"),
-                () if odds.misses > 0 => (2, "the SUT never chose it, or always won the race against it"),
-                () if board.settings.policy == Policy::OutputEager => {
-                    (1, "it needs an input that output-eager does not send, or a choice that the SUT never made")
-                }
-                () if !board.avoided.is_empty() => (1, "it lies behind a known failure"),
-                () if !has_reset => (0, unseen),
-                () => (1, "it lies behind a choice that the SUT never made"),
+            let found = if odds.attempts > 0 {
+                (4, "it may have been taken, but another reading of the trace always remained")
+            } else if kind.is_among(board.avoided) {
+                (3, "it leads to a known failure")
+            } else if odds.misses > 0 {
+                (2, "the SUT never chose it, or always won the race against it")
+            } else if board.settings.policy == Policy::OutputEager {
+                (1, "it needs an input that output-eager does not send, or a choice that the SUT never made")
+            } else if !board.avoided.is_empty() {
+                (1, "it lies behind a known failure")
+            } else if has_reset {
+                (1, "it lies behind a choice that the SUT never made")
+            } else {
+                (0, unseen)
             };
             for &mark in &kind.marks {
                 if let Some(reason) = self.reasons.get_mut(&(mark as usize))
@@ -244,7 +250,8 @@ impl Strategy for Seeker {
         {
             return Ok(Choice::Stop);
         }
-        let (outlook, is_settled) = (board.referee.outlook(), board.referee.is_settled());
+        let outlook = board.referee.outlook();
+        let is_settled = board.referee.is_settled();
         if is_settled && let Some(kind) = self.racing.take() {
             self.hit(kind);
         }
@@ -253,8 +260,11 @@ impl Strategy for Seeker {
         if board.last == Last::Input && !outlook.speaks && self.heard_silent.insert(place) {
             return Ok(Choice::Observe);
         }
-        let unproven = board.referee.unproven().filter(|&mark| self.ledger.wants(board, mark));
-        self.ledger.in_flight = unproven.filter(|_| self.probes < PROBES).collect();
+        self.ledger.in_flight = if self.probes < PROBES {
+            board.referee.unproven().filter(|&mark| self.ledger.wants(board, mark)).collect()
+        } else {
+            FxHashSet::default()
+        };
         let node = self.map.subsets.node(board.referee.position())?;
         let is_tired = self.chances > board.settings.limits.tries * CHANCES;
         let choice = if is_tired { None } else { self.steer(board, node)? };

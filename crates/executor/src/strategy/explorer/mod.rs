@@ -20,12 +20,13 @@ mod tasks;
 mod values;
 
 use joust_core::{LabelId, ModelError, StateId};
-use joust_model::{PlaceId, StateSpace};
+use joust_model::PlaceId;
 use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashSet;
 
 use super::{
     Board, Choice, Last, Strategy,
+    budget::{Beyond, Budget},
     foresight::{Cell, changes},
 };
 use crate::{
@@ -378,6 +379,6 @@ impl Strategy for Explorer {
             .reasons
             .extend(switched_off.into_iter().map(|mark| (mark, "the values of `vars` switch it off".to_owned())));
         findings.stages = vec![Stage { name: "transitions".to_owned(), completed: is_covered }];
-        findings.partial |= board.model.state_space() == StateSpace::WithData;
+        findings.partial |= Budget::of(board).beyond == Beyond::Explorer;
     }
 }

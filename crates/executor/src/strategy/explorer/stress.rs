@@ -18,7 +18,8 @@ use crate::{
     record::event::Lead,
     strategy::{
         Board, Sending,
-        foresight::{Cell, Hazards, changes, foresee, is_specified_in_every_order},
+        foresight::{Cell, changes},
+        orders::{Hazards, Orders, is_specified_in_every_order},
     },
 };
 
@@ -48,7 +49,7 @@ impl Batch {
             board.model,
             board.referee.position(),
             &inputs,
-            &Hazards { due, barred: board.avoided.clone() },
+            Hazards { due: &due, barred: Some(board.avoided) },
         );
         if is_safe {
             self.sendings.push(Sending { lead: Some(lead), pause, ..Sending::plain(candidate.foresight.input) });
@@ -75,12 +76,9 @@ fn plain_stems(board: &mut Board<'_>, composer: &Composer, state: StateId) -> Ve
 }
 
 /// Whether the order of two inputs shows, in their replies or in the state after them.
-fn is_conflict(board: &mut Board<'_>, a: &Candidate, b: &Candidate) -> Result<bool, ModelError> {
-    let (a, b) = (&a.foresight, &b.foresight);
-    let orders = foresee(board.model, a.after, b.input)?.zip(foresee(board.model, b.after, a.input)?);
-    Ok(orders.is_some_and(|(b_later, a_later)| {
-        b_later.replies != b.replies || a_later.replies != a.replies || b_later.after != a_later.after
-    }))
+fn is_conflict(board: &mut Board<'_>, state: StateId, a: &Candidate, b: &Candidate) -> Result<bool, ModelError> {
+    let orders = Orders::of(board.model, &[a.foresight.input, b.foresight.input]);
+    Ok(orders.is_some_and(|orders| orders.differ(board.model, state)))
 }
 
 fn changed_by(board: &Board<'_>, state: StateId, candidate: &Candidate) -> Vec<Cell> {
@@ -146,7 +144,7 @@ pub(super) fn overlap(
         let (cells, other_cells) = (changed_by(board, state, &a), changed_by(board, state, &b));
         let share_a_cell = cells.iter().any(|cell| other_cells.iter().any(|other| other.overlaps(cell)));
         // Two updates of one cell can be lost even if they commute. Any other pair may still share something in the SUT.
-        let worth = if share_a_cell || is_conflict(board, &a, &b)? { writers as f32 } else { 0.03 }
+        let worth = if share_a_cell || is_conflict(board, state, &a, &b)? { writers as f32 } else { 0.03 }
             * if is_alike(composer, a.kind, b.kind) { 2.0 } else { 1.0 };
         let facts = vec![fact(worth, (10, a.foresight.rule, b.foresight.rule)), fact(worth, (11, a.foresight.rule))];
         let score = novelty.score(&facts).sqrt() * board.random.random_range(0.7..1.0);

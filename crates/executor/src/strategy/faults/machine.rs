@@ -4,18 +4,16 @@ use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
 use indexmap::IndexSet;
 use joust_core::{LabelId, ModelError, NodeId, StateId};
-use joust_model::{Frontier, StateSpace};
+use joust_model::Frontier;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use crate::strategy::{
     Board,
+    budget::{Beyond, Budget},
     map::{Edge, Kind, Map, SILENCE_COST},
 };
 
-const MAX_EXCHANGES: usize = 200_000;
-/// With data, states are many and alike. A machine that is larger than this is left to the explorer.
-const MAX_EXCHANGES_WITH_DATA: usize = 300;
 const LONGEST: usize = 16;
 
 /// An input or a wait, and the outputs that follow with no choice left to anyone.
@@ -76,17 +74,19 @@ pub(super) struct Machine {
 
 impl Machine {
     pub(super) fn explore(board: &mut Board<'_>) -> Result<Self, ModelError> {
-        let budget =
-            if board.model.state_space() == StateSpace::WithData { MAX_EXCHANGES_WITH_DATA } else { MAX_EXCHANGES };
-        let (mut map, mut frontier) = (Map::new(), Frontier::default());
+        let budget = Budget::of(board);
+        let mut map = Map::new();
+        let mut frontier = Frontier::default();
         let initial = map.subsets.initial(board.model)?;
         let mut seen = rustc_hash::FxHashSet::from_iter([initial]);
         let mut order = IndexSet::<NodeId, FxBuildHasher>::default();
-        let (mut chains, mut total, mut is_whole) = (Vec::new(), 0, true);
+        let mut chains = Vec::new();
+        let mut total = 0;
+        let mut is_whole = true;
         // Where a step that needs no answer ends, silence is a check of its own.
         let mut unanswered = rustc_hash::FxHashSet::default();
         frontier.push(&**board.model, initial, map.subsets.members(initial));
-        while total < budget
+        while total < budget.exchanges
             && let Some(node) = frontier.pop()
         {
             // An expression that fails is reported if the run gets there.
@@ -102,8 +102,7 @@ impl Machine {
                 .into_iter()
                 .filter(|edge| !edge.label.is_input() || map.admits_inputs(node, board.settings.policy));
             let playable: Vec<_> = playable.collect();
-            if board.model.state_space() == StateSpace::WithData && (map.is_sampled || total + playable.len() > budget)
-            {
+            if budget.beyond == Beyond::Explorer && (map.is_sampled || total + playable.len() > budget.exchanges) {
                 is_whole = false;
                 break;
             }

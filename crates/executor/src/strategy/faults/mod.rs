@@ -9,12 +9,13 @@ mod stages;
 use std::collections::VecDeque;
 
 use joust_core::ModelError;
-use joust_model::{PlaceId, StateSpace};
+use joust_model::PlaceId;
 use rand::RngExt;
 use rustc_hash::FxHashSet;
 
 use super::{
     Board, Choice, Strategy,
+    budget::{Beyond, Budget},
     seeker::{Seeker, Wanted},
     walker::Walker,
 };
@@ -43,6 +44,7 @@ pub(super) struct Faults {
     completed: Vec<Phase>,
     seeker: Seeker,
     stages: Stages,
+    beyond: Beyond,
     walker: Walker,
     /// With data, it is the endless stage.
     explorer: Option<super::explorer::Explorer>,
@@ -57,7 +59,8 @@ impl Faults {
     /// `None` if the specification has data, and is no small machine all the same.
     pub(super) fn new(board: &mut Board<'_>) -> Result<Option<Self>, ModelError> {
         let machine = machine::Machine::explore(board)?;
-        if board.model.state_space() == StateSpace::WithData && !machine.is_whole {
+        let beyond = Budget::of(board).beyond;
+        if beyond == Beyond::Explorer && !machine.is_whole {
             return Ok(None);
         }
         let stages = Stages::new(machine, board);
@@ -76,6 +79,7 @@ impl Faults {
             completed: Vec::new(),
             seeker: Seeker::new(Wanted::Transitions),
             stages,
+            beyond,
             walker: Walker::curious(),
             explorer: None,
             walk: 0,
@@ -117,7 +121,7 @@ impl Strategy for Faults {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         loop {
             let phase = self.phases.front().copied();
-            if phase.is_none() && board.model.state_space() == StateSpace::WithData && self.explorer.is_none() {
+            if phase.is_none() && self.beyond == Beyond::Explorer && self.explorer.is_none() {
                 self.explorer.insert(super::explorer::Explorer::new(board)).restarted(board)?;
             }
             if let Some(explorer) = &mut self.explorer {
