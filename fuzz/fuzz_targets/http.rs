@@ -1,20 +1,23 @@
 #![no_main]
 
-use joust_executor::{Codec, Decoded, Payload, Protocol, Side, Wire};
+use std::sync::Arc;
+
+use joust_executor::{Decoded, Payload, Protocol, Side, Wire};
 
 /// How much has arrived when a fault is seen depends on the cuts, so only its kind is kept.
-fn decode(wire: &Wire, side: Side, bytes: &[u8], size: usize) -> Vec<Decoded> {
-    let (mut codec, mut decoded) = (Codec::new(wire, side), Vec::new());
+fn decode(wire: &Arc<Wire>, side: Side, bytes: &[u8], size: usize) -> Vec<Decoded> {
+    let mut machine = wire.machine(side);
+    let mut decoded = Vec::new();
     if side == Side::Client {
         for request in ["GET /", "HEAD /"] {
-            codec.encode(wire, request.as_bytes(), Payload::Text, &mut Vec::new()).unwrap();
+            machine.encode(request.as_bytes(), Payload::Text, &mut Vec::new()).unwrap();
         }
     }
     for chunk in bytes.chunks(size) {
-        codec.push(wire, chunk);
-        decoded.extend(std::iter::from_fn(|| codec.next(wire)));
+        machine.push(chunk);
+        decoded.extend(std::iter::from_fn(|| machine.next()));
     }
-    decoded.extend(codec.finish(wire));
+    decoded.extend(machine.finish());
     let kind = |decoded| match decoded {
         Decoded::Malformed(_) => Decoded::Malformed(Default::default()),
         other => other,
@@ -23,7 +26,7 @@ fn decode(wire: &Wire, side: Side, bytes: &[u8], size: usize) -> Vec<Decoded> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let wire = Wire { protocol: Protocol::Http, ..Wire::default() };
+    let wire = Arc::new(Wire { protocol: Protocol::Http, ..Wire::default() });
     for side in [Side::Client, Side::Server] {
         // The start of a valid message takes the fuzzer past the first line at once.
         let first_line = if side == Side::Client { "HTTP/1.1 200 OK\r\n" } else { "PUT / HTTP/1.1\r\n" };
@@ -37,7 +40,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let has_own_length = ["content-length", "transfer-encoding"]
         .iter()
         .any(|name| String::from_utf8_lossy(bytes).to_lowercase().contains(name));
-    if Codec::new(&wire, Side::Client).encode(&wire, bytes, Payload::Text, &mut sent).is_ok() && !has_own_length {
+    if wire.machine(Side::Client).encode(bytes, Payload::Text, &mut sent).is_ok() && !has_own_length {
         assert_eq!(decode(&wire, Side::Server, &sent, usize::MAX).len(), 1);
     }
 });

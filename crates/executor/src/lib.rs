@@ -38,6 +38,7 @@ mod explain;
 mod kept;
 mod offline;
 mod one_client;
+mod protocol;
 mod record;
 mod referee;
 mod run;
@@ -58,6 +59,10 @@ pub use {
     adapter::Custody,
     joust_model::{Address, Crash},
     offline::{Offline, Recorded, Traffic},
+    protocol::{
+        BytePattern, Decoded, Framer, Framing, Handshake, HangUp, Length, Payload, Protocol, ProtocolMachine, Reuse,
+        Service, Side, Wire, check_header, check_request,
+    },
     record::{
         event::{
             Event, FORMAT, Header, Lead, Manner, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry,
@@ -70,10 +75,5 @@ pub use {
     run::Run,
     settings::{Expected, Hook, Kept, Limits, Objective, Reset, Settings, Silences, Stress, Suite, Timeouts},
     simulation::{Pace, Puzzle, Simulated},
-    wire::{
-        clock::within,
-        codec::{Codec, Decoded, Payload, Side, check_header, check_request},
-        framing::{Framer, Framing, Length, Protocol, Service, Wire},
-        pattern::BytePattern,
-    },
+    wire::clock::within,
 };

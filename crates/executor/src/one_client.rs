@@ -17,13 +17,13 @@ use crate::{
 /// An error in place of a failure that only shows that reconnecting is no reset for this server.
 pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -> Result<(), Trouble> {
     let is_unserved = matches!(failure.kind, FailureKind::Silence | FailureKind::Closed);
-    if !is_unserved || !session.is_mute_since_reconnect() || session.link.has_died().await {
+    if !is_unserved || !session.is_mute_since_reconnect() || session.sut.has_died().await {
         return Ok(());
     }
-    let custody = session.link.adapter.custody();
+    let custody = session.sut.custody();
     let is_confirmed = match custody {
         Custody::Program => return Ok(()),
-        Custody::Foreign => session.link.reconnects() == 1 && session.repeats_opening(),
+        Custody::Foreign => session.sut.reconnects() == 1 && session.repeats_opening(),
         Custody::Server => {
             let mark = session.leave_record();
             let outcome = fails_only_after_a_reconnect(session, failure).await;

@@ -111,7 +111,7 @@ impl Run {
             session.tally.time.shrinking_us += session.resume_record(mark);
         }
         strategy.report(&mut session.board(), findings);
-        if session.link.has_lost_requests() {
+        if session.sut.link.has_lost_requests() {
             let note = "the server closed a used connection as a request went out, which ended an episode without blame; \
                 each later request had a connection of its own";
             findings.notes.push(note.to_owned());

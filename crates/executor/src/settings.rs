@@ -5,7 +5,7 @@ use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 use joust_core::{Automaton, Policy, TestCase};
 use joust_model::Secrets;
 
-use crate::{record::failure::Failure, wire::framing::Wire};
+use crate::{protocol::Wire, record::failure::Failure};
 
 /// How many bytes of states and labels a model may hold before they are dropped.
 pub(crate) const MAX_CACHED: usize = 8 << 20;
@@ -30,6 +30,13 @@ pub enum Silences {
     InGaps,
     /// In recorded traffic with no times, there may have been one anywhere.
     Anywhere,
+}
+
+impl Timeouts {
+    /// How long a message can be on its way.
+    pub(crate) fn flight(&self) -> Duration {
+        self.quiescence.max(self.race)
+    }
 }
 
 impl Default for Timeouts {

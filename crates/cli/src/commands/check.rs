@@ -1,9 +1,9 @@
 //! `joust check`.
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 use joust_core::{ConnectionId, MAX_NODES};
-use joust_executor::{Codec, Decoded, Payload, Protocol, Side, Wire};
+use joust_executor::{Decoded, Payload, Protocol, Side, Wire};
 use joust_model::{StateSpace, count, printable};
 
 use crate::{
@@ -50,19 +50,19 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
 }
 
 /// Whether a SUT has some way to send the message, so that Joust reads it as it is.
-fn delivers(wire: &Wire, message: &[u8]) -> bool {
+fn delivers(wire: &Arc<Wire>, message: &[u8]) -> bool {
     let mut framed = Vec::new();
-    _ = Codec::new(wire, Side::Server).encode(wire, message, Payload::Text, &mut framed);
+    _ = wire.machine(Side::Server).encode(message, Payload::Text, &mut framed);
     let is_read_back = |bytes: &[u8]| {
-        let mut codec = Codec::new(wire, Side::Client);
-        codec.push(wire, bytes);
-        matches!(codec.next(wire).or_else(|| codec.finish(wire)), Some(Decoded::Message(read)) if read == message)
+        let mut client = wire.machine(Side::Client);
+        client.push(bytes);
+        matches!(client.next().or_else(|| client.finish()), Some(Decoded::Message(read)) if read == message)
     };
     // What ends a message is not known of a regular expression, so there only one that is cut short counts.
     let is_cut_short = || {
-        let mut codec = Codec::new(wire, Side::Client);
-        codec.push(wire, message);
-        matches!(codec.next(wire), Some(Decoded::Message(read)) if read != message)
+        let mut client = wire.machine(Side::Client);
+        client.push(message);
+        matches!(client.next(), Some(Decoded::Message(read)) if read != message)
     };
     is_read_back(&framed) || (matches!(wire.framing, joust_executor::Framing::Regex(_)) && !is_cut_short())
 }

@@ -12,6 +12,7 @@ use joust_model::{Secrets, StateSpace, Suspension, Timer, quoted};
 use self::races::Overlap;
 use crate::{
     adapter::Diagnostics,
+    protocol::Protocol,
     record::{
         episode::Episode,
         event::{Message, StateEntry, Step, StepKind},
@@ -21,7 +22,6 @@ use crate::{
     },
     referee::{Referee, Ruling, Span, Stuck},
     settings::{Settings, Timeouts},
-    wire::framing::Protocol,
 };
 
 const MAX_ALLOWED: usize = 50;

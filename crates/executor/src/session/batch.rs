@@ -12,8 +12,6 @@ use crate::{
     strategy::{Last, Sending, Strategy},
 };
 
-/// Between the pieces of a write that is cut: long enough for a local SUT to read each alone.
-const CUT_PAUSE: Duration = Duration::from_millis(2);
 /// The runtime's timers are no finer than this.
 const TIMER_GRAIN: Duration = Duration::from_millis(2);
 
@@ -41,22 +39,22 @@ impl Session<'_> {
             }
             self.pause(write[0].pause).await;
             if let Some(how) = signals[0].effect.crash() {
-                if self.link.has_died().await && !self.may_have_ended() {
+                if self.sut.has_died().await && !self.may_have_ended() {
                     return Err(self.death(false).await);
                 }
                 self.untold_hang_ups.clear();
                 // What the SUT wrote before it ended comes before the crash.
-                self.link.crash(how).await?;
+                self.sut.crash(how).await?;
                 self.judge_sent(&mut unjudged, strategy).await?;
-                while let Some(arrival) = self.link.take_arrival() {
+                while let Some(arrival) = self.sut.link.take_arrival() {
                     self.hear(arrival).await?;
                     strategy.saw(&mut self.board())?;
                 }
             }
             unjudged.extend(write.iter().zip(&signals).map(|(sending, signal)| self.stamp(sending, signal, via)));
             match signals[0].effect.crash() {
-                Some(_) => self.link.revive_or_hang_up(via).await?,
-                None => self.link.perform_together(via, &signals, &write[0].cuts, CUT_PAUSE).await?,
+                Some(_) => self.sut.start_after_crash(via).await?,
+                None => self.sut.perform(via, &signals, &write[0].cuts).await?,
             }
             if signals[0].effect.opens() {
                 self.untold_hang_ups.retain(|&closed| closed != via);
@@ -70,7 +68,7 @@ impl Session<'_> {
     }
 
     fn stamp(&mut self, sending: &Sending, signal: &Signal, via: ConnectionId) -> Sent {
-        let step = self.step(StepKind::Input, via, self.link.clock, Instant::now());
+        let step = self.step(StepKind::Input, via, self.sut.link.clock(), Instant::now());
         let waited = std::mem::take(&mut self.has_waited).then(|| step.at_us.saturating_sub(self.last_input_us));
         self.last_input_us = step.at_us;
         let manner = Manner {
@@ -84,7 +82,7 @@ impl Session<'_> {
 
     async fn pause(&mut self, length: Duration) {
         if length >= TIMER_GRAIN {
-            return self.link.pause(length).await;
+            return self.sut.link.pause(length).await;
         }
         let started = std::time::Instant::now();
         while !length.is_zero() && started.elapsed() < length {
@@ -95,7 +93,7 @@ impl Session<'_> {
     async fn judge_sent(&mut self, unjudged: &mut Vec<Sent>, strategy: &mut dyn Strategy) -> Result<(), Break> {
         for Sent { input, via, step } in std::mem::take(unjudged) {
             self.sent_at =
-                (!self.link.is_booting() && step.manner.cuts.is_empty()).then_some((step.at_us, step.clock_us));
+                (!self.sut.link.is_booting() && step.manner.cuts.is_empty()).then_some((step.at_us, step.clock_us));
             self.unanswered += 1;
             self.lag = Duration::ZERO;
             if self.is_recorded && self.avoided.has_rations() {

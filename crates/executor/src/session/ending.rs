@@ -18,8 +18,11 @@ use crate::{
     settings::Reset,
     strategy::Last,
     wire::{
-        link::{Arrival, Heard, Waited},
-        reset::{Condition, Setback},
+        connection::Heard,
+        connections::Arrival,
+        link::Waited,
+        reset::{self, ResetError},
+        teardown::Condition,
     },
 };
 
@@ -54,7 +57,7 @@ impl Session<'_> {
             } else if self.last != Last::Silence && last_words > 0 && (!outlook.deaf || self.last == Last::Reset) {
                 last_words -= usize::from(outlook.speaks);
             } else {
-                if outlook.speaks || self.link.has_news() {
+                if outlook.speaks || self.sut.link.has_news() {
                     self.condition = self.unsettled(usize::from(outlook.deaf));
                 }
                 return Ok(());
@@ -94,7 +97,7 @@ impl Session<'_> {
     /// Whether the latest output had only wrong values, and nothing follows it with right ones.
     /// A candidate that fails so spares the next one the wait for stragglers.
     pub(super) fn was_last_word(&mut self, stuck: &[Stuck]) -> Result<bool, ModelError> {
-        let ([only], false) = (stuck, self.link.has_news()) else { return Ok(false) };
+        let ([only], false) = (stuck, self.sut.link.has_news()) else { return Ok(false) };
         let mut moves = Vec::new();
         _ = self.model.reactions(only.state, &mut moves);
         let alphabet = self.model.alphabet();
@@ -135,8 +138,8 @@ impl Session<'_> {
     pub(crate) async fn reset(&mut self) -> Result<(), Trouble> {
         if let Err(setback) = self.reset_link().await {
             match setback {
-                Setback::Died => self.reset_link().await?,
-                Setback::Trouble(trouble) => return Err(trouble),
+                ResetError::Died => self.reset_link().await?,
+                ResetError::Trouble(trouble) => return Err(trouble),
             }
         }
         self.record_reset()
@@ -144,11 +147,11 @@ impl Session<'_> {
 
     /// Begins a new episode with a new process, or with the usual reset if the SUT is not Joust's own.
     pub(crate) async fn restart_afresh(&mut self) -> Result<(), Trouble> {
-        if self.link.adapter.custody() == Custody::Foreign {
+        if self.sut.custody() == Custody::Foreign {
             return self.reset().await;
         }
         self.condition = Condition::Broken;
-        self.link.reset_afresh(self.model.alphabet()).await?;
+        reset::restart(&mut self.sut, self.model.alphabet()).await?;
         self.record_reset()
     }
 
@@ -156,17 +159,17 @@ impl Session<'_> {
     pub(super) async fn next_episode(&mut self) -> Result<(), Break> {
         match self.reset_link().await {
             Ok(()) => Ok(self.record_reset()?),
-            Err(Setback::Died) if self.may_have_ended() => Ok(self.reset().await?),
-            Err(Setback::Died) => Err(self.death(true).await),
-            Err(Setback::Trouble(trouble)) => Err(trouble.into()),
+            Err(ResetError::Died) if self.may_have_ended() => Ok(self.reset().await?),
+            Err(ResetError::Died) => Err(self.death(true).await),
+            Err(ResetError::Trouble(trouble)) => Err(trouble.into()),
         }
     }
 
-    pub(super) async fn reset_link(&mut self) -> Result<(), Setback> {
+    pub(super) async fn reset_link(&mut self) -> Result<(), ResetError> {
         let started = Instant::now();
         // If the reset fails half way, the next one starts from the worst.
         let condition = std::mem::replace(&mut self.condition, Condition::Broken);
-        let outcome = self.link.reset(condition, self.model.alphabet()).await;
+        let outcome = reset::reset(&mut self.sut, condition, self.model.alphabet()).await;
         self.tally.time.resets_us += micros(started.elapsed());
         outcome
     }
@@ -182,14 +185,14 @@ impl Session<'_> {
     /// After the last episode, sees whether a started server survives its client's leaving.
     pub(super) async fn take_leave(&mut self) -> Result<(), Break> {
         let is_wanted = self.provokes_death || (self.is_recorded && !self.shared.is_halted());
-        if !is_wanted || self.link.adapter.custody() != Custody::Server || self.may_have_ended() {
+        if !is_wanted || self.sut.custody() != Custody::Server || self.may_have_ended() {
             return Ok(());
         }
         let sends =
             self.shared.settings.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }));
-        let dies_of_reset = self.provokes_death && sends && matches!(self.reset_link().await, Err(Setback::Died));
+        let dies_of_reset = self.provokes_death && sends && matches!(self.reset_link().await, Err(ResetError::Died));
         let started = Instant::now();
-        let dies = dies_of_reset || self.link.dies_when_left().await;
+        let dies = dies_of_reset || self.sut.dies_on_disconnect().await;
         self.tally.time.resets_us += micros(started.elapsed());
         if dies {
             return Err(self.death(true).await);
@@ -218,7 +221,7 @@ impl Session<'_> {
     }
 
     async fn explain_death(&mut self, on_disconnect: bool) -> Result<Failure, Trouble> {
-        let step = self.step(StepKind::Closed, ConnectionId::default(), self.link.clock, Instant::now());
+        let step = self.step(StepKind::Closed, ConnectionId::default(), self.sut.link.clock(), Instant::now());
         let step = Step { label: "closed".into(), via: None, ..step };
         if self.is_recorded {
             self.tally.count(&step);
@@ -229,7 +232,7 @@ impl Session<'_> {
         let states: Vec<_> = self.referee.position().iter().map(|&state| Stuck { state, is_settled: true }).collect();
         let mut failure =
             explain::failure(&mut self.model, &self.shared.settings, &self.episode, culprit, &states, false)?;
-        explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
+        explain::add_diagnostics(&mut failure, self.sut.diagnostics().await, self.has_spoken)?;
         failure.on_disconnect = on_disconnect;
         if on_disconnect {
             failure.hints.push(hints::DIED_AFTERWARDS.to_owned());
@@ -243,14 +246,14 @@ impl Session<'_> {
         if !is_opening
             || failure.kind != FailureKind::Output
             || failure.is_named()
-            || failure.is_http
+            || self.shared.settings.wire.protocol.definition().is_stateless
             || !failure.hints.is_empty()
         {
             return;
         }
-        let until = self.link.clock + BANNER_WAIT.min(self.shared.settings.timeouts.response);
+        let until = self.sut.link.clock() + BANNER_WAIT.min(self.shared.settings.timeouts.response);
         if let Waited::Arrival(Arrival { heard: Heard::Message(_), .. }) =
-            self.link.next_before(until, None, true).await
+            self.sut.link.next_before(until, None, true).await
         {
             failure.hints.push(hints::BANNER.to_owned());
         }
@@ -258,7 +261,7 @@ impl Session<'_> {
 
     /// Whether the server has said nothing on any connections but its first ones.
     pub(crate) fn is_mute_since_reconnect(&self) -> bool {
-        self.link.reconnects() > 0 && !self.has_spoken_after_reconnect
+        self.sut.reconnects() > 0 && !self.has_spoken_after_reconnect
     }
 
     /// Whether the episode's inputs are those that drew the run's first output.

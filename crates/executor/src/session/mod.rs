@@ -26,7 +26,7 @@ use crate::{
     referee::Referee,
     settings::{MAX_CACHED, Objective, Reset},
     strategy::{Board, Choice, Last, Sending, Strategy},
-    wire::{link::Link, reset::Condition},
+    wire::{sut::Sut, teardown::Condition},
 };
 use shared::Shared;
 use steps::Until;
@@ -70,7 +70,7 @@ pub(crate) struct Bookmark {
 pub(crate) struct Session<'a> {
     pub shared: &'a Shared,
     pub model: Suspension,
-    pub link: Link<'a>,
+    pub sut: Sut<'a>,
     pub tally: Tally,
     /// Off while shrinking: those steps are neither counted nor logged, and know no limits.
     pub is_recorded: bool,
@@ -122,7 +122,7 @@ impl<'a> Session<'a> {
         random.set_stream(share.index as u64);
         Ok(Self {
             shared,
-            link: Link::new(adapter, settings, job, model.outline()),
+            sut: Sut::new(adapter, settings, job, model.outline()),
             referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
             model,
             tally: Tally::default(),
@@ -165,21 +165,21 @@ impl<'a> Session<'a> {
             avoided: &self.avoided.barred,
             last: self.last,
             now: self.shared.started.elapsed(),
-            may_pipeline: self.link.may_pipeline(),
+            may_pipeline: self.sut.link.may_pipeline(),
             labels: &self.labels,
         }
     }
 
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
-        self.link.start().await?;
+        self.sut.start().await?;
         self.tally.time.resets_us += micros(started.elapsed());
         // A command may clear files, which outlive even a SUT that has just been started.
         let settings = &self.shared.settings;
         let runs = settings.reset.iter().any(|step| matches!(step, Reset::Run(_)));
         let sends = settings.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }));
         if runs || (sends && settings.reset_first) {
-            self.link.await_boot().await;
+            self.sut.await_boot().await;
             self.reset_link().await?;
         }
         self.begin_episode()
@@ -193,10 +193,10 @@ impl<'a> Session<'a> {
         (self.is_unspecified, self.lag) = (false, Duration::ZERO);
         self.referee.restart(
             &mut self.model,
-            crate::referee::Moment { clock: self.link.clock, real: self.shared.started.elapsed() },
+            crate::referee::Moment { clock: self.sut.link.clock(), real: self.shared.started.elapsed() },
         )?;
         self.episode.clear();
-        (self.episode_start, self.condition, self.last) = (self.link.clock, Condition::Quiet, Last::Reset);
+        (self.episode_start, self.condition, self.last) = (self.sut.link.clock(), Condition::Quiet, Last::Reset);
         (self.unanswered, self.sent_at, self.has_looked) = (0, None, false);
         self.record_coverage()
     }
@@ -299,7 +299,7 @@ impl<'a> Session<'a> {
                 _ => choice,
             };
             // One look serves until the tester next waits or sends, or a flood would never let it send.
-            self.has_looked &= choice == Choice::Observe && self.link.has_news();
+            self.has_looked &= choice == Choice::Observe && self.sut.link.has_news();
             let stepped = match choice {
                 Choice::Send(input) => self.batch(&[Sending::plain(input)], strategy).await.map(|()| false)?,
                 Choice::Batch(sendings) => self.batch(&sendings, strategy).await.map(|()| false)?,
@@ -324,11 +324,11 @@ impl<'a> Session<'a> {
     async fn obstacle_to(&mut self, sendings: &[Sending]) -> Result<Option<Choice>, Break> {
         let outlook = self.referee.outlook();
         if outlook.speaks && !std::mem::replace(&mut self.has_looked, true) {
-            self.link.look().await;
+            self.sut.link.look().await;
         }
         let eager_sut =
             self.shared.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
-        if self.link.has_news() || eager_sut || self.unanswered >= BURST && self.referee.is_settled() {
+        if self.sut.link.has_news() || eager_sut || self.unanswered >= BURST && self.referee.is_settled() {
             return Ok(Some(Choice::Observe));
         }
         for &Sending { input, .. } in sendings {
@@ -336,11 +336,11 @@ impl<'a> Session<'a> {
             let is_new_start = !self.model.labels().effect(input).needs_open_connection();
             let needs_calm = is_new_start || sendings.len() > 1 || self.unanswered >= BURST;
             if !self.referee.is_settled()
-                && (needs_calm || self.referee.could_land_early(&mut self.model, self.link.clock, input)?)
+                && (needs_calm || self.referee.could_land_early(&mut self.model, self.sut.link.clock(), input)?)
             {
                 return Ok(Some(Choice::Settle));
             }
-            if !is_new_start && !self.link.is_open(via) {
+            if !is_new_start && !self.sut.link.is_open(via) {
                 if self.last == Last::Reset {
                     let reason =
                         format!("`{}` is sent on a connection that is not open", self.model.alphabet().name(input));

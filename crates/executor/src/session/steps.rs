@@ -16,12 +16,7 @@ use crate::{
     },
     referee::{Observation, Ruling},
     strategy::Last,
-    wire::{
-        clock::within,
-        life::DYING,
-        link::{Arrival, Heard, Waited},
-        reset::Condition,
-    },
+    wire::{connection::Heard, connections::Arrival, link::Waited, supervisor::DYING, teardown::Condition},
 };
 
 /// Of a message past the size limit, this much is kept to show.
@@ -49,7 +44,7 @@ impl Session<'_> {
                 let arrival = Arrival { via, heard: Heard::Closed, clock: self.episode_clock(), at: Instant::now() };
                 return self.hear(arrival).await.map(|()| true);
             }
-            let (now, outlook) = (self.link.clock, self.referee.outlook());
+            let (now, outlook) = (self.sut.link.clock(), self.referee.outlook());
             let mut silence = self.referee.silence_at(&mut self.model)?;
             if let Some(shorter) = self.short_response.filter(|_| !outlook.may_be_silent) {
                 silence = silence.min(self.episode_clock() + shorter);
@@ -60,6 +55,7 @@ impl Session<'_> {
             let started = Instant::now();
             let timer = self.referee.next_deadline().filter(|&timer| timer < lapse.unwrap_or(silence));
             let waited = self
+                .sut
                 .link
                 .next_before(timer.or(lapse).unwrap_or(silence), cutoff.into_iter().chain(alarm).min(), outlook.speaks)
                 .await;
@@ -79,7 +75,7 @@ impl Session<'_> {
                 Waited::Deadline => return Err(Break::OutOfTime),
                 Waited::Elapsed => {}
             }
-            let now = self.link.clock;
+            let now = self.sut.link.clock();
             self.labels.clear();
             if lapse.is_some() || timer.is_some() {
                 self.judge(
@@ -90,7 +86,7 @@ impl Session<'_> {
             }
             // A timer that is overdue may have changed what is owed.
             if timer.is_none() && now >= silence && self.referee.next_lapse(now).is_none() {
-                if self.link.has_died().await && !self.may_have_ended() {
+                if self.sut.has_died().await && !self.may_have_ended() {
                     return Err(self.death(false).await);
                 }
                 self.labels.push(LabelId::DELTA);
@@ -135,7 +131,7 @@ impl Session<'_> {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
             Heard::Closed | Heard::ClosedInTurn => (StepKind::Closed, None),
             // A server that has died did not just close an idle connection.
-            Heard::Lost(_) if self.link.dies_within(DYING).await => (StepKind::Closed, None),
+            Heard::Lost(_) if self.sut.dies_within(DYING).await => (StepKind::Closed, None),
             Heard::Lost(requests) => {
                 let replies = self.unanswered_requests().saturating_sub(requests);
                 self.condition = self.unsettled(replies);
@@ -155,7 +151,7 @@ impl Session<'_> {
         };
         let mut exit_code = None;
         if kind == StepKind::Closed && self.model.outline().has_exit_codes {
-            exit_code = within(self.shared.settings.timeouts.response, self.link.adapter.exit_code()).await.flatten();
+            exit_code = self.sut.exit_code().await;
         }
         if let Some(code) = exit_code {
             self.model.alphabet().decode_exit(via, code, &mut self.labels);
@@ -171,9 +167,9 @@ impl Session<'_> {
             if !std::mem::replace(&mut self.has_spoken, true) {
                 self.opening = Some(self.inputs());
             }
-            self.has_spoken_after_reconnect |= self.link.reconnects() > 0;
+            self.has_spoken_after_reconnect |= self.sut.reconnects() > 0;
         }
-        self.lag = self.link.clock.saturating_sub(clock);
+        self.lag = self.sut.link.clock().saturating_sub(clock);
         self.judge(step, via).await?;
         if self.referee.is_settled() {
             self.unanswered = 0;
@@ -280,7 +276,7 @@ impl Session<'_> {
                 if is_alive && replies == 0 && !self.is_recorded && self.was_last_word(&states)? {
                     self.condition = Condition::Quiet;
                 }
-                explain::add_diagnostics(&mut failure, self.link.adapter.diagnostics().await, self.has_spoken)?;
+                explain::add_diagnostics(&mut failure, self.sut.diagnostics().await, self.has_spoken)?;
                 Err(Break::Failed(Box::new(failure)))
             }
         }

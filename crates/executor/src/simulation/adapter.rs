@@ -10,8 +10,8 @@ use tokio::time::{Instant, sleep_until};
 use super::{Line, Simulated, enqueue};
 use crate::{
     adapter::{Adapter, Incoming},
+    protocol::Decoded,
     settings::MAX_CACHED,
-    wire::codec::Decoded,
 };
 
 #[async_trait]
@@ -67,23 +67,24 @@ impl Adapter for Simulated {
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
         if !bytes.ends_with(b"\n")
-            && !self.lines[via.index()].codec.is_unfinished()
+            && !self.lines[via.index()].machine.is_unfinished()
             && self.is_unframed_input(via, bytes)
         {
             self.deliver(via, Signal::of_message(bytes));
             return Ok(());
         }
-        let Line { codec, wire, outbound, .. } = &mut self.lines[via.index()];
-        codec.push(wire, bytes);
-        let (decoded, mut own_words): (Vec<_>, _) = (std::iter::from_fn(|| codec.next(wire)).collect(), Vec::new());
-        codec.flush(&mut own_words);
+        let Line { machine, outbound, .. } = &mut self.lines[via.index()];
+        machine.push(bytes);
+        let decoded: Vec<_> = std::iter::from_fn(|| machine.next()).collect();
+        let mut own_words = Vec::new();
+        machine.flush(&mut own_words);
         if !own_words.is_empty() {
             enqueue(outbound, Instant::now(), Some(own_words));
         }
         for decoded in decoded {
             match decoded {
                 Decoded::Message(bytes) => self.deliver(via, Signal::of_message(&bytes)),
-                // It is for the server to end a WebSocket's socket.
+                // After a close that the protocol spells out, it is for the server to end the socket.
                 Decoded::Closed => {
                     self.deliver(via, Signal::of_effect(Effect::Close));
                     self.emit(via, None);
@@ -95,8 +96,7 @@ impl Adapter for Simulated {
     }
 
     async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
-        let Line { codec, wire, .. } = &mut self.lines[via.index()];
-        if let Some(Decoded::Message(bytes)) = codec.finish(wire) {
+        if let Some(Decoded::Message(bytes)) = self.lines[via.index()].machine.finish() {
             self.deliver(via, Signal::of_message(&bytes));
         }
         self.deliver(via, Signal::of_effect(Effect::Close));

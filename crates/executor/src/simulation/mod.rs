@@ -3,17 +3,14 @@
 mod adapter;
 mod sockets;
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, ModelError, Move, RuleId};
 use joust_model::{Crash, Fault, Mutant, Random, Signal, Suspension};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use tokio::time::Instant;
 
-use crate::wire::{
-    codec::{Codec, Payload, Side},
-    framing::Wire,
-};
+use crate::protocol::{Payload, ProtocolMachine, Side, Wire};
 
 /// The most steps that the SUT takes in one instant.
 const BURST: usize = 1000;
@@ -53,8 +50,8 @@ fn enqueue<T>(queue: &mut VecDeque<Timed<T>>, at: Instant, what: T) {
 }
 
 struct Line {
-    wire: Wire,
-    codec: Codec,
+    wire: Arc<Wire>,
+    machine: Box<dyn ProtocolMachine>,
     inbound: VecDeque<Timed<Signal>>,
     /// `None` is a hang-up.
     outbound: VecDeque<Timed<Option<Vec<u8>>>>,
@@ -64,9 +61,16 @@ struct Line {
 }
 
 impl Line {
-    fn new(wire: Wire) -> Self {
-        let codec = Codec::new(&wire, Side::Server);
-        Self { wire, codec, inbound: VecDeque::new(), outbound: VecDeque::new(), begun: Vec::new(), has_hung_up: false }
+    fn new(wire: Arc<Wire>) -> Self {
+        let machine = wire.machine(Side::Server);
+        Self {
+            wire,
+            machine,
+            inbound: VecDeque::new(),
+            outbound: VecDeque::new(),
+            begun: Vec::new(),
+            has_hung_up: false,
+        }
     }
 }
 
@@ -169,7 +173,7 @@ impl Simulated {
         let (at, mut bytes) = (self.now + self.transit(), Vec::new());
         let line = &mut self.lines[via.index()];
         let Some(message) = message else {
-            line.codec.close(&mut bytes);
+            line.machine.close(&mut bytes);
             if !bytes.is_empty() {
                 enqueue(&mut line.outbound, at, Some(bytes));
             }
@@ -179,7 +183,7 @@ impl Simulated {
             return;
         };
         let payload = if std::str::from_utf8(message).is_ok() { Payload::Text } else { Payload::Binary };
-        if line.codec.encode(&line.wire, message, payload, &mut bytes).is_ok() && !bytes.is_empty() {
+        if line.machine.encode(message, payload, &mut bytes).is_ok() && !bytes.is_empty() {
             enqueue(&mut line.outbound, at, Some(bytes));
         }
     }

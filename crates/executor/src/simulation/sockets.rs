@@ -4,7 +4,7 @@ use joust_core::{ConnectionId, LabelId, StateId};
 use joust_model::{Effect, Signal};
 
 use super::{Line, Simulated};
-use crate::wire::codec::{Codec, Decoded, Side};
+use crate::protocol::{Decoded, Handshake, Side};
 
 impl Simulated {
     /// Whether nothing is on its way in or out of a connection, and the SUT has nothing to say there.
@@ -28,14 +28,16 @@ impl Simulated {
 
     /// Whether the first bytes of a socket are an input of this connection. `None` if they are too few to tell.
     pub fn understands(&mut self, via: ConnectionId, bytes: &[u8]) -> Option<bool> {
-        let wire = &self.lines[via.index()].wire;
-        let mut codec = Codec::new(wire, Side::Server);
-        codec.push(wire, bytes);
-        let message = match codec.next(wire) {
+        let line = &self.lines[via.index()];
+        let mut machine = line.wire.machine(Side::Server);
+        machine.push(bytes);
+        let message = match machine.next() {
             Some(Decoded::Message(message)) => message[..].into(),
             Some(_) => return Some(false),
             // A handshake says nothing of the client, and has to be answered.
-            None if codec.was_opened() && !self.lines[via.index()].codec.was_opened() => return Some(true),
+            None if machine.handshake() == Handshake::Done && line.machine.handshake() != Handshake::Done => {
+                return Some(true);
+            }
             None => return self.is_unframed_input(via, bytes).then_some(true),
         };
         let (signal, mut states) = (Signal { message: Some(message), ..Signal::default() }, self.after_opening(via));

@@ -1,4 +1,4 @@
-//! One connection, with no I/O: its state, its codec, and the timer of a message that has begun.
+//! One connection, with no I/O: its state, its protocol machine, and the timer of a message that has begun.
 //!
 //! ```text
 //! Closed ──open──▶ Open ──the tester closes──▶ HalfClosed
@@ -6,20 +6,17 @@
 //!    └───────────────┴──the SUT hangs up, or a drop┘
 //! ```
 //!
-//! An HTTP connection is `Resting` while it is open to the specification, and has no socket.
+//! A connection of a stateless protocol is `Resting` while it is open to the specification, and has no socket.
 //!
-//! Opening and dropping replace the whole value, so nothing of an old connection reaches a new one.
+//! Opening and dropping replace the whole `Socket`, so nothing of an old one reaches a new one.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-
+use joust_model::Address;
 use tokio::time::Instant;
 
-use super::{
-    codec::{Codec, Decoded, Side},
-    framing::Wire,
-};
+use crate::protocol::{Decoded, ProtocolMachine, Side, Wire};
 
 #[derive(Debug)]
 pub(crate) enum Heard {
@@ -31,7 +28,7 @@ pub(crate) enum Heard {
     Partial(Bytes),
     /// The start of a message that is longer than the limit.
     Oversize(Bytes),
-    /// A used HTTP connection ended as this many requests went out. The SUT may have taken them or not.
+    /// A used socket ended as this many requests went out. The SUT may have taken them or not.
     Lost(usize),
 }
 
@@ -65,31 +62,51 @@ struct Begun {
     is_stale: bool,
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Connection {
+#[derive(Default)]
+struct Socket {
     state: State,
-    codec: Option<Codec>,
+    machine: Option<Box<dyn ProtocolMachine>>,
     has_hung_up: bool,
-    /// When the latest bytes came.
-    pub last_heard: Option<Instant>,
     begun: Option<Begun>,
+    /// When the latest bytes came.
+    last_heard: Option<Instant>,
+}
+
+pub(super) struct Connection {
+    pub wire: Arc<Wire>,
+    /// It can get a new socket with no effect on the SUT.
+    pub is_renewable: bool,
+    /// What its latest `open` named.
+    pub address: Option<Address>,
+    socket: Socket,
 }
 
 impl Connection {
-    pub(super) fn opened() -> Self {
-        Self { state: State::Open, ..Self::default() }
+    /// A program's pipes are no sockets: they cannot be made anew without a new program.
+    pub(super) fn new(wire: Arc<Wire>, has_sockets: bool) -> Self {
+        let is_renewable = has_sockets && wire.protocol.definition().is_stateless;
+        Self { wire, is_renewable, address: None, socket: Socket::default() }
     }
 
-    pub(super) fn resting() -> Self {
-        Self { state: State::Resting, ..Self::default() }
+    pub(super) fn replace_socket(&mut self, state: State) {
+        self.socket = Socket { state, ..Socket::default() };
     }
 
     pub(super) fn state(&self) -> State {
-        self.state
+        self.socket.state
+    }
+
+    /// Whether bytes may come.
+    pub(super) fn is_listening(&self) -> bool {
+        !self.socket.has_hung_up && self.state() != State::Resting
+    }
+
+    pub(super) fn last_heard(&self) -> Option<Instant> {
+        self.socket.last_heard
     }
 
     pub(super) fn half_close(&mut self) {
-        self.state = match self.state {
+        self.socket.state = match self.state() {
             State::Open | State::HalfClosed => State::HalfClosed,
             State::Resting | State::Closed => State::Closed,
         };
@@ -97,58 +114,70 @@ impl Connection {
 
     /// The clock at the first byte of this episode's unfinished message.
     pub(super) fn begun_at(&self) -> Option<Duration> {
-        self.begun.filter(|begun| !begun.is_stale).map(|begun| begun.clock)
+        self.socket.begun.filter(|begun| !begun.is_stale).map(|begun| begun.clock)
     }
 
     /// Has the unfinished message dropped once it is whole. To drop its start now would make a
     /// message of its end.
     pub(super) fn disown_unfinished(&mut self) {
-        if let Some(begun) = &mut self.begun {
+        if let Some(begun) = &mut self.socket.begun {
             begun.is_stale = true;
         }
     }
 
-    /// The codec begins with the first bytes, whichever way they go.
-    pub(super) fn codec(&mut self, wire: &Wire) -> &mut Codec {
-        self.codec.get_or_insert_with(|| Codec::new(wire, Side::Client))
+    /// The machine begins with the first bytes, whichever way they go.
+    pub(super) fn machine(&mut self) -> &mut dyn ProtocolMachine {
+        &mut **self.socket.machine.get_or_insert_with(|| self.wire.machine(Side::Client))
+    }
+
+    /// Whether the protocol has words of its own to send. They may answer the SUT's hang-up.
+    pub(super) fn wants_write(&self) -> bool {
+        let has_socket = self.state() != State::Closed || self.socket.has_hung_up;
+        has_socket && self.socket.machine.as_ref().is_some_and(|machine| machine.wants_write())
     }
 
     /// Tells each message that these bytes finish, with the clock at its first byte. A hang-up that
     /// the protocol spells out is told as `Closed`, and is still to be passed to `hang_up`.
-    pub(super) fn receive(&mut self, bytes: &[u8], wire: &Wire, now: Duration, mut hear: impl FnMut(Heard, Duration)) {
-        let fresh = Begun { clock: now, is_stale: false };
-        let mut begun = self.begun.unwrap_or(fresh);
-        let codec = self.codec(wire);
-        let before = codec.framed_so_far().map(|waiting| waiting + bytes.len());
-        codec.push(wire, bytes);
-        while let Some(decoded) = codec.next(wire) {
+    pub(super) fn receive(
+        &mut self,
+        bytes: &[u8],
+        clock: Duration,
+        at: Instant,
+        mut hear: impl FnMut(Heard, Duration),
+    ) {
+        let fresh = Begun { clock, is_stale: false };
+        let mut begun = self.socket.begun.unwrap_or(fresh);
+        let machine = self.machine();
+        let before = machine.buffered().map(|waiting| waiting + bytes.len());
+        machine.push(bytes);
+        while let Some(decoded) = machine.next() {
             if !begun.is_stale || decoded == Decoded::Closed {
                 hear(decoded.into(), begun.clock);
             }
             begun = fresh;
         }
         // Noise ends a message too.
-        if codec.framed_so_far() < before {
+        if machine.buffered() < before {
             begun = fresh;
         }
-        self.begun = codec.is_unfinished().then_some(begun);
+        self.socket.begun = machine.is_unfinished().then_some(begun);
+        self.socket.last_heard = Some(at);
     }
 
     /// Gives up on a message that began `limit` ago or earlier.
     pub(super) fn expire(&mut self, now: Duration, limit: Duration) -> Option<Bytes> {
-        let begun = self.begun.take_if(|begun| now >= begun.clock + limit)?;
-        self.codec.as_mut().map(Codec::take_unfinished).filter(|_| !begun.is_stale)
+        let begun = self.socket.begun.take_if(|begun| now >= begun.clock + limit)?;
+        let bytes = self.machine().take_unfinished();
+        if begun.is_stale { None } else { Some(bytes) }
     }
 
     /// Gives what the hang-up makes of the last bytes: a message, or an unfinished one.
-    pub(super) fn hang_up(&mut self, wire: &Wire) -> Option<Heard> {
-        (self.state, self.has_hung_up) = (State::Closed, true);
-        let is_stale = self.begun.take().is_some_and(|begun| begun.is_stale);
-        self.codec(wire).finish(wire).filter(|_| !is_stale).map(Heard::from)
-    }
-
-    pub(super) fn has_hung_up(&self) -> bool {
-        self.has_hung_up
+    pub(super) fn hang_up(&mut self) -> Option<Heard> {
+        self.socket.state = State::Closed;
+        self.socket.has_hung_up = true;
+        let is_stale = self.socket.begun.take().is_some_and(|begun| begun.is_stale);
+        let last = self.machine().finish();
+        if is_stale { None } else { last.map(Heard::from) }
     }
 }
 
@@ -156,9 +185,15 @@ impl Connection {
 mod tests {
     use super::*;
 
+    fn opened() -> Connection {
+        let mut connection = Connection::new(Arc::default(), false);
+        connection.replace_socket(State::Open);
+        connection
+    }
+
     fn feed(connection: &mut Connection, bytes: &str, second: u64) -> Vec<String> {
         let mut heard = Vec::new();
-        connection.receive(bytes.as_bytes(), &Wire::default(), Duration::from_secs(second), |message, began| {
+        connection.receive(bytes.as_bytes(), Duration::from_secs(second), Instant::now(), |message, began| {
             heard.push(format!("{message:?} {}", began.as_secs()));
         });
         heard
@@ -166,7 +201,8 @@ mod tests {
 
     #[test]
     fn each_message_is_timed_from_its_own_first_byte() {
-        let (mut connection, seconds) = (Connection::opened(), Duration::from_secs);
+        let mut connection = opened();
+        let seconds = Duration::from_secs;
         assert!(feed(&mut connection, "a", 1).is_empty());
         assert_eq!(feed(&mut connection, "b\nc\nd", 2), ["Message(b\"ab\") 1", "Message(b\"c\") 2"]);
         assert!(feed(&mut connection, "e", 6).is_empty());
@@ -176,7 +212,7 @@ mod tests {
 
     #[test]
     fn no_part_of_an_old_episodes_message_is_heard() {
-        let mut connection = Connection::opened();
+        let mut connection = opened();
         feed(&mut connection, "ol", 1);
         connection.disown_unfinished();
         assert_eq!(connection.begun_at(), None);

@@ -1,28 +1,25 @@
-//! A SUT as the driver sees it: whole messages, on a clock that runs only while the tester listens.
+//! The I/O of a SUT's connections: whole messages, on a clock that runs only while the tester listens.
 
-use std::{collections::VecDeque, path::Path, time::Duration};
+use std::{io, ops::Range, time::Duration};
 
 use joust_core::ConnectionId;
-use joust_model::{Address, Outline, Signal};
+use joust_model::{Outline, Payload, Signal, quoted};
 use tokio::time::{Instant, timeout_at};
 
-pub(crate) use super::connection::Heard;
 use super::{
-    clock,
-    codec::Payload,
-    connection::{Connection, State},
-    crash::Revival,
-    framing::{Protocol, Wire},
-    life::{Boot, Life, Refusal},
-    protocols::Reuse,
+    clock::{self, Polling},
+    connection::{Heard, State},
+    connections::{Arrival, Connections},
+    startup::{Boot, within_startup},
 };
 use crate::{
     adapter::{Adapter, Incoming},
+    protocol::Reuse,
     record::{
         summary::{Cause, Trouble},
         tally::human,
     },
-    settings::{Reset, Settings},
+    settings::Settings,
 };
 
 /// Reads of this size are a flood, and each counts as `FLOOD_TIME`: the tester never gets to wait,
@@ -31,16 +28,10 @@ const FLOOD: usize = 4096;
 const FLOOD_TIME: Duration = Duration::from_millis(1);
 /// The most reads in one look at what has already arrived.
 const READS: usize = 64;
-
-#[derive(Debug)]
-pub(crate) struct Arrival {
-    pub via: ConnectionId,
-    pub heard: Heard,
-    /// When its first byte came, but never before an earlier event.
-    pub clock: Duration,
-    /// After the read of its last byte.
-    pub at: Instant,
-}
+/// After a pause this long, it is worth a system call to see whether the server has closed a socket.
+const IDLE: Duration = Duration::from_millis(1);
+/// Between the pieces of a write that is cut: long enough for a local SUT to read each alone.
+const CUT_PAUSE: Duration = Duration::from_millis(2);
 
 /// How a wait ended.
 #[derive(Debug)]
@@ -52,192 +43,170 @@ pub(crate) enum Waited {
     Deadline,
 }
 
+/// Why a connection was not made.
+pub(super) enum ConnectError {
+    /// By the SUT.
+    Refused(Trouble),
+    /// The address is not one that Joust may connect to.
+    Forbidden(Trouble),
+}
+
+impl From<ConnectError> for Trouble {
+    fn from(error: ConnectError) -> Self {
+        let (ConnectError::Refused(trouble) | ConnectError::Forbidden(trouble)) = error;
+        trouble
+    }
+}
+
 pub(crate) struct Link<'a> {
-    pub adapter: &'a mut dyn Adapter,
+    pub(super) adapter: &'a mut dyn Adapter,
     pub(super) settings: &'a Settings,
-    pub(super) reset: &'a [Reset],
-    pub(super) scratch: Option<&'a Path>,
-    pub(super) connections: Vec<Connection>,
-    /// One for each connection.
-    pub(super) wires: Vec<Wire>,
-    /// For each connection, the address that its latest `open` named.
-    pub(super) addresses: Vec<Option<Address>>,
-    pub(super) reuse: Reuse,
-    /// Bytes have come on a WebSocket since the last `answer`.
-    pub(super) may_owe_answers: bool,
-    pub(super) starts_open: Vec<bool>,
-    may_hang_up: Vec<ConnectionId>,
-    /// The SUT or the tester has closed or reopened a connection in this episode.
-    pub(super) is_disturbed: bool,
-    pub(super) arrivals: VecDeque<Arrival>,
-    /// How long the SUT may still be at old requests before it gets to the reset's message.
-    pub(super) backlog: Duration,
-    pub(super) life: Life,
-    pub(super) boot: Option<Boot>,
-    pub clock: Duration,
-    /// The clock of the latest event. No later one is stamped before it.
-    stamped: Duration,
+    pub(super) connections: Connections,
+    pub(super) boot: Boot,
     /// The clock at the last look that followed a finished wait.
     looked_at: Option<Duration>,
     tick: Duration,
-    polling: clock::Polling,
+    polling: Polling,
     has_just_sent: bool,
+    /// What is about to be written.
     buffer: Vec<u8>,
 }
 
 impl<'a> Link<'a> {
-    pub(crate) fn new(adapter: &'a mut dyn Adapter, settings: &'a Settings, job: usize, outline: &Outline) -> Self {
+    pub(super) fn new(adapter: &'a mut dyn Adapter, settings: &'a Settings, outline: &Outline) -> Self {
         let shortest = settings.timeouts.quiescence.min(settings.timeouts.race);
         Self {
+            connections: Connections::new(outline, &settings.wire, adapter.hangs_up_in_turn()),
             adapter,
             settings,
-            reset: settings.own_resets.get(job).unwrap_or(&settings.reset),
-            connections: outline.connections.iter().map(|_| Connection::default()).collect(),
-            wires: outline.connections.iter().map(|connection| settings.wire.of_connection(&connection.name)).collect(),
-            addresses: vec![None; outline.connections.len()],
-            reuse: Reuse::default(),
-            may_owe_answers: false,
-            starts_open: outline.connections.iter().map(|connection| connection.starts_open).collect(),
-            may_hang_up: outline.may_hang_up.clone(),
-            is_disturbed: false,
-            arrivals: VecDeque::new(),
-            backlog: Duration::ZERO,
-            scratch: settings.scratch.get(job).map(|directory| &**directory),
-            life: Life::default(),
-            boot: None,
-            clock: Duration::ZERO,
-            stamped: Duration::ZERO,
+            boot: Boot::default(),
             looked_at: None,
             tick: (shortest / 5).clamp(Duration::from_millis(1), Duration::from_millis(20)),
-            polling: clock::Polling::default(),
+            polling: Polling::default(),
             has_just_sent: false,
             buffer: Vec::new(),
         }
     }
 
-    pub(super) fn vias(&self) -> impl Iterator<Item = ConnectionId> + use<> {
-        (0..self.connections.len()).map(ConnectionId::new)
+    pub(crate) fn clock(&self) -> Duration {
+        self.connections.clock
     }
 
     pub(crate) fn is_open(&self, via: ConnectionId) -> bool {
-        matches!(self.connections[via.index()].state(), State::Open | State::Resting)
+        matches!(self.connections[via].state(), State::Open | State::Resting)
+    }
+
+    pub(crate) fn is_booting(&self) -> bool {
+        self.boot.is_under_way()
     }
 
     /// Whether a message has arrived, or begun to.
     pub(crate) fn has_news(&self) -> bool {
-        !self.arrivals.is_empty() || self.oldest_unfinished().is_some()
+        !self.connections.arrivals.is_empty() || self.connections.oldest_unfinished().is_some()
     }
 
-    fn oldest_unfinished(&self) -> Option<Duration> {
-        self.connections.iter().filter_map(Connection::begun_at).min()
+    /// Whether a request may be sent before the reply to the one before it.
+    pub(crate) fn may_pipeline(&self) -> bool {
+        self.connections.reuse == Reuse::Allowed
     }
 
-    /// Carries out inputs whose messages go in one write, or in one more for each of the ascending
-    /// offsets in `cuts`. In the pause at a cut, arrivals are taken in and the clock stands still.
-    /// Only the first input may crash the SUT or open the connection, and only the last may close it.
-    pub(crate) async fn perform_together(
-        &mut self,
-        via: ConnectionId,
-        signals: &[Signal],
-        cuts: &[usize],
-        pause: Duration,
-    ) -> Result<(), Trouble> {
-        let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
-        self.is_disturbed |= first.effect.opens() || last.effect.closes();
-        self.stamped = self.clock;
-        if let Some(how) = first.effect.crash() {
-            self.crash(how).await?;
-            return self.revive_or_hang_up(via).await;
+    pub(crate) fn has_lost_requests(&self) -> bool {
+        self.connections.reuse == Reuse::Unsafe
+    }
+
+    /// A message as an error shows it.
+    pub(super) fn quote(&self, message: &[u8], most: usize) -> String {
+        quoted(&self.settings.secrets.bytes(message), most)
+    }
+
+    /// Gives a connection a new socket, to the address that it was opened with.
+    pub(super) async fn dial(&mut self, via: ConnectionId) -> Result<(), ConnectError> {
+        self.connections[via].replace_socket(State::Closed);
+        let mut is_forbidden = false;
+        let opening = async {
+            let Some(address) = &self.connections[via].address.clone() else { return self.adapter.open(via).await };
+            let outcome = self.adapter.open_at(via, address).await;
+            outcome.inspect_err(|error| is_forbidden = error.kind() == io::ErrorKind::PermissionDenied)
+        };
+        let outcome = within_startup(&self.settings.timeouts, "connecting", opening).await;
+        outcome.map_err(if is_forbidden { ConnectError::Forbidden } else { ConnectError::Refused })?;
+        self.connections[via].replace_socket(State::Open);
+        Ok(())
+    }
+
+    /// Gives a renewable connection a socket on which the server is expected to answer a request.
+    pub(super) async fn renew(&mut self, via: ConnectionId) -> Result<(), ConnectError> {
+        if self.connections[via].last_heard().is_some_and(|at| at.elapsed() >= IDLE) {
+            self.look().await;
         }
-        if first.effect.opens() {
-            match self.open(via, first.address.as_ref()).await {
-                Ok(()) => {}
-                Err(Refusal::BySut(trouble)) if self.life.was_reached => {
-                    self.hear_refusal(via, &trouble.reason);
-                    return Ok(());
-                }
-                Err(refusal) => return Err(refusal.into()),
-            }
-        }
-        if self.is_renewable(via)
-            && signals.iter().any(|signal| signal.message.is_some())
-            && let Err(refusal) = self.prepare_request(via).await
-        {
-            self.hear_refusal(via, &Trouble::from(refusal).reason);
-            return Ok(());
-        }
-        self.buffer.clear();
-        for signal in signals {
-            if let Some(message) = &signal.message {
-                self.frame(via, message, signal.payload)?;
-            }
-        }
-        let (mut start, end) = (0, self.buffer.len());
-        for &cut in cuts {
-            if start < cut && cut < end {
-                self.write(via, start..cut).await?;
-                self.pause(pause).await;
-                start = cut;
-            }
-        }
-        if start < end {
-            self.write(via, start..end).await?;
-        }
-        if last.effect.closes() {
-            self.half_close(via).await;
+        if self.connections.needs_new_socket(via) {
+            self.dial(via).await?;
         }
         Ok(())
     }
 
-    fn hear_refusal(&mut self, via: ConnectionId, reason: &str) {
-        tracing::info!("{}", self.settings.secrets.text(reason));
-        self.tell_hang_up(via, false);
+    /// Lets go of a connection's socket in both directions.
+    pub(super) async fn drop_socket(&mut self, via: ConnectionId, then: State) {
+        self.adapter.disconnect(via).await;
+        self.connections[via].replace_socket(then);
     }
 
+    /// Ends the tester's side of a connection.
     pub(super) async fn half_close(&mut self, via: ConnectionId) {
-        let (connection, wire) = (&mut self.connections[via.index()], &self.wires[via.index()]);
-        let (state, mut farewell) = (connection.state(), Vec::new());
-        connection.half_close();
-        if state == State::Resting {
-            return self.tell_hang_up(via, true);
+        let limit = self.settings.timeouts.response;
+        let was_resting = self.connections[via].state() == State::Resting;
+        self.connections[via].half_close();
+        if was_resting {
+            return self.connections.tell_hang_up_in_turn(via);
         }
-        connection.codec(wire).close(&mut farewell);
+        let mut farewell = Vec::new();
+        self.connections[via].machine().close(&mut farewell);
         if !farewell.is_empty() {
-            _ = clock::within(self.settings.timeouts.response, self.adapter.send(via, &farewell)).await;
-            // It is for the server to end a WebSocket's socket (RFC 6455, section 7.1.1).
-            if self.adapter.hangs_up_in_turn() {
+            _ = clock::within(limit, self.adapter.send(via, &farewell)).await;
+            // After a close that the protocol spells out, the server ends the socket (as in RFC 6455, section 7.1.1).
+            if self.connections.hangs_up_in_turn {
                 return;
             }
         }
-        _ = clock::within(self.settings.timeouts.response, self.adapter.close(via)).await;
+        _ = clock::within(limit, self.adapter.close(via)).await;
     }
 
-    pub(super) async fn send(&mut self, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
-        if self.is_renewable(via) {
-            // A reset must not be lost to a close, nor take an old response for its own.
-            self.arrivals.retain(|arrival| arrival.via != via);
-            self.dial(via).await?;
-        }
+    /// Sends the messages in one write, or in one more for each of the ascending offsets in `cuts`.
+    /// In the pause at a cut, arrivals are taken in and the clock stands still.
+    pub(super) async fn send(&mut self, via: ConnectionId, signals: &[Signal], cuts: &[usize]) -> Result<(), Trouble> {
         self.buffer.clear();
-        self.frame(via, message, Payload::Text)?;
-        self.write(via, 0..self.buffer.len()).await
+        for signal in signals {
+            if let Some(message) = &signal.message {
+                self.encode(via, message, signal.payload)?;
+            }
+        }
+        let mut rest = 0..self.buffer.len();
+        for &cut in cuts {
+            if rest.start < cut && cut < rest.end {
+                self.write(via, rest.start..cut).await?;
+                self.pause(CUT_PAUSE).await;
+                rest.start = cut;
+            }
+        }
+        if rest.is_empty() { Ok(()) } else { self.write(via, rest).await }
     }
 
     /// Appends a message to the buffer.
-    fn frame(&mut self, via: ConnectionId, message: &[u8], payload: Payload) -> Result<(), Trouble> {
-        let wire = &self.wires[via.index()];
-        self.connections[via.index()].codec(wire).encode(wire, message, payload, &mut self.buffer).map_err(|cause| {
-            let shown = joust_model::quoted(&self.settings.secrets.bytes(message), 60);
-            Trouble::new(Cause::Specification, format!("the message {shown} cannot be sent: {cause}"))
+    fn encode(&mut self, via: ConnectionId, message: &[u8], payload: Payload) -> Result<(), Trouble> {
+        self.connections[via].machine().encode(message, payload, &mut self.buffer).map_err(|cause| {
+            Trouble::new(
+                Cause::Specification,
+                format!("the message {} cannot be sent: {cause}", self.quote(message, 60)),
+            )
         })
     }
 
     /// Writes a part of the buffer.
-    async fn write(&mut self, via: ConnectionId, part: std::ops::Range<usize>) -> Result<(), Trouble> {
+    async fn write(&mut self, via: ConnectionId, part: Range<usize>) -> Result<(), Trouble> {
         self.has_just_sent = true;
         let mut limit = self.settings.timeouts.response;
-        if let Some(boot) = &mut self.boot {
-            boot.has_input = true;
+        if self.boot.is_under_way() {
+            self.boot.note_input();
             limit += self.settings.timeouts.startup;
         }
         match clock::within(limit, self.adapter.send(via, &self.buffer[part])).await {
@@ -252,27 +221,32 @@ impl<'a> Link<'a> {
         Ok(())
     }
 
-    pub(crate) async fn pause(&mut self, length: Duration) {
-        let (end, mut bytes) = (Instant::now() + length, 0);
-        while bytes < READS * FLOOD
-            && let Ok(incoming) = timeout_at(end, self.adapter.receive()).await
-        {
-            bytes += self.take_in(incoming).max(1);
+    /// Writes what the protocols have to say by themselves. It must not be called between the parts of a message.
+    pub(super) async fn flush(&mut self) {
+        for via in self.connections.ids() {
+            if self.connections[via].wants_write() {
+                let mut words = Vec::new();
+                self.connections[via].machine().flush(&mut words);
+                // If this fails, the hang-up is heard.
+                _ = clock::within(self.settings.timeouts.response, self.adapter.send(via, &words)).await;
+            }
         }
     }
 
-    /// Starts the SUT after a crash. If it does not come up, that is heard as a hang-up.
-    pub(crate) async fn revive_or_hang_up(&mut self, via: ConnectionId) -> Result<(), Trouble> {
-        self.stamped = self.clock;
-        if let Revival::Down(reason) = self.revive().await? {
-            self.hear_refusal(via, &reason);
+    /// Takes in what arrives in this time. The clock stands still.
+    pub(crate) async fn pause(&mut self, length: Duration) {
+        let end = Instant::now() + length;
+        let mut bytes = 0;
+        while bytes < READS * FLOOD
+            && let Ok(incoming) = timeout_at(end, self.adapter.receive()).await
+        {
+            bytes += self.take_in(incoming, Instant::now()).max(1);
         }
-        Ok(())
     }
 
     /// What has arrived already, one by one.
     pub(crate) fn take_arrival(&mut self) -> Option<Arrival> {
-        self.arrivals.pop_front()
+        self.connections.arrivals.pop_front()
     }
 
     /// Reads what has already arrived.
@@ -282,7 +256,7 @@ impl<'a> Link<'a> {
         let mut bytes = 0;
         for _ in 0..READS {
             let Some(incoming) = clock::at_once(self.adapter.receive()).await else { break };
-            bytes += self.take_in(incoming);
+            bytes += self.take_in(incoming, Instant::now());
             if bytes > self.settings.wire.max_message.min(READS * FLOOD) {
                 break;
             }
@@ -298,32 +272,34 @@ impl<'a> Link<'a> {
     }
 
     /// Waits for an arrival until the clock is at `until`, or the real time at `deadline`. A message
-    /// that began by `until` is waited for beyond it, on its own timer. `unprompted` says that the
-    /// SUT may speak before it has been sent anything.
-    pub(crate) async fn next_before(&mut self, until: Duration, deadline: Option<Instant>, unprompted: bool) -> Waited {
+    /// that began by `until` is waited for beyond it, on its own timer. `may_speak_first` says that
+    /// the SUT may speak before it has been sent anything.
+    pub(crate) async fn next_before(
+        &mut self,
+        until: Duration,
+        deadline: Option<Instant>,
+        may_speak_first: bool,
+    ) -> Waited {
         loop {
-            if self.may_owe_answers {
-                self.answer().await;
+            self.flush().await;
+            if self.connections.arrivals.is_empty() {
+                self.connections.expire_unfinished(self.settings.timeouts.response);
             }
-            if self.arrivals.is_empty() {
-                self.expire_unfinished();
-            }
-            if let Some(arrival) = self.arrivals.pop_front() {
+            if let Some(arrival) = self.take_arrival() {
                 return Waited::Arrival(arrival);
             }
-            let is_booting = self.waits_for_boot(unprompted);
-            let left = until.saturating_sub(self.clock);
-            let is_overtime = is_booting || left.is_zero();
-            if left.is_zero() && !is_booting && self.oldest_unfinished().is_none_or(|begun| begun > until) {
+            let is_booting = self.boot.stops_clock(self.adapter, &self.settings.timeouts, may_speak_first);
+            let left = until.saturating_sub(self.clock());
+            if left.is_zero() && !is_booting && self.connections.oldest_unfinished().is_none_or(|begun| begun > until) {
                 // After a stall, a timer can fire before the bytes that came meanwhile are seen.
-                if self.looked_at.replace(self.clock) == Some(self.clock) {
-                    self.stamped = self.clock;
+                if self.looked_at.replace(self.clock()) == Some(self.clock()) {
+                    self.connections.note_event();
                     return Waited::Elapsed;
                 }
                 self.look().await;
                 continue;
             }
-            let mut length = if is_overtime { self.tick } else { self.tick.min(left) };
+            let mut length = if is_booting || left.is_zero() { self.tick } else { self.tick.min(left) };
             if let Some(deadline) = deadline {
                 length = length.min(deadline.saturating_duration_since(Instant::now()));
                 if length.is_zero() {
@@ -331,33 +307,47 @@ impl<'a> Link<'a> {
                 }
             }
             let (incoming, counted) = self.listen(length).await;
-            match &mut self.boot {
-                Some(boot) if is_booting => boot.waited += counted,
+            if is_booting {
+                self.boot.add_wait(counted);
+            } else if left.is_zero() {
                 // What begins from now on has to be seen to begin after `until`.
-                _ if is_overtime => self.clock += counted.max(Duration::from_micros(1)),
-                _ => self.clock += counted.min(left),
+                self.connections.clock += counted.max(Duration::from_micros(1));
+            } else {
+                self.connections.clock += counted.min(left);
             }
             if let Some(incoming) = incoming {
-                self.take_in(incoming);
+                self.take_in(incoming, Instant::now());
             }
         }
+    }
+
+    /// Drops what comes for as long as a message can be in flight. Tells whether the SUT hung up.
+    pub(super) async fn drain(&mut self) -> bool {
+        let until = self.clock() + self.settings.timeouts.flight();
+        let mut has_hung_up = false;
+        while let Some(arrival) = self.next(until).await {
+            has_hung_up |= matches!(arrival.heard, Heard::Closed);
+        }
+        self.connections.ids().for_each(|via| self.connections[via].disown_unfinished());
+        has_hung_up
     }
 
     /// Reads once or waits for a tick, and gives the time that this took. The clock stands still.
     pub(super) async fn read_once(&mut self) -> Duration {
         let (incoming, counted) = self.listen(self.tick).await;
         if let Some(incoming) = incoming {
-            self.take_in(incoming);
+            self.take_in(incoming, Instant::now());
         }
-        self.answer().await;
+        self.flush().await;
         counted.max(Duration::from_micros(10))
     }
 
     /// One read or one tick, and the time that it counts for.
     async fn listen(&mut self, length: Duration) -> (Option<Incoming>, Duration) {
-        let (incoming, mut counted) = match std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
-            true => clock::tick(length, self.polling.wait(self.adapter.receive())).await,
-            false => clock::tick(length, self.adapter.receive()).await,
+        let (incoming, mut counted) = if std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
+            clock::tick(length, self.polling.wait(self.adapter.receive())).await
+        } else {
+            clock::tick(length, self.adapter.receive()).await
         };
         if matches!(&incoming, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
             counted = counted.max(FLOOD_TIME);
@@ -366,74 +356,12 @@ impl<'a> Link<'a> {
         (incoming, Duration::from_micros(counted.as_micros() as u64))
     }
 
-    fn expire_unfinished(&mut self) {
-        for via in self.vias() {
-            if let Some(bytes) = self.connections[via.index()].expire(self.clock, self.settings.timeouts.response) {
-                self.arrive(via, Heard::Partial(bytes));
-            }
-        }
-    }
-
-    /// Nothing that has come so far, or begun to, is stamped before the present.
-    pub(super) fn restamp(&mut self) {
-        self.stamped = self.clock;
-        self.arrivals.iter_mut().for_each(|arrival| arrival.clock = self.clock);
-    }
-
-    pub(super) fn arrive(&mut self, via: ConnectionId, heard: Heard) {
-        self.stamped = self.clock;
-        self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now() });
-    }
-
     /// Gives the number of bytes.
-    fn take_in(&mut self, incoming: Incoming) -> usize {
-        let (Incoming::Bytes(via, _) | Incoming::Closed(via)) = incoming;
-        let is_live = |connection: &&mut Connection| !connection.has_hung_up() && connection.state() != State::Resting;
-        let Some(connection) = self.connections.get_mut(via.index()).filter(is_live) else { return 0 };
-        let Incoming::Bytes(_, bytes) = incoming else {
-            self.hear_hang_up(via);
-            return 0;
-        };
-        let (wire, before, at) = (&self.wires[via.index()], self.arrivals.len(), Instant::now());
-        let mut says_goodbye = false;
-        connection.receive(&bytes, wire, self.clock, |heard, began| {
-            if matches!(heard, Heard::Closed) {
-                says_goodbye = true;
-            } else {
-                self.stamped = self.stamped.max(began);
-                self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
-            }
-        });
-        connection.last_heard = Some(at);
-        self.may_owe_answers |= wire.protocol == Protocol::WebSocket;
-        if self.arrivals.len() > before {
-            self.end_boot();
+    fn take_in(&mut self, incoming: Incoming, at: Instant) -> usize {
+        let size = if let Incoming::Bytes(_, bytes) = &incoming { bytes.len() } else { 0 };
+        if self.connections.receive(incoming, at) {
+            self.boot.finish();
         }
-        if says_goodbye {
-            self.hear_hang_up(via);
-        }
-        bytes.len()
-    }
-
-    fn hear_hang_up(&mut self, via: ConnectionId) {
-        let state = self.connections[via.index()].state();
-        let last = self.connections[via.index()].hang_up(&self.wires[via.index()]);
-        let is_clean = matches!(last, None | Some(Heard::Message(_)));
-        if let Some(heard) = last {
-            self.arrive(via, heard);
-        }
-        if state == State::Open && is_clean && self.excuses_hang_up(via) {
-            return;
-        }
-        self.tell_hang_up(via, state == State::HalfClosed && self.adapter.hangs_up_in_turn());
-    }
-
-    fn tell_hang_up(&mut self, via: ConnectionId, is_in_turn: bool) {
-        if !is_in_turn {
-            self.arrive(via, Heard::Closed);
-        } else if self.may_hang_up.contains(&via) {
-            self.arrive(via, Heard::ClosedInTurn);
-        }
-        self.is_disturbed = true;
+        size
     }
 }

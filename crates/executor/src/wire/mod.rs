@@ -1,13 +1,21 @@
 //! From an adapter's bytes to timed messages.
+//!
+//! A `sut` is a `link`, which moves messages, and a `supervisor`, which minds the processes. The link does the
+//! I/O and keeps the time for its `connections`, which do none. A `reset` works on the whole.
 
 pub(crate) mod clock;
-pub(crate) mod codec;
-mod connection;
-mod crash;
-pub(crate) mod framing;
-pub(crate) mod life;
+pub(crate) mod connection;
+pub(crate) mod connections;
+mod exchange;
+mod greeting;
 pub(crate) mod link;
-pub(crate) mod pattern;
-mod protocols;
 pub(crate) mod reset;
 mod scratch;
+mod startup;
+pub(crate) mod supervisor;
+pub(crate) mod sut;
+pub(crate) mod teardown;
+
+pub(crate) mod framing {
+    pub(crate) use crate::protocol::Protocol;
+}

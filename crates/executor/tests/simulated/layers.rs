@@ -3,7 +3,7 @@
 use std::{fs, path::Path};
 
 const LAYERS: [&[&str]; 8] = [
-    &["record", "settings", "adapter", "coverage"],
+    &["protocol", "record", "settings", "adapter", "coverage"],
     &["wire"],
     &["referee"],
     &["strategy"],

@@ -6,22 +6,40 @@
 //! - A response is `200 OK`, all its headers with names in lower case, an empty line and the body.
 //!
 //! A body is whole, with no chunks. Trailers and interim responses are dropped.
+//!
+//! A server may close a socket between exchanges. That is no output, and the next request connects
+//! again. But such a close can cross a request, and then no one knows whether the server took it.
+//! So it is not sent again, and the episode ends without blame. From then on each request gets a
+//! new socket, on which a close with no response has no such excuse.
 
-use std::collections::VecDeque;
+pub(super) mod head;
+pub(super) mod write;
+
+use std::{collections::VecDeque, sync::Arc};
 
 use bytes::{Buf, Bytes, BytesMut};
 use httparse::Status;
 
-use super::{
-    http_head::{self, Extent, Head, NotHttp},
-    http_write::{self, Method},
-    types::{Decoded, MARGIN, Payload, Side},
+use self::{
+    head::{Extent, Head, NotHttp},
+    write::Method,
 };
-use crate::wire::framing::Wire;
+use super::{
+    machine::{Decoded, Definition, HangUp, MARGIN, Payload, ProtocolMachine, Reuse, Side},
+    settings::Wire,
+};
+
+pub(super) const DEFINITION: Definition = Definition {
+    name: "HTTP",
+    machine: |wire, side| Box::new(Http::new(wire, side)),
+    takes_framing: false,
+    is_stateless: true,
+    overhead: Some(80),
+};
 
 const REQUEST_TIMEOUT: u16 = 408;
 
-/// What comes next on the wire.
+/// What comes next on the self.wire.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Phase {
     Head,
@@ -43,8 +61,8 @@ enum Progress {
     Done(Decoded),
 }
 
-#[derive(Debug)]
 pub(super) struct Http {
+    wire: Arc<Wire>,
     side: Side,
     buffer: BytesMut,
     phase: Phase,
@@ -60,8 +78,9 @@ pub(super) struct Http {
 }
 
 impl Http {
-    pub(super) fn new(side: Side) -> Self {
+    pub(super) fn new(wire: Arc<Wire>, side: Side) -> Self {
         Self {
+            wire,
             side,
             buffer: BytesMut::new(),
             phase: Phase::Head,
@@ -74,64 +93,27 @@ impl Http {
         }
     }
 
-    pub(super) fn push(&mut self, bytes: &[u8]) {
-        self.buffer.extend_from_slice(bytes);
-    }
-
-    pub(super) fn unanswered(&self) -> usize {
-        self.unanswered.len()
-    }
-
-    pub(super) fn is_reused(&self) -> bool {
+    /// Whether a response has come, and nothing of a further one.
+    fn is_reused(&self) -> bool {
         self.has_answered && !self.has_interim
     }
 
-    pub(super) fn is_ending(&self) -> bool {
-        self.is_ending
-    }
-
-    pub(super) fn is_over(&self) -> bool {
+    fn is_over(&self) -> bool {
         self.phase == Phase::Over
     }
 
-    pub(super) fn is_unfinished(&self) -> bool {
-        !self.is_over() && (!self.message.is_empty() || !self.buffer.is_empty())
-    }
-
-    /// What has not become a message. After a handshake, that is the next protocol's.
-    pub(super) fn take(&mut self) -> Bytes {
-        self.phase = Phase::Over;
-        self.message.extend_from_slice(&self.buffer.split());
-        std::mem::take(&mut self.message).into()
-    }
-
-    pub(super) fn next(&mut self, wire: &Wire) -> Option<Decoded> {
-        loop {
-            match self.advance(wire) {
-                Ok(Progress::Going) => {}
-                Ok(Progress::Done(decoded)) => return Some(decoded),
-                Ok(Progress::Waiting) => {
-                    let is_too_long = self.message.len() + self.buffer.len() > wire.max_message.saturating_add(MARGIN);
-                    return (is_too_long && !self.is_over()).then(|| Decoded::Oversize(self.take()));
-                }
-                Err(NotHttp) => return Some(Decoded::Malformed(self.take())),
-            }
+    fn note_announced_close(&self, reuse: &mut Reuse) {
+        if self.is_ending {
+            *reuse = Reuse::Limited.max(*reuse);
         }
     }
 
-    pub(super) fn finish(&mut self, wire: &Wire) -> Option<Decoded> {
-        if self.phase == Phase::BodyUntilClose {
-            return Some(self.complete(wire));
-        }
-        self.is_unfinished().then(|| Decoded::Malformed(self.take()))
-    }
-
-    fn advance(&mut self, wire: &Wire) -> Result<Progress, NotHttp> {
+    fn advance(&mut self) -> Result<Progress, NotHttp> {
         self.phase = match self.phase {
-            Phase::Body(0) => return Ok(Progress::Done(self.complete(wire))),
+            Phase::Body(0) => return Ok(Progress::Done(self.complete())),
             Phase::Over => return Ok(Progress::Waiting),
             _ if self.buffer.is_empty() => return Ok(Progress::Waiting),
-            Phase::Head => return self.read_head(wire),
+            Phase::Head => return self.read_head(),
             Phase::Body(left) => Phase::Body(left - self.read_body(left)),
             Phase::BodyUntilClose => {
                 self.read_body(usize::MAX);
@@ -170,17 +152,15 @@ impl Http {
         Ok(Progress::Going)
     }
 
-    fn read_head(&mut self, wire: &Wire) -> Result<Progress, NotHttp> {
+    fn read_head(&mut self) -> Result<Progress, NotHttp> {
         // Line ends between messages mean nothing (RFC 9112, sections 2.2 and 9.2).
         if matches!(self.buffer[0], b'\r' | b'\n') {
             self.buffer.advance(1);
             return Ok(Progress::Going);
         }
         let head = match self.side {
-            Side::Client => {
-                http_head::response(&self.buffer, self.unanswered.front().copied().unwrap_or(Method::Other))?
-            }
-            Side::Server => http_head::request(&self.buffer, &wire.service)?,
+            Side::Client => head::response(&self.buffer, self.unanswered.front().copied().unwrap_or(Method::Other))?,
+            Side::Server => head::request(&self.buffer, &self.wire.service)?,
         };
         let Some(Head { size, canonical, status, extent, is_last }) = head else { return Ok(Progress::Waiting) };
         self.buffer.advance(size);
@@ -196,7 +176,8 @@ impl Http {
             }
             _ => {}
         }
-        (self.head_size, self.is_ending) = (canonical.len(), is_last);
+        self.head_size = canonical.len();
+        self.is_ending = is_last;
         self.message = canonical;
         self.phase = match extent {
             Extent::Length(length) => Phase::Body(length),
@@ -214,36 +195,90 @@ impl Http {
         length
     }
 
-    fn complete(&mut self, wire: &Wire) -> Decoded {
+    fn complete(&mut self) -> Decoded {
         self.phase = if self.is_ending { Phase::Over } else { Phase::Head };
         let mut message = std::mem::take(&mut self.message);
         if self.side == Side::Client {
             self.unanswered.pop_front();
-            (self.has_answered, self.has_interim) = (true, false);
+            self.has_answered = true;
+            self.has_interim = false;
         } else {
             self.unanswered.push_back(Method::of(&message));
             if message.len() == self.head_size {
                 message.truncate(self.head_size - b"\n\n".len());
             }
         }
-        Decoded::whole(message.into(), wire.max_message)
+        Decoded::whole(message.into(), self.wire.max_message)
+    }
+}
+
+impl ProtocolMachine for Http {
+    fn push(&mut self, bytes: &[u8]) {
+        if !self.is_over() {
+            self.buffer.extend_from_slice(bytes);
+        }
     }
 
-    pub(super) fn encode(
-        &mut self,
-        wire: &Wire,
-        message: &[u8],
-        payload: Payload,
-        out: &mut Vec<u8>,
-    ) -> Result<(), String> {
+    fn next(&mut self) -> Option<Decoded> {
+        loop {
+            match self.advance() {
+                Ok(Progress::Going) => {}
+                Ok(Progress::Done(decoded)) => return Some(decoded),
+                Ok(Progress::Waiting) => {
+                    let is_too_long =
+                        self.message.len() + self.buffer.len() > self.wire.max_message.saturating_add(MARGIN);
+                    return (is_too_long && !self.is_over()).then(|| Decoded::Oversize(self.take_unfinished()));
+                }
+                Err(NotHttp) => return Some(Decoded::Malformed(self.take_unfinished())),
+            }
+        }
+    }
+
+    fn finish(&mut self) -> Option<Decoded> {
+        if self.phase == Phase::BodyUntilClose {
+            return Some(self.complete());
+        }
+        self.is_unfinished().then(|| Decoded::Malformed(self.take_unfinished()))
+    }
+
+    fn is_unfinished(&self) -> bool {
+        !self.is_over() && (!self.message.is_empty() || !self.buffer.is_empty())
+    }
+
+    /// After a handshake, what has not become a message is the next protocol's.
+    fn take_unfinished(&mut self) -> Bytes {
+        self.phase = Phase::Over;
+        self.message.extend_from_slice(&self.buffer.split());
+        std::mem::take(&mut self.message).into()
+    }
+
+    fn encode(&mut self, message: &[u8], payload: Payload, out: &mut Vec<u8>) -> Result<(), String> {
         match self.side {
             Side::Server => {
-                return http_write::response(self.unanswered.pop_front().unwrap_or(Method::Other), message, out);
+                return write::response(self.unanswered.pop_front().unwrap_or(Method::Other), message, out);
             }
             Side::Client if payload == Payload::Unframed => out.extend_from_slice(message),
-            Side::Client => http_write::request(&wire.service, message, out)?,
+            Side::Client => write::request(&self.wire.service, message, out)?,
         }
         self.unanswered.push_back(Method::of(message));
         Ok(())
+    }
+
+    fn needs_new_socket(&self, reuse: &mut Reuse) -> bool {
+        self.note_announced_close(reuse);
+        let is_idle = self.unanswered.is_empty() && !self.is_unfinished();
+        is_idle && (self.is_over() || *reuse == Reuse::Unsafe)
+    }
+
+    fn judge_hang_up(&self, reuse: &mut Reuse) -> HangUp {
+        let lost = self.unanswered.len();
+        if lost > 0 && !self.is_reused() {
+            return HangUp::Output;
+        }
+        self.note_announced_close(reuse);
+        if lost > 0 {
+            *reuse = Reuse::Unsafe;
+        }
+        HangUp::Excused { lost }
     }
 }

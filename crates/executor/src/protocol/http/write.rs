@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::wire::framing::Service;
+use crate::protocol::{framing::decimal, settings::Service};
 
 /// A message in canonical form, cut into its parts.
 struct Parts<'a> {
@@ -18,7 +18,7 @@ struct Header<'a> {
 
 /// What a request's method means for the length of its response.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Method {
+pub(crate) enum Method {
     Head,
     Connect,
     Other,
@@ -133,11 +133,10 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     Ok(())
 }
 
-pub(super) fn response(method: Method, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
+pub(crate) fn response(method: Method, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
     let parts = Parts::of(message)?;
     let (code, reason) = split(parts.first_line, b" ");
-    let status =
-        crate::wire::framing::decimal(code).filter(|status| (100..1000).contains(status) && !reason.contains(&b'\r'));
+    let status = decimal(code).filter(|status| (100..1000).contains(status) && !reason.contains(&b'\r'));
     let has_body = method.allows_body(status.ok_or("a response begins with a status, as in `200 OK`")? as u16);
     for part in [b"HTTP/1.1 ", code, b" ", reason, b"\r\n"] {
         out.extend_from_slice(part);

@@ -4,13 +4,13 @@ use std::mem::MaybeUninit;
 
 use httparse::{Header, ParserConfig, Status};
 
-use super::http_write::Method;
-use crate::wire::framing::{Service, decimal};
+use super::write::Method;
+use crate::protocol::{framing::decimal, settings::Service};
 
 const MAX_HEADERS: usize = 512;
 
 /// Bytes that break the syntax of HTTP.
-pub(super) struct NotHttp;
+pub(crate) struct NotHttp;
 
 impl From<httparse::Error> for NotHttp {
     fn from(_: httparse::Error) -> Self {
@@ -19,13 +19,13 @@ impl From<httparse::Error> for NotHttp {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Extent {
+pub(crate) enum Extent {
     Length(usize),
     Chunked,
     UntilClose,
 }
 
-pub(super) struct Head {
+pub(crate) struct Head {
     /// How many bytes it had on the wire.
     pub size: usize,
     /// With the empty line that comes before the body.
@@ -73,8 +73,9 @@ fn write_value(value: &[u8], out: &mut Vec<u8>) {
 }
 
 /// `None` until the head is whole.
-pub(super) fn response(bytes: &[u8], method: Method) -> Result<Option<Head>, NotHttp> {
-    let (mut response, mut room) = (httparse::Response::new(&mut []), [MaybeUninit::uninit(); MAX_HEADERS]);
+pub(crate) fn response(bytes: &[u8], method: Method) -> Result<Option<Head>, NotHttp> {
+    let mut room = [MaybeUninit::uninit(); MAX_HEADERS];
+    let mut response = httparse::Response::new(&mut []);
     let mut parser = ParserConfig::default();
     parser.allow_obsolete_multiline_headers_in_responses(true);
     let Status::Complete(size) = parser.parse_response_with_uninit_headers(&mut response, bytes, &mut room)? else {
@@ -93,9 +94,10 @@ pub(super) fn response(bytes: &[u8], method: Method) -> Result<Option<Head>, Not
         write_value(header.value, &mut canonical);
     }
     canonical.push(b'\n');
-    let extent = match method.allows_body(status) {
-        true => extent(response.headers)?.unwrap_or(Extent::UntilClose),
-        false => Extent::Length(0),
+    let extent = if method.allows_body(status) {
+        extent(response.headers)?.unwrap_or(Extent::UntilClose)
+    } else {
+        Extent::Length(0)
     };
     let leaves_http = status == 101 || method == Method::Connect && (200..300).contains(&status);
     let is_last = leaves_http || extent == Extent::UntilClose || is_last(response.version, response.headers);
@@ -103,8 +105,9 @@ pub(super) fn response(bytes: &[u8], method: Method) -> Result<Option<Head>, Not
 }
 
 /// `None` until the head is whole. What a client adds by itself is left out.
-pub(super) fn request(bytes: &[u8], service: &Service) -> Result<Option<Head>, NotHttp> {
-    let (mut request, mut room) = (httparse::Request::new(&mut []), [MaybeUninit::uninit(); MAX_HEADERS]);
+pub(crate) fn request(bytes: &[u8], service: &Service) -> Result<Option<Head>, NotHttp> {
+    let mut room = [MaybeUninit::uninit(); MAX_HEADERS];
+    let mut request = httparse::Request::new(&mut []);
     let Status::Complete(size) = request.parse_with_uninit_headers(bytes, &mut room)? else { return Ok(None) };
     let (method, target) = request.method.zip(request.path).ok_or(NotHttp)?;
     let target =

@@ -1,177 +1,12 @@
-//! Where one message ends and the next begins, for every adapter.
+//! Finds the messages in a stream of bytes, by a framing.
 
 use bytes::{Buf, Bytes, BytesMut};
 
-use super::pattern::BytePattern;
-
-#[derive(Clone, Debug, Default)]
-pub enum Framing {
-    #[default]
-    Lines,
-    /// Not empty.
-    Delimiter(Vec<u8>),
-    Length(Length),
-    /// Not zero.
-    Fixed(usize),
-    /// A message ends at the first match, keeping any group named `message`. Lines are sent.
-    Regex(BytePattern),
-    /// A line that this matches is followed by a body of `length` bytes and a line end. Lines are sent.
-    Counted(BytePattern),
-    /// Headers give the length of the message, as in the Language Server Protocol.
-    ContentLength,
-    /// All that comes before the hang-up is one message.
-    UntilClose,
-}
-
-/// A length field. It is no part of the message, but the `offset` bytes before it are.
-#[derive(Clone, Copy, Debug)]
-pub struct Length {
-    /// 1 to 8 bytes, or `None` for MQTT's variable byte integer.
-    pub size: Option<usize>,
-    pub offset: usize,
-    pub little_endian: bool,
-    /// Added to the field to give the number of bytes after it.
-    pub adjust: i32,
-}
-
-/// What carries the messages.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Protocol {
-    /// The bytes of the connection itself.
-    #[default]
-    Plain,
-    Http,
-    WebSocket,
-}
-
-/// What each HTTP request, and a WebSocket's handshake, says beside the specification's part.
-#[derive(Clone, Debug)]
-pub struct Service {
-    pub host: String,
-    /// The path and query of the service's URL, which may be empty.
-    pub base: String,
-    pub headers: indexmap::IndexMap<String, String>,
-}
-
-impl Default for Service {
-    fn default() -> Self {
-        Self { host: "localhost".to_owned(), base: String::new(), headers: Default::default() }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Wire {
-    pub protocol: Protocol,
-    pub service: Service,
-    pub framing: Framing,
-    /// The framing was asked for, so it also applies inside a WebSocket.
-    pub has_own_framing: bool,
-    /// The connections, by name, that have another framing.
-    pub connections: indexmap::IndexMap<String, Framing>,
-    pub strips_colours: bool,
-    pub crlf: bool,
-    /// Messages that one of these finds a match in are dropped.
-    pub ignore: Vec<BytePattern>,
-    /// Dropped where it matches at the start of a message, whole or not.
-    pub prompt: Option<BytePattern>,
-    pub max_message: usize,
-}
-
-impl Default for Wire {
-    fn default() -> Self {
-        Self {
-            protocol: Protocol::Plain,
-            service: Service::default(),
-            framing: Framing::Lines,
-            has_own_framing: false,
-            connections: Default::default(),
-            strips_colours: false,
-            crlf: false,
-            ignore: Vec::new(),
-            prompt: None,
-            max_message: 1 << 20,
-        }
-    }
-}
-
-impl Wire {
-    /// The wire of one connection.
-    pub fn of_connection(&self, name: &str) -> Self {
-        let Some(framing) = self.connections.get(name).cloned() else { return self.clone() };
-        // HTTP has no room for another framing, so such a connection does not speak it.
-        let protocol = if self.protocol == Protocol::Http { Protocol::Plain } else { self.protocol };
-        Self { protocol, framing, has_own_framing: true, ..self.clone() }
-    }
-
-    pub(super) fn is_noise(&self, message: &[u8]) -> bool {
-        self.ignore.iter().any(|noise| noise.is_match(message))
-    }
-
-    /// Appends a message with its framing, or says why it cannot have any.
-    pub fn encode(&self, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
-        match &self.framing {
-            Framing::UntilClose => out.extend(message),
-            Framing::ContentLength => {
-                out.extend(format!("Content-Length: {}\r\n\r\n", message.len()).bytes());
-                out.extend(message);
-            }
-            Framing::Lines | Framing::Regex(_) | Framing::Counted(_) => {
-                out.extend([message, if self.crlf { b"\r\n" } else { b"\n" }].concat())
-            }
-            Framing::Delimiter(end) => out.extend([message, end].concat()),
-            Framing::Fixed(size) if message.len() == *size => out.extend(message),
-            Framing::Fixed(size) => {
-                return Err(format!("it has {} bytes, and the framing is fixed at {size}", message.len()));
-            }
-            Framing::Length(length) => {
-                let (head, body) = message.split_at_checked(length.offset).ok_or("it ends before its length field")?;
-                out.extend(head);
-                length.write(body.len(), out).ok_or("its length does not fit the length field")?;
-                out.extend(body);
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Length {
-    fn write(&self, body: usize, out: &mut Vec<u8>) -> Option<()> {
-        let mut value = (body as u64).checked_add_signed(-i64::from(self.adjust))?;
-        let Some(size) = self.size else {
-            (value < 1 << 28).then_some(())?;
-            while value >= 0x80 {
-                out.push(value as u8 | 0x80);
-                value >>= 7;
-            }
-            out.push(value as u8);
-            return Some(());
-        };
-        (u128::from(value) >> (8 * size) == 0).then_some(())?;
-        let (little, big) = (value.to_le_bytes(), value.to_be_bytes());
-        out.extend(if self.little_endian { &little[..size] } else { &big[8 - size..] });
-        Some(())
-    }
-
-    /// The size of the field and of what follows it. A field that makes no sense never completes.
-    fn read(&self, bytes: &[u8]) -> Option<(usize, usize)> {
-        let bytes = bytes.get(self.offset..)?;
-        let size = self.size.or_else(|| Some(bytes.iter().take(4).position(|byte| byte & 0x80 == 0)? + 1))?;
-        let field = bytes.get(..size)?.iter().map(|&byte| u64::from(byte));
-        let value = match self.size {
-            None => field.rev().fold(0, |value, byte| value << 7 | byte & 0x7f),
-            Some(_) if self.little_endian => field.rev().fold(0, |value, byte| value << 8 | byte),
-            Some(_) => field.fold(0, |value, byte| value << 8 | byte),
-        };
-        Some((size, value.checked_add_signed(self.adjust.into())?.try_into().ok()?))
-    }
-}
-
-/// Digits alone, with no sign. A number that is too large becomes one that no message reaches.
-pub(super) fn decimal(digits: &[u8]) -> Option<usize> {
-    let is_number = !digits.is_empty() && digits.iter().all(u8::is_ascii_digit);
-    is_number
-        .then(|| digits.iter().fold(0usize, |sum, digit| sum.saturating_mul(10).saturating_add((digit - b'0').into())))
-}
+use super::{
+    framing::{Framing, decimal},
+    pattern::BytePattern,
+    settings::Wire,
+};
 
 /// Where the body is, or will be. Headers that make no sense never complete.
 fn content_length_body(bytes: &[u8]) -> Option<std::ops::Range<usize>> {
@@ -269,20 +104,25 @@ impl Framer {
 
     fn find_counted(&mut self, pattern: &BytePattern) -> Option<(Bytes, usize)> {
         let end = self.search(b"\n")?;
-        let (line, rest) = (&self.buffer[..end], &self.buffer[end + 1..]);
+        let line = &self.buffer[..end];
         let line = line.strip_suffix(b"\r").unwrap_or(line);
         let Some(length) =
             pattern.for_message(line).captures(line).and_then(|groups| decimal(groups.name("length")?.as_bytes()))
         else {
             return Some((Bytes::copy_from_slice(line), end + 1));
         };
-        let (body, after) = rest.split_at_checked(length)?;
+        let (body, after) = self.buffer[end + 1..].split_at_checked(length)?;
         let line_end = [&b"\r\n"[..], b"\n"].into_iter().find(|line_end| after.starts_with(line_end))?;
         Some(([line, b"\r\n", body].concat().into(), end + 1 + length + line_end.len()))
     }
 
     fn search(&mut self, delimiter: &[u8]) -> Option<usize> {
-        let found = memchr::memmem::find(&self.buffer[self.searched..], delimiter).map(|at| at + self.searched);
+        let rest = &self.buffer[self.searched..];
+        let found = match delimiter {
+            &[byte] => memchr::memchr(byte, rest),
+            _ => memchr::memmem::find(rest, delimiter),
+        };
+        let found = found.map(|at| at + self.searched);
         self.searched = found.unwrap_or((self.buffer.len() + 1).saturating_sub(delimiter.len()));
         found
     }
@@ -290,7 +130,7 @@ impl Framer {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::{super::framing::Length, *};
 
     fn pattern(text: &str) -> BytePattern {
         let for_any_bytes = joust_spec::regex_for_any_bytes(text).unwrap();

@@ -1,44 +1,51 @@
+use bytes::Bytes;
+
 use super::*;
-use crate::wire::framing::{Framing, Length, Service};
 
 fn wire(protocol: Protocol) -> Wire {
     let headers = [("Authorization".to_owned(), "Bearer t".to_owned())].into();
     Wire { protocol, service: Service { host: "h:1".into(), base: "/v1/".into(), headers }, ..Wire::default() }
 }
 
+type Machine = Box<dyn ProtocolMachine>;
+
+fn machine(wire: &Wire, side: Side) -> Machine {
+    Arc::new(wire.clone()).machine(side)
+}
+
 fn message(bytes: impl AsRef<[u8]>) -> Decoded {
     Decoded::Message(Bytes::copy_from_slice(bytes.as_ref()))
 }
 
-fn feed(codec: &mut Codec, wire: &Wire, bytes: &[u8], size: usize) -> Vec<Decoded> {
+fn feed(machine: &mut Machine, bytes: &[u8], size: usize) -> Vec<Decoded> {
     let mut decoded = Vec::new();
     for chunk in bytes.chunks(size) {
-        codec.push(wire, chunk);
-        decoded.extend(std::iter::from_fn(|| codec.next(wire)));
+        machine.push(chunk);
+        decoded.extend(std::iter::from_fn(|| machine.next()));
     }
     decoded
 }
 
-fn encoded(codec: &mut Codec, wire: &Wire, message: impl AsRef<[u8]>, payload: Payload) -> Vec<u8> {
+fn encoded(machine: &mut Machine, message: impl AsRef<[u8]>, payload: Payload) -> Vec<u8> {
     let mut out = Vec::new();
-    codec.encode(wire, message.as_ref(), payload, &mut out).unwrap();
+    machine.encode(message.as_ref(), payload, &mut out).unwrap();
     out
 }
 
-fn flushed(codec: &mut Codec) -> Vec<u8> {
+fn flushed(machine: &mut Machine) -> Vec<u8> {
     let mut out = Vec::new();
-    codec.flush(&mut out);
+    machine.flush(&mut out);
     out
 }
 
 /// What a client makes of these bytes and a hang-up.
 fn heard(wire: &Wire, requests: &[&str], bytes: &str, size: usize) -> Vec<Decoded> {
-    let mut client = Codec::new(wire, Side::Client);
+    let mut client = machine(wire, Side::Client);
     for request in requests {
-        encoded(&mut client, wire, request, Payload::Text);
+        encoded(&mut client, request, Payload::Text);
     }
-    let mut decoded = feed(&mut client, wire, bytes.as_bytes(), size);
-    decoded.extend(client.finish(wire));
+    let mut decoded = feed(&mut client, bytes.as_bytes(), size);
+    decoded.extend(client.finish());
     decoded
 }
 
@@ -71,8 +78,8 @@ fn a_request_gets_what_http_needs_and_a_server_takes_it_off_again() {
             "OPTIONS * HTTP/1.1\r\nHost: h:1\r\nAuthorization: Bearer t\r\nContent-Length: 4\r\n\r\né\n\n",
         ),
     ] {
-        assert_eq!(encoded(&mut Codec::new(&wire, Side::Client), &wire, canonical, Payload::Text), bytes.as_bytes());
-        assert_eq!(feed(&mut Codec::new(&wire, Side::Server), &wire, bytes.as_bytes(), 1), [message(canonical)]);
+        assert_eq!(encoded(&mut machine(&wire, Side::Client), canonical, Payload::Text), bytes.as_bytes());
+        assert_eq!(feed(&mut machine(&wire, Side::Server), bytes.as_bytes(), 1), [message(canonical)]);
     }
     for wrong in ["GET", "G(T /", "GET /\nA: b\rC: d", "GET /\nno colon"] {
         assert!(check_request(wrong.as_bytes()).is_err(), "{wrong}");
@@ -131,21 +138,21 @@ fn what_is_not_a_whole_response_is_never_a_message() {
 #[test]
 fn a_server_writes_a_body_only_where_one_may_be() {
     let wire = wire(Protocol::Http);
-    let mut server = Codec::new(&wire, Side::Server);
-    feed(&mut server, &wire, b"HEAD / HTTP/1.1\r\n\r\nGET / HTTP/1.1\r\n\r\n", 5);
-    assert_eq!(encoded(&mut server, &wire, "200 OK\n\nab", Payload::Text), b"HTTP/1.1 200 OK\r\n\r\n");
-    let bytes = encoded(&mut server, &wire, "200\ncontent-length: 7\n\nab", Payload::Text);
+    let mut server = machine(&wire, Side::Server);
+    feed(&mut server, b"HEAD / HTTP/1.1\r\n\r\nGET / HTTP/1.1\r\n\r\n", 5);
+    assert_eq!(encoded(&mut server, "200 OK\n\nab", Payload::Text), b"HTTP/1.1 200 OK\r\n\r\n");
+    let bytes = encoded(&mut server, "200\ncontent-length: 7\n\nab", Payload::Text);
     assert_eq!(bytes, b"HTTP/1.1 200 \r\nContent-Length: 2\r\n\r\nab");
 }
 
 /// A client and a server, after their handshake.
-fn sockets(wire: &Wire) -> [Codec; 2] {
-    let [mut client, mut server] = [Side::Client, Side::Server].map(|side| Codec::new(wire, side));
-    assert_eq!(encoded(&mut server, wire, "hi", Payload::Text), b"");
+fn sockets(wire: &Wire) -> [Machine; 2] {
+    let [mut client, mut server] = [Side::Client, Side::Server].map(|side| machine(wire, side));
+    assert_eq!(encoded(&mut server, "hi", Payload::Text), b"");
     let request = flushed(&mut client);
     assert!(request.starts_with(b"GET /v1/ HTTP/1.1\r\nHost: h:1\r\nAuthorization: Bearer t\r\n"));
-    assert_eq!(feed(&mut server, wire, &request, 1), []);
-    assert_eq!(feed(&mut client, wire, &flushed(&mut server), 1000), [message("hi")]);
+    assert_eq!(feed(&mut server, &request, 1), []);
+    assert_eq!(feed(&mut client, &flushed(&mut server), 1000), [message("hi")]);
     [client, server]
 }
 
@@ -154,19 +161,19 @@ fn sockets(wire: &Wire) -> [Codec; 2] {
 fn a_websocket_joins_fragments_and_answers_ping_and_close() {
     let wire = wire(Protocol::WebSocket);
     let [mut client, mut server] = sockets(&wire);
-    assert_eq!(feed(&mut client, &wire, b"\x01\x03Hel\x89\x05Hello", 1), []);
+    assert_eq!(feed(&mut client, b"\x01\x03Hel\x89\x05Hello", 1), []);
     assert!(client.is_unfinished());
     assert_eq!(flushed(&mut client)[..2], *b"\x8a\x85");
-    assert_eq!(feed(&mut client, &wire, b"\x80\x02lo", 1), [message("Hello")]);
+    assert_eq!(feed(&mut client, b"\x80\x02lo", 1), [message("Hello")]);
     assert!(!client.is_unfinished());
     for (payload, first) in [(Payload::Text, 0x81), (Payload::Binary, 0x82)] {
-        let frame = encoded(&mut client, &wire, "a\nb", payload);
-        assert_eq!((frame[0], feed(&mut server, &wire, &frame, 1)), (first, vec![message("a\nb")]));
+        let frame = encoded(&mut client, "a\nb", payload);
+        assert_eq!((frame[0], feed(&mut server, &frame, 1)), (first, vec![message("a\nb")]));
     }
     let mut farewell = Vec::new();
     server.close(&mut farewell);
-    assert_eq!(feed(&mut client, &wire, &farewell, 1), [Decoded::Closed]);
-    assert_eq!(feed(&mut server, &wire, &flushed(&mut client), 1), [Decoded::Closed]);
+    assert_eq!(feed(&mut client, &farewell, 1), [Decoded::Closed]);
+    assert_eq!(feed(&mut server, &flushed(&mut client), 1), [Decoded::Closed]);
 }
 
 #[test]
@@ -174,7 +181,7 @@ fn with_a_framing_a_websocket_is_a_stream() {
     let framing = Framing::Length(Length { size: None, offset: 1, little_endian: false, adjust: 0 });
     let wire = Wire { framing, has_own_framing: true, ..wire(Protocol::WebSocket) };
     let [mut client, _] = sockets(&wire);
-    assert_eq!(feed(&mut client, &wire, b"\x82\x04A\0B\x01\x82\x01c", 1), ["A", "Bc"].map(message));
+    assert_eq!(feed(&mut client, b"\x82\x04A\0B\x01\x82\x01c", 1), ["A", "Bc"].map(message));
 }
 
 #[test]
@@ -187,6 +194,6 @@ fn a_wrong_handshake_or_frame_is_malformed() {
         assert!(matches!(heard(&wire, &[], response, 1)[..], [Decoded::Malformed(_)]));
     }
     for frame in [&b"\x81\x01\xff"[..], b"\x83\x00", b"\x80\x00"] {
-        assert!(matches!(feed(&mut sockets(&wire)[0], &wire, frame, 1)[..], [Decoded::Malformed(_)]));
+        assert!(matches!(feed(&mut sockets(&wire)[0], frame, 1)[..], [Decoded::Malformed(_)]));
     }
 }

@@ -1,6 +1,6 @@
 //! One WebSocket connection (RFC 6455), from either side.
 
-use std::{collections::VecDeque, io};
+use std::{collections::VecDeque, io, sync::Arc};
 
 use bytes::{Bytes, BytesMut};
 use tungstenite::{
@@ -18,12 +18,23 @@ use tungstenite::{
 
 use super::{
     colours::Colours,
-    http::Http,
-    http_head, http_write,
+    framing::Framing,
+    http::{self, Http, write::Method},
+    machine::{Decoded, Definition, Handshake, MARGIN, Payload, ProtocolMachine, Side},
+    settings::{Service, Wire},
     stream::Stream,
-    types::{Decoded, MARGIN, Payload, Side},
 };
-use crate::wire::framing::{Framing, Service, Wire};
+
+pub(super) const DEFINITION: Definition = Definition {
+    name: "WebSocket",
+    machine: |wire, side| Box::new(WebSocket::new(wire, side)),
+    takes_framing: true,
+    is_stateless: false,
+    overhead: Some(80),
+};
+
+/// The limit on messages is not meant for the handshake, which may always be this long.
+const HANDSHAKE_SIZE: usize = 16 * MARGIN;
 
 /// Stands in for the socket that tungstenite expects.
 #[derive(Debug, Default)]
@@ -53,7 +64,6 @@ impl io::Write for Buffers {
     }
 }
 
-#[derive(Debug)]
 enum Phase {
     /// The client waits for the response to its handshake, which has to prove that it saw the key.
     Asking {
@@ -66,8 +76,8 @@ enum Phase {
     Over,
 }
 
-#[derive(Debug)]
-pub(super) struct WebSocket {
+struct WebSocket {
+    wire: Arc<Wire>,
     phase: Phase,
     context: WebSocketContext,
     /// Its output is held back until the handshake is done.
@@ -90,7 +100,7 @@ fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a str> {
 }
 
 impl WebSocket {
-    pub(super) fn new(wire: &Wire, side: Side) -> Self {
+    fn new(wire: Arc<Wire>, side: Side) -> Self {
         let limit = Some(wire.max_message.saturating_add(MARGIN));
         let config = WebSocketConfig::default()
             .read_buffer_size(MARGIN)
@@ -106,64 +116,36 @@ impl WebSocket {
             was_opened: false,
             received: BytesMut::new(),
             fragment: None,
-            stream: wire.has_own_framing.then(|| Stream::new(side)),
+            stream: wire.has_own_framing.then(|| Stream::new(wire.clone(), side)),
             last_words: VecDeque::new(),
+            wire,
         };
         if side == Side::Client {
-            socket.ask(&wire.service);
+            socket.ask();
         }
         socket
     }
 
-    fn ask(&mut self, service: &Service) {
-        let (key, root) = (generate_key(), if service.base.starts_with('/') { "" } else { "/" });
+    fn ask(&mut self) {
+        let service = &self.wire.service;
+        let key = generate_key();
+        let root = if service.base.starts_with('/') { "" } else { "/" };
         let request = format!(
             "GET {root}{}\nConnection: Upgrade\nUpgrade: websocket\nSec-WebSocket-Version: 13\nSec-WebSocket-Key: {key}",
             service.base
         );
-        let (mut http, wire) = (
-            Http::new(Side::Client),
-            Wire { service: Service { base: String::new(), ..service.clone() }, ..Wire::default() },
-        );
-        match http.encode(&wire, request.as_bytes(), Payload::Text, &mut self.handshake) {
+        let service = Service { base: String::new(), ..service.clone() };
+        let max_message = self.wire.max_message.max(HANDSHAKE_SIZE);
+        let mut http = Http::new(Arc::new(Wire { service, max_message, ..Wire::default() }), Side::Client);
+        match http.encode(request.as_bytes(), Payload::Text, &mut self.handshake) {
             Ok(()) => self.phase = Phase::Asking { http, key },
             Err(cause) => self.end(Decoded::Malformed(cause.into())),
         }
     }
 
-    pub(super) fn is_opening(&self) -> bool {
-        matches!(self.phase, Phase::Asking { .. } | Phase::Listening)
-    }
-
-    pub(super) fn was_opened(&self) -> bool {
-        self.was_opened
-    }
-
-    pub(super) fn push(&mut self, bytes: &[u8]) {
-        match &mut self.phase {
-            Phase::Asking { http, .. } => http.push(bytes),
-            Phase::Listening | Phase::Open => self.received.extend_from_slice(bytes),
-            Phase::Over => {}
-        }
-    }
-
-    pub(super) fn next(&mut self, wire: &Wire) -> Option<Decoded> {
-        loop {
-            if let Some(decoded) = self.stream.as_mut().and_then(|stream| stream.next(wire)) {
-                return Some(decoded);
-            }
-            match self.phase {
-                Phase::Asking { .. } => self.read_response(wire)?,
-                Phase::Listening => self.read_request(wire)?,
-                Phase::Over => return self.last_words.pop_front(),
-                Phase::Open => {
-                    let frame = self.take_frame(wire)?;
-                    if let Some(message) = frame.and_then(|frame| self.read_frame(wire, frame)) {
-                        return Some(Decoded::whole(message, wire.max_message));
-                    }
-                }
-            }
-        }
+    fn open(&mut self) {
+        self.phase = Phase::Open;
+        self.was_opened = true;
     }
 
     fn end(&mut self, decoded: Decoded) {
@@ -172,17 +154,16 @@ impl WebSocket {
     }
 
     /// `None` while more is needed.
-    fn read_response(&mut self, wire: &Wire) -> Option<()> {
+    fn read_response(&mut self) -> Option<()> {
         let Phase::Asking { http, key } = &mut self.phase else { return None };
-        // The limit on messages is not meant for the handshake.
-        match http.next(&Wire { max_message: wire.max_message.max(16 * MARGIN), ..Wire::default() })? {
+        match http.next()? {
             Decoded::Message(head)
                 if head.starts_with(b"101")
                     && header(&head, "upgrade").is_some_and(|value| value.eq_ignore_ascii_case("websocket"))
                     && header(&head, "sec-websocket-accept") == Some(&derive_accept_key(key.as_bytes())) =>
             {
-                self.received.extend_from_slice(&http.take());
-                (self.phase, self.was_opened) = (Phase::Open, true);
+                self.received.extend_from_slice(&http.take_unfinished());
+                self.open();
             }
             Decoded::Message(refusal) => self.end(Decoded::Malformed(refusal)),
             other => self.end(other),
@@ -191,19 +172,15 @@ impl WebSocket {
     }
 
     /// `None` while more is needed.
-    fn read_request(&mut self, wire: &Wire) -> Option<()> {
-        let head = match http_head::request(&self.received, &Service::default()) {
-            Ok(None) if self.received.len() <= wire.max_message.max(16 * MARGIN) => return None,
+    fn read_request(&mut self) -> Option<()> {
+        let head = match http::head::request(&self.received, &Service::default()) {
+            Ok(None) if self.received.len() <= self.wire.max_message.max(HANDSHAKE_SIZE) => return None,
             head => head.ok().flatten(),
         };
         let Some((head, key)) =
             head.as_ref().and_then(|head| Some((head, header(&head.canonical, "sec-websocket-key")?)))
         else {
-            _ = http_write::response(
-                http_write::Method::Other,
-                b"426 Upgrade Required\nUpgrade: websocket",
-                &mut self.handshake,
-            );
+            _ = http::write::response(Method::Other, b"426 Upgrade Required\nUpgrade: websocket", &mut self.handshake);
             let received = self.received.split().freeze();
             self.end(Decoded::Malformed(received));
             return Some(());
@@ -216,18 +193,18 @@ impl WebSocket {
         {
             response += &format!("\nSec-WebSocket-Protocol: {first}");
         }
-        _ = http_write::response(http_write::Method::Other, response.as_bytes(), &mut self.handshake);
+        _ = http::write::response(Method::Other, response.as_bytes(), &mut self.handshake);
         _ = self.received.split_to(head.size);
-        (self.phase, self.was_opened) = (Phase::Open, true);
+        self.open();
         Some(())
     }
 
     /// `None` while more is needed, and `Some(None)` if that was the end.
-    fn take_frame(&mut self, wire: &Wire) -> Option<Option<Bytes>> {
+    fn take_frame(&mut self) -> Option<Option<Bytes>> {
         let mut cursor = io::Cursor::new(&self.received[..]);
         let fault = match FrameHeader::parse(&mut cursor).transpose()? {
             Err(_) => Decoded::Malformed,
-            Ok((_, length)) if length > wire.max_message.saturating_add(MARGIN) as u64 => Decoded::Oversize,
+            Ok((_, length)) if length > self.wire.max_message.saturating_add(MARGIN) as u64 => Decoded::Oversize,
             Ok((header, length)) => {
                 let size = (cursor.position() + length) as usize;
                 let frame = (size <= self.received.len()).then(|| self.received.split_to(size).freeze())?;
@@ -243,7 +220,7 @@ impl WebSocket {
     }
 
     /// Gives the message that the frame completes. tungstenite answers a ping and a close by itself.
-    fn read_frame(&mut self, wire: &Wire, frame: Bytes) -> Option<Bytes> {
+    fn read_frame(&mut self, frame: Bytes) -> Option<Bytes> {
         self.buffers.input = frame.clone();
         let read = self.context.read(&mut self.buffers);
         _ = self.context.flush(&mut self.buffers);
@@ -251,14 +228,15 @@ impl WebSocket {
             Ok(message @ (Message::Text(_) | Message::Binary(_))) => {
                 let payload = message.into_data();
                 if let Some(stream) = &mut self.stream {
-                    stream.push(wire, &payload);
+                    stream.push(&payload);
                     return None;
                 }
-                let payload = if wire.strips_colours { Colours::default().strip(&payload) } else { payload.to_vec() };
-                return Some(payload.into()).filter(|payload: &Bytes| !wire.is_noise(payload));
+                let payload =
+                    if self.wire.strips_colours { Colours::default().strip(&payload) } else { payload.to_vec() };
+                return Some(payload.into()).filter(|payload: &Bytes| !self.wire.is_noise(payload));
             }
             Ok(Message::Close(_)) | Err(Error::ConnectionClosed) => {
-                let rest = self.finish(wire);
+                let rest = self.finish();
                 self.last_words.extend(rest);
                 self.end(Decoded::Closed);
             }
@@ -268,35 +246,65 @@ impl WebSocket {
         }
         None
     }
+}
 
-    pub(super) fn is_unfinished(&self) -> bool {
-        let has_begun = !self.received.is_empty() || self.fragment.is_some();
-        matches!(self.phase, Phase::Open)
-            && (has_begun || self.stream.as_ref().is_some_and(|stream| !stream.waiting().is_empty()))
+impl ProtocolMachine for WebSocket {
+    fn push(&mut self, bytes: &[u8]) {
+        match &mut self.phase {
+            Phase::Asking { http, .. } => http.push(bytes),
+            Phase::Listening | Phase::Open => self.received.extend_from_slice(bytes),
+            Phase::Over => {}
+        }
     }
 
-    pub(super) fn take(&mut self) -> Bytes {
-        let framed = self.stream.as_mut().map(Stream::take).unwrap_or_default();
+    fn next(&mut self) -> Option<Decoded> {
+        loop {
+            if let Some(decoded) = self.stream.as_mut().and_then(Stream::next) {
+                return Some(decoded);
+            }
+            match self.phase {
+                Phase::Asking { .. } => self.read_response()?,
+                Phase::Listening => self.read_request()?,
+                Phase::Over => return self.last_words.pop_front(),
+                Phase::Open => {
+                    let frame = self.take_frame()?;
+                    if let Some(message) = frame.and_then(|frame| self.read_frame(frame)) {
+                        return Some(Decoded::whole(message, self.wire.max_message));
+                    }
+                }
+            }
+        }
+    }
+
+    fn is_unfinished(&self) -> bool {
+        let has_begun = !self.received.is_empty() || self.fragment.is_some();
+        matches!(self.phase, Phase::Open) && (has_begun || self.stream.as_ref().is_some_and(Stream::is_unfinished))
+    }
+
+    fn take_unfinished(&mut self) -> Bytes {
+        let framed = self.stream.as_mut().map(Stream::take_unfinished).unwrap_or_default();
         [framed, self.fragment.take().unwrap_or_default(), self.received.split().freeze()].concat().into()
     }
 
-    pub(super) fn finish(&mut self, wire: &Wire) -> Option<Decoded> {
+    fn finish(&mut self) -> Option<Decoded> {
         match &mut self.phase {
-            Phase::Asking { http, .. } => Some(http.take()).filter(|rest| !rest.is_empty()).map(Decoded::Malformed),
-            Phase::Open if self.received.is_empty() && self.fragment.is_none() => self.stream.as_mut()?.finish(wire),
-            Phase::Open => Some(Decoded::Malformed(self.take())),
+            Phase::Asking { http, .. } => {
+                Some(http.take_unfinished()).filter(|rest| !rest.is_empty()).map(Decoded::Malformed)
+            }
+            Phase::Open if self.received.is_empty() && self.fragment.is_none() => self.stream.as_mut()?.finish(),
+            Phase::Open => Some(Decoded::Malformed(self.take_unfinished())),
             Phase::Listening | Phase::Over => None,
         }
     }
 
-    pub(super) fn encode(&mut self, wire: &Wire, message: &[u8], payload: Payload) -> Result<(), String> {
+    fn encode(&mut self, message: &[u8], payload: Payload, out: &mut Vec<u8>) -> Result<(), String> {
         let mut bytes = Vec::new();
         match &mut self.stream {
-            Some(stream) => stream.encode(wire, message, payload, &mut bytes)?,
+            Some(stream) => stream.encode(message, payload, &mut bytes)?,
             None => bytes.extend(message),
         }
         let message = match String::from_utf8(bytes) {
-            Ok(text) if payload != Payload::Binary && !matches!(wire.framing, Framing::Length(_)) => {
+            Ok(text) if payload != Payload::Binary && !matches!(self.wire.framing, Framing::Length(_)) => {
                 Message::text(text)
             }
             Ok(text) => Message::binary(text.into_bytes()),
@@ -304,14 +312,28 @@ impl WebSocket {
         };
         // This fails only after a close, which is heard by itself.
         _ = self.context.write(&mut self.buffers, message);
+        self.flush(out);
         Ok(())
     }
 
-    pub(super) fn close(&mut self) {
+    fn close(&mut self, out: &mut Vec<u8>) {
         _ = self.context.close(&mut self.buffers, Some(CloseFrame { code: CloseCode::Normal, reason: "".into() }));
+        self.flush(out);
     }
 
-    pub(super) fn flush(&mut self, out: &mut Vec<u8>) {
+    fn handshake(&self) -> Handshake {
+        match self.phase {
+            Phase::Asking { .. } | Phase::Listening => Handshake::Pending,
+            Phase::Over if !self.was_opened => Handshake::Failed,
+            Phase::Open | Phase::Over => Handshake::Done,
+        }
+    }
+
+    fn wants_write(&self) -> bool {
+        !self.handshake.is_empty() || self.was_opened && !self.buffers.output.is_empty()
+    }
+
+    fn flush(&mut self, out: &mut Vec<u8>) {
         out.append(&mut self.handshake);
         if self.was_opened {
             out.append(&mut self.buffers.output);

@@ -1,0 +1,96 @@
+//! What a specification and a configuration say of the wire.
+
+use super::{framing::Framing, pattern::BytePattern};
+
+/// What carries the messages.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Protocol {
+    /// The bytes of the connection itself.
+    #[default]
+    Plain,
+    Http,
+    WebSocket,
+}
+
+/// What each HTTP request, and a WebSocket's handshake, says beside the specification's part.
+#[derive(Clone, Debug)]
+pub struct Service {
+    pub host: String,
+    /// The path and query of the service's URL, which may be empty.
+    pub base: String,
+    pub headers: indexmap::IndexMap<String, String>,
+}
+
+impl Default for Service {
+    fn default() -> Self {
+        Self { host: "localhost".to_owned(), base: String::new(), headers: Default::default() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Wire {
+    pub protocol: Protocol,
+    pub service: Service,
+    pub framing: Framing,
+    /// The framing was asked for, so it also applies inside a WebSocket.
+    pub has_own_framing: bool,
+    /// The connections, by name, that have another framing.
+    pub connections: indexmap::IndexMap<String, Framing>,
+    pub strips_colours: bool,
+    pub crlf: bool,
+    /// Messages that one of these finds a match in are dropped.
+    pub ignore: Vec<BytePattern>,
+    /// Dropped where it matches at the start of a message, whole or not.
+    pub prompt: Option<BytePattern>,
+    pub max_message: usize,
+}
+
+impl Default for Wire {
+    fn default() -> Self {
+        Self {
+            protocol: Protocol::Plain,
+            service: Service::default(),
+            framing: Framing::Lines,
+            has_own_framing: false,
+            connections: Default::default(),
+            strips_colours: false,
+            crlf: false,
+            ignore: Vec::new(),
+            prompt: None,
+            max_message: 1 << 20,
+        }
+    }
+}
+
+impl Wire {
+    pub(super) fn is_noise(&self, message: &[u8]) -> bool {
+        self.ignore.iter().any(|noise| noise.is_match(message))
+    }
+
+    /// Appends a message with its framing, or says why it cannot have any.
+    pub fn encode(&self, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
+        match &self.framing {
+            Framing::UntilClose => out.extend(message),
+            Framing::ContentLength => {
+                out.extend(format!("Content-Length: {}\r\n\r\n", message.len()).bytes());
+                out.extend(message);
+            }
+            Framing::Lines | Framing::Regex(_) | Framing::Counted(_) => {
+                out.extend(message);
+                out.extend_from_slice(if self.crlf { b"\r\n" } else { b"\n" });
+            }
+            Framing::Delimiter(end) => out.extend([message, end].concat()),
+            Framing::Fixed(size) if message.len() == *size => out.extend(message),
+            Framing::Fixed(size) => {
+                return Err(format!("it has {} bytes, and the framing is fixed at {size}", message.len()));
+            }
+            Framing::Length(length) => {
+                let (head, body) = message.split_at_checked(length.offset).ok_or("it ends before its length field")?;
+                out.extend(head);
+                length.write(body.len(), out).ok_or("its length does not fit the length field")?;
+                out.extend(body);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,193 @@
+//! All connections to a SUT, with no I/O: what is read from them becomes one queue of stamped arrivals.
+
+use std::{
+    collections::VecDeque,
+    ops::{Index, IndexMut},
+    time::Duration,
+};
+
+use joust_core::ConnectionId;
+use joust_model::Outline;
+use tokio::time::Instant;
+
+use super::connection::{Connection, Heard, State};
+use crate::{
+    adapter::Incoming,
+    protocol::{HangUp, Reuse, Wire},
+};
+
+#[derive(Debug)]
+pub(crate) struct Arrival {
+    pub via: ConnectionId,
+    pub heard: Heard,
+    /// When its first byte came, but never before an earlier event.
+    pub clock: Duration,
+    /// After the read of its last byte.
+    pub at: Instant,
+}
+
+pub(super) struct Connections {
+    all: Vec<Connection>,
+    /// Those on which the specification has a hang-up as an output.
+    may_hang_up: Vec<ConnectionId>,
+    /// It is normal for the SUT to answer a close by hanging up, as on a socket.
+    pub hangs_up_in_turn: bool,
+    pub reuse: Reuse,
+    /// The SUT or the tester has closed or reopened one in this episode.
+    pub is_disturbed: bool,
+    pub arrivals: VecDeque<Arrival>,
+    /// The referee's time.
+    pub clock: Duration,
+    /// The clock of the latest event. No later one is stamped before it.
+    stamped: Duration,
+}
+
+impl Index<ConnectionId> for Connections {
+    type Output = Connection;
+
+    fn index(&self, via: ConnectionId) -> &Connection {
+        &self.all[via.index()]
+    }
+}
+
+impl IndexMut<ConnectionId> for Connections {
+    fn index_mut(&mut self, via: ConnectionId) -> &mut Connection {
+        &mut self.all[via.index()]
+    }
+}
+
+impl Connections {
+    pub(super) fn new(outline: &Outline, wire: &Wire, hangs_up_in_turn: bool) -> Self {
+        let wires = outline.connections.iter().map(|connection| wire.of_connection(&connection.name));
+        Self {
+            all: wires.map(|wire| Connection::new(wire, hangs_up_in_turn)).collect(),
+            may_hang_up: outline.may_hang_up.clone(),
+            hangs_up_in_turn,
+            reuse: Reuse::default(),
+            is_disturbed: false,
+            arrivals: VecDeque::new(),
+            clock: Duration::ZERO,
+            stamped: Duration::ZERO,
+        }
+    }
+
+    pub(super) fn ids(&self) -> impl ExactSizeIterator<Item = ConnectionId> + use<> {
+        (0..self.all.len()).map(ConnectionId::new)
+    }
+
+    /// How many are in one of these states.
+    pub(super) fn count(&self, states: &[State]) -> usize {
+        self.all.iter().filter(|connection| states.contains(&connection.state())).count()
+    }
+
+    /// The clock at the first byte of the oldest message that is not whole yet.
+    pub(super) fn oldest_unfinished(&self) -> Option<Duration> {
+        self.all.iter().filter_map(Connection::begun_at).min()
+    }
+
+    /// Closes them all, and drops what came on them.
+    pub(super) fn clear(&mut self) {
+        self.all.iter_mut().for_each(|connection| connection.replace_socket(State::Closed));
+        self.arrivals.clear();
+    }
+
+    pub(super) fn drop_arrivals(&mut self, via: ConnectionId) {
+        self.arrivals.retain(|arrival| arrival.via != via);
+    }
+
+    /// Something has happened now, so nothing that is still to be finished is stamped before the present.
+    pub(super) fn note_event(&mut self) {
+        self.stamped = self.clock;
+    }
+
+    /// Nothing that has come so far, or begun to, is stamped before the present.
+    pub(super) fn restamp(&mut self) {
+        self.note_event();
+        self.arrivals.iter_mut().for_each(|arrival| arrival.clock = self.clock);
+    }
+
+    fn arrive(&mut self, via: ConnectionId, heard: Heard) {
+        self.note_event();
+        self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now() });
+    }
+
+    /// Gives up on the messages that began `limit` ago or earlier.
+    pub(super) fn expire_unfinished(&mut self, limit: Duration) {
+        for via in self.ids() {
+            if let Some(bytes) = self.all[via.index()].expire(self.clock, limit) {
+                self.arrive(via, Heard::Partial(bytes));
+            }
+        }
+    }
+
+    /// Takes in what was read at this time. Tells whether its bytes finished a message.
+    pub(super) fn receive(&mut self, incoming: Incoming, at: Instant) -> bool {
+        let (Incoming::Bytes(via, _) | Incoming::Closed(via)) = incoming;
+        let Some(connection) = self.all.get_mut(via.index()).filter(|connection| connection.is_listening()) else {
+            return false;
+        };
+        let Incoming::Bytes(_, bytes) = incoming else {
+            self.hear_hang_up(via);
+            return false;
+        };
+        let mut has_message = false;
+        let mut says_goodbye = false;
+        connection.receive(&bytes, self.clock, at, |heard, began| {
+            if matches!(heard, Heard::Closed) {
+                says_goodbye = true;
+            } else {
+                has_message = true;
+                self.stamped = self.stamped.max(began);
+                self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
+            }
+        });
+        if says_goodbye {
+            self.hear_hang_up(via);
+        }
+        has_message
+    }
+
+    fn hear_hang_up(&mut self, via: ConnectionId) {
+        let state = self[via].state();
+        let last = self[via].hang_up();
+        let is_clean = matches!(last, None | Some(Heard::Message(_)));
+        if let Some(heard) = last {
+            self.arrive(via, heard);
+        }
+        let connection = &mut self.all[via.index()];
+        if state == State::Open
+            && is_clean
+            && connection.is_renewable
+            && let HangUp::Excused { lost } = connection.machine().judge_hang_up(&mut self.reuse)
+        {
+            connection.replace_socket(State::Resting);
+            if lost > 0 {
+                self.is_disturbed = true;
+                self.arrive(via, Heard::Lost(lost));
+            }
+        } else if state == State::HalfClosed && self.hangs_up_in_turn {
+            self.tell_hang_up_in_turn(via);
+        } else {
+            self.tell_hang_up(via);
+        }
+    }
+
+    pub(super) fn tell_hang_up(&mut self, via: ConnectionId) {
+        self.is_disturbed = true;
+        self.arrive(via, Heard::Closed);
+    }
+
+    pub(super) fn tell_hang_up_in_turn(&mut self, via: ConnectionId) {
+        self.is_disturbed = true;
+        if self.may_hang_up.contains(&via) {
+            self.arrive(via, Heard::ClosedInTurn);
+        }
+    }
+
+    /// Whether the server cannot be expected to answer a request on the socket of a renewable connection.
+    pub(super) fn needs_new_socket(&mut self, via: ConnectionId) -> bool {
+        let connection = &mut self.all[via.index()];
+        let is_spent = connection.machine().needs_new_socket(&mut self.reuse);
+        connection.state() == State::Resting || connection.state() == State::Open && is_spent
+    }
+}

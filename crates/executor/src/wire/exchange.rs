@@ -1,0 +1,99 @@
+//! The messages of a reset, and their answers.
+
+use std::time::Duration;
+
+use joust_core::ConnectionId;
+use joust_model::Signal;
+
+use super::{
+    connection::{Heard, State},
+    link::Link,
+};
+use crate::{
+    record::{
+        summary::{Cause, Trouble},
+        tally::human,
+    },
+    settings::Expected,
+};
+
+pub(super) fn first_open(link: &Link<'_>) -> Option<ConnectionId> {
+    link.connections.ids().find(|&via| link.is_open(via))
+}
+
+pub(super) async fn send(link: &mut Link<'_>, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
+    if link.connections[via].is_renewable {
+        // A reset must not be lost to a close, nor take an old response for its own.
+        link.connections.drop_arrivals(via);
+        link.dial(via).await?;
+    }
+    link.send(via, &[Signal::of_message(message)], &[]).await
+}
+
+/// Drops all that comes before the expected answer to `message`.
+pub(super) async fn await_answer(
+    link: &mut Link<'_>,
+    message: &[u8],
+    expect: &Expected,
+    limit: Duration,
+) -> Result<(), Trouble> {
+    let until = link.clock() + limit;
+    let mut last = None;
+    let problem = loop {
+        match link.next(until).await.map(|arrival| arrival.heard) {
+            Some(Heard::Message(reply)) if expect.fits(&reply) => return Ok(()),
+            Some(Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other)) => last = Some(other),
+            Some(Heard::ClosedInTurn) => {}
+            Some(Heard::Closed | Heard::Lost(_)) => break "the SUT hung up".to_owned(),
+            None => break format!("{} passed", human(limit)),
+        }
+    };
+    let shown = |bytes: &[u8]| link.quote(bytes, 80);
+    let last = last.map(|last| format!("; its last message was {}", shown(&last))).unwrap_or_default();
+    let answer = match expect {
+        Expected::Exactly(bytes) => format!("the answer {}", shown(bytes)),
+        Expected::Matching(pattern) => format!("an answer that matches {}", shown(pattern.as_str().as_bytes())),
+    };
+    let reason = format!("the reset failed: after {}, {problem} without {answer}{last}", shown(message));
+    Err(Trouble::new(Cause::Sut, reason))
+}
+
+/// Sends a request, and checks the status with which its response begins.
+pub(super) async fn request(link: &mut Link<'_>, message: &[u8], status: Option<u16>) -> Result<(), Trouble> {
+    let open = first_open(link);
+    let via = open.unwrap_or_default();
+    send(link, via, message).await?;
+    let wanted = status.map_or("2xx".to_owned(), |status| status.to_string());
+    let limit = link.settings.timeouts.response;
+    let until = link.clock() + limit;
+    let problem = loop {
+        let Some(arrival) = link.next(until).await else {
+            break format!("no response came within {}", human(limit));
+        };
+        match arrival.heard {
+            _ if arrival.via != via => {}
+            Heard::Message(response) if response.starts_with(wanted.trim_end_matches('x').as_bytes()) => {
+                if open.is_none() {
+                    link.drop_socket(via, State::Closed).await;
+                }
+                drop_leftovers(link, via);
+                return Ok(());
+            }
+            Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other) => {
+                break format!("the response was {}, not {wanted}", link.quote(&other, 200));
+            }
+            Heard::Closed | Heard::ClosedInTurn | Heard::Lost(_) => break "the SUT hung up".to_owned(),
+        }
+    };
+    let line = message.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    Err(Trouble::new(Cause::Sut, format!("the reset failed: after {}, {problem}", link.quote(line, 80))))
+}
+
+/// What follows the answer on its own connection belongs to the new episode. The rest is old.
+pub(super) fn drop_leftovers(link: &mut Link<'_>, answered: ConnectionId) {
+    let connections = &mut link.connections;
+    connections.arrivals.retain(|arrival| arrival.via == answered || matches!(arrival.heard, Heard::Closed));
+    for via in connections.ids().filter(|&via| via != answered) {
+        connections[via].disown_unfinished();
+    }
+}
