@@ -3,29 +3,34 @@
 use joust_model::count;
 
 use crate::{
+    job::Job,
     record::{
         failure::Failure,
+        step::Step,
         summary::{Findings, Trouble},
     },
-    session::{End, Session},
+    recorder::{Logged, Unlogged},
+    session::{End, Options, Recorder},
     settings::Kept,
     strategy::replay::Replay,
 };
 
-/// Plays a kept failure off the record, so that it takes nothing from the run's limits or its seed.
-/// One that fails is then put on the record. After one that does not, the SUT is reset.
+/// Plays a kept failure unlogged, so that it takes nothing from the run's limits or its seed.
+/// One that fails is then logged. After one that does not, the SUT is reset.
 pub(crate) async fn retry(
-    session: &mut Session<'_>,
+    job: &mut Job<'_>,
+    logged: &mut Logged<'_>,
     kept: &Kept,
     findings: &mut Findings,
 ) -> Result<Option<Failure>, Trouble> {
-    let mut replay = Replay::new(&mut session.board(), std::slice::from_ref(&kept.failure))?;
-    let mark = session.leave_record();
-    session.provokes_death = kept.failure.on_disconnect;
-    let end = play_and_reset(session, &mut replay).await;
-    session.tally.time.resets_us += session.resume_record(mark);
+    let mut options = Options { provokes_death: kept.failure.on_disconnect, ..Options::default() };
+    let mut replay = Replay::new(&mut job.session(logged, &mut options).board(), std::slice::from_ref(&kept.failure))?;
+    let mut unlogged = Unlogged::beside(logged);
+    let end = play_and_reset(job, &mut replay, &mut unlogged, &mut options).await;
+    logged.tally.time.resets_us += logged.excuse(unlogged);
     if let End::Failed(failure) = end? {
-        session.record_steps(&failure.steps)?;
+        failure.steps.iter().try_for_each(|step| logged.step(&Step { state: None, ..step.clone() }))?;
+        logged.coverage(&mut job.referee)?;
         findings.notes.push(format!("the kept failure {} is back", kept.name));
         return Ok(Some(*failure));
     }
@@ -33,11 +38,16 @@ pub(crate) async fn retry(
     Ok(None)
 }
 
-async fn play_and_reset(session: &mut Session<'_>, replay: &mut Replay) -> Result<End, Trouble> {
-    let end = session.play(replay).await?;
+async fn play_and_reset(
+    job: &mut Job<'_>,
+    replay: &mut Replay,
+    recorder: &mut Unlogged,
+    options: &mut Options,
+) -> Result<End<Failure>, Trouble> {
+    let end = job.play(replay, recorder, options).await?;
     if !matches!(end, End::Failed(_)) {
-        session.forget_proofs()?;
-        session.reset().await?;
+        job.forget_proofs()?;
+        job.session(recorder, options).reset().await?;
     }
     Ok(end)
 }

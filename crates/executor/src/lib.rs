@@ -32,14 +32,19 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod adapter;
+mod avoidance;
+mod banner;
 mod blame;
 mod coverage;
 mod explain;
+mod history;
+mod job;
 mod kept;
 mod offline;
 mod one_client;
 mod protocol;
 mod record;
+mod recorder;
 mod referee;
 mod run;
 mod session;
@@ -64,11 +69,11 @@ pub use {
         Service, Side, Wire, check_header, check_request,
     },
     record::{
-        event::{
-            Event, FORMAT, Header, Lead, Manner, Message, Shard, Sink, StateEntry, Step, StepKind, TransitionEntry,
-        },
+        event::{Event, Sink},
         failure::{Allowed, Blame, Failure, FailureKind, Race, Reason, Shrunk},
-        summary::{Cause, Findings, Outcome, Ratio, Required, Stage, Summary, Trouble, Uncovered},
+        header::{FORMAT, Header, Ratio, Required, Shard, StateEntry, TransitionEntry},
+        step::{Lead, Manner, Message, Step, StepKind},
+        summary::{Cause, Findings, Outcome, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
     },
     referee::{Moment, Observation, Referee, Ruling, Stuck},

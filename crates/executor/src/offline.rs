@@ -9,7 +9,8 @@ use crate::{
     explain,
     record::{
         episode::Episode,
-        event::{Event, Step, StepKind},
+        event::Event,
+        step::{Step, StepKind},
         summary::{Cause, Findings, Trouble},
     },
     referee::{Referee, Ruling, review::labels_of},
@@ -122,11 +123,9 @@ impl<'a> Offline<'a> {
             },
         };
         let (name, at_us) =
-            (&self.model.outline().connections[line.via.index()].name, crate::record::event::micros(line.at));
-        let (via, message) = (
-            (!name.is_empty()).then(|| name.clone()),
-            message.map(|bytes| crate::record::event::Message(bytes.into())),
-        );
+            (&self.model.outline().connections[line.via.index()].name, crate::record::step::micros(line.at));
+        let (via, message) =
+            ((!name.is_empty()).then(|| name.clone()), message.map(|bytes| crate::record::step::Message(bytes.into())));
         self.step(Step { kind, label, message, via, at_us, clock_us: at_us, is_last, ..Step::default() })
     }
 

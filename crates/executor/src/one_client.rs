@@ -2,11 +2,13 @@
 
 use crate::{
     adapter::Custody,
+    job::Job,
     record::{
         failure::{Failure, FailureKind},
         summary::{Cause, Trouble},
     },
-    session::{End, Session},
+    recorder::{Logged, Unlogged},
+    session::{End, Options},
     strategy::{
         scenario::Scenario,
         script::{Fidelity, Script},
@@ -15,20 +17,21 @@ use crate::{
 };
 
 /// An error in place of a failure that only shows that reconnecting is no reset for this server.
-pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -> Result<(), Trouble> {
+pub(crate) async fn rule_out(job: &mut Job<'_>, logged: &mut Logged<'_>, failure: &mut Failure) -> Result<(), Trouble> {
     let is_unserved = matches!(failure.kind, FailureKind::Silence | FailureKind::Closed);
-    if !is_unserved || !session.is_mute_since_reconnect() || session.sut.has_died().await {
+    let is_mute = job.sut.reconnects() > 0 && !job.history.has_spoken_after_reconnect();
+    if !is_unserved || !is_mute || job.sut.has_died().await {
         return Ok(());
     }
-    let custody = session.sut.custody();
+    let custody = job.sut.custody();
     let is_confirmed = match custody {
         Custody::Program => return Ok(()),
-        Custody::Foreign => session.sut.reconnects() == 1 && session.repeats_opening(),
+        Custody::Foreign => job.sut.reconnects() == 1 && job.history.is_opening(&job.episode.trace),
         Custody::Server => {
-            let mark = session.leave_record();
-            let outcome = fails_only_after_a_reconnect(session, failure).await;
-            session.resume_record(mark);
-            session.abandon_episode();
+            let mut unlogged = Unlogged::beside(logged);
+            let outcome = fails_only_after_a_reconnect(job, &mut unlogged, failure).await;
+            logged.excuse(unlogged);
+            job.episode.abandon();
             outcome.unwrap_or(false)
         }
     };
@@ -43,15 +46,21 @@ pub(crate) async fn rule_out(session: &mut Session<'_>, failure: &mut Failure) -
     Ok(())
 }
 
-async fn fails_only_after_a_reconnect(session: &mut Session<'_>, failure: &Failure) -> Result<bool, Trouble> {
-    let scenario = Scenario::of(&mut session.model, &session.shared.settings, failure)?;
+async fn fails_only_after_a_reconnect(
+    job: &mut Job<'_>,
+    recorder: &mut Unlogged,
+    failure: &Failure,
+) -> Result<bool, Trouble> {
+    let settings = &job.shared.settings;
+    let options = &mut Options { provokes_death: settings.objective.replays_death(), ..Options::default() };
+    let scenario = Scenario::of(&mut job.model, settings, failure)?;
     let script = || Script::new(&scenario.sequence, Fidelity::Loose);
-    session.restart_afresh().await?;
-    if !matches!(session.play(&mut script()).await?, End::Done) {
+    job.session(recorder, options).restart().await?;
+    if !matches!(job.play(&mut script(), recorder, options).await?, End::Done) {
         return Ok(false);
     }
-    if session.reset().await.is_err() {
+    if job.session(recorder, options).reset().await.is_err() {
         return Ok(true);
     }
-    Ok(matches!(session.play(&mut script()).await?, End::Failed(again) if again.kind == failure.kind))
+    Ok(matches!(job.play(&mut script(), recorder, options).await?, End::Failed(again) if again.kind == failure.kind))
 }

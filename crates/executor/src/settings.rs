@@ -92,6 +92,13 @@ pub enum Objective {
     Replay(Arc<[Failure]>),
 }
 
+impl Objective {
+    /// Whether it replays a death that showed only when Joust disconnected or reset the server.
+    pub(crate) fn replays_death(&self) -> bool {
+        matches!(self, Self::Replay(failures) if failures.iter().any(|failure| failure.on_disconnect))
+    }
+}
+
 #[derive(Debug)]
 pub struct Suite {
     pub automaton: Automaton,
@@ -193,6 +200,11 @@ pub struct Stress {
 }
 
 impl Settings {
+    /// Whether the reset sends the SUT a message.
+    pub(crate) fn reset_sends(&self) -> bool {
+        self.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }))
+    }
+
     pub fn stress_for(&self, outline: &joust_model::Outline) -> Stress {
         self.stress.unwrap_or(Stress { overlap: outline.has_clients, ..Stress::default() })
     }

@@ -7,7 +7,7 @@ use joust_model::Suspension;
 
 use crate::{
     record::{
-        event::{Step, StepKind},
+        step::{Step, StepKind},
         tally::human,
     },
     referee::review::labels_of,

@@ -15,8 +15,9 @@ use crate::{
     protocol::Protocol,
     record::{
         episode::Episode,
-        event::{Message, StateEntry, Step, StepKind},
         failure::{Allowed, Failure, FailureKind},
+        header::StateEntry,
+        step::{Message, Step, StepKind},
         summary::{Cause, Trouble},
         tally::human,
     },

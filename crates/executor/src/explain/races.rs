@@ -5,8 +5,8 @@ use joust_model::{Suspension, cut};
 
 use crate::{
     record::{
-        event::{Step, StepKind},
         failure::Race,
+        step::{Step, StepKind},
     },
     referee::review::labels_of,
     strategy::orders::{Orders, play},

@@ -7,8 +7,8 @@ use joust_model::{Objection, Suspension, Timer};
 
 use crate::{
     record::{
-        event::{Step, StepKind, micros},
         failure::Reason,
+        step::{Step, StepKind, micros},
     },
     referee::{Referee, Ruling, Span, Stuck, review::labels_of},
     settings::{Settings, Timeouts},

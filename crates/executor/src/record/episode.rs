@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::record::event::Step;
+use super::step::Step;
 
 /// An episode without resets has no end, so only its latest steps are kept.
 const MAX_STEPS: usize = 50_000;
@@ -32,6 +32,7 @@ impl Episode {
 
     pub(crate) fn clear(&mut self) {
         self.steps.clear();
-        (self.omitted, self.bytes) = (0, 0);
+        self.omitted = 0;
+        self.bytes = 0;
     }
 }

@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::event::is_zero;
-use crate::record::event::{StateEntry, Step, StepKind};
+use super::{
+    header::StateEntry,
+    step::{Step, StepKind, is_zero},
+};
 
 /// What the SUT did wrong.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

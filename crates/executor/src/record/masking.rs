@@ -3,8 +3,8 @@
 use joust_model::Secrets;
 
 use super::{
-    event::{Message, Step, StepKind},
     failure::Failure,
+    step::{Message, Step, StepKind},
 };
 
 impl Step {

@@ -3,6 +3,8 @@
 pub(crate) mod episode;
 pub(crate) mod event;
 pub(crate) mod failure;
+pub(crate) mod header;
 mod masking;
+pub(crate) mod step;
 pub(crate) mod summary;
 pub(crate) mod tally;

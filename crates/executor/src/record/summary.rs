@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use crate::record::{
-    event::Header,
+use super::{
     failure::Failure,
+    header::{Header, Ratio},
     tally::{Tally, human},
 };
 
@@ -87,25 +87,6 @@ impl From<joust_core::ModelError> for Trouble {
             joust_core::ModelError::Limit { .. } => Self::new(Cause::Limit, error.to_string()),
             _ => Self::new(Cause::Specification, error.to_string()),
         }
-    }
-}
-
-/// The coverage that a pass needs, in percent.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Required {
-    pub states: f64,
-    pub transitions: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ratio {
-    pub covered: usize,
-    pub total: usize,
-}
-
-impl fmt::Display for Ratio {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.covered, self.total)
     }
 }
 
@@ -239,7 +220,8 @@ impl Findings {
 
     /// `covered` has a flag for each mark. A shard leaves required coverage to the merge.
     pub fn conclude(mut self, header: &Header, covered: &[bool]) -> Summary {
-        let (goal, [states, transitions]) = (header.goal_mark(), header.ratios(covered));
+        let goal = header.goal_mark();
+        let [states, transitions] = header.ratios(covered);
         let default = if header.shard.is_some() { "the run ended first, or it is another shard's" } else { RUN_ENDED };
         let reason = |mark| self.reasons.get(&mark).map_or(default, String::as_str).to_owned();
         let uncovered = (0..goal).filter(|&mark| !covered[mark]).filter_map(|mark| {

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use crate::record::event::{Lead, Step, StepKind};
+use super::step::{Lead, Step, StepKind};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {

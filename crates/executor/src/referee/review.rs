@@ -6,7 +6,7 @@ use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::Suspension;
 
 use super::{Moment, Observation, Referee, Ruling};
-use crate::record::event::{Step, StepKind};
+use crate::record::step::{Step, StepKind};
 
 /// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
 pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, Vec<LabelId>) {

@@ -7,7 +7,7 @@ use joust_model::Suspension;
 use tokio::sync::oneshot;
 
 use super::trial::Trial;
-use crate::{record::failure::Failure, session::Session, strategy::scenario::Unit};
+use crate::{job::Job, record::failure::Failure, recorder::Unlogged, strategy::scenario::Unit};
 
 #[derive(Default)]
 pub(crate) struct IdleJobs(Mutex<Roster>);
@@ -60,34 +60,37 @@ impl IdleJobs {
     /// Hands a trial to an idle job, if there is one. A job that cannot run it gives no answer.
     pub(super) fn delegate(&self, model: &mut Suspension, trial: &Trial) -> Option<oneshot::Receiver<Option<Failure>>> {
         let job = self.roster().idle.pop()?;
-        let (mut trial, (answer, answered)) = (trial.clone(), oneshot::channel());
+        let mut trial = trial.clone();
+        let (answer, answered) = oneshot::channel();
         let names = labels(&mut trial).map(|label| model.alphabet().name(*label)).collect();
         job.send(Order { trial, names, answer }).ok().map(|()| answered)
     }
 
     fn enlist(&self) -> Option<oneshot::Receiver<Order>> {
-        let (mut roster, (job, order)) = (self.roster(), oneshot::channel());
-        (roster.calls > 0).then(|| {
-            roster.idle.push(job);
-            order
-        })
+        let mut roster = self.roster();
+        if roster.calls == 0 {
+            return None;
+        }
+        let (job, order) = oneshot::channel();
+        roster.idle.push(job);
+        Some(order)
     }
 
     /// Runs trials until no job is shrinking, or this job's SUT gives trouble.
-    pub(crate) async fn serve(&self, session: &mut Session<'_>) {
+    pub(crate) async fn serve(&self, job: &mut Job<'_>, recorder: &mut Unlogged) {
         let mut next = self.enlist();
         // A halt ends an episode wherever it is.
-        session.abandon_episode();
+        job.episode.abandon();
         while let Some(order) = next
             && let Ok(Order { mut trial, names, mut answer }) = order.await
         {
-            let Some(own) = names.iter().map(|name| session.model.alphabet().parse(name)).collect::<Option<Vec<_>>>()
+            let Some(own) = names.iter().map(|name| job.model.alphabet().parse(name)).collect::<Option<Vec<_>>>()
             else {
                 return;
             };
             labels(&mut trial).zip(own).for_each(|(label, own)| *label = own);
             let outcome = tokio::select! {
-                outcome = trial.run(session) => outcome,
+                outcome = trial.run(job, recorder) => outcome,
                 () = answer.closed() => return,
             };
             let Ok(found) = outcome else { return };

@@ -6,7 +6,7 @@ use joust_model::Suspension;
 use rustc_hash::FxHashSet;
 
 use crate::{
-    record::event::Lead,
+    record::step::Lead,
     strategy::{
         Sending,
         foresight::{Branches, States, follow, reactions, settled},

@@ -16,13 +16,17 @@ mod threads;
 mod trial;
 mod values;
 
+use joust_core::RuleId;
+use rustc_hash::FxHashSet;
+
 use crate::{
     explain::hints,
+    job::Job,
     record::{
         failure::{Failure, FailureKind},
         summary::Trouble,
     },
-    session::Session,
+    recorder::Unlogged,
     settings::Reset,
     strategy::scenario::{Scenario, Unit},
     wire::clock,
@@ -31,25 +35,26 @@ use idle_jobs::IdleJobs;
 use shrinker::{CONFIRMATIONS, Halt, RETRIES, Shrinker};
 use trial::{Start, Trial};
 
-/// Replaces `failure` each time a shorter trace fails in the same way. The session is off the record.
+/// Replaces `failure` each time a shorter trace fails in the same way. No such trace takes a `barred` rule.
 pub(crate) async fn shrink(
-    session: &mut Session<'_>,
+    job: &mut Job<'_>,
+    recorder: &mut Unlogged,
+    barred: &FxHashSet<RuleId>,
     idle_jobs: &IdleJobs,
     failure: &mut Failure,
 ) -> Result<(), Trouble> {
-    let settings = &session.shared.settings;
-    let scenario = Scenario::of(&mut session.model, settings, failure)?;
+    let settings = &job.shared.settings;
+    let scenario = Scenario::of(&mut job.model, settings, failure)?;
     if !scenario.is_whole {
         return Ok(());
     }
-    session.avoided.new_episode();
-    let mut shrinker = Shrinker::new(session, idle_jobs, failure, scenario);
+    let mut shrinker = Shrinker::new(job, recorder, barred, idle_jobs, failure, scenario);
     let mut is_searching = true;
     let outcome = clock::within(settings.limits.shrink, search_and_confirm(&mut shrinker, &mut is_searching)).await;
     if outcome.is_none() {
         // Of a long silence there may be time for one confirmation only, which is no loss.
         shrinker.counts().ran_out |= is_searching || shrinker.counts().tries == 0;
-        shrinker.session.abandon_episode();
+        shrinker.job.episode.abandon();
     }
     outcome.unwrap_or(Ok(()))
 }
@@ -67,7 +72,7 @@ async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut 
         confirm(shrinker, if had_retries { RETRIES + 1 } else { CONFIRMATIONS }).await?;
         let counts = *shrinker.counts();
         if needs_earlier_episode(shrinker) {
-            shrinker.reported.hints.push(hints::incomplete_reset(&shrinker.session.shared.settings.reset));
+            shrinker.reported.hints.push(hints::incomplete_reset(&shrinker.job.shared.settings.reset));
             return Ok(());
         }
         if had_retries || counts.ran_out || counts.reproduced == counts.tries {
@@ -86,10 +91,11 @@ async fn confirm(shrinker: &mut Shrinker<'_, '_>, tries: u32) -> Result<(), Trou
         manner::stress(&sequence) > 0 && !shrinker.counts().ran_out && shrinker.verdict_on(&calm) == Some(false);
     let mut trial = Trial { start: Start::Fresh, runs: 1, ..shrinker.trial(sequence) };
     let short_response = trial.response.take();
-    (shrinker.counts().reproduced, shrinker.counts().tries) = (0, 0);
+    shrinker.counts().reproduced = 0;
+    shrinker.counts().tries = 0;
     shrinker.counts().needs_stress = false;
     for _ in 0..tries {
-        let found = trial.run(shrinker.session).await?;
+        let found = trial.run(shrinker.job, shrinker.recorder).await?;
         shrinker.counts().tries += 1;
         // A replay also gives a race its further tries after the usual reset, when the SUT is warm.
         if trial.sequence.units.iter().any(Unit::overlaps) {
@@ -111,10 +117,10 @@ async fn confirm(shrinker: &mut Shrinker<'_, '_>, tries: u32) -> Result<(), Trou
 
 /// Whether the failure never comes from a fresh start, and there is a sign that the reset is why.
 fn needs_earlier_episode(shrinker: &Shrinker<'_, '_>) -> bool {
-    let restarts = shrinker.session.shared.settings.reset.iter().any(|step| matches!(step, Reset::Restart));
+    let restarts = shrinker.job.shared.settings.reset.iter().any(|step| matches!(step, Reset::Restart));
     // A short silence after a reset proves nothing.
     let came_after_reset =
-        shrinker.session.tally.resets > 0 || (shrinker.adopted > 0 && shrinker.best.kind != FailureKind::Silence);
+        shrinker.recorder.tally.resets > 0 || (shrinker.adopted > 0 && shrinker.best.kind != FailureKind::Silence);
     let may_be_luck = shrinker.is_flaky || shrinker.scenario.is_chancy;
     shrinker.reported.never_came_back() && came_after_reset && !restarts && !may_be_luck
 }

@@ -72,11 +72,11 @@ const WITH_DATA: Passes = Passes {
 
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
-    let passes = match shrinker.session.model.state_space() {
+    let passes = match shrinker.job.model.state_space() {
         StateSpace::Finite => FINITE,
         StateSpace::WithData => WITH_DATA,
     };
-    let mut router = Router::new(shrinker.session.shared.settings.policy);
+    let mut router = Router::new(shrinker.job.shared.settings.policy);
     for &pass in passes.opening {
         run(pass, shrinker, &mut router).await?;
     }
@@ -92,7 +92,7 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
 }
 
 async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {
-    let model = &mut shrinker.session.model;
+    let model = &mut shrinker.job.model;
     let sequence = &shrinker.scenario.sequence;
     let and_without_loops = |mut likely: Vec<Sequence>| {
         likely.push(cuts::without_loops(sequence));
@@ -119,8 +119,8 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
 }
 
 async fn drop_groups(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
-    for group in cuts::groups(&mut shrinker.session.model, &shrinker.scenario.sequence) {
-        let candidate = cuts::without_group(&mut shrinker.session.model, &shrinker.scenario.sequence, &group);
+    for group in cuts::groups(&mut shrinker.job.model, &shrinker.scenario.sequence) {
+        let candidate = cuts::without_group(&mut shrinker.job.model, &shrinker.scenario.sequence, &group);
         shrinker.improve(vec![candidate], Gain::Shorter).await?;
     }
     Ok(())
@@ -136,11 +136,11 @@ async fn blame_earlier_input(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt
 
 async fn follow_routes(shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {
     loop {
-        let routes = router.shortcuts(&mut shrinker.session.model, &shrinker.scenario, Suffixes::Many)?;
+        let routes = router.shortcuts(&mut shrinker.job.model, &shrinker.scenario, Suffixes::Many)?;
         if shrinker.improve(routes, Gain::Shorter).await? {
             continue;
         }
-        let bridges = router.bridges(&mut shrinker.session.model, &shrinker.scenario)?;
+        let bridges = router.bridges(&mut shrinker.job.model, &shrinker.scenario)?;
         if !shrinker.improve(bridges, Gain::Shorter).await? {
             return Ok(());
         }
@@ -155,7 +155,7 @@ async fn sweep(shrinker: &mut Shrinker<'_, '_>, edit: Edit, gain: Gain) -> Resul
         let mut candidates = Vec::new();
         while start > 0 && candidates.len() < shrinker.width() {
             start -= 1;
-            candidates.extend(edit(&mut shrinker.session.model, &shrinker.scenario.sequence, start));
+            candidates.extend(edit(&mut shrinker.job.model, &shrinker.scenario.sequence, start));
         }
         let length = shrinker.scenario.sequence.units.len();
         end = if shrinker.improve(candidates, gain).await? {

@@ -6,9 +6,9 @@ use std::{
     time::Duration,
 };
 
-use joust_core::ModelError;
+use joust_core::{ModelError, RuleId};
 use joust_model::StateSpace;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tokio::time::Instant;
 
 use super::{
@@ -18,11 +18,12 @@ use super::{
     trial::{Start, Trial},
 };
 use crate::{
+    job::Job,
     record::{
         failure::{Failure, FailureKind, Shrunk},
         summary::Trouble,
     },
-    session::Session,
+    recorder::Unlogged,
     strategy::scenario::{Scenario, Sequence, Unit},
 };
 
@@ -91,7 +92,10 @@ fn fingerprint(sequence: &Sequence) -> u64 {
 }
 
 pub(super) struct Shrinker<'a, 's> {
-    pub session: &'a mut Session<'s>,
+    pub job: &'a mut Job<'s>,
+    pub recorder: &'a mut Unlogged,
+    /// The rules that lead to known failures.
+    barred: &'a FxHashSet<RuleId>,
     idle_jobs: &'a IdleJobs,
     /// What the run reports if it ends now.
     pub reported: &'a mut Failure,
@@ -110,7 +114,9 @@ pub(super) struct Shrinker<'a, 's> {
 
 impl<'a, 's> Shrinker<'a, 's> {
     pub(super) fn new(
-        session: &'a mut Session<'s>,
+        job: &'a mut Job<'s>,
+        recorder: &'a mut Unlogged,
+        barred: &'a FxHashSet<RuleId>,
         idle_jobs: &'a IdleJobs,
         failure: &'a mut Failure,
         scenario: Scenario,
@@ -118,8 +124,10 @@ impl<'a, 's> Shrinker<'a, 's> {
         let had_stress = manner::stress(&scenario.sequence) > 0;
         failure.shrunk = Some(Shrunk { from_steps: failure.trace.len(), had_stress, ..Shrunk::default() });
         Self {
-            deadline: Instant::now() + session.shared.settings.limits.shrink,
-            session,
+            deadline: Instant::now() + job.shared.settings.limits.shrink,
+            job,
+            recorder,
+            barred,
             idle_jobs,
             best: Arc::new(failure.clone()),
             reported: failure,
@@ -147,14 +155,19 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     /// Whether a sequence is known to fail or to pass.
     pub(super) fn verdict_on(&mut self, sequence: &Sequence) -> Option<bool> {
-        self.tried.get(&fingerprint(&mend(&mut self.session.model, &self.session.avoided.barred, sequence)?)).copied()
+        let mended = self.mend(sequence)?;
+        self.tried.get(&fingerprint(&mended)).copied()
+    }
+
+    fn mend(&mut self, sequence: &Sequence) -> Option<Sequence> {
+        mend(&mut self.job.model, self.barred, sequence)
     }
 
     /// Whether a candidate that passes once may well fail the next time. With data, the SUT nearly always
     /// has some choice that does not bear on the failure, so only an overlap is taken to until that proves wrong.
     pub(super) fn needs_luck(&self) -> bool {
         self.scenario.is_chancy
-            && (self.session.model.state_space() == StateSpace::Finite
+            && (self.job.model.state_space() == StateSpace::Finite
                 || self.scenario.sequence.units.iter().any(Unit::overlaps))
     }
 
@@ -164,9 +177,10 @@ impl<'a, 's> Shrinker<'a, 's> {
     }
 
     pub(super) fn trial(&self, sequence: Sequence) -> Trial {
-        let timeouts = &self.session.shared.settings.timeouts;
+        let timeouts = &self.job.shared.settings.timeouts;
         // Waiting out the whole response timeout for every candidate would use up the time at once.
-        let mut response = (timeouts.quiescence * 2).max(Duration::from_micros(self.session.tally.latency.max_us) * 10);
+        let mut response =
+            (timeouts.quiescence * 2).max(Duration::from_micros(self.recorder.tally.latency.max_us) * 10);
         if self.best.kind != FailureKind::Silence {
             response = response.max(Duration::from_secs(1));
         }
@@ -179,7 +193,7 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     /// Leaves time to confirm the result, but takes at least a third for the search.
     fn check_time(&self) -> Result<(), Halt> {
-        let settings = &self.session.shared.settings;
+        let settings = &self.job.shared.settings;
         let mut reserve = self.pace * (CONFIRMATIONS + 1);
         if self.best.kind == FailureKind::Silence {
             reserve += settings.timeouts.response;
@@ -197,10 +211,7 @@ impl<'a, 's> Shrinker<'a, 's> {
                 && let Some(candidate) = candidates.next()
             {
                 self.check_time()?;
-                batch.extend(
-                    mend(&mut self.session.model, &self.session.avoided.barred, &candidate)
-                        .filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))),
-                );
+                batch.extend(self.mend(&candidate).filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))));
             }
             if batch.is_empty() {
                 return Ok(false);
@@ -214,10 +225,7 @@ impl<'a, 's> Shrinker<'a, 's> {
     /// What becomes of each of these candidates.
     pub(super) async fn test(&mut self, candidates: Vec<Sequence>) -> Result<Vec<Outcome>, Halt> {
         self.check_time()?;
-        let batch = candidates
-            .iter()
-            .map(|candidate| mend(&mut self.session.model, &self.session.avoided.barred, candidate))
-            .collect();
+        let batch = candidates.iter().map(|candidate| self.mend(candidate)).collect();
         self.run(batch, Gain::Shorter).await
     }
 
@@ -232,7 +240,7 @@ impl<'a, 's> Shrinker<'a, 's> {
             {
                 let trial = self.trial(sequence);
                 let answer =
-                    if trials.is_empty() { None } else { self.idle_jobs.delegate(&mut self.session.model, &trial) };
+                    if trials.is_empty() { None } else { self.idle_jobs.delegate(&mut self.job.model, &trial) };
                 trials.push((key, trial, answer));
             }
         }
@@ -248,7 +256,8 @@ impl<'a, 's> Shrinker<'a, 's> {
             };
             self.tried.insert(key, found.is_some());
             let Some((failure, scenario)) = found else { continue };
-            let (new, old) = (weight(&scenario.sequence), weight(&self.scenario.sequence));
+            let new = weight(&scenario.sequence);
+            let old = weight(&self.scenario.sequence);
             if new < old || (new == old && gain == Gain::Simpler && adopted.is_none()) {
                 self.adopt(failure, scenario);
                 adopted = Some(key);
@@ -264,13 +273,13 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     async fn run_here(&mut self, trial: &Trial) -> Result<Option<Failure>, Trouble> {
         let started = Instant::now();
-        let found = trial.run(self.session).await?;
+        let found = trial.run(self.job, self.recorder).await?;
         self.pace = started.elapsed() / if found.is_some() { 1 } else { trial.runs };
         Ok(found)
     }
 
     fn read(&mut self, failure: Failure) -> Option<(Failure, Scenario)> {
-        let scenario = Scenario::of(&mut self.session.model, &self.session.shared.settings, &failure).ok()?;
+        let scenario = Scenario::of(&mut self.job.model, &self.job.shared.settings, &failure).ok()?;
         scenario.is_whole.then_some((failure, scenario))
     }
 
@@ -280,7 +289,8 @@ impl<'a, 's> Shrinker<'a, 's> {
             self.report(failure.clone());
         }
         self.tried.insert(fingerprint(&scenario.sequence), true);
-        (self.best, self.scenario) = (Arc::new(failure), scenario);
+        self.best = Arc::new(failure);
+        self.scenario = scenario;
         self.adopted += 1;
     }
 }

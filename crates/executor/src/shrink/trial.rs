@@ -5,11 +5,13 @@ use std::{sync::Arc, time::Duration};
 use joust_model::{StateSpace, Suspension};
 
 use crate::{
+    job::Job,
     record::{
         failure::Failure,
         summary::{Cause, Trouble},
     },
-    session::{End, Session},
+    recorder::Unlogged,
+    session::{End, Options},
     strategy::{
         scenario::Sequence,
         script::{Fidelity, Script},
@@ -37,19 +39,19 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    pub(super) async fn run(&self, session: &mut Session<'_>) -> Result<Option<Failure>, Trouble> {
-        session.provokes_death = self.wanted.on_disconnect;
-        session.short_response = self.response;
+    pub(super) async fn run(&self, job: &mut Job<'_>, recorder: &mut Unlogged) -> Result<Option<Failure>, Trouble> {
+        let options =
+            &mut Options { provokes_death: self.wanted.on_disconnect, response: self.response, ..Options::default() };
         for _ in 0..self.runs {
             match self.start {
-                Start::Reset => session.reset().await?,
-                Start::Fresh => session.restart_afresh().await?,
+                Start::Reset => job.session(recorder, options).reset().await?,
+                Start::Fresh => job.session(recorder, options).restart().await?,
             }
-            match session.play(&mut Script::new(&self.sequence, Fidelity::Loose)).await {
-                Ok(End::Failed(found)) if self.is_wanted(&found, &mut session.model) => return Ok(Some(*found)),
+            match job.play(&mut Script::new(&self.sequence, Fidelity::Loose), recorder, options).await {
+                Ok(End::Failed(found)) if self.is_wanted(&found, &mut job.model) => return Ok(Some(*found)),
                 Ok(_) => {}
                 Err(trouble) if matches!(trouble.cause, Cause::Timing | Cause::Specification | Cause::Limit) => {
-                    session.abandon_episode()
+                    job.episode.abandon()
                 }
                 Err(trouble) => return Err(trouble),
             }

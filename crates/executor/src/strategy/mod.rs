@@ -34,7 +34,7 @@ use crate::{
 pub(crate) struct Sending {
     pub input: LabelId,
     /// How it follows the sending before it. The first has none.
-    pub lead: Option<crate::record::event::Lead>,
+    pub lead: Option<crate::record::step::Lead>,
     /// How long after that sending it goes out.
     pub pause: Duration,
     /// The offsets at which the write that starts with it is cut.

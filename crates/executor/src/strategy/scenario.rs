@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 use super::Sending;
 use crate::{
     record::{
-        event::{Lead, Step, StepKind},
         failure::Failure,
+        step::{Lead, Step, StepKind},
     },
     referee::{Referee, Ruling, review::labels_of},
     settings::Settings,

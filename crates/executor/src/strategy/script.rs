@@ -11,7 +11,7 @@ use super::{
     renaming::Renaming,
     scenario::{Instruction, Sequence, Unit, Wait},
 };
-use crate::record::event::Lead;
+use crate::record::step::Lead;
 
 /// Outputs that are sat through while waiting for an instruction.
 const PATIENCE: u32 = 30;

@@ -15,7 +15,7 @@ use super::{
     phase::spread_out,
 };
 use crate::{
-    record::event::Lead,
+    record::step::Lead,
     strategy::{
         Board, Sending,
         foresight::{Cell, changes},

@@ -1,7 +1,11 @@
 //! The transitions that lead to known failures.
 
-use joust_core::RuleId;
+use indexmap::IndexSet;
+use joust_core::{LabelId, ModelError, RuleId};
+use joust_model::Suspension;
 use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::referee::Referee;
 
 #[derive(Default)]
 pub(crate) struct Avoidance {
@@ -22,10 +26,6 @@ impl Avoidance {
         self.barred.contains(&rule) && !self.rations.contains_key(&rule)
     }
 
-    pub(crate) fn has_rations(&self) -> bool {
-        !self.rations.is_empty()
-    }
-
     /// From the next episode on, the rule is taken fewer times than this, and than before.
     pub(crate) fn limit(&mut self, rule: RuleId, times: usize) {
         let before = self.rations.remove(&rule).map_or(times, |ration| ration.per_episode);
@@ -35,7 +35,24 @@ impl Avoidance {
         }
     }
 
-    pub(crate) fn note(&mut self, rule: RuleId) {
+    /// Counts an input, which the referee has yet to see, against the rations of the rules that may take it.
+    pub(crate) fn note_input(
+        &mut self,
+        model: &mut Suspension,
+        referee: &Referee,
+        input: LabelId,
+    ) -> Result<(), ModelError> {
+        if self.rations.is_empty() {
+            return Ok(());
+        }
+        let mut moves = Vec::new();
+        referee.states().into_iter().try_for_each(|state| model.after(state, input, &mut moves))?;
+        let rules: IndexSet<_> = moves.iter().map(|step| step.rule).collect();
+        rules.into_iter().for_each(|rule| self.spend(rule));
+        Ok(())
+    }
+
+    fn spend(&mut self, rule: RuleId) {
         let Some(ration) = self.rations.get_mut(&rule) else { return };
         ration.left = ration.left.saturating_sub(1);
         if ration.left == 0 {

@@ -1,4 +1,4 @@
-//! What the sessions of one run have in common: settings, coverage, limits and the log.
+//! What the jobs of one run have in common: settings, coverage, limits and the log.
 
 use std::{
     sync::{
@@ -13,7 +13,9 @@ use tokio::time::Instant;
 use crate::{
     coverage::{Coverage, Share},
     record::{
-        event::{Event, Header, Sink, Step, StepKind, micros},
+        event::{Event, Sink},
+        header::{Header, Shard},
+        step::{Step, StepKind, micros},
         summary::{Cause, Trouble},
     },
     settings::Settings,
@@ -28,7 +30,7 @@ pub(crate) struct Shared {
     log_trouble: Mutex<Option<Trouble>>,
     steps: AtomicU64,
     inputs: AtomicU64,
-    /// The longest that a job has been off the record, which does not count against the time limit.
+    /// The longest that a job has played unlogged, which does not count against the time limit.
     extension_us: AtomicU64,
     /// A job has ended the run for all.
     halted: AtomicBool,
@@ -94,8 +96,8 @@ impl Shared {
     }
 
     pub(crate) fn share(&self, job: usize) -> Share {
-        let (shard, shards) = self.header.shard.map_or((0, 1), |shard| (shard.index - 1, shard.count));
-        Share { index: shard * self.header.jobs + job, count: shards * self.header.jobs }
+        let shard = self.header.shard.unwrap_or(Shard { index: 1, count: 1 });
+        Share { index: (shard.index - 1) * self.header.jobs + job, count: shard.count * self.header.jobs }
     }
 
     pub(crate) fn halt(&self) {

@@ -1,0 +1,146 @@
+//! A run: its jobs and its verdict.
+
+mod worker;
+
+use joust_model::Suspension;
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use self::worker::Worker;
+use crate::{
+    adapter::Adapter,
+    job::Job,
+    record::{
+        event::{Event, Sink},
+        header::{Header, Ratio},
+        step::micros,
+        summary::{Cause, Findings, Outcome, Trouble},
+    },
+    recorder::{Logged, shared::Shared},
+    session::Options,
+    settings::Settings,
+    shrink::idle_jobs::IdleJobs,
+    strategy,
+};
+
+pub struct Run {
+    shared: Shared,
+    idle_jobs: IdleJobs,
+    interrupt: CancellationToken,
+}
+
+fn interrupted() -> Trouble {
+    Trouble::new(Cause::Interrupted, "the run was interrupted")
+}
+
+impl Run {
+    pub fn new(header: Header, settings: Settings, sink: Box<dyn Sink>) -> Self {
+        Self {
+            shared: Shared::new(header, settings, sink),
+            idle_jobs: IdleJobs::default(),
+            interrupt: CancellationToken::new(),
+        }
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.shared.header
+    }
+
+    /// The steps so far, and the states and transitions covered.
+    pub fn progress(&self) -> (u64, [Ratio; 2]) {
+        (self.shared.steps(), self.shared.header.ratios(&self.shared.coverage.snapshot()))
+    }
+
+    /// Ends all jobs at once, as `inconclusive` unless a failure was seen.
+    pub fn interrupt(&self) {
+        self.interrupt.cancel();
+    }
+
+    /// Call it now and then, so that a killed run leaves most of its log.
+    pub fn flush(&self) {
+        self.shared.flush();
+    }
+
+    /// Whether a failure or trouble has ended the run for all jobs.
+    pub fn is_halted(&self) -> bool {
+        self.shared.is_halted()
+    }
+
+    /// Runs one tester to its end, and stops its SUT.
+    pub async fn job(&self, job: usize, model: Suspension, adapter: &mut dyn Adapter) -> Findings {
+        let started = Instant::now();
+        let mut findings = Findings::default();
+        if let Err(mut trouble) = self.work(job, model, adapter, &mut findings).await {
+            self.shared.halt();
+            if trouble.cause == Cause::Sut {
+                let diagnostics = adapter.diagnostics().await;
+                trouble.reason.extend(diagnostics.exit.map(|exit| format!("\nthe SUT {exit}")));
+                if !diagnostics.log.is_empty() {
+                    trouble.reason += &format!("\nits last words:\n{}", diagnostics.log);
+                }
+            }
+            findings.add_trouble(trouble);
+        }
+        let time = &mut findings.tally.time;
+        time.joust_us = micros(started.elapsed()).saturating_sub(time.total_us());
+        adapter.stop().await;
+        findings
+    }
+
+    async fn work(
+        &self,
+        index: usize,
+        model: Suspension,
+        adapter: &mut dyn Adapter,
+        findings: &mut Findings,
+    ) -> Result<(), Trouble> {
+        let mut worker = Worker {
+            job: Job::new(&self.shared, index, model, adapter)?,
+            recorder: Logged::new(&self.shared, index),
+            options: Options::of_run(&self.shared.settings),
+            idle_jobs: &self.idle_jobs,
+            findings,
+        };
+        let mut strategy = strategy::for_objective(&mut worker.session().board())?;
+        let outcome = tokio::select! {
+            biased;
+            () = self.interrupt.cancelled() => Err(interrupted()),
+            outcome = worker.test(&mut *strategy) => outcome,
+        };
+        if outcome.is_ok() {
+            worker.help_shrink(&self.interrupt).await;
+        }
+        worker.report(&mut *strategy);
+        outcome
+    }
+
+    /// Merges what the jobs found, and ends the log with the verdict.
+    pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Outcome {
+        let mut all = Findings { elapsed_us: micros(self.shared.started.elapsed()), ..Findings::default() };
+        jobs.into_iter().for_each(|findings| all.merge(findings));
+        if self.interrupt.is_cancelled() {
+            all.add_trouble(interrupted());
+        }
+        all.name_replays(&self.shared.header);
+        let secrets = &self.shared.settings.secrets;
+        all.failures.iter_mut().for_each(|failure| failure.hide(secrets));
+        if let Some(trouble) = &mut all.trouble
+            && trouble.cause == Cause::Specification
+        {
+            trouble.reason =
+                format!("the specification {} is at fault: {}", self.shared.header.spec_file, trouble.reason);
+        }
+        for text in all.notes.iter_mut().chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason)) {
+            *text = secrets.text(text);
+        }
+        let conclude = |mut all: Findings| {
+            if let Some(trouble) = self.shared.log_trouble() {
+                all.add_trouble(trouble);
+            }
+            all.conclude(&self.shared.header, &self.shared.coverage.snapshot())
+        };
+        _ = self.shared.record(&Event::Verdict(Box::new(conclude(all.clone()))));
+        self.flush();
+        Outcome { summary: conclude(all), header: self.shared.header.clone(), covered: self.shared.coverage.snapshot() }
+    }
+}

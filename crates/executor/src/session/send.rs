@@ -1,0 +1,118 @@
+//! Sending: one input, or several that do not wait for all replies.
+
+use std::time::Duration;
+
+use joust_core::{ConnectionId, LabelId};
+use joust_model::{Crash, Effect, Signal};
+use tokio::time::Instant;
+
+use super::{Break, Session, episode::SentAt, listen::Until};
+use crate::{
+    record::step::{Lead, Manner, Message, Step, StepKind, micros},
+    strategy::{Sending, Strategy},
+};
+
+/// The runtime's timers are no finer than this.
+const TIMER_GRAIN: Duration = Duration::from_millis(2);
+
+/// An input that has gone out, and that the referee has yet to see.
+struct Sent {
+    input: LabelId,
+    via: ConnectionId,
+    step: Step,
+}
+
+impl Session<'_, '_> {
+    /// Sends the sendings, and hears all replies to them if they are several. The strategy sees each step.
+    pub(super) async fn send(&mut self, sendings: &[Sending], strategy: &mut dyn Strategy) -> Result<(), Break> {
+        // The bytes go first, so that the SUT works while the tester does, and so that overlapping inputs are close.
+        let mut unjudged = Vec::new();
+        for write in sendings.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
+            let via = self.model.alphabet().connection(write[0].input);
+            let signals: Vec<_> =
+                write.iter().map(|sending| self.model.alphabet().encode(sending.input)).collect::<Result<_, _>>()?;
+            if write[0].lead == Some(Lead::Follow) {
+                self.judge_sent(&mut unjudged, strategy)?;
+                while self.episode.is_awaited(&self.model.outline().connections[via.index()].name)
+                    && self.awaits_reply()
+                {
+                    self.observe(Until::Step, strategy).await?;
+                }
+            }
+            self.pause(write[0].pause).await;
+            let effect = signals[0].effect;
+            if let Effect::Crash(how) = effect {
+                self.crash(how, &mut unjudged, strategy).await?;
+            }
+            unjudged.extend(write.iter().zip(&signals).map(|(sending, signal)| self.stamp(sending, signal, via)));
+            match effect {
+                Effect::Crash(_) => self.sut.start_after_crash(via).await?,
+                _ => self.sut.perform(via, &signals, &write[0].cuts).await?,
+            }
+            if effect.opens() {
+                self.episode.untold_hang_ups.retain(|&closed| closed != via);
+            }
+        }
+        self.judge_sent(&mut unjudged, strategy)?;
+        while sendings.len() > 1 && self.awaits_reply() {
+            self.observe(Until::Step, strategy).await?;
+        }
+        Ok(())
+    }
+
+    fn awaits_reply(&self) -> bool {
+        self.referee.awaits_reply() || self.referee.position().is_empty()
+    }
+
+    /// Ends the SUT. What it wrote before it ended comes before the crash.
+    async fn crash(&mut self, how: Crash, unjudged: &mut Vec<Sent>, strategy: &mut dyn Strategy) -> Result<(), Break> {
+        self.check_alive().await?;
+        self.episode.untold_hang_ups.clear();
+        self.sut.crash(how).await?;
+        self.judge_sent(unjudged, strategy)?;
+        while let Some(arrival) = self.sut.link.take_arrival() {
+            self.hear(arrival).await?;
+            strategy.saw(&mut self.board())?;
+        }
+        Ok(())
+    }
+
+    fn stamp(&mut self, sending: &Sending, signal: &Signal, via: ConnectionId) -> Sent {
+        let step = self.step(StepKind::Input, Some(via), self.sut.link.clock(), Instant::now());
+        let since_last_us = step.at_us.saturating_sub(std::mem::replace(&mut self.episode.last_input_us, step.at_us));
+        let pause_us = if std::mem::take(&mut self.episode.has_waited) {
+            Some(since_last_us)
+        } else {
+            (!sending.pause.is_zero()).then(|| micros(sending.pause))
+        };
+        let manner = Manner { lead: sending.lead, pause_us, cuts: sending.cuts.clone() };
+        let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
+        Sent { input: sending.input, via, step: Step { message, manner, ..step } }
+    }
+
+    async fn pause(&mut self, length: Duration) {
+        if length >= TIMER_GRAIN {
+            self.sut.link.pause(length).await;
+        } else if !length.is_zero() {
+            let started = std::time::Instant::now();
+            while started.elapsed() < length {
+                std::thread::yield_now();
+            }
+        }
+    }
+
+    fn judge_sent(&mut self, unjudged: &mut Vec<Sent>, strategy: &mut dyn Strategy) -> Result<(), Break> {
+        for Sent { input, via, step } in unjudged.drain(..) {
+            let shows_latency = !self.sut.link.is_booting() && step.manner.cuts.is_empty();
+            self.episode.sent_at = shows_latency.then_some(SentAt { at_us: step.at_us, clock_us: step.clock_us });
+            self.episode.burst += 1;
+            self.episode.lag = Duration::ZERO;
+            self.episode.labels.clear();
+            self.episode.labels.push(input);
+            self.options.avoidance.note_input(self.model, self.referee, input)?;
+            self.judge(step, via)?;
+            strategy.saw(&mut self.board())?;
+        }
+        Ok(())
+    }
+}
