@@ -31,6 +31,7 @@ pub(crate) async fn retry(
     if let End::Failed(failure) = end? {
         failure.steps.iter().try_for_each(|step| logged.step(&Step { state: None, ..step.clone() }))?;
         logged.coverage(&mut job.referee)?;
+        logged.flush()?;
         findings.notes.push(format!("the kept failure {} is back", kept.name));
         return Ok(Some(*failure));
     }

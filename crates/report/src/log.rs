@@ -18,26 +18,13 @@ pub struct LogWriter {
     name: String,
     file: BufWriter<File>,
     line: Vec<u8>,
-    /// An output is written with the next event, which is mostly an input: the SUT is at work by then.
-    held: Option<Event>,
 }
 
 impl LogWriter {
     pub fn create(path: &Path) -> io::Result<Self> {
         let name = path.display().to_string();
         let file = File::create(path).map_err(|error| unwritable(&name, &error))?;
-        Ok(Self { name, file: BufWriter::with_capacity(256 << 10, file), line: Vec::new(), held: None })
-    }
-
-    fn write(&mut self, event: &Event) -> io::Result<()> {
-        self.line.clear();
-        serde_json::to_writer(&mut self.line, event)?;
-        self.line.push(b'\n');
-        self.file.write_all(&self.line).map_err(|error| unwritable(&self.name, &error))
-    }
-
-    fn write_held(&mut self) -> io::Result<()> {
-        self.held.take().map_or(Ok(()), |event| self.write(&event))
+        Ok(Self { name, file: BufWriter::with_capacity(256 << 10, file), line: Vec::new() })
     }
 }
 
@@ -47,16 +34,13 @@ fn unwritable(name: &str, error: &io::Error) -> io::Error {
 
 impl Sink for LogWriter {
     fn event(&mut self, event: &Event) -> io::Result<()> {
-        self.write_held()?;
-        if matches!(event, Event::Step(step) if step.kind == joust_executor::StepKind::Output) {
-            self.held = Some(event.clone());
-            return Ok(());
-        }
-        self.write(event)
+        self.line.clear();
+        serde_json::to_writer(&mut self.line, event)?;
+        self.line.push(b'\n');
+        self.file.write_all(&self.line).map_err(|error| unwritable(&self.name, &error))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.write_held()?;
         self.file.flush().map_err(|error| unwritable(&self.name, &error))
     }
 }

@@ -11,7 +11,7 @@ use self::shared::Shared;
 use crate::{
     record::{
         event::Event,
-        step::{Step, micros},
+        step::{Step, StepKind, micros},
         summary::Trouble,
         tally::Tally,
     },
@@ -24,13 +24,20 @@ pub(crate) struct Logged<'a> {
     shared: &'a Shared,
     job: usize,
     pub tally: Tally,
+    /// An output is logged with the next event, which is mostly an input: the SUT is at work by then.
+    held: Option<Step>,
     /// How long this job has played unlogged.
     excused: Duration,
 }
 
 impl<'a> Logged<'a> {
     pub(crate) fn new(shared: &'a Shared, job: usize) -> Self {
-        Self { shared, job, tally: Tally::default(), excused: Duration::ZERO }
+        Self { shared, job, tally: Tally::default(), held: None, excused: Duration::ZERO }
+    }
+
+    fn record(&mut self, event: &Event) -> Result<(), Trouble> {
+        self.flush()?;
+        self.shared.record(event)
     }
 
     /// Keeps the time of unlogged play from counting against the time limit, and gives it in microseconds.
@@ -45,23 +52,30 @@ impl<'a> Logged<'a> {
 impl Recorder for Logged<'_> {
     fn step(&mut self, step: &Step) -> Result<(), Trouble> {
         self.tally.count(step);
-        self.shared.record_step(step)
+        self.shared.count(step.kind);
+        self.flush()?;
+        self.held = Some(step.clone());
+        if step.kind == StepKind::Output { Ok(()) } else { self.flush() }
     }
 
     fn reset(&mut self) -> Result<(), Trouble> {
         self.tally.resets += 1;
-        self.shared.record(&Event::Reset { job: self.job, at_us: micros(self.shared.started.elapsed()) })
+        self.record(&Event::Reset { job: self.job, at_us: micros(self.shared.started.elapsed()) })
     }
 
     fn unspecified(&mut self, input: Arc<str>) -> Result<(), Trouble> {
         self.tally.unspecified += 1;
-        self.shared.record(&Event::Unspecified { job: self.job, input })
+        self.record(&Event::Unspecified { job: self.job, input })
     }
 
     fn coverage(&mut self, referee: &mut Referee) -> Result<(), Trouble> {
         let mut marks = referee.take_proven();
         marks.retain(|&mark| self.shared.coverage.cover(mark));
-        if marks.is_empty() { Ok(()) } else { self.shared.record(&Event::Covered { marks }) }
+        if marks.is_empty() { Ok(()) } else { self.record(&Event::Covered { marks }) }
+    }
+
+    fn flush(&mut self) -> Result<(), Trouble> {
+        self.held.take().map_or(Ok(()), |step| self.shared.record_step(step))
     }
 
     fn tally(&mut self) -> &mut Tally {
@@ -109,6 +123,10 @@ impl Recorder for Unlogged {
 
     /// What is proved here waits in the referee, and is true all the same.
     fn coverage(&mut self, _: &mut Referee) -> Result<(), Trouble> {
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<(), Trouble> {
         Ok(())
     }
 

@@ -86,10 +86,17 @@ impl Shared {
         })
     }
 
-    pub(crate) fn record_step(&self, step: &Step) -> Result<(), Trouble> {
-        self.steps.fetch_add(u64::from(step.kind != StepKind::Lapse), Relaxed);
-        self.inputs.fetch_add(u64::from(step.kind == StepKind::Input), Relaxed);
-        let mut step = step.clone();
+    /// Counts a step against the limits.
+    pub(super) fn count(&self, kind: StepKind) {
+        if kind != StepKind::Lapse {
+            self.steps.fetch_add(1, Relaxed);
+        }
+        if kind == StepKind::Input {
+            self.inputs.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub(super) fn record_step(&self, mut step: Step) -> Result<(), Trouble> {
         step.hide(&self.settings.secrets);
         tracing::debug!(job = step.job, kind = ?step.kind, label = ?step.label, "step");
         self.record(&Event::Step(step))

@@ -1,12 +1,12 @@
 //! A run: its jobs and its verdict.
 
+mod interrupt;
 mod worker;
 
 use joust_model::Suspension;
 use tokio::time::Instant;
-use tokio_util::sync::CancellationToken;
 
-use self::worker::Worker;
+use self::{interrupt::Interrupt, worker::Worker};
 use crate::{
     adapter::Adapter,
     job::Job,
@@ -26,7 +26,7 @@ use crate::{
 pub struct Run {
     shared: Shared,
     idle_jobs: IdleJobs,
-    interrupt: CancellationToken,
+    interrupt: Interrupt,
 }
 
 fn interrupted() -> Trouble {
@@ -38,7 +38,7 @@ impl Run {
         Self {
             shared: Shared::new(header, settings, sink),
             idle_jobs: IdleJobs::default(),
-            interrupt: CancellationToken::new(),
+            interrupt: Interrupt::default(),
         }
     }
 
@@ -53,7 +53,7 @@ impl Run {
 
     /// Ends all jobs at once, as `inconclusive` unless a failure was seen.
     pub fn interrupt(&self) {
-        self.interrupt.cancel();
+        self.interrupt.raise();
     }
 
     /// Call it now and then, so that a killed run leaves most of its log.
@@ -102,11 +102,7 @@ impl Run {
             findings,
         };
         let mut strategy = strategy::for_objective(&mut worker.session().board())?;
-        let outcome = tokio::select! {
-            biased;
-            () = self.interrupt.cancelled() => Err(interrupted()),
-            outcome = worker.test(&mut *strategy) => outcome,
-        };
+        let outcome = self.interrupt.guard(worker.test(&mut *strategy)).await.unwrap_or_else(|| Err(interrupted()));
         if outcome.is_ok() {
             worker.help_shrink(&self.interrupt).await;
         }
@@ -118,7 +114,7 @@ impl Run {
     pub fn finish(&self, jobs: impl IntoIterator<Item = Findings>) -> Outcome {
         let mut all = Findings { elapsed_us: micros(self.shared.started.elapsed()), ..Findings::default() };
         jobs.into_iter().for_each(|findings| all.merge(findings));
-        if self.interrupt.is_cancelled() {
+        if self.interrupt.has_come() {
             all.add_trouble(interrupted());
         }
         all.name_replays(&self.shared.header);

@@ -1,7 +1,6 @@
 //! One job's part of a run: kept failures, the strategy's play, and what follows each failure.
 
-use tokio_util::sync::CancellationToken;
-
+use super::interrupt::Interrupt;
 use crate::{
     banner,
     blame::{self, Suspects},
@@ -13,7 +12,7 @@ use crate::{
         summary::{Findings, Trouble},
     },
     recorder::{Logged, Unlogged},
-    session::{End, Options, Session},
+    session::{End, Options, Recorder, Session},
     shrink::{self, idle_jobs::IdleJobs},
     strategy::Strategy,
 };
@@ -150,14 +149,16 @@ impl<'a> Worker<'a> {
     }
 
     /// Runs trials for the jobs that are still shrinking.
-    pub(super) async fn help_shrink(&mut self, interrupt: &CancellationToken) {
+    pub(super) async fn help_shrink(&mut self, interrupt: &Interrupt) {
         let mut unlogged = Unlogged::beside(&self.recorder);
-        interrupt.run_until_cancelled(self.idle_jobs.serve(&mut self.job, &mut unlogged)).await;
+        interrupt.guard(self.idle_jobs.serve(&mut self.job, &mut unlogged)).await;
         self.recorder.tally.time.shrinking_us += self.recorder.excuse(unlogged);
     }
 
     /// Completes the findings.
     pub(super) fn report(mut self, strategy: &mut dyn Strategy) {
+        // An interrupt ends a play wherever it is. Trouble with the log is told at the end of the run.
+        _ = self.recorder.flush();
         strategy.report(&mut self.job.session(&mut self.recorder, &mut self.options).board(), self.findings);
         if self.job.sut.link.has_lost_requests() {
             self.note(

@@ -53,6 +53,7 @@ impl Session<'_, '_> {
             // Silence means that all inputs were taken, so it waits for every race window.
             let lapse = self.referee.next_lapse(self.sut.link.clock());
             let timer = self.referee.next_deadline().filter(|&timer| timer < lapse.unwrap_or(silence));
+            self.recorder.flush()?;
             match self.wait(timer.or(lapse).unwrap_or(silence), deadline).await {
                 Waited::Arrival(Arrival { via, heard: Heard::ClosedInTurn, .. }) if !self.expects_hang_up(via)? => {
                     self.episode.untold_hang_ups.push(via);
@@ -94,8 +95,10 @@ impl Session<'_, '_> {
         let started = Instant::now();
         let waited = self.sut.link.next_before(until, deadline, self.referee.outlook().speaks).await;
         let time = &mut self.recorder.tally().time;
-        let spent = if matches!(waited, Waited::Arrival(_)) { &mut time.sut_us } else { &mut time.quiescence_us };
-        *spent += micros(started.elapsed());
+        match &waited {
+            Waited::Arrival(arrival) => time.sut_us += micros(arrival.at.saturating_duration_since(started)),
+            Waited::Elapsed | Waited::Deadline => time.quiescence_us += micros(started.elapsed()),
+        }
         waited
     }
 

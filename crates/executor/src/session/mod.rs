@@ -110,7 +110,9 @@ impl Session<'_, '_> {
 
     /// Plays from the start of an episode until the strategy stops, a limit is reached or the SUT fails.
     pub(crate) async fn play(&mut self, strategy: &mut dyn Strategy) -> Result<End<Violation>, Trouble> {
-        match self.play_episodes(strategy).await {
+        let end = self.play_episodes(strategy).await;
+        self.recorder.flush()?;
+        match end {
             Ok(end) => Ok(end),
             Err(Break::Failed(violation)) => Ok(End::Failed(violation)),
             Err(Break::Trouble(trouble)) => Err(trouble),

@@ -19,6 +19,9 @@ pub(crate) trait Recorder: Send {
     /// The referee may have proved further marks.
     fn coverage(&mut self, referee: &mut Referee) -> Result<(), Trouble>;
 
+    /// The session is about to wait, or its play is over, so there is time for what has been put off.
+    fn flush(&mut self) -> Result<(), Trouble>;
+
     /// Where the session notes its times.
     fn tally(&mut self) -> &mut Tally;
 

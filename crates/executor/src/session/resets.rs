@@ -62,6 +62,7 @@ impl Session<'_, '_> {
     }
 
     async fn reset_sut(&mut self) -> Result<(), ResetError> {
+        self.recorder.flush()?;
         let started = Instant::now();
         // If the reset fails half way, the next one starts from the worst.
         let condition = std::mem::replace(&mut self.episode.condition, Condition::Broken);

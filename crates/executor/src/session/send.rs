@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId};
 use joust_model::{Crash, Effect, Signal};
+use smallvec::SmallVec;
 use tokio::time::Instant;
 
 use super::{Break, Session, episode::SentAt, listen::Until};
@@ -29,8 +30,10 @@ impl Session<'_, '_> {
         let mut unjudged = Vec::new();
         for write in sendings.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
             let via = self.model.alphabet().connection(write[0].input);
-            let signals: Vec<_> =
-                write.iter().map(|sending| self.model.alphabet().encode(sending.input)).collect::<Result<_, _>>()?;
+            let mut signals = SmallVec::<[Signal; 1]>::new();
+            for sending in write {
+                signals.push(self.model.alphabet().encode(sending.input)?);
+            }
             if write[0].lead == Some(Lead::Follow) {
                 self.judge_sent(&mut unjudged, strategy)?;
                 while self.episode.is_awaited(&self.model.outline().connections[via.index()].name)
@@ -44,10 +47,17 @@ impl Session<'_, '_> {
             if let Effect::Crash(how) = effect {
                 self.crash(how, &mut unjudged, strategy).await?;
             }
-            unjudged.extend(write.iter().zip(&signals).map(|(sending, signal)| self.stamp(sending, signal, via)));
+            let clock = self.sut.link.clock();
+            let at = Instant::now();
             match effect {
                 Effect::Crash(_) => self.sut.start_after_crash(via).await?,
                 _ => self.sut.perform(via, &signals, &write[0].cuts).await?,
+            }
+            for (sending, signal) in write.iter().zip(signals) {
+                let step = self.step(StepKind::Input, Some(via), clock, at);
+                let manner = self.manner_of(sending, step.at_us);
+                let message = signal.message.map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
+                unjudged.push(Sent { input: sending.input, via, step: Step { message, manner, ..step } });
             }
             if effect.opens() {
                 self.episode.untold_hang_ups.retain(|&closed| closed != via);
@@ -77,17 +87,14 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn stamp(&mut self, sending: &Sending, signal: &Signal, via: ConnectionId) -> Sent {
-        let step = self.step(StepKind::Input, Some(via), self.sut.link.clock(), Instant::now());
-        let since_last_us = step.at_us.saturating_sub(std::mem::replace(&mut self.episode.last_input_us, step.at_us));
+    fn manner_of(&mut self, sending: &Sending, at_us: u64) -> Manner {
+        let since_last_us = at_us.saturating_sub(std::mem::replace(&mut self.episode.last_input_us, at_us));
         let pause_us = if std::mem::take(&mut self.episode.has_waited) {
             Some(since_last_us)
         } else {
             (!sending.pause.is_zero()).then(|| micros(sending.pause))
         };
-        let manner = Manner { lead: sending.lead, pause_us, cuts: sending.cuts.clone() };
-        let message = signal.message.clone().map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
-        Sent { input: sending.input, via, step: Step { message, manner, ..step } }
+        Manner { lead: sending.lead, pause_us, cuts: sending.cuts.clone() }
     }
 
     async fn pause(&mut self, length: Duration) {

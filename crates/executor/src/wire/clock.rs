@@ -3,25 +3,59 @@
 //! A wait is cut into ticks. A tick that took far too long was a stall (a busy machine, SIGSTOP),
 //! and counts for only a fraction of what it should have taken.
 
-use std::{pin::pin, task::Poll, time::Duration};
+use std::{
+    pin::{Pin, pin},
+    task::Poll,
+    time::Duration,
+};
 
-use tokio::time::{Instant, timeout};
+use tokio::{
+    task::coop::unconstrained,
+    time::{Instant, Sleep, sleep},
+};
 
 /// How late a timer may be on a healthy machine, beyond its own length.
 const SLACK: Duration = Duration::from_millis(3);
 
-/// Waits for one tick at most, and gives the time that this counts for.
-pub(crate) async fn tick<T>(length: Duration, future: impl Future<Output = T>) -> (Option<T>, Duration) {
-    let start = Instant::now();
-    let outcome = timeout(length, future).await.ok();
-    let elapsed = start.elapsed();
-    let counted = match outcome {
-        _ if elapsed <= 2 * length + SLACK => elapsed,
-        Some(_) => Duration::ZERO,
-        // Not zero, or a machine that is always busy would never get to a timeout.
-        None => (length / 4).max(Duration::from_micros(100)),
-    };
-    (outcome, counted)
+/// How one tick ended.
+pub(super) struct Tick<T> {
+    pub output: Option<T>,
+    /// The time that it counts for.
+    pub counted: Duration,
+    pub end: Instant,
+}
+
+/// One timer for many ticks. Moving it on costs next to nothing, while a timer for each tick would have
+/// to be cancelled between a reply and the next input.
+pub(super) struct Ticker(Pin<Box<Sleep>>);
+
+impl Ticker {
+    pub(super) fn new() -> Self {
+        Self(Box::pin(sleep(Duration::ZERO)))
+    }
+
+    /// Waits for one tick at most.
+    pub(super) async fn tick<T>(&mut self, length: Duration, future: impl Future<Output = T>) -> Tick<T> {
+        let start = Instant::now();
+        self.0.as_mut().reset(start + length);
+        let mut future = pin!(future);
+        // A future that uses up the task's budget at each poll must not keep the tick from ending.
+        let mut timer = unconstrained(self.0.as_mut());
+        let output = std::future::poll_fn(|context| match future.as_mut().poll(context) {
+            Poll::Ready(output) => Poll::Ready(Some(output)),
+            Poll::Pending => Pin::new(&mut timer).poll(context).map(|()| None),
+        })
+        .await;
+        let end = Instant::now();
+        let elapsed = end - start;
+        let counted = match output {
+            _ if elapsed <= 2 * length + SLACK => elapsed,
+            Some(_) => Duration::ZERO,
+            // Not zero, or a machine that is always busy would never get to a timeout.
+            None => (length / 4).max(Duration::from_micros(100)),
+        };
+        Tick { output, counted, end }
+    }
 }
 
 /// The output of a future, if it has one without waiting.
@@ -49,11 +83,12 @@ impl Polling {
     const LONGEST: Duration = Duration::from_micros(250);
 
     pub(crate) async fn wait<T>(&mut self, future: impl Future<Output = T>) -> T {
-        let (mut future, start) = (pin!(future), std::time::Instant::now());
+        let mut future = pin!(future);
         if self.pause > 0 {
             self.pause -= 1;
             return future.await;
         }
+        let start = std::time::Instant::now();
         while start.elapsed() < Self::LONGEST {
             if let Some(output) = at_once(future.as_mut()).await {
                 self.misses = 0;
@@ -61,7 +96,8 @@ impl Polling {
             }
             tokio::task::yield_now().await;
         }
-        (self.pause, self.misses) = ((1 << self.misses) - 1, (self.misses + 1).min(10));
+        self.pause = (1 << self.misses) - 1;
+        self.misses = (self.misses + 1).min(10);
         future.await
     }
 }
@@ -72,12 +108,14 @@ pub async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Opti
     if let Some(output) = at_once(future.as_mut()).await {
         return Some(output);
     }
+    let mut ticker = Ticker::new();
     let mut waited = Duration::ZERO;
     while waited < limit {
-        match tick((limit / 10).clamp(SLACK, Duration::from_millis(50)), future.as_mut()).await {
-            (Some(output), _) => return Some(output),
-            (None, counted) => waited += counted,
+        let tick = ticker.tick((limit / 10).clamp(SLACK, Duration::from_millis(50)), future.as_mut()).await;
+        if tick.output.is_some() {
+            return tick.output;
         }
+        waited += tick.counted;
     }
     tokio::task::yield_now().await;
     at_once(future).await

@@ -7,7 +7,7 @@ use joust_model::{Outline, Payload, Signal, quoted};
 use tokio::time::{Instant, timeout_at};
 
 use super::{
-    clock::{self, Polling},
+    clock::{self, Polling, Tick, Ticker},
     connection::{Heard, State},
     connections::{Arrival, Connections},
     startup::{Boot, within_startup},
@@ -66,6 +66,7 @@ pub(crate) struct Link<'a> {
     /// The clock at the last look that followed a finished wait.
     looked_at: Option<Duration>,
     tick: Duration,
+    ticker: Ticker,
     polling: Polling,
     has_just_sent: bool,
     /// What is about to be written.
@@ -82,6 +83,7 @@ impl<'a> Link<'a> {
             boot: Boot::default(),
             looked_at: None,
             tick: (shortest / 5).clamp(Duration::from_millis(1), Duration::from_millis(20)),
+            ticker: Ticker::new(),
             polling: Polling::default(),
             has_just_sent: false,
             buffer: Vec::new(),
@@ -306,7 +308,7 @@ impl<'a> Link<'a> {
                     return Waited::Deadline;
                 }
             }
-            let (incoming, counted) = self.listen(length).await;
+            let Tick { output, counted, end } = self.listen(length).await;
             if is_booting {
                 self.boot.add_wait(counted);
             } else if left.is_zero() {
@@ -315,8 +317,8 @@ impl<'a> Link<'a> {
             } else {
                 self.connections.clock += counted.min(left);
             }
-            if let Some(incoming) = incoming {
-                self.take_in(incoming, Instant::now());
+            if let Some(incoming) = output {
+                self.take_in(incoming, end);
             }
         }
     }
@@ -334,26 +336,27 @@ impl<'a> Link<'a> {
 
     /// Reads once or waits for a tick, and gives the time that this took. The clock stands still.
     pub(super) async fn read_once(&mut self) -> Duration {
-        let (incoming, counted) = self.listen(self.tick).await;
-        if let Some(incoming) = incoming {
-            self.take_in(incoming, Instant::now());
+        let Tick { output, counted, end } = self.listen(self.tick).await;
+        if let Some(incoming) = output {
+            self.take_in(incoming, end);
         }
         self.flush().await;
         counted.max(Duration::from_micros(10))
     }
 
-    /// One read or one tick, and the time that it counts for.
-    async fn listen(&mut self, length: Duration) -> (Option<Incoming>, Duration) {
-        let (incoming, mut counted) = if std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
-            clock::tick(length, self.polling.wait(self.adapter.receive())).await
+    /// One read or one tick.
+    async fn listen(&mut self, length: Duration) -> Tick<Incoming> {
+        let mut tick = if std::mem::take(&mut self.has_just_sent) && self.settings.may_poll {
+            self.ticker.tick(length, self.polling.wait(self.adapter.receive())).await
         } else {
-            clock::tick(length, self.adapter.receive()).await
+            self.ticker.tick(length, self.adapter.receive()).await
         };
-        if matches!(&incoming, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
-            counted = counted.max(FLOOD_TIME);
+        if matches!(&tick.output, Some(Incoming::Bytes(_, bytes)) if bytes.len() >= FLOOD) {
+            tick.counted = tick.counted.max(FLOOD_TIME);
         }
         // Whole microseconds, as in the log, so that it is judged the same way offline.
-        (incoming, Duration::from_micros(counted.as_micros() as u64))
+        tick.counted = Duration::new(tick.counted.as_secs(), tick.counted.subsec_micros() * 1000);
+        tick
     }
 
     /// Gives the number of bytes.

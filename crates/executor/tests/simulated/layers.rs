@@ -21,7 +21,7 @@ const LAYERS: [&[&str]; 11] = [
 ];
 
 /// The directories, from `src`, whose modules must not import each other in a ring.
-const WITHOUT_RINGS: &[&str] = &["", "protocol", "record", "recorder", "session", "wire"];
+const WITHOUT_RINGS: &[&str] = &["", "protocol", "record", "recorder", "run", "session", "wire"];
 
 /// The segments of a path after `crate::`.
 type ItemPath = Vec<String>;
