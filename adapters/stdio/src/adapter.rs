@@ -48,8 +48,9 @@ struct Errors {
 impl Errors {
     /// Ends when the backlog has grown, or the pipe has ended.
     async fn read(&mut self) {
-        let Some(pipe) = self.pipe.as_mut().filter(|_| self.backlog.len() < MAX_BACKLOG) else {
-            return std::future::pending().await;
+        let pipe = match &mut self.pipe {
+            Some(pipe) if self.backlog.len() < MAX_BACKLOG => pipe,
+            _ => return std::future::pending().await,
         };
         self.backlog.reserve(4096);
         if !matches!(pipe.read_buf(&mut self.backlog).await, Ok(1..)) {
@@ -106,9 +107,10 @@ impl Adapter for Stdio {
         }
         self.stop().await;
         let mut process = self.launch.spawn(|_| {})?;
-        let (stdin, stdout) = (process.child.stdin.take(), process.child.stdout.take());
-        let (errors, terminal) =
-            (Errors { pipe: process.child.stderr.take(), backlog: Vec::new() }, process.terminal.take());
+        let stdin = process.child.stdin.take();
+        let stdout = process.child.stdout.take();
+        let errors = Errors { pipe: process.child.stderr.take(), backlog: Vec::new() };
+        let terminal = process.terminal.take();
         self.running = Some(Running { process, stdin, stdout, errors, terminal, backlog: Vec::new(), unread: Some(0) });
         Ok(())
     }
@@ -152,7 +154,9 @@ impl Adapter for Stdio {
             return Incoming::Bytes(via, std::mem::take(backlog));
         }
         while let Some(stdout) = pipe {
-            if let Some(via) = self.launch.stderr.filter(|_| !errors.backlog.is_empty()) {
+            if let Some(via) = self.launch.stderr
+                && !errors.backlog.is_empty()
+            {
                 process.tail.push(&errors.backlog);
                 return Incoming::Bytes(via, std::mem::take(&mut errors.backlog));
             }
@@ -223,7 +227,8 @@ impl Adapter for Stdio {
     async fn diagnostics(&mut self) -> Diagnostics {
         let Some(running) = &mut self.running else { return Diagnostics::default() };
         let mut diagnostics = running.process.diagnostics(running.stdout.is_none()).await;
-        (diagnostics.piped, diagnostics.has_read_nothing) = (!self.launch.on_terminal, running.has_read_nothing());
+        diagnostics.piped = !self.launch.on_terminal;
+        diagnostics.has_read_nothing = running.has_read_nothing();
         diagnostics
     }
 }

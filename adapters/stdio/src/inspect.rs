@@ -27,7 +27,8 @@ fn stat_field(process: &Path, index: usize) -> Option<String> {
 
 /// Whether a thread sleeps in a read of `input`, or in a wait for descriptors while that is its stdin.
 fn waits_for(thread: &Path, input: &Path) -> bool {
-    let (function, call) = (read(thread.join("wchan")), read(thread.join("syscall")));
+    let function = read(thread.join("wchan"));
+    let call = read(thread.join("syscall"));
     let argument = |index: usize| u64::from_str_radix(call.split(' ').nth(index + 1)?.strip_prefix("0x")?, 16).ok();
     let is_input = |descriptor: u64| fs::read_link(thread.join(format!("fd/{descriptor}"))).is_ok_and(|to| to == input);
     let Some(first) = argument(0) else { return false };

@@ -181,7 +181,8 @@ impl Process {
         // The log is drained by another task, which needs a turn.
         sleep(Duration::from_millis(1)).await;
         let mut diagnostics = Diagnostics::default();
-        (diagnostics.exit, diagnostics.log) = (self.exit().map(|exit| exit.to_string()), self.tail.text());
+        diagnostics.exit = self.exit().map(|exit| exit.to_string());
+        diagnostics.log = self.tail.text();
         diagnostics
     }
 

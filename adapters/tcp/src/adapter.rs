@@ -88,7 +88,8 @@ impl Tcp {
 
     async fn connect(&mut self, via: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
         self.disconnect(via).await;
-        let (limit, mut last) = (self.target.startup, None);
+        let limit = self.target.startup;
+        let mut last = None;
         let outcome = within(limit, self.establish(via, endpoint, &mut last)).await.unwrap_or_else(|| {
             let cause = match (last, self.awaits_ready()) {
                 (Some(error), _) => format!("{error}; tried for"),
@@ -190,7 +191,9 @@ impl Adapter for Tcp {
                 launch.program()
             )));
         }
-        (self.process, self.is_fresh, self.watched) = (Some(launch.serve()?), true, Some(Vec::new()));
+        self.process = Some(launch.serve()?);
+        self.is_fresh = true;
+        self.watched = Some(Vec::new());
         Ok(())
     }
 
@@ -225,7 +228,8 @@ impl Adapter for Tcp {
                         Incoming::Closed(via)
                     }
                 };
-                (self.turn, self.watched) = (index + 1, None);
+                self.turn = index + 1;
+                self.watched = None;
                 return Poll::Ready(incoming);
             }
             Poll::Pending

@@ -24,7 +24,8 @@ struct FarEnd {
 pub(crate) fn is_unattended(watches: &[Watch]) -> bool {
     let has_input = watches.iter().any(|watch| watch.written > 0);
     let read = |path| std::fs::read_to_string(path).unwrap_or_default();
-    let (four, six) = (read("/proc/net/tcp"), std::cell::LazyCell::new(|| read("/proc/net/tcp6")));
+    let four = read("/proc/net/tcp");
+    let six = std::cell::LazyCell::new(|| read("/proc/net/tcp6"));
     let is_waiting = |watch: &Watch| {
         let find = |table: &str| table.lines().find_map(|row| far_end(row, watch));
         let Some(end) = find(&four).or_else(|| find(&six)) else { return false };

@@ -63,13 +63,15 @@ impl Tls {
             let unreadable = |error| format!("cannot read a PEM private key from {}: {error}", key.display());
             Ok::<_, String>((certificates(chain)?, PrivateKeyDer::from_pem_file(key).map_err(unreadable)?))
         });
-        let (identity, mut roots) = (identity.transpose()?, RootCertStore::empty());
+        let identity = identity.transpose()?;
+        let mut roots = RootCertStore::empty();
         own.iter().flatten().try_for_each(|certificate| roots.add(certificate.clone())).map_err(text)?;
         if let Endpoint::Listen(_) = endpoint {
             let (chain, key) = identity.ok_or("a listening Joust needs `cert` and `key` for TLS")?;
-            let clients = match own.filter(|_| !files.is_unverified) {
-                Some(_) => WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build(),
-                None => Ok(WebPkiClientVerifier::no_client_auth()),
+            let clients = if own.is_some() && !files.is_unverified {
+                WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build()
+            } else {
+                Ok(WebPkiClientVerifier::no_client_auth())
             };
             let builder = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
             let config = builder.map_err(text)?.with_client_cert_verifier(clients.map_err(text)?);

@@ -10,7 +10,8 @@ use crate::{terminal::Pen, wording};
 
 pub fn junit(outcome: &Outcome) -> Result<String, String> {
     let Outcome { header, summary, .. } = outcome;
-    let (name, time) = (printable(&summary.spec), Duration::from_micros(summary.elapsed_us));
+    let name = printable(&summary.spec);
+    let time = Duration::from_micros(summary.elapsed_us);
     let reason = summary.trouble.as_ref().map(|trouble| printable(&trouble.reason)).unwrap_or_default();
     let mut statuses = Vec::new();
     for failure in summary.failures() {

@@ -66,7 +66,8 @@ impl LogReader {
         log.read_line()?;
         let first = log.line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&log.line);
         let loose: serde_json::Value = serde_json::from_slice(first).unwrap_or_default();
-        match loose["format"].as_u64().filter(|_| loose["type"] == "header") {
+        let format = if loose["type"] == "header" { loose["format"].as_u64() } else { None };
+        match format {
             None => {
                 let error = log.error("this is not the header of a verdict log");
                 return Err(error.help("`joust run` prints where it wrote its log, which is UTF-8"));
@@ -131,7 +132,8 @@ fn unreadable(name: &str, error: &io::Error) -> Diagnostic {
 }
 
 fn is_sound(header: &Header) -> bool {
-    let (states, transitions) = (header.states.len(), header.transitions.len());
+    let states = header.states.len();
+    let transitions = header.transitions.len();
     let mut ends = header.transitions.iter().flat_map(|transition| transition.from.iter().chain(&transition.to));
     let is_listed = (states, transitions) == (header.total_states, header.total_transitions) && header.initial < states;
     header.total_states.max(header.total_transitions) < MAX_MARKS

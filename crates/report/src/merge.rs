@@ -15,7 +15,8 @@ enum End {
 }
 
 fn read(log: &mut LogReader, covered: &mut [bool]) -> Result<End, Diagnostic> {
-    let (mut findings, mut verdict) = (Findings::default(), None);
+    let mut findings = Findings::default();
+    let mut verdict = None;
     while let Some(event) = log.next_event()? {
         match event {
             Event::Step(step) => {
@@ -47,10 +48,14 @@ fn conflict(first: &Header, other: &Header) -> Option<&'static str> {
 
 /// Logs of one specification: the shards of a run, or runs of their own.
 pub fn merge(paths: &[PathBuf]) -> Result<Outcome, Diagnostic> {
-    let (mut all, mut covered, mut seen) = (Findings::default(), Vec::new(), BTreeMap::new());
-    let (mut first, mut failed) = (None::<Header>, None::<Header>);
+    let mut all = Findings::default();
+    let mut covered = Vec::new();
+    let mut seen = BTreeMap::new();
+    let mut first = None::<Header>;
+    let mut failed = None::<Header>;
     for path in paths {
-        let (mut log, name) = (LogReader::open(path)?, path.display().to_string());
+        let mut log = LogReader::open(path)?;
+        let name = path.display().to_string();
         if let Some(what) = conflict(first.get_or_insert_with(|| log.header.clone()), &log.header) {
             return Err(Diagnostic::in_file(&name, format!("this log has {what} than {}", paths[0].display())));
         }

@@ -47,7 +47,8 @@ fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
         .windows(2)
         .position(|pair| pair == b"\n\n")
         .or((step.kind == StepKind::Input).then_some(message.len()))?;
-    let (head, body) = (String::from_utf8_lossy(&message[..end]), message.get(end + 2..).unwrap_or_default());
+    let head = String::from_utf8_lossy(&message[..end]);
+    let body = message.get(end + 2..).unwrap_or_default();
     let mut lines = head.lines();
     let mut parts = vec![lines.next()?.to_owned()];
     if step.kind == StepKind::Input {
@@ -196,7 +197,10 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         ("stress", Vec::from_iter(stress_line(failure))),
         ("seen", Vec::from_iter((failure.occurrences > 1).then(|| count(failure.occurrences, "time")))),
         ("hint", failure.hints.clone()),
-        ("the SUT", Vec::from_iter(failure.exit.clone().filter(|_| failure.kind != FailureKind::Closed))),
+        (
+            "the SUT",
+            if failure.kind == FailureKind::Closed { Vec::new() } else { Vec::from_iter(failure.exit.clone()) },
+        ),
         ("its log", failure.stderr.lines().map(|line| cut(line, 300)).collect()),
         ("replay", Vec::from_iter(failure.replay.clone())),
     ];
@@ -205,7 +209,8 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
 
 /// One line on the whole run.
 pub(crate) fn totals(Outcome { header, summary, .. }: &Outcome) -> String {
-    let (tally, failures) = (&summary.tally, summary.failures().count());
+    let tally = &summary.tally;
+    let failures = summary.failures().count();
     let failures = if failures > 1 { format!("{failures} distinct failures in ") } else { String::new() };
     let shard = header.shard.map(|shard| format!(", shard {}/{}", shard.index, shard.count)).unwrap_or_default();
     format!(
@@ -219,7 +224,8 @@ pub(crate) fn totals(Outcome { header, summary, .. }: &Outcome) -> String {
 }
 
 pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
-    let (tally, coverage) = (&summary.tally, &summary.coverage);
+    let tally = &summary.tally;
+    let coverage = &summary.coverage;
     let stages =
         summary.stages.iter().map(|stage| format!("{} {}", stage.name, if stage.completed { "done" } else { "open" }));
     let total = tally.time.total_us().max(1) as f64;

@@ -50,7 +50,8 @@ pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
 /// What small change would have made the last of the steps, an output, a right one.
 pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck], steps: &[Step]) -> Option<String> {
     let (output, before) = steps.split_last()?;
-    let (message, outline) = (&output.message.as_ref()?.0[..], model.outline().clone());
+    let message = &output.message.as_ref()?.0[..];
+    let outline = model.outline().clone();
     let (own, mut labels) = labels_of(model, output);
     let is_unknown = labels.is_empty();
     let mut is_right = |via: ConnectionId, bytes: &[u8]| {

@@ -148,7 +148,8 @@ mod tests {
     /// The messages and what is left, which must not depend on how the bytes arrive.
     fn cut(wire: &Wire, bytes: &[u8]) -> (Vec<Bytes>, Vec<u8>) {
         let in_chunks = |size| {
-            let (mut framer, mut messages) = (Framer::default(), Vec::new());
+            let mut framer = Framer::default();
+            let mut messages = Vec::new();
             for chunk in bytes.chunks(size) {
                 framer.push(chunk);
                 messages.extend(std::iter::from_fn(|| framer.next(wire)));
@@ -194,8 +195,8 @@ mod tests {
         assert_eq!(found.0, [&b"+OK"[..], b"$4\r\n\r\n\xff\n", b"$-1", b"$0\r\n"]);
         assert_eq!(found.1, b"$2\r\nabc\r\n");
 
-        let (headed, mut bytes) =
-            (wire(Framing::ContentLength), b"Content-Type: x\r\ncontent-length: 2\r\n\r\n{}".to_vec());
+        let headed = wire(Framing::ContentLength);
+        let mut bytes = b"Content-Type: x\r\ncontent-length: 2\r\n\r\n{}".to_vec();
         headed.encode("é\r\n\r\n".as_bytes(), &mut bytes).unwrap();
         bytes.extend(b"Length: 0\r\n\r\n");
         assert_eq!(cut(&headed, &bytes), (vec!["{}".into(), "é\r\n\r\n".into()], b"Length: 0\r\n\r\n".to_vec()));
@@ -208,7 +209,8 @@ mod tests {
         let fields: [(usize, &[u8]); 5] =
             [(0, &[0]), (127, &[0x7f]), (128, &[0x80, 1]), (16_383, &[0xff, 0x7f]), (16_384, &[0x80, 0x80, 1])];
         for (size, field) in fields {
-            let (message, mut framed) = (vec![0x30; size + 1], Vec::new());
+            let message = vec![0x30; size + 1];
+            let mut framed = Vec::new();
             wire.encode(&message, &mut framed).unwrap();
             assert_eq!(&framed[1..=field.len()], field);
             assert_eq!(cut(&wire, &framed), (vec![message.into()], vec![]));

@@ -127,7 +127,8 @@ fn what_is_not_a_whole_response_is_never_a_message() {
     ] {
         assert!(matches!(heard(&wire(Protocol::Http), &["GET /"], bytes, 3)[..], [Decoded::Malformed(_)]), "{bytes}");
     }
-    let (small, long) = (Wire { max_message: 10, ..wire(Protocol::Http) }, "x".repeat(9000));
+    let small = Wire { max_message: 10, ..wire(Protocol::Http) };
+    let long = "x".repeat(9000);
     assert!(matches!(
         heard(&small, &["GET /"], &format!("HTTP/1.1 200 OK\r\n\r\n{long}"), 99)[..],
         [Decoded::Oversize(_)]

@@ -9,7 +9,9 @@ use super::{
 
 impl Step {
     pub(crate) fn hide(&mut self, secrets: &Secrets) {
-        if let Some(Message(bytes)) = self.message.as_mut().filter(|_| !secrets.is_empty()) {
+        if let Some(Message(bytes)) = &mut self.message
+            && !secrets.is_empty()
+        {
             *bytes =
                 if self.kind == StepKind::Partial { secrets.unfinished(bytes) } else { secrets.bytes(bytes) }.into();
         }

@@ -243,8 +243,8 @@ impl Findings {
         }
         let required =
             [("states", states, header.require.states), ("transitions", transitions, header.require.transitions)];
-        for (what, ratio, percent) in required.into_iter().filter(|_| header.shard.is_none()) {
-            if (ratio.covered as f64) * 100.0 < percent * ratio.total as f64 {
+        for (what, ratio, percent) in required {
+            if header.shard.is_none() && (ratio.covered as f64) * 100.0 < percent * ratio.total as f64 {
                 self.add_trouble(Trouble::new(
                     Cause::Coverage,
                     format!("{ratio} {what} were covered, and {percent}% are required"),
@@ -312,7 +312,8 @@ impl From<Summary> for Findings {
 fn suggest_quiescence(header: &Header, tally: &Tally) -> Option<String> {
     const ENOUGH_REPLIES: u64 = 10;
     const LEAST_US: u64 = 20_000;
-    let (latency, time) = (&tally.latency, &tally.time);
+    let latency = &tally.latency;
+    let time = &tally.time;
     if latency.count() < ENOUGH_REPLIES {
         return None;
     }
@@ -332,7 +333,8 @@ mod tests {
 
     #[test]
     fn one_slow_reply_suggests_no_quiescence_but_many_do() {
-        let (header, mut tally) = (Header { quiescence_us: 100_000, ..Header::default() }, Tally::default());
+        let header = Header { quiescence_us: 100_000, ..Header::default() };
+        let mut tally = Tally::default();
         [200; 30].into_iter().chain([3_000_000]).for_each(|micros| tally.latency.record(micros));
         assert_eq!(suggest_quiescence(&header, &tally), None);
         [80_000; 30].into_iter().for_each(|micros| tally.latency.record(micros));

@@ -56,7 +56,8 @@ pub struct Latency {
 
 impl Tally {
     pub fn count(&mut self, step: &Step) {
-        let (kind, lead) = (step.kind, step.manner.lead);
+        let kind = step.kind;
+        let lead = step.manner.lead;
         self.stressed.overlap += u64::from(matches!(lead, Some(Lead::Overlap | Lead::Follow)));
         self.stressed.pipeline += u64::from(lead == Some(Lead::Pipeline));
         self.stressed.split += u64::from(!step.manner.cuts.is_empty());
@@ -65,7 +66,8 @@ impl Tally {
     }
 
     pub fn add(&mut self, other: &Self) {
-        let (time, more) = (&mut self.time, &other.time);
+        let time = &mut self.time;
+        let more = &other.time;
         for (total, part) in [
             (&mut self.steps, other.steps),
             (&mut self.inputs, other.inputs),

@@ -116,8 +116,8 @@ impl Adapter for Simulated {
             let heads = self.lines.iter().zip(0..).filter_map(|(line, index)| Some((line.outbound.front()?.at, index)));
             let due = heads.min();
             if let Some((_, index)) = due.filter(|due| due.0 <= Instant::now()) {
-                let (via, bytes) =
-                    (ConnectionId::new(index), self.lines[index].outbound.pop_front().and_then(|sent| sent.what));
+                let via = ConnectionId::new(index);
+                let bytes = self.lines[index].outbound.pop_front().and_then(|sent| sent.what);
                 return bytes.map_or(Incoming::Closed(via), |bytes| Incoming::Bytes(via, bytes));
             }
             match acts_at.into_iter().chain(due.map(|due| due.0)).min() {

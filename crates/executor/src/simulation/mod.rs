@@ -170,7 +170,8 @@ impl Simulated {
     }
 
     fn emit(&mut self, via: ConnectionId, message: Option<&[u8]>) {
-        let (at, mut bytes) = (self.now + self.transit(), Vec::new());
+        let at = self.now + self.transit();
+        let mut bytes = Vec::new();
         let line = &mut self.lines[via.index()];
         let Some(message) = message else {
             line.machine.close(&mut bytes);
@@ -231,7 +232,8 @@ impl Simulated {
         }
         if label.is_output() {
             let alphabet = self.model.alphabet();
-            let (via, signal) = (alphabet.connection(label), alphabet.encode(label)?);
+            let via = alphabet.connection(label);
+            let signal = alphabet.encode(label)?;
             self.emit(via, signal.message.as_deref());
         }
         Ok(())
@@ -248,8 +250,12 @@ impl Simulated {
         };
         let signals: Vec<_> = ends.iter().map(whole).collect();
         let mut reached = indexmap::IndexSet::from([self.at]);
-        let (mut next, mut is_start, mut inputs) = (0, false, Vec::new());
-        while let Some(&at) = reached.get_index(next).filter(|_| next < BURST) {
+        let mut next = 0;
+        let mut is_start = false;
+        let mut inputs = Vec::new();
+        while next < BURST
+            && let Some(&at) = reached.get_index(next)
+        {
             let mut moves = Vec::new();
             for signal in &signals {
                 is_start |= self.model.recognise(at.state, via, signal, &mut inputs)?;
@@ -300,13 +306,15 @@ impl Simulated {
         if self.crashed.is_some() {
             return Ok(None);
         }
-        let is_free = !self.model.info(self.at.state)?.busy;
         let own = self.planned.map(|(at, step)| Timed { at, what: Turn::Own(step) });
+        if self.model.info(self.at.state)?.busy {
+            return Ok(own);
+        }
         let timers = self.timers.iter().map(|timer| Timed { at: timer.at, what: Turn::Timer(timer.what) });
         let inputs = self.lines.iter().zip(0..).filter_map(|(line, index)| {
             Some(Timed { at: line.inbound.front()?.at, what: Turn::Input(ConnectionId::new(index)) })
         });
-        Ok(own.into_iter().chain(timers.chain(inputs).filter(|_| is_free)).min_by_key(|turn| turn.at))
+        Ok(own.into_iter().chain(timers).chain(inputs).min_by_key(|turn| turn.at))
     }
 
     /// Lets the SUT catch up with the present, and gives the time of the next thing it does.
@@ -332,7 +340,8 @@ impl Simulated {
 
     /// Whether these bytes, which end in no line end, are a whole input.
     fn is_unframed_input(&mut self, via: ConnectionId, bytes: &[u8]) -> bool {
-        let (signal, mut inputs) = (Signal { message: Some(bytes.into()), ..Signal::default() }, Vec::new());
+        let signal = Signal { message: Some(bytes.into()), ..Signal::default() };
+        let mut inputs = Vec::new();
         _ = self.model.recognise(self.at.state, via, &signal, &mut inputs);
         inputs
             .into_iter()

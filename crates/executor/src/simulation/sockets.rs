@@ -40,7 +40,8 @@ impl Simulated {
             }
             None => return self.is_unframed_input(via, bytes).then_some(true),
         };
-        let (signal, mut states) = (Signal { message: Some(message), ..Signal::default() }, self.after_opening(via));
+        let signal = Signal { message: Some(message), ..Signal::default() };
+        let mut states = self.after_opening(via);
         states.push(self.at.state);
         Some(states.into_iter().any(|state| self.takes(state, via, &signal)))
     }
@@ -59,7 +60,8 @@ impl Simulated {
     }
 
     fn after_opening(&mut self, via: ConnectionId) -> Vec<StateId> {
-        let (mut inputs, mut moves) = (Vec::<LabelId>::new(), Vec::new());
+        let mut inputs = Vec::<LabelId>::new();
+        let mut moves = Vec::new();
         _ = self.model.recognise(self.at.state, via, &Signal::of_effect(Effect::Open), &mut inputs);
         for input in inputs {
             _ = self.model.after(self.at.state, input, &mut moves);
