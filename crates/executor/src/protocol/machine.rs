@@ -20,6 +20,7 @@ pub(crate) struct Definition {
     /// The server only answers requests, and keeps nothing by socket. So a connection takes a new socket
     /// whenever it needs one, as `needs_new_socket` and `judge_hang_up` tell.
     pub is_stateless: bool,
+    /// About how many bytes it puts around a message. `None` if that is next to nothing.
     pub overhead: Option<usize>,
 }
 
