@@ -23,7 +23,8 @@ pub(super) struct Footprint {
 
 impl Footprint {
     pub(super) fn of(model: &mut Suspension, unit: &Unit) -> Self {
-        let (mut footprint, survey) = (Self::default(), model.survey());
+        let mut footprint = Self::default();
+        let survey = model.survey();
         let Some(mut state) = unit.from.first().copied() else { return footprint };
         for sending in unit.sendings() {
             let values = parameters(model, sending.input);
@@ -61,7 +62,8 @@ pub(super) fn slices(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequenc
     let Some(last) = sequence.units.iter().rposition(|unit| !unit.sendings().is_empty()) else { return Vec::new() };
     let footprints: Vec<_> = sequence.units.iter().map(|unit| Footprint::of(model, unit)).collect();
     let slice = |reach: Reach| {
-        let (mut needed, mut kept) = (FxHashSet::<&Cell>::default(), Vec::new());
+        let mut needed = FxHashSet::<&Cell>::default();
+        let mut kept = Vec::new();
         for (index, (unit, footprint)) in sequence.units.iter().zip(&footprints).enumerate().rev() {
             let is_needed = |cell: &Cell| match reach {
                 Reach::Writers | Reach::Readers => needed.iter().any(|other| other.overlaps(cell)),
@@ -84,6 +86,19 @@ pub(super) fn slices(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequenc
     slices
 }
 
+/// The last few inputs alone, with the waits between them. A trace with timers is slow to run, so a few long
+/// candidates can use up all the time, while a timer's bug tends to need only the input that last started it.
+pub(super) fn endings(model: &Suspension, sequence: &Sequence) -> Vec<Sequence> {
+    const INPUTS: [usize; 3] = [2, 4, 8];
+    if !model.outline().has_timers {
+        return Vec::new();
+    }
+    let sends: Vec<_> =
+        (0..sequence.units.len()).filter(|&index| !sequence.units[index].sendings().is_empty()).collect();
+    let counts = INPUTS.into_iter().filter(|count| 2 * count <= sends.len());
+    counts.map(|count| sequence.spliced(0..sends[sends.len() - count], &[])).collect()
+}
+
 /// The trace without every stretch that ends in the state where it began.
 pub(super) fn without_loops(sequence: &Sequence) -> Sequence {
     let last_visit: FxHashMap<_, _> =
@@ -102,7 +117,8 @@ pub(super) enum Group {
 }
 
 fn groups_of(model: &mut Suspension, input: LabelId) -> Vec<Group> {
-    let (values, kind) = (parameters(model, input), model.alphabet().kind(input));
+    let values = parameters(model, input);
+    let kind = model.alphabet().kind(input);
     let mut groups = vec![Group::Client(model.alphabet().connection(input)), Group::Kind(kind)];
     if !values.is_empty() {
         let kind = &model.survey().kinds[kind];

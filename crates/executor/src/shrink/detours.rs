@@ -22,17 +22,20 @@ fn arguments(model: &mut Suspension, units: &[Unit]) -> IndexSet<Value> {
 /// The first part of the trace, and then reads of what the last input depends on. The state may have
 /// gone wrong long before that input showed it.
 pub(super) fn read_earlier(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequence> {
-    let (mut candidates, length) = (Vec::new(), sequence.units.len());
+    let mut candidates = Vec::new();
+    let length = sequence.units.len();
     if length < LONG || sequence.ends_in_wait {
         return candidates;
     }
-    let (cells, survey) = (Footprint::of(model, &sequence.units[length - 1]).touches, model.survey());
+    let cells = Footprint::of(model, &sequence.units[length - 1]).touches;
+    let survey = model.survey();
     for kept in [length / 8, length / 4, length / 2 - 1] {
         let Some(&start) = sequence.units[kept].from.first() else { continue };
         let pool = arguments(model, &sequence.units[length - 1..]);
         let mut reads = inputs_from(model, start, &pool);
         reads.retain(|read| {
-            let (values, kind) = (parameters(model, read.input), model.alphabet().kind(read.input));
+            let values = parameters(model, read.input);
+            let kind = model.alphabet().kind(read.input);
             survey.kinds[kind]
                 .shows
                 .iter()
@@ -40,7 +43,8 @@ pub(super) fn read_earlier(model: &mut Suspension, sequence: &Sequence) -> Vec<S
         });
         for read in reads.into_iter().take(FEW) {
             // A read that takes away what it shows is repeated until nothing is left.
-            let (mut units, mut state) = (sequence.units[..kept].to_vec(), start);
+            let mut units = sequence.units[..kept].to_vec();
+            let mut state = start;
             while units.len() + 1 < length
                 && let Ok(Some(foresight)) = foresee(model, state, read.input)
             {
@@ -68,13 +72,16 @@ pub(super) fn busier(model: &mut Suspension, sequence: &Sequence, index: usize) 
         return Vec::new();
     }
     // A value that the trace has no other use for disturbs it least.
-    let (used, mut pool, mut stems) = (arguments(model, &sequence.units), IndexSet::new(), Vec::new());
+    let used = arguments(model, &sequence.units);
+    let mut pool = IndexSet::new();
+    let mut stems = Vec::new();
     model.stems(start, &mut stems);
     for choices in stems.into_iter().flat_map(|stem| model.choices(start, stem).unwrap_or_default()) {
         pool.extend(choices.listed(64).into_iter().flatten().find(|value| !used.contains(value)));
     }
     pool.extend(arguments(model, pair));
-    let (variable, mut inputs) = (footprints[0].changes[0].variable, inputs_from(model, start, &pool));
+    let variable = footprints[0].changes[0].variable;
+    let mut inputs = inputs_from(model, start, &pool);
     inputs.retain(|input| {
         changes(model.variables(start), model.variables(input.after))
             .iter()

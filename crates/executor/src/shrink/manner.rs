@@ -49,7 +49,8 @@ pub(super) fn quicker(sequence: &Sequence) -> Vec<Sequence> {
 
 /// This unit with less stress, in each way that it can have less.
 pub(super) fn plainer(_: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
-    let (unit, mut versions) = (&sequence.units[index], Vec::new());
+    let unit = &sequence.units[index];
+    let mut versions = Vec::new();
     let sendings = unit.sendings();
     let batch = |sendings: Vec<Sending>| Unit { instruction: Instruction::Send(sendings), ..unit.clone() };
     if sendings.len() > 1 {

@@ -18,6 +18,7 @@ type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
 enum Pass {
     BlameHangUp,
     BlameEarlierInput,
+    Endings,
     Threads,
     Quicker,
     Calmer,
@@ -51,6 +52,7 @@ const FINITE: Passes = Passes {
 const WITH_DATA: Passes = Passes {
     opening: &[
         Pass::BlameHangUp,
+        Pass::Endings,
         Pass::Threads,
         Pass::Quicker,
         Pass::Calmer,
@@ -105,6 +107,7 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
         Pass::KeepWhatIsNeeded => return keep_what_is_needed(shrinker).await,
         Pass::Routes => return follow_routes(shrinker, router).await,
         Pass::Sweep(edit, gain) => return sweep(shrinker, edit, gain).await,
+        Pass::Endings => (cuts::endings(model, sequence), Gain::Shorter),
         Pass::Threads => (threads::threads(model, sequence, &shrinker.best), Gain::Shorter),
         Pass::Quicker => (manner::quicker(sequence), Gain::Shorter),
         Pass::Calmer => (manner::calmer(sequence), Gain::Shorter),

@@ -65,7 +65,8 @@ impl Router {
         scenario: &Scenario,
         suffixes: Suffixes,
     ) -> Result<Vec<Sequence>, ModelError> {
-        let (sequence, initial) = (&scenario.sequence, self.map.subsets.initial(model)?);
+        let sequence = &scenario.sequence;
+        let initial = self.map.subsets.initial(model)?;
         let routes = self.routes_from(model, initial);
         let lengths = std::iter::successors(Some(0), |&length: &usize| match suffixes {
             Suffixes::Few => Some((2 * length).max(1)),
@@ -81,7 +82,8 @@ impl Router {
 
     /// The trace with a stretch replaced by the shortest way between its ends; for a loop, by nothing.
     pub(super) fn bridges(&mut self, model: &mut Suspension, scenario: &Scenario) -> Result<Vec<Sequence>, ModelError> {
-        let (sequence, mut candidates) = (&scenario.sequence, Vec::new());
+        let sequence = &scenario.sequence;
+        let mut candidates = Vec::new();
         if sequence.units.len() > SHORT {
             return Ok(candidates);
         }
@@ -107,7 +109,8 @@ impl Router {
                 continue;
             }
             routes.0.insert(node, came_by);
-            let (edges, is_open) = (self.map.edges(node), self.map.is_open(node));
+            let edges = self.map.edges(node);
+            let is_open = self.map.is_open(node);
             let has_say = edges.last().is_some_and(|edge| edge.label.is_input());
             for edge in edges.iter().filter(|edge| !edge.label.is_input() || self.map.admits_inputs(node, self.policy))
             {

@@ -34,14 +34,16 @@ fn outputs(unit: &Unit) -> impl Iterator<Item = LabelId> {
 
 /// The ids that the failure is about, likeliest first: those that are missing or too many, and those that it names.
 fn ids(model: &mut Suspension, sequence: &Sequence, failure: &Failure) -> Vec<Value> {
-    let (mut sent, mut invented) = (IndexSet::<Value>::new(), IndexSet::new());
+    let mut sent = IndexSet::<Value>::new();
+    let mut invented = IndexSet::new();
     for unit in &sequence.units {
         sent.extend(scalars(model, inputs(unit)));
         invented.extend(scalars(model, outputs(unit)).into_iter().filter(|value| !sent.contains(value)));
     }
     let observed = labels_of(model, &failure.steps[failure.culprit]).1;
     let expected: Vec<_> = failure.expected.iter().filter_map(|name| model.alphabet().parse(name)).collect();
-    let (observed, expected) = (scalars(model, observed), scalars(model, expected));
+    let observed = scalars(model, observed);
+    let expected = scalars(model, expected);
     let asked = scalars(model, sequence.units.iter().rev().take(1).flat_map(inputs));
     let differing =
         observed.iter().chain(&expected).filter(|value| observed.contains(value) != expected.contains(value));
@@ -53,7 +55,8 @@ fn ids(model: &mut Suspension, sequence: &Sequence, failure: &Failure) -> Vec<Va
 /// Puts a wait in place of the time that the units which were left out took. `end` is when the wrong step came, if it is no reply.
 fn at_the_same_times(units: Vec<Unit>, end: Option<Duration>) -> Vec<Unit> {
     const NOTICEABLE: Duration = Duration::from_millis(5);
-    let (mut timed, mut last) = (Vec::new(), None::<Duration>);
+    let mut timed = Vec::new();
+    let mut last = None::<Duration>;
     let mut wait_until = |at: Duration, timed: &mut Vec<Unit>| {
         let length = last.replace(at).map(|last| at.saturating_sub(last)).filter(|&length| length > NOTICEABLE);
         timed.extend(length.map(|length| Unit::new(Instruction::Wait(Wait { length, outlasts: Vec::new() }))));
@@ -70,7 +73,8 @@ fn at_the_same_times(units: Vec<Unit>, end: Option<Duration>) -> Vec<Unit> {
 
 pub(super) fn threads(model: &mut Suspension, sequence: &Sequence, failure: &Failure) -> Vec<Sequence> {
     let Some(last) = sequence.units.iter().rposition(|unit| !unit.sendings().is_empty()) else { return Vec::new() };
-    let (survey, has_timers) = (model.survey(), model.outline().has_timers);
+    let survey = model.survey();
+    let has_timers = model.outline().has_timers;
     let last_disruption = sequence.units.iter().rposition(|unit| {
         inputs(unit).any(|input| survey.kinds.get(model.alphabet().kind(input)).is_some_and(|kind| kind.is_disruptive))
     });
@@ -94,7 +98,8 @@ pub(super) fn threads(model: &mut Suspension, sequence: &Sequence, failure: &Fai
         candidates.push(thread(&belongs, sequence.ends_in_wait));
     }
     if model.outline().connections.len() > 1 || has_timers {
-        let (alphabet, like) = (model.alphabet(), sequence.units[last].sendings()[0].input);
+        let alphabet = model.alphabet();
+        let like = sequence.units[last].sendings()[0].input;
         let is_own = |unit: &Unit| inputs(unit).any(|input| alphabet.bare(input) == alphabet.bare(like));
         candidates.push(thread(&sequence.units.iter().map(is_own).collect::<Vec<_>>(), sequence.ends_in_wait));
     }

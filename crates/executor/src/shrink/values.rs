@@ -18,10 +18,14 @@ const HORIZON: usize = 32;
 
 /// One input in place of this one and of the next that touches what it changed, or of all that follow it.
 pub(super) fn merged(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
-    let (unit, last) = (&sequence.units[index], sequence.units.len() - 1);
+    let unit = &sequence.units[index];
+    let last = sequence.units.len() - 1;
     let (Some(&start), [_]) = (unit.from.first(), unit.sendings()) else { return Vec::new() };
     let mut candidates = Vec::new();
-    if let Some(&end) = sequence.units[last].from.first().filter(|_| index == 0 && last > 2) {
+    if let Some(&end) = sequence.units[last].from.first()
+        && index == 0
+        && last > 2
+    {
         let inputs = with_effect(model, start, end, &sequence.units[..1]);
         candidates.extend(inputs.into_iter().map(|input| sequence.spliced(0..last, &[Unit::of(input)])));
     }
@@ -42,7 +46,8 @@ pub(super) fn merged(model: &mut Suspension, sequence: &Sequence, index: usize) 
         return candidates;
     };
     for input in with_effect(model, start, end, &pair) {
-        let (one, between) = ([Unit::of(input)], &sequence.units[index + 1..next]);
+        let one = [Unit::of(input)];
+        let between = &sequence.units[index + 1..next];
         candidates.push(sequence.spliced(index..next + 1, &[&one, between].concat()));
         candidates.push(sequence.spliced(index..next + 1, &[between, &one].concat()));
     }
@@ -71,7 +76,8 @@ fn with_effect(model: &mut Suspension, start: StateId, end: StateId, units: &[Un
 
 /// The inputs that a state takes whose arguments are from the pool, or else the simplest.
 pub(super) fn inputs_from(model: &mut Suspension, start: StateId, pool: &IndexSet<Value>) -> Vec<Foresight> {
-    let (mut stems, mut found) = (Vec::new(), Vec::new());
+    let mut stems = Vec::new();
+    let mut found = Vec::new();
     model.stems(start, &mut stems);
     for stem in stems {
         let mut tuples = vec![Vec::new()];
@@ -105,7 +111,8 @@ pub(super) fn simplest(model: &mut Suspension, sequence: &Sequence) -> Vec<Seque
         };
         units.push(changed(model, unit, first));
     }
-    let (half, all) = (units.len() / 2, units.len());
+    let half = units.len() / 2;
+    let all = units.len();
     [0..all, half..all, 0..half].map(|range| sequence.spliced(range.clone(), &units[range])).to_vec()
 }
 
@@ -121,7 +128,8 @@ pub(super) fn simpler_together(model: &mut Suspension, sequence: &Sequence, inde
 
 /// This unit with one argument made simpler.
 pub(super) fn simpler_alone(model: &mut Suspension, sequence: &Sequence, index: usize) -> Vec<Sequence> {
-    let (unit, mut candidates) = (&sequence.units[index], Vec::new());
+    let unit = &sequence.units[index];
+    let mut candidates = Vec::new();
     for change in simplifications(model, unit) {
         let replace = |sending, parameter, _: &Value| {
             (sending == change.sending && parameter == change.parameter).then(|| change.new.clone())
@@ -144,7 +152,8 @@ fn simplifications(model: &mut Suspension, unit: &Unit) -> Vec<Change> {
     let mut found = Vec::new();
     let Some(&state) = unit.from.first() else { return found };
     for (sending, input) in unit.sendings().iter().map(|sending| sending.input).enumerate() {
-        let (stem, kind) = (model.alphabet().bare(input), model.alphabet().kind(input));
+        let stem = model.alphabet().bare(input);
+        let kind = model.alphabet().kind(input);
         let all_choices = model.choices(state, stem).unwrap_or_default();
         for (parameter, (old, choices)) in parameters(model, input).into_iter().zip(all_choices).enumerate() {
             // Of two ids, neither is the simpler.
@@ -168,7 +177,8 @@ fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &
     let mut unit = unit.clone();
     let (Instruction::Send(sendings), Some(&state)) = (&mut unit.instruction, unit.from.first()) else { return unit };
     for (index, sending) in sendings.iter_mut().enumerate() {
-        let (stem, mut values) = (model.alphabet().bare(sending.input), parameters(model, sending.input));
+        let stem = model.alphabet().bare(sending.input);
+        let mut values = parameters(model, sending.input);
         let mut is_changed = false;
         for (parameter, (value, choices)) in
             values.iter_mut().zip(model.choices(state, stem).unwrap_or_default()).enumerate()
