@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use joust_core::{ConnectionId, LabelId, ModelError, StateId, TransitionId};
+use joust_core::{ConnectionId, LabelId, ModelError, RuleId, StateId, TransitionId};
 
 use crate::{Choices, PlaceId, Random, Value};
 
@@ -38,6 +38,26 @@ pub struct InputKind {
     pub moves_on: bool,
 }
 
+impl InputKind {
+    /// What its replies or its guards look at.
+    pub fn reads(&self) -> impl Iterator<Item = &Access> {
+        self.shows.iter().chain(&self.tests)
+    }
+
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        self.writes.iter().chain(self.reads()).chain(&self.uses)
+    }
+}
+
+/// What is known of the transition that a rule is part of.
+#[derive(Clone, Copy, Debug)]
+pub struct RuleKind {
+    /// It is a read or a refusal: after its replies, the state is as it was.
+    pub is_inert: bool,
+    /// The condition that is its whole guard.
+    pub condition: Option<usize>,
+}
+
 /// A condition that is worth meeting: a guard, or one of its parts on either side of its boundary.
 #[derive(Clone, Debug)]
 pub struct Condition {
@@ -55,9 +75,17 @@ pub struct Survey {
     /// By `Labels::kind`. The entries of outputs are empty.
     pub kinds: Vec<InputKind>,
     pub conditions: Vec<Condition>,
+    pub rules: Vec<RuleKind>,
     pub constants: Vec<Value>,
     /// The transitions whose guard is false by variables that never change.
     pub switched_off: Vec<TransitionId>,
+}
+
+impl Survey {
+    pub fn rule(&self, rule: RuleId) -> RuleKind {
+        // An input that is ignored takes no written rule.
+        self.rules.get(rule.index()).copied().unwrap_or(RuleKind { is_inert: true, condition: None })
+    }
 }
 
 pub trait Guide {

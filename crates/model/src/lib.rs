@@ -26,7 +26,7 @@ pub use determinise::Determinised;
 pub use explainer::{Explainer, Objection};
 pub use fault::{Fault, FaultKind, FaultSite, Mutant};
 pub use frontier::Frontier;
-pub use guide::{Access, Condition, Guide, InputKind, Parameter, Survey};
+pub use guide::{Access, Condition, Guide, InputKind, Parameter, RuleKind, Survey};
 pub use outline::{Connection, Outline, Place, PlaceId, Transition};
 pub use purpose::{Purpose, PurposeEdge};
 pub use secrets::Secrets;

@@ -55,3 +55,17 @@ impl Budget {
         }
     }
 }
+
+/// The part of the run that is over, by whichever of its limits is nearest. The counts are one job's.
+pub(super) fn run_progress(board: &Board<'_>, inputs: u64, steps: u64) -> f64 {
+    /// A run with no limit is taken to have this many inputs.
+    const ENDLESS: f64 = 10_000.0;
+    let limits = &board.settings.limits;
+    let part = |count: u64, limit: u64| count as f64 * board.share.count as f64 / limit as f64;
+    let parts = [
+        limits.inputs.map(|limit| part(inputs, limit)),
+        limits.steps.map(|limit| part(steps, limit)),
+        limits.time.map(|limit| board.now.div_duration_f64(limit)),
+    ];
+    parts.into_iter().flatten().reduce(f64::max).unwrap_or(inputs as f64 / ENDLESS)
+}

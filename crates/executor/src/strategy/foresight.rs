@@ -13,13 +13,6 @@ const MAX_STATES: usize = 64;
 
 pub(crate) type States = SmallVec<[StateId; 4]>;
 
-/// An input by its parts, which outlast the model's labels. What its message computes is left out.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Intent {
-    pub stem: LabelId,
-    pub values: Vec<Value>,
-}
-
 /// One way in which the SUT may answer an input. Values that it invents are guessed.
 #[derive(Clone, Debug)]
 pub(crate) struct Foresight {
@@ -45,6 +38,8 @@ pub(crate) fn foresee(model: &mut Suspension, state: StateId, input: LabelId) ->
 pub(crate) enum Branches {
     /// The first, until it takes inputs again and owes no client anything. That ends in exactly one state.
     First,
+    /// The same, but no further than the replies that are written with the input.
+    FirstOfReplies,
     /// All, until the tester has a say.
     All,
 }
@@ -53,6 +48,7 @@ impl Branches {
     fn goes_on(self, info: Info) -> bool {
         match self {
             Self::First => info.busy || info.delivers != 0 || !info.listens,
+            Self::FirstOfReplies => info.busy,
             Self::All => info.busy || (info.owes && !info.listens && !info.hidden),
         }
     }
@@ -86,14 +82,14 @@ pub(crate) fn follow(
             break;
         }
         moves.clear();
-        if !take_recorded(model, &going, recorded, &mut replies, &mut moves) && branches == Branches::First {
+        if !take_recorded(model, &going, recorded, &mut replies, &mut moves) && branches != Branches::All {
             moves.retain(|step| step.to != going[0]);
             let Some(first) = moves.first() else { break };
             replies.is_certain &= moves.len() == 1 && !first.guessed;
             replies.labels.extend(first.label.is_output().then_some(first.label));
         }
         replies.states = match branches {
-            Branches::First => smallvec![moves[0].to],
+            Branches::First | Branches::FirstOfReplies => smallvec![moves[0].to],
             Branches::All => {
                 next.extend(moves.iter().map(|step| step.to));
                 settled(model, next.into_vec())
@@ -150,12 +146,6 @@ pub(crate) fn settled(model: &mut Suspension, mut states: Vec<StateId>) -> State
     states.into()
 }
 
-impl Intent {
-    pub(crate) fn foresee(&self, model: &mut Suspension, state: StateId) -> Result<Option<Foresight>, ModelError> {
-        model.input(state, self.stem, &self.values)?.map_or(Ok(None), |input| foresee(model, state, input))
-    }
-}
-
 /// A variable, or one entry of a map.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Cell {
@@ -169,15 +159,20 @@ impl Cell {
     }
 
     pub(crate) fn value<'v>(&self, variables: &'v [Value]) -> Option<&'v Value> {
-        match (variables.get(self.variable)?, &self.key) {
-            (Value::Map(entries), Some(key)) => entries.get(key),
-            (Value::List(items), Some(key)) => items.get(usize::try_from(key.as_int()?).ok()?),
-            (whole, _) => Some(whole),
-        }
+        entry(variables, self.variable, self.key.as_ref())
     }
 
     pub(crate) fn overlaps(&self, other: &Self) -> bool {
         self.variable == other.variable && (self.key.is_none() || other.key.is_none() || self.key == other.key)
+    }
+}
+
+/// What a cell holds.
+pub(crate) fn entry<'v>(variables: &'v [Value], variable: usize, key: Option<&Value>) -> Option<&'v Value> {
+    match (variables.get(variable)?, key) {
+        (Value::Map(entries), Some(key)) => entries.get(key),
+        (Value::List(items), Some(key)) => items.get(usize::try_from(key.as_int()?).ok()?),
+        (whole, _) => Some(whole),
     }
 }
 

@@ -145,7 +145,7 @@ pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, 
         Objective::Transitions => Box::new(coverer::Coverer::new(Wanted::Transitions)),
         Objective::States => Box::new(coverer::Coverer::new(Wanted::States)),
         Objective::Goal => Box::new(coverer::Coverer::new(Wanted::Goal)),
-        Objective::Random => Box::new(walker::Walker::blind()),
+        Objective::Random => Box::new(walker::Walker::blind().wary(board)),
         Objective::Tests(suite) => Box::new(suite::SuiteRunner::new(suite.clone(), board.share)),
         Objective::Replay(failures) => Box::new(replay::Replay::new(board, &failures.clone())?),
     })

@@ -9,8 +9,10 @@ use rand::{
 };
 use rustc_hash::FxBuildHasher;
 
-use super::{Board, Choice, Strategy};
-use crate::strategy::Last;
+use super::{
+    Board, Choice, Last, Strategy,
+    explorer::{Aim, Draft, Episode},
+};
 
 /// Random inputs tried against the guards before all inputs are listed.
 const DRAWS: usize = 12;
@@ -21,6 +23,10 @@ const EPISODE: f32 = 150.0;
 /// The sequences seen are kept in a table of this many bits, so memory stays flat.
 const TABLE_BITS: usize = 1 << 22;
 const LONGEST: usize = 8;
+/// Inputs in a row that are held back for later, after which there is taken to be no other.
+const HELD: usize = 32;
+/// In a larger specification, looking for dead ends would cost more than the walk.
+const MAX_WATCHED_TRANSITIONS: usize = 20_000;
 
 /// The sequences of rules that were taken, of a length that grows as they are used up.
 struct Novelty {
@@ -43,7 +49,8 @@ impl Novelty {
     }
 
     fn record(&mut self, rule: u64) {
-        let ((word, bit), is_new) = (self.slot(rule), self.is_new(rule));
+        let (word, bit) = self.slot(rule);
+        let is_new = self.is_new(rule);
         self.seen[word] |= bit;
         (self.filled, self.stale) = if is_new { (self.filled + 1, 0) } else { (self.filled, self.stale + 1) };
         self.recent.rotate_right(1);
@@ -60,6 +67,10 @@ pub(super) struct Walker {
     novelty: Option<Novelty>,
     /// The rule behind the input that was last chosen.
     chosen: Option<u64>,
+    /// It keeps the walk out of dead ends.
+    episode: Option<Episode>,
+    /// The input that was last chosen, for the episode.
+    draft: Option<Draft>,
     steps: u64,
     /// Silence after an answer is checked ever more rarely, since it costs a thousand steps' time.
     next_silence: u64,
@@ -68,7 +79,7 @@ pub(super) struct Walker {
 impl Walker {
     /// Chooses evenly.
     pub(super) fn blind() -> Self {
-        Self { novelty: None, chosen: None, steps: 0, next_silence: 16 }
+        Self { novelty: None, chosen: None, episode: None, draft: None, steps: 0, next_silence: 16 }
     }
 
     /// Prefers sequences of three transitions that it has not taken, then of four, and so on.
@@ -77,16 +88,62 @@ impl Walker {
         Self { novelty: Some(novelty), next_silence: u64::MAX, ..Self::blind() }
     }
 
+    /// It saves a step with no way back for late, and leaves a state that is spent.
+    pub(super) fn wary(self, board: &Board<'_>) -> Self {
+        let is_watched = board.model.outline().transitions.len() <= MAX_WATCHED_TRANSITIONS;
+        Self { episode: is_watched.then(|| Episode::new(board)), ..self }
+    }
+
+    fn wants_reset(&mut self, board: &mut Board<'_>) -> bool {
+        let Some(cost) = board.reset_cost else { return false };
+        match &self.episode {
+            Some(episode) if episode.has_met_dead_end() => episode.is_over(board) && !episode.holds_any(),
+            _ => board.random.random_bool((1.0 / (EPISODE * cost)).into()),
+        }
+    }
+
     fn pick(&mut self, board: &mut Board<'_>) -> Result<Option<LabelId>, ModelError> {
-        let mut best = None;
-        for _ in 0..if self.novelty.is_some() { CHOICES } else { 1 } {
-            best = any_input(board)?;
-            if best.is_none_or(|(_, rule)| self.novelty.as_ref().is_some_and(|novelty| novelty.is_new(rule))) {
-                break;
+        let state = board.referee.position()[0];
+        if let Some(episode) = &mut self.episode {
+            episode.review(board, state);
+            if let Some(draft) = episode.due_draft(board, state)
+                && board.allows(draft.input)?
+            {
+                return Ok(Some(self.draft.insert(draft).input));
             }
         }
-        self.chosen = best.map(|found| found.1);
-        Ok(best.map(|found| found.0))
+        let mut held = 0;
+        loop {
+            // What is held back stays new for ever.
+            let input = if held == 0 { self.pick_newest(board)? } else { self.pick_any(board)? };
+            let Some((input, episode)) = input.zip(self.episode.as_mut()) else { return Ok(input) };
+            let Some(draft) = episode.draft(board, state, input) else { return Ok(Some(input)) };
+            if !episode.holds_back(board, &draft) {
+                self.draft = Some(draft);
+                return Ok(Some(input));
+            }
+            held += 1;
+            if held >= HELD {
+                episode.release();
+            }
+        }
+    }
+
+    fn pick_any(&mut self, board: &mut Board<'_>) -> Result<Option<LabelId>, ModelError> {
+        let found = any_input(board)?;
+        self.chosen = found.map(|found| found.1);
+        Ok(found.map(|found| found.0))
+    }
+
+    fn pick_newest(&mut self, board: &mut Board<'_>) -> Result<Option<LabelId>, ModelError> {
+        let mut input = self.pick_any(board)?;
+        for _ in 1..CHOICES {
+            if self.novelty.as_ref().zip(self.chosen).is_none_or(|(novelty, rule)| novelty.is_new(rule)) {
+                break;
+            }
+            input = self.pick_any(board)?;
+        }
+        Ok(input)
     }
 }
 
@@ -102,7 +159,8 @@ fn draw(board: &mut Board<'_>, state: StateId) -> Result<Option<LabelId>, ModelE
 
 /// A random input that may be sent, and a number for its rule.
 fn any_input(board: &mut Board<'_>) -> Result<Option<(LabelId, u64)>, ModelError> {
-    let (state, mut moves) = (board.referee.position()[0], Vec::new());
+    let state = board.referee.position()[0];
+    let mut moves = Vec::new();
     let mut check = |board: &mut Board<'_>, input: LabelId| {
         moves.clear();
         board.model.after(state, input, &mut moves)?;
@@ -137,9 +195,8 @@ impl Strategy for Walker {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let outlook = board.referee.outlook();
         let is_stuck = !outlook.speaks && board.last == Last::Silence;
-        if let Some(cost) = board.reset_cost
-            && board.random.random_bool((1.0 / (EPISODE * cost)).into())
-        {
+        self.draft = None;
+        if self.wants_reset(board) {
             return Ok(Choice::Reset);
         }
         let wants_to_listen = match board.last {
@@ -173,15 +230,26 @@ impl Strategy for Walker {
         if let (Some(novelty), Some(rule), Last::Input) = (&mut self.novelty, self.chosen.take(), board.last) {
             novelty.record(rule);
         }
+        if let Some(episode) = &mut self.episode {
+            episode.count_step();
+            if let Some(sent) = self.draft.take()
+                && board.last == Last::Input
+            {
+                episode.note(board, sent, Aim::Any);
+            }
+        }
         Ok(())
     }
 
-    fn restarted(&mut self, _: &mut Board<'_>) -> Result<(), ModelError> {
+    fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        self.episode.iter_mut().for_each(|episode| episode.restart(board));
         self.novelty.iter_mut().for_each(|novelty| novelty.recent = [0; LONGEST]);
         Ok(())
     }
 
     fn forget(&mut self, _: bool) -> bool {
+        self.draft = None;
+        self.episode.iter_mut().for_each(Episode::forget);
         true
     }
 }

@@ -1,5 +1,6 @@
 //! The referee and the driver, in simulated time.
 
+mod dead_ends;
 mod edges;
 mod exploring;
 mod interleavings;

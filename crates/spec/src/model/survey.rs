@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use joust_core::TransitionId;
-use joust_model::{Access, Condition, Effect, InputKind, Parameter, Survey, Value};
+use joust_model::{Access, Condition, Effect, InputKind, Parameter, RuleKind, Survey, Transition, Value};
 
 use crate::{
     data::domain::Domain,
@@ -43,7 +43,8 @@ impl Surveyed {
         let mut transitions = IndexMap::<_, Vec<_>>::new();
         spec.program.rules.iter().for_each(|rule| transitions.entry(rule.transition).or_default().push(rule));
         let mut constants = Vec::new();
-        let (is_constant, mut switched_off) = (spec.program.constants(), Vec::new());
+        let is_constant = spec.program.constants();
+        let mut switched_off = Vec::new();
         let is_never_true = |guard: &Expr| {
             guard.slots.iter().all(|slot| is_constant.get(slot.index) == Some(&true))
                 && guard.holds(&spec.initial_values) == Ok(false)
@@ -51,7 +52,7 @@ impl Surveyed {
         for rules in transitions.values() {
             // Rules are sorted by location, and written states come before the points between replies.
             let first = rules[0];
-            if let Some(action) = first.label.index().filter(|_| first.label.is_input()) {
+            if let Some(action) = input_of(first) {
                 rules.iter().for_each(|rule| surveyor.note_accesses(rule, &mut kinds[action]));
             }
             if first.data().before.iter().chain(&first.data().after).any(is_never_true) {
@@ -64,10 +65,32 @@ impl Surveyed {
             rules.iter().flat_map(|rule| expressions(rule)).for_each(|expr| expr.tree.literals(&mut constants));
         }
         spec.initial_values.iter().for_each(|value| value.scalars(&mut constants));
-        let (conditions, guards) = surveyor.conditions.into_values().unzip();
+        let (conditions, guards): (Vec<_>, _) = surveyor.conditions.into_values().unzip();
+        let rules = rule_kinds(spec, &conditions);
         let constants = IndexSet::<_>::from_iter(constants).into_iter().collect();
-        Self { survey: Arc::new(Survey { kinds, conditions, constants, switched_off }), guards }
+        Self { survey: Arc::new(Survey { kinds, conditions, rules, constants, switched_off }), guards }
     }
+}
+
+fn rule_kinds(spec: &Compiled, conditions: &[Condition]) -> Vec<RuleKind> {
+    let stays = |transition: &Transition| transition.to.is_none_or(|to| transition.from[..] == [to]);
+    let transitions = spec.program.outline.transitions.iter();
+    let mut kinds: Vec<_> = transitions.map(|written| RuleKind { is_inert: stays(written), condition: None }).collect();
+    for rule in &spec.program.rules {
+        let action = rule.label.index().map(|action| &spec.actions[action]);
+        let is_disruptive = action.is_some_and(|action| {
+            action.is_hang_up() || action.input().is_some_and(|input| input.effect != Effect::Send)
+        });
+        if is_disruptive || !rule.data().updates.is_empty() || !rule.data().tells.is_empty() {
+            kinds[rule.transition.index()].is_inert = false;
+        }
+    }
+    for (index, condition) in conditions.iter().enumerate() {
+        if let Some(transition) = condition.transition {
+            kinds[transition.index()].condition = Some(index);
+        }
+    }
+    spec.program.rules.iter().map(|rule| kinds[rule.transition.index()]).collect()
 }
 
 fn guards(rule: &Rule) -> impl Iterator<Item = &Expr> {
@@ -83,6 +106,11 @@ fn expressions(rule: &Rule) -> impl Iterator<Item = &Expr> {
     guards(rule).chain(told(rule)).chain(rule.data().updates.iter().map(|update| &update.value))
 }
 
+/// The action of a rule that takes an input.
+fn input_of(rule: &Rule) -> Option<usize> {
+    if rule.label.is_input() { rule.label.index() } else { None }
+}
+
 /// The parts of a condition that are not made of `&&`, `||` and `!`.
 fn atoms(tree: &Tree) -> Vec<&Tree> {
     if matches!(tree.op, Op::And | Op::Or | Op::Not) { tree.parts.iter().flat_map(atoms).collect() } else { vec![tree] }
@@ -92,7 +120,7 @@ fn atoms(tree: &Tree) -> Vec<&Tree> {
 fn sides(atom: &Tree) -> Vec<Tree> {
     let is_number = |tree: &Tree| match &tree.op {
         Op::Literal(value) => value.as_int().is_some(),
-        Op::Call { function, .. } => function.name.ends_with("ize"),
+        Op::Call { function, .. } => matches!(function.name, "size" | "byteSize"),
         _ => false,
     };
     let gaps: &[i128] = match atom.op {
@@ -181,7 +209,8 @@ impl Surveyor<'_> {
 
     /// The parts of a guard that the tester has a say in.
     fn conjuncts(&self, rule: &Rule) -> Vec<Tree> {
-        let (data, first) = (rule.data(), self.spec.program.frame.names.len());
+        let data = rule.data();
+        let first = self.spec.program.frame.names.len();
         let mut parts: Vec<_> = data.before.iter().map(|guard| guard.tree.clone()).collect();
         if rule.label.is_input() {
             let argument =
@@ -208,7 +237,9 @@ impl Surveyor<'_> {
     fn add_conditions(&mut self, first: &Rule, rules: &[&Rule]) {
         let parts = self.conjuncts(first);
         self.add(first, Some(first.transition), parts.clone());
-        for (index, part) in parts.iter().enumerate().filter(|_| !first.data().otherwise && first.label.is_input()) {
+        let Some(action) = input_of(first) else { return };
+        let written = if first.data().otherwise { &[][..] } else { &parts };
+        for (index, part) in written.iter().enumerate() {
             for side in atoms(part).into_iter().flat_map(sides) {
                 // The parts after it may rely on it, as `m[k] > 0` does on `k in m`.
                 self.add(first, None, [&parts[..index], std::slice::from_ref(&side)].concat());
@@ -217,14 +248,9 @@ impl Surveyor<'_> {
                 }
             }
         }
-        let arity = first
-            .label
-            .index()
-            .filter(|_| first.label.is_input())
-            .map_or(0, |action| self.spec.actions[action].params.len());
-        let visible = self.spec.program.frame.names.len() + arity;
+        let visible = self.spec.program.frame.names.len() + self.spec.actions[action].params.len();
         let mut choices = Vec::new();
-        for expr in rules.iter().flat_map(|rule| expressions(rule)).filter(|_| first.label.is_input()) {
+        for expr in rules.iter().flat_map(|rule| expressions(rule)) {
             expr.tree.walk(&mut |tree| choices.extend((tree.op == Op::If).then(|| &tree.parts[0])));
         }
         for atom in choices.into_iter().flat_map(atoms) {
@@ -239,8 +265,9 @@ impl Surveyor<'_> {
     }
 
     fn add(&mut self, rule: &Rule, transition: Option<TransitionId>, parts: Vec<Tree>) {
-        let (guard, program) = (Expr::of(Tree::all(parts), rule.line), &self.spec.program);
-        let kind = rule.label.index().filter(|_| rule.label.is_input());
+        let guard = Expr::of(Tree::all(parts), rule.line);
+        let program = &self.spec.program;
+        let kind = input_of(rule);
         let variables =
             guard.slots.iter().map(|slot| slot.index).filter(|&slot| slot < program.frame.shared()).collect();
         let entry = self.conditions.entry(Identity { kind, transition, text: guard.tree.to_string() });

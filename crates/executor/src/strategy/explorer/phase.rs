@@ -1,143 +1,191 @@
 //! A stretch of steps with its own mix of few inputs. That is what fills, drains and repeats.
 
-use joust_model::{InputKind, Random, Survey, Value};
+use indexmap::IndexSet;
+use joust_core::{LabelId, ModelError, StateId};
+use joust_model::{InputKind, Random, Survey, Suspension, Value};
 use rand::{
     RngExt,
     seq::{IndexedRandom, SliceRandom},
 };
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
-use super::novelty::{Novelty, fact};
+use super::{
+    draft::{Best, Draft, Drafter, is_allowed, stems},
+    novelty::{Fact, Novelty, Topic},
+    numbers::spread_out,
+    style::Style,
+    tuning::{habits, phase as tuning},
+};
+use crate::strategy::Board;
 
-const LONGEST: f64 = 100.0;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) enum Style {
-    /// It goes for what is new, looks at each change at once, and ends when nothing is new.
-    #[default]
-    Curious,
-    /// It makes a list or a map larger for as long as it can.
-    Filling,
-    /// It keeps changing the same few things, with no look in between.
-    Wearing,
-    /// The model has no say, so that bugs that it has no hint of turn up too.
-    Blind,
-}
-
+/// The default is one that is over.
 #[derive(Default)]
 pub(super) struct Phase {
     pub style: Style,
-    /// By kind of input. Where none that has weight can be sent, any is.
-    pub weights: Vec<f32>,
+    /// The kinds of input with their weights. Where none of them can be sent, any is.
+    mix: Vec<(usize, f32)>,
     /// The variable that it is about.
-    pub focus: Option<usize>,
-    pub steps_left: u32,
+    focus: Option<usize>,
+    steps_left: u32,
     /// Steps in a row that did nothing for it.
-    pub idle: usize,
+    idle: usize,
 }
 
-/// As likely to be within any one factor of two as within another.
-pub(super) fn spread_out(least: f64, most: f64, random: &mut Random) -> u32 {
-    (least * (most / least).max(1.0).powf(random.random())) as u32
+/// What a phase is drawn from.
+struct Setting<'a> {
+    survey: &'a Survey,
+    /// The kinds of input that are written in the current state.
+    kinds: Vec<usize>,
+    variables: &'a [Value],
+    /// The inputs of the run so far.
+    age: u64,
 }
 
 fn writes(kind: &InputKind, variable: usize) -> bool {
     kind.writes.iter().any(|access| access.variable == variable)
 }
 
-fn touches(kind: &InputKind, variable: usize) -> bool {
-    writes(kind, variable) || kind.shows.iter().chain(&kind.tests).any(|access| access.variable == variable)
-}
-
-/// What a phase is drawn from.
-pub(super) struct Setting<'a> {
-    pub survey: &'a Survey,
-    /// The kinds of input that are written in the current state.
-    pub kinds: &'a [usize],
-    pub variables: &'a [Value],
-    /// The inputs so far. Long phases come once the short ones have had their turn.
-    pub age: u64,
+fn reads(kind: &InputKind, variable: usize) -> bool {
+    kind.reads().any(|access| access.variable == variable)
 }
 
 impl Phase {
     /// The least tried of a few.
-    pub(super) fn next(setting: &Setting<'_>, novelty: &mut Novelty, random: &mut Random) -> Self {
-        const COMPARED: usize = 3;
-        let facts = |phase: &Self| {
-            let kinds: Vec<_> = (0..phase.weights.len()).filter(|&kind| phase.weights[kind] > 0.0).collect();
-            let mut facts = vec![fact(1.0, (20, phase.style, phase.focus))];
-            facts.extend(kinds.iter().map(|kind| fact(1.0 / kinds.len() as f32, (21, phase.style, kind))));
-            facts
-        };
-        let styles = [(Style::Curious, 4.0), (Style::Filling, 1.5), (Style::Wearing, 3.0), (Style::Blind, 1.0)];
-        let style = styles.choose_weighted(random, |style| style.1).map_or(Style::Blind, |style| style.0);
-        let drawn: Vec<_> = (0..COMPARED).map(|_| Self::draw(style, setting, random)).collect();
-        let best = drawn
-            .into_iter()
-            .max_by(|a, b| novelty.score(&facts(a)).total_cmp(&novelty.score(&facts(b))))
-            .unwrap_or_default();
-        novelty.count(&facts(&best));
+    pub(super) fn next(
+        board: &mut Board<'_>,
+        survey: &Survey,
+        novelty: &mut Novelty,
+        state: StateId,
+        age: u64,
+    ) -> Self {
+        let kinds: IndexSet<_, FxBuildHasher> =
+            stems(board, state).into_iter().map(|stem| board.model.labels().kind(stem)).collect();
+        let setting = Setting { survey, kinds: Vec::from_iter(kinds), variables: board.model.variables(state), age };
+        let style =
+            Style::ALL.choose_weighted(board.random, |&style| habits(style).weight).map_or(Style::Blind, |s| *s);
+        let drawn = (0..tuning::COMPARED).map(|_| Self::draw(style, &setting, board.random));
+        let scored = drawn.map(|phase| (novelty.score_facts(&phase.facts()), phase));
+        let best = scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1).unwrap_or_default();
+        novelty.count(&best.facts());
         best
     }
 
-    fn draw(mut style: Style, setting: &Setting<'_>, random: &mut Random) -> Self {
-        let (kinds, mut chosen) = (&setting.survey.kinds, setting.kinds.to_vec());
-        chosen.shuffle(random);
-        // Mostly they are about one variable, and one of them changes it.
-        let is_shown = |variable: usize| {
-            kinds.iter().any(|kind| kind.shows.iter().chain(&kind.tests).any(|access| access.variable == variable))
-        };
-        let is_fit = |variable: &usize| {
-            is_shown(*variable) && (style != Style::Filling || setting.variables[*variable].count().is_some())
-        };
-        let written = chosen.iter().flat_map(|&kind| &kinds[kind].writes).map(|access| access.variable).find(is_fit);
-        let focus = written
-            .filter(|_| style == Style::Filling || random.random_bool(if style == Style::Blind { 0.5 } else { 0.85 }));
-        match focus {
-            Some(variable) if matches!(style, Style::Filling | Style::Wearing) => {
-                chosen.retain(|&kind| writes(&kinds[kind], variable))
-            }
-            Some(variable) => chosen.retain(|&kind| touches(&kinds[kind], variable)),
-            None if style == Style::Filling => style = Style::Blind,
-            None => {}
-        }
-        let counts: &[usize] = match style {
-            Style::Curious => &[2, 3, usize::MAX],
-            Style::Filling => &[usize::MAX],
-            Style::Wearing => &[1, 2, 2, 3, usize::MAX],
-            Style::Blind => &[1, 2, 3, usize::MAX],
-        };
-        chosen.truncate(counts.choose(random).copied().unwrap_or(1));
-        let mut weights = vec![0.0; kinds.len()];
-        for &kind in &chosen {
-            // Leaving and crashing end what the other inputs build up, and are slow.
-            weights[kind] = if kinds[kind].is_disruptive { 0.15 } else { 1.0 } * random.random_range(0.4..1.0);
-        }
-        let longest = (20.0 + setting.age as f64 / 15.0).min(LONGEST);
-        let steps_left = match style {
-            _ if chosen.iter().all(|&kind| kinds[kind].is_disruptive) => 1,
-            Style::Filling => spread_out(10.0, 1.5 * longest, random),
-            _ => spread_out(5.0, longest, random),
-        };
-        Self { style, weights, focus, steps_left, idle: 0 }
+    fn facts(&self) -> SmallVec<[Fact; 16]> {
+        let part = 1.0 / self.mix.len() as f32;
+        let kinds = self.mix.iter().map(|(kind, _)| Fact::new(Topic::PhaseKind, part, (self.style, kind)));
+        kinds.chain([Fact::new(Topic::PhaseFocus, 1.0, (self.style, self.focus))]).collect()
     }
 
-    /// How many inputs are compared for one step.
-    pub(super) fn candidates(&self) -> usize {
-        match self.style {
-            Style::Curious => 5,
-            Style::Filling => 12,
-            Style::Wearing => 3,
-            Style::Blind => 1,
+    fn draw(mut style: Style, setting: &Setting<'_>, random: &mut Random) -> Self {
+        let kinds = &setting.survey.kinds;
+        let mut chosen = setting.kinds.clone();
+        chosen.shuffle(random);
+        // Mostly they are about one variable, and one of them changes it.
+        let is_fit = |&variable: &usize| {
+            (style != Style::Filling || setting.variables[variable].count().is_some())
+                && kinds.iter().any(|kind| reads(kind, variable))
+        };
+        let mut written = chosen.iter().flat_map(|&kind| &kinds[kind].writes).map(|access| access.variable);
+        let focus = if random.random_bool(habits(style).focused) { written.find(is_fit) } else { None };
+        match (focus, style) {
+            (Some(variable), Style::Filling | Style::Wearing) => chosen.retain(|&kind| writes(&kinds[kind], variable)),
+            (Some(variable), _) => {
+                chosen.retain(|&kind| writes(&kinds[kind], variable) || reads(&kinds[kind], variable))
+            }
+            (None, Style::Filling) => style = Style::Blind,
+            (None, _) => {}
         }
+        let habits = habits(style);
+        chosen.truncate(habits.kinds.choose(random).copied().unwrap_or(1));
+        let mut weight = |kind: usize| {
+            let usual = if kinds[kind].is_disruptive { tuning::DISRUPTIVE_WEIGHT } else { 1.0 };
+            usual * random.random_range(tuning::LEAST_WEIGHT..1.0)
+        };
+        let mix = chosen.iter().map(|&kind| (kind, weight(kind))).collect();
+        let longest = (tuning::FIRST_LONGEST + setting.age as f64 / tuning::INPUTS_PER_GROWTH).min(tuning::LONGEST);
+        let steps_left = if chosen.iter().all(|&kind| kinds[kind].is_disruptive) {
+            1
+        } else {
+            spread_out(habits.shortest..habits.stretch * longest, random) as u32
+        };
+        Self { style, mix, focus, steps_left, idle: 0 }
     }
 
     pub(super) fn is_over(&self) -> bool {
-        let patience = match self.style {
-            Style::Curious => 3,
-            Style::Filling => 1,
-            Style::Wearing => 2,
-            Style::Blind => 5,
+        self.steps_left == 0 || self.idle >= habits(self.style).patience
+    }
+
+    /// What a step does for the phase, from 0 to 1. `None` where its novelty is its worth.
+    fn worth(&self, model: &mut Suspension, draft: &Draft) -> Option<f32> {
+        Some(match self.style {
+            Style::Curious => return None,
+            Style::Filling => f32::from(self.focus.is_some_and(|variable| draft.grows(model, variable))),
+            Style::Wearing if draft.changes_place(model) => tuning::LEAVING_WORTH,
+            Style::Wearing | Style::Blind => f32::from(draft.works(model) || model.variables(draft.from).is_empty()),
+        })
+    }
+
+    /// One of its steps has gone out.
+    pub(super) fn note(&mut self, model: &mut Suspension, sent: &Draft, novelty: f32) {
+        self.steps_left = self.steps_left.saturating_sub(1);
+        let is_idle = self.worth(model, sent).unwrap_or(novelty) < tuning::IDLE_WORTH;
+        self.idle = if is_idle { self.idle + 1 } else { 0 };
+    }
+
+    /// The best of a few inputs from the mix.
+    pub(super) fn pick(
+        &self,
+        board: &mut Board<'_>,
+        drafter: &mut Drafter,
+        novelty: &Novelty,
+        state: StateId,
+    ) -> Result<Option<Draft>, ModelError> {
+        let stems = stems(board, state);
+        let weighted = |&stem: &LabelId| {
+            let kind = board.model.labels().kind(stem);
+            self.mix.iter().find(|own| own.0 == kind).map(|own| (stem, own.1))
         };
-        self.steps_left == 0 || self.idle >= patience
+        let own: SmallVec<[_; 16]> = stems.iter().filter_map(weighted).collect();
+        let total: f32 = own.iter().map(|stem| stem.1).sum();
+        let mut best = Best::default();
+        let mut compared = 0;
+        // An input with no arguments is the same each time, so it is drafted once.
+        let mut drafted = SmallVec::<[LabelId; 8]>::new();
+        for draw in 0..tuning::DRAWS + tuning::LAST_ROUNDS * stems.len() {
+            let has_found = best.score().is_some();
+            if has_found && (compared >= habits(self.style).compared || draw >= tuning::DRAWS) {
+                break;
+            }
+            let stem = if !own.is_empty() && (has_found || draw < tuning::DRAWS / 2) {
+                let mut roll = total * board.random.random::<f32>();
+                let is_hit = |stem: &&(LabelId, f32)| {
+                    roll -= stem.1;
+                    roll <= 0.0
+                };
+                own.iter().find(is_hit).or(own.last()).map(|stem| &stem.0)
+            } else if draw < tuning::DRAWS {
+                stems.choose(board.random)
+            } else {
+                stems.get(draw % stems.len())
+            };
+            let Some(&stem) = stem else { break };
+            if drafted.contains(&stem) {
+                compared += 1;
+                continue;
+            }
+            let Some(draft) = drafter.draw(board, state, stem, &[])? else { continue };
+            compared += 1;
+            drafted.extend(draft.intent.values.is_empty().then_some(stem));
+            let worth = self.worth(board.model, &draft);
+            let score = worth.unwrap_or_else(|| novelty.score(board.model, &draft));
+            if best.is_beaten_by(score) && is_allowed(board, &draft)? {
+                best.offer(score, draft);
+                if worth == Some(1.0) {
+                    break;
+                }
+            }
+        }
+        Ok(best.take())
     }
 }

@@ -1,26 +1,15 @@
 //! The conditions that no step has met yet, and the way to one of them.
-//!
-//! Searching is paid for out of a credit that each step adds to.
-
-use std::collections::VecDeque;
 
 use joust_core::{ModelError, StateId};
-use joust_model::{Condition, Outline, PlaceId};
+use joust_model::{Condition, Outline, PlaceId, Survey};
 use rand::seq::SliceRandom;
 
 use super::{
-    compose::{Candidate, Composer},
-    search::Search,
+    draft::{Draft, Drafter},
+    search::{Extent, Search, Sources, Way},
+    tuning::pursuit as tuning,
 };
-use crate::strategy::{Board, foresight::Intent};
-
-/// Work is counted in inputs that are tried on the model.
-const FIRST_CREDIT: i64 = 4000;
-const CREDIT_PER_STEP: i64 = 4;
-const FIRST_SEARCH: i64 = 300;
-const LONGEST_SEARCH: i64 = 2400;
-/// After this many steps, and then ever more, all conditions are sought again with other values.
-const FIRST_ROUND: u64 = 1000;
+use crate::strategy::Board;
 
 #[derive(Clone, Copy, Default)]
 struct Record {
@@ -35,8 +24,7 @@ pub(super) struct Pursuit {
     records: Vec<Record>,
     /// By kind of input.
     conditions_of: Vec<Vec<usize>>,
-    /// For each written state, those that have a transition to it.
-    sources: Vec<Vec<PlaceId>>,
+    sources: Sources,
     /// For each written state, whether any way from it leads to an input.
     leads_to_input: Vec<bool>,
     credit: i64,
@@ -44,174 +32,130 @@ pub(super) struct Pursuit {
     next_round: u64,
 }
 
-pub(super) enum Way {
-    /// These inputs, and then a wait if the condition is an output's.
-    Inputs { intents: VecDeque<Intent>, ends_in_wait: bool, is_whole: bool },
-    /// The condition can only be reached from the start.
+/// How to get to a condition.
+pub(super) enum Approach {
+    By(Way),
+    /// It can only be reached from the start.
     Reset,
 }
 
 impl Pursuit {
-    pub(super) fn new(composer: &Composer, outline: &Outline) -> Self {
-        let mut conditions_of = vec![Vec::new(); composer.survey.kinds.len()];
-        for (index, condition) in composer.survey.conditions.iter().enumerate() {
-            condition.kind.into_iter().for_each(|kind| conditions_of[kind].push(index));
+    pub(super) fn new(survey: &Survey, outline: &Outline) -> Self {
+        let mut conditions_of = vec![Vec::new(); survey.kinds.len()];
+        for (index, condition) in survey.conditions.iter().enumerate() {
+            if let Some(kind) = condition.kind {
+                conditions_of[kind].push(index);
+            }
         }
-        let mut sources = vec![Vec::new(); outline.places.len()];
-        for transition in &outline.transitions {
-            transition.to.into_iter().for_each(|to| sources[to.index()].extend(&transition.from));
-        }
-        let records = vec![Record::default(); composer.survey.conditions.len()];
-        let mut pursuit = Self {
-            records,
+        let sources = Sources::of(outline);
+        let inputs = survey.conditions.iter().filter(|condition| condition.kind.is_some());
+        let hops = sources.hops_to(inputs.flat_map(|condition| condition.places.iter().copied()));
+        Self {
+            records: vec![Record::default(); survey.conditions.len()],
             conditions_of,
             sources,
-            leads_to_input: Vec::new(),
-            credit: FIRST_CREDIT,
+            leads_to_input: hops.iter().map(Option::is_some).collect(),
+            credit: tuning::CREDIT,
             steps: 0,
-            next_round: FIRST_ROUND,
-        };
-        let inputs = composer.survey.conditions.iter().filter(|condition| condition.kind.is_some());
-        let places: Vec<_> = inputs.flat_map(|condition| condition.places.clone()).collect();
-        pursuit.leads_to_input = pursuit.hops_to(&places).iter().map(Option::is_some).collect();
-        pursuit
+            next_round: tuning::FIRST_ROUND,
+        }
     }
 
     /// Whether the SUT can only talk from here on, though it took inputs at the start.
-    pub(super) fn is_dead_end(&self, outline: &Outline, place: PlaceId) -> bool {
+    pub(super) fn only_talks(&self, outline: &Outline, place: PlaceId) -> bool {
         !outline.has_clients && self.leads_to_input[outline.initial.index()] && !self.leads_to_input[place.index()]
     }
 
-    /// The input was sent in this state.
-    pub(super) fn note(
-        &mut self,
-        board: &mut Board<'_>,
-        composer: &Composer,
-        state: StateId,
-        sent: &Candidate,
-    ) -> Result<(), ModelError> {
+    pub(super) fn note(&mut self, board: &Board<'_>, survey: &Survey, sent: &Draft) {
         self.steps += 1;
-        self.credit = (self.credit + CREDIT_PER_STEP).min(FIRST_CREDIT);
+        self.credit = (self.credit + tuning::CREDIT_PER_STEP).min(tuning::CREDIT);
         if self.steps >= self.next_round {
-            self.next_round += self.next_round.min(4 * FIRST_ROUND);
-            self.records
-                .iter_mut()
-                .filter(|record| record.is_met)
-                .for_each(|record| *record = Record { was_ever_met: true, ..Record::default() });
+            self.next_round += self.next_round.min(tuning::LONGEST_ROUND);
+            for record in self.records.iter_mut().filter(|record| record.is_met) {
+                *record = Record { was_ever_met: true, ..Record::default() };
+            }
         }
-        let via = board.model.alphabet().connection(sent.intent.stem);
-        let place = board.model.place_of(state, via);
+        let place = board.model.place_of(sent.from, sent.via);
         for &index in &self.conditions_of[sent.kind] {
             let record = &mut self.records[index];
-            if !record.is_met && composer.survey.conditions[index].places.contains(&place) {
-                record.is_met = board.model.distance(state, index, via, &sent.intent.values) == 0.0;
+            if !record.is_met && survey.conditions[index].places.contains(&place) {
+                record.is_met = board.model.distance(sent.from, index, sent.via, &sent.intent.values) == 0.0;
                 record.was_ever_met |= record.is_met;
             }
         }
-        Ok(())
     }
 
     fn is_open(&self, board: &Board<'_>, index: usize, condition: &Condition) -> bool {
-        let record = self.records[index];
-        match condition
-            .transition
-            .map(|transition| board.coverage.has(board.model.outline().transition_mark(transition)))
-        {
-            Some(false) => true,
-            _ => !record.is_met && condition.kind.is_some(),
-        }
+        let is_uncovered = |transition| !board.coverage.has(board.model.outline().transition_mark(transition));
+        condition.transition.is_some_and(is_uncovered) || (!self.records[index].is_met && condition.kind.is_some())
     }
 
     /// Whether some transition that has not been covered is due to be sought.
-    pub(super) fn is_urgent(&self, board: &Board<'_>, composer: &Composer) -> bool {
-        let is_urgent = |(index, condition): (usize, &Condition)| {
-            self.records[index].attempts < 2
+    pub(super) fn is_urgent(&self, board: &Board<'_>, survey: &Survey) -> bool {
+        survey.conditions.iter().zip(&self.records).enumerate().any(|(index, (condition, record))| {
+            record.attempts < tuning::URGENT_ATTEMPTS
+                && !record.was_ever_met
                 && condition.transition.is_some()
-                && !self.records[index].was_ever_met
                 && self.is_open(board, index, condition)
-        };
-        composer.survey.conditions.iter().enumerate().any(is_urgent)
+        })
     }
 
-    /// A way to some open condition, and that condition.
+    /// Some open condition, and how to get there.
     pub(super) fn next(
         &mut self,
         board: &mut Board<'_>,
-        composer: &mut Composer,
+        drafter: &mut Drafter,
         state: StateId,
-    ) -> Result<Option<(usize, Way)>, ModelError> {
-        const TRIED: usize = 4;
-        let survey = composer.survey.clone();
-        let is_due = |index: &usize| {
-            self.records[*index].due <= self.steps && self.is_open(board, *index, &survey.conditions[*index])
+    ) -> Result<Option<(usize, Approach)>, ModelError> {
+        let is_due = |&index: &usize| {
+            self.records[index].due <= self.steps && self.is_open(board, index, &drafter.survey.conditions[index])
         };
         let mut open: Vec<_> = (0..self.records.len()).filter(is_due).collect();
         open.shuffle(board.random);
         open.sort_by_key(|&index| self.records[index].attempts);
-        for index in open.into_iter().take(TRIED) {
+        for index in open.into_iter().take(tuning::CONDITIONS) {
             if self.credit <= 0 {
                 break;
             }
             let record = &mut self.records[index];
             record.attempts += 1;
-            record.due = self.steps + (4 << record.attempts.min(12));
-            if let Some(way) = self.toward(board, composer, state, index)? {
-                return Ok(Some((index, way)));
+            record.due = self.steps + (tuning::FIRST_REST << record.attempts.min(tuning::DOUBLINGS));
+            if let Some(approach) = self.toward(board, drafter, state, index)? {
+                return Ok(Some((index, approach)));
             }
         }
         Ok(None)
     }
 
-    /// For each written state, the fewest transitions to one of these.
-    fn hops_to(&self, places: &[PlaceId]) -> Vec<Option<usize>> {
-        let (mut hops, mut queue) =
-            (vec![None; self.sources.len()], VecDeque::from_iter(places.iter().map(|&place| (place, 0))));
-        while let Some((place, count)) = queue.pop_front() {
-            if hops[place.index()].is_none() {
-                hops[place.index()] = Some(count);
-                queue.extend(self.sources[place.index()].iter().map(|&source| (source, count + 1)));
-            }
-        }
-        hops
-    }
-
     pub(super) fn toward(
         &mut self,
         board: &mut Board<'_>,
-        composer: &mut Composer,
+        drafter: &mut Drafter,
         start: StateId,
         index: usize,
-    ) -> Result<Option<Way>, ModelError> {
-        let survey = composer.survey.clone();
-        let condition = &survey.conditions[index];
-        let mut search = Search { index, condition, hops: self.hops_to(&condition.places), nodes: Vec::new(), work: 0 };
-        let budget = (FIRST_SEARCH << self.records[index].attempts.saturating_sub(1).min(8)).min(LONGEST_SEARCH);
-        let found = search.run(board, composer, start, budget)?;
-        self.credit -= search.work;
-        let Some(end) = found else {
-            let initial = board.model.initial();
-            if board.reset_cost.is_none() || start == initial {
-                return Ok(None);
-            }
-            if search.nodes[0].distance.is_infinite() {
-                return Ok(search.node(board, composer, initial, None)?.distance.is_finite().then_some(Way::Reset));
-            }
-            // Data can shut a transition out for good, as when nothing is ever deleted. That is worth a reset once.
-            let record = self.records[index];
-            if condition.transition.is_none() || record.was_ever_met || record.attempts != 2 {
-                return Ok(None);
-            }
-            (search.nodes, search.work) = (Vec::new(), 0);
-            let from_start = search.run(board, composer, initial, FIRST_SEARCH)?;
-            self.credit -= search.work;
-            return Ok(from_start.filter(|&end| search.nodes[end].distance == 0.0).map(|_| Way::Reset));
+    ) -> Result<Option<Approach>, ModelError> {
+        let record = self.records[index];
+        // Data can shut a transition out for good, as when nothing is ever deleted. That is worth a reset once.
+        let may_be_shut_out = drafter.survey.conditions[index].transition.is_some()
+            && !record.was_ever_met
+            && record.attempts == tuning::URGENT_ATTEMPTS;
+        let doublings = record.attempts.saturating_sub(1).min(tuning::DOUBLINGS);
+        let budget = (tuning::FIRST_SEARCH << doublings).min(tuning::LONGEST_SEARCH);
+        let initial = board.model.initial();
+        let mut search = Search::new(drafter, &self.sources, index);
+        let approach = if let Some(way) = search.run(board, start, budget)? {
+            Some(Approach::By(way))
+        } else if board.reset_cost.is_none() || start == initial {
+            None
+        } else if !search.is_connected(board, start)? {
+            search.is_connected(board, initial)?.then_some(Approach::Reset)
+        } else if may_be_shut_out {
+            let way = search.run(board, initial, tuning::FIRST_SEARCH)?;
+            way.is_some_and(|way| way.extent == Extent::Whole).then_some(Approach::Reset)
+        } else {
+            None
         };
-        let is_whole = search.nodes[end].distance == 0.0;
-        let path = std::iter::successors(search.nodes[end].came_by.as_ref(), |(parent, _)| {
-            search.nodes[*parent].came_by.as_ref()
-        });
-        let mut intents = VecDeque::from_iter(search.nodes[end].last.clone().filter(|_| is_whole));
-        path.for_each(|(_, intent)| intents.push_front(intent.clone()));
-        Ok(Some(Way::Inputs { intents, ends_in_wait: is_whole && condition.kind.is_none(), is_whole }))
+        self.credit -= search.work;
+        Ok(approach)
     }
 }

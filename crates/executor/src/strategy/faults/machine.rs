@@ -134,7 +134,8 @@ impl Machine {
         for ((from, &node), own) in order.iter().enumerate().zip(chains) {
             let start = machine.exchanges.len();
             for chain in own {
-                let (first, end) = (chain[0], chain[chain.len() - 1].to);
+                let first = chain[0];
+                let end = chain[chain.len() - 1].to;
                 let is_idle = first.label == LabelId::DELTA && end == node && !map.is_open(node);
                 if is_idle && !unanswered.contains(&node) {
                     continue;
@@ -169,6 +170,25 @@ impl Machine {
         self.is_whole
             && self.exchanges.iter().all(|exchange| !exchange.is_chancy)
             && self.states.keys().all(|set| set.len() == 1)
+    }
+
+    /// Whether from some state on, half of the states are out of reach.
+    pub(super) fn has_trap(&self) -> bool {
+        /// Each state gets a search of its own, so a larger machine is not asked.
+        const MOST_WORK: usize = 1_000_000;
+        let states = self.spans.len();
+        let reach = |start: usize| {
+            let mut reached = IndexSet::<_, FxBuildHasher>::from_iter([start]);
+            let mut visited = 0;
+            while let Some(&state) = reached.get_index(visited) {
+                reached.extend(self.choices(state).filter_map(|(_, exchange)| exchange.to));
+                visited += 1;
+            }
+            visited
+        };
+        self.is_whole
+            && states * self.exchanges.len() <= MOST_WORK
+            && (0..states).any(|state| 2 * reach(state) <= states)
     }
 
     /// The exchanges of a state that are still counted on.

@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 
 use super::{
     Board, Choice, Strategy,
-    budget::{Beyond, Budget},
+    budget::{Beyond, Budget, run_progress},
     seeker::{Seeker, Wanted},
     walker::Walker,
 };
@@ -30,12 +30,21 @@ use stages::Stages;
 const EXCURSION: u32 = 40;
 /// How far the endless stage looks for the transition it jumps to.
 const JUMP_STATES: usize = 256;
+/// The part of a run with no reset that stays clear of traps. The stages would walk into the nearest.
+const BEFORE_TRAPS: f64 = 0.8;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     /// The transitions that the user wrote, proven by the referee.
     Written,
     Checks(Level),
+}
+
+/// Who plays this episode.
+#[derive(Clone, Copy, PartialEq)]
+enum Turn {
+    Stages,
+    Wary,
 }
 
 pub(super) struct Faults {
@@ -45,12 +54,19 @@ pub(super) struct Faults {
     seeker: Seeker,
     stages: Stages,
     beyond: Beyond,
+    /// The stages walk into a trap within a few steps, and this keeps clear of it. With no reset it goes before
+    /// them, and otherwise it gets half of the endless stage.
+    wary_walker: Option<Walker>,
+    turn: Turn,
+    /// The steps of the endless stage that the others have had more than it.
+    owed_to_wary: i64,
     walker: Walker,
     /// With data, it is the endless stage.
     explorer: Option<super::explorer::Explorer>,
     /// The choices left to the walker.
     walk: u32,
     heard_silent: FxHashSet<PlaceId>,
+    inputs: u64,
     steps: u64,
     next_silence: u64,
 }
@@ -63,6 +79,8 @@ impl Faults {
         if beyond == Beyond::Explorer && !machine.is_whole {
             return Ok(None);
         }
+        let has_trap = machine.has_trap();
+        let goes_first = has_trap && board.settings.cost_of_reset().is_none();
         let stages = Stages::new(machine, board);
         // Where nothing can go astray the lookahead covers faster, and does later stages' work on the way.
         let mut phases = [
@@ -80,10 +98,14 @@ impl Faults {
             seeker: Seeker::new(Wanted::Transitions),
             stages,
             beyond,
+            wary_walker: has_trap.then(|| Walker::curious().wary(board)),
+            turn: if goes_first { Turn::Wary } else { Turn::Stages },
+            owed_to_wary: 0,
             walker: Walker::curious(),
             explorer: None,
             walk: 0,
             heard_silent: FxHashSet::default(),
+            inputs: 0,
             steps: 0,
             next_silence: 64,
         }))
@@ -99,6 +121,25 @@ impl Faults {
             return Ok(true);
         }
         Ok(false)
+    }
+
+    /// The wary walker, if it is its turn.
+    fn wary(&mut self) -> Option<&mut Walker> {
+        if self.turn == Turn::Wary { self.wary_walker.as_mut() } else { None }
+    }
+
+    fn avoid_traps(&mut self, board: &mut Board<'_>) -> Result<Option<Choice>, ModelError> {
+        let inputs = self.inputs;
+        let steps = self.steps;
+        let Some(walker) = self.wary() else { return Ok(None) };
+        if board.settings.cost_of_reset().is_some() || run_progress(board, inputs, steps) < BEFORE_TRAPS {
+            let choice = walker.choose(board)?;
+            if choice != Choice::Stop {
+                return Ok(Some(choice));
+            }
+        }
+        self.turn = Turn::Stages;
+        Ok(None)
     }
 
     /// The endless stage: a jump to a random transition, so that no trap holds the run, then a walk.
@@ -119,6 +160,9 @@ impl Faults {
 
 impl Strategy for Faults {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        if let Some(choice) = self.avoid_traps(board)? {
+            return Ok(choice);
+        }
         loop {
             let phase = self.phases.front().copied();
             if phase.is_none() && self.beyond == Beyond::Explorer && self.explorer.is_none() {
@@ -153,7 +197,10 @@ impl Strategy for Faults {
                 (Some(at), Some(Phase::Checks(level))) => {
                     if !self.stages.plan(board, at, level) {
                         let is_complete = !board.settings.reset.is_empty() || !self.stages.has_open(level);
-                        self.completed.extend(self.phases.pop_front().filter(|_| is_complete));
+                        self.phases.pop_front();
+                        if is_complete {
+                            self.completed.push(Phase::Checks(level));
+                        }
                     }
                 }
                 (Some(at), _) => self.jump(board, at),
@@ -166,6 +213,13 @@ impl Strategy for Faults {
             return explorer.saw(board);
         }
         self.steps += 1;
+        self.inputs += u64::from(board.last == Last::Input);
+        if let Some(walker) = self.wary() {
+            walker.saw(board)?;
+            self.owed_to_wary -= 1;
+        } else if self.phases.is_empty() {
+            self.owed_to_wary += 1;
+        }
         if board.last == Last::Silence
             && let Some(&state) = board.referee.position().first()
         {
@@ -184,6 +238,13 @@ impl Strategy for Faults {
             self.walk = 0;
         }
         self.stages.restarted(board);
+        if board.settings.cost_of_reset().is_some() {
+            self.turn = if self.owed_to_wary > 0 { Turn::Wary } else { Turn::Stages };
+        }
+        if let Some(walker) = self.wary() {
+            walker.restarted(board)?;
+            self.stages.route.clear();
+        }
         self.seeker.restarted(board)?;
         self.walker.restarted(board)
     }
@@ -195,6 +256,8 @@ impl Strategy for Faults {
 
     fn forget(&mut self, urgent: bool) -> bool {
         self.seeker.forget(urgent)
+            && self.explorer.as_mut().is_none_or(|explorer| explorer.forget(urgent))
+            && self.wary_walker.as_mut().is_none_or(|walker| walker.forget(urgent))
     }
 
     fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
