@@ -77,7 +77,8 @@ impl Map {
             let mut found = Vec::new();
             let record = |label, to, moves: &[_]| found.push((label, to, SmallVec::<[_; 1]>::from_slice(moves)));
             self.is_sampled |= !self.subsets.expand(model, node, record)?;
-            let (start, outline) = (self.edges.len(), model.outline().clone());
+            let start = self.edges.len();
+            let outline = model.outline().clone();
             for (label, to, moves) in found {
                 let mut marks = SmallVec::<[u32; 2]>::new();
                 for step in &moves {

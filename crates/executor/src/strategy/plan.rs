@@ -111,7 +111,8 @@ impl Plan {
         let goal = NodeId::new(self.nodes.len());
         let local = |node: NodeId| NodeId::new(self.nodes.get_index_of(&node).unwrap_or_default());
         let end = |edge: &Edge| if terrain.is_target(board, map, edge) { goal } else { local(edge.to) };
-        let (mut game, mut incoming) = (Automaton::default(), vec![Vec::new(); goal.index() + 1]);
+        let mut game = Automaton::default();
+        let mut incoming = vec![Vec::new(); goal.index() + 1];
         game.set_edges(goal, [(LabelId::DELTA, goal)]);
         for &node in expanded {
             let costed = map.edges(node).iter().map(|edge| (edge, terrain.cost(board, map, node, edge)));

@@ -39,8 +39,10 @@ impl Renaming {
         if alphabet.values(input).is_empty() {
             return (model.allows(state, input) == Ok(true)).then_some(input);
         }
-        let (stem, kind) = (alphabet.bare(input), alphabet.kind(input));
-        let (recorded, survey) = (parameters(model, input), model.survey());
+        let stem = alphabet.bare(input);
+        let kind = alphabet.kind(input);
+        let recorded = parameters(model, input);
+        let survey = model.survey();
         let all: Vec<_> = recorded.iter().map(|old| self.0.get(old).unwrap_or(old).clone()).collect();
         let mut offered = recorded.clone();
         for (index, _) in survey.kinds[kind].parameters.iter().enumerate().filter(|(_, parameter)| parameter.is_offered)
@@ -53,7 +55,8 @@ impl Renaming {
 
 /// The arguments of an input, without those that its message computes.
 pub(crate) fn parameters(model: &mut Suspension, input: LabelId) -> Vec<Value> {
-    let (mut values, kind) = (model.alphabet().values(input).to_vec(), model.alphabet().kind(input));
+    let mut values = model.alphabet().values(input).to_vec();
+    let kind = model.alphabet().kind(input);
     if !values.is_empty() {
         values.truncate(model.survey().kinds[kind].parameters.len());
     }

@@ -35,11 +35,14 @@ impl Trace {
     fn new(board: &mut Board<'_>, failure: &Failure) -> Result<Self, ModelError> {
         let scenario = Scenario::of(board.model, board.settings, failure)?;
         let is_flaky = failure.shrunk.is_some_and(|shrunk| shrunk.reproduced < shrunk.tries);
-        let needed = match () {
-            () if board.settings.reset.is_empty() => 1,
-            () if is_flaky => board.settings.limits.tries,
-            () if scenario.is_chancy => CONFIRMATIONS,
-            () => 1,
+        let needed = if board.settings.reset.is_empty() {
+            1
+        } else if is_flaky {
+            board.settings.limits.tries
+        } else if scenario.is_chancy {
+            CONFIRMATIONS
+        } else {
+            1
         };
         Ok(Self { scenario, needed, followed: 0, tries: 0, never_came_back: failure.never_came_back() })
     }

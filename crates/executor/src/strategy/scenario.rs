@@ -135,14 +135,16 @@ impl Scenario {
     pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
         let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
         let mut scenario = Self { is_whole: failure.omitted == 0, ..Self::default() };
-        let (mut watch, outline) = (Stopwatch::default(), model.outline().clone());
+        let mut watch = Stopwatch::default();
+        let outline = model.outline().clone();
         let has_no_say =
             |referee: &Referee| referee.outlook().deaf || referee.awaits_reply() || referee.position().is_empty();
         let is_open = |referee: &Referee| referee.outlook().speaks && !referee.outlook().deaf;
         let mut has_just_crashed = false;
         let (before, rest) = failure.steps.split_at(failure.culprit);
         for step in before.iter().map(|step| step.revealed(&settings.secrets)) {
-            let (from, is_reply) = (referee.position().to_vec(), has_no_say(&referee));
+            let from = referee.position().to_vec();
+            let is_reply = has_no_say(&referee);
             // An input that is still on its way can be overtaken only on another connection, and a crash cannot be.
             let may_be_overtaken = !referee.is_settled() && outline.connections.len() > 1 && !has_just_crashed;
             // A running timer leaves the state open too, but a script keeps to the times.
@@ -172,7 +174,9 @@ impl Scenario {
                 scenario.add_input(label, &step, from);
                 has_just_crashed = model.labels().effect(label).crash().is_some();
                 watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
-            } else if let Some(unit) = scenario.sequence.units.last_mut().filter(|_| is_reply) {
+            } else if let Some(unit) = scenario.sequence.units.last_mut()
+                && is_reply
+            {
                 unit.replies.push(label);
             } else {
                 scenario.sequence.units.push(Unit { from, ..Unit::of(label) });
@@ -190,14 +194,17 @@ impl Scenario {
             scenario.sequence.units.last().is_some_and(|unit| unit.sendings().len() > 1) && has_no_say(&referee);
         scenario.sequence.ends_in_wait = !referee.outlook().deaf && !is_amid_batch;
         watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
-        if let Some(culprit) = rest.first().filter(|_| scenario.sequence.ends_in_wait) {
+        if let Some(culprit) = rest.first()
+            && scenario.sequence.ends_in_wait
+        {
             scenario.add_wait(watch.wait_until(culprit, outline.has_timers), referee.position(), outline.has_deltas);
         }
         Ok(scenario)
     }
 
     fn add_input(&mut self, input: LabelId, step: &Step, from: Vec<StateId>) {
-        let (units, manner) = (&mut self.sequence.units, &step.manner);
+        let units = &mut self.sequence.units;
+        let manner = &step.manner;
         let sending = Sending { cuts: manner.cuts.clone(), ..Sending::plain(input) };
         let batch = units.iter_mut().rev().find_map(|unit| {
             if let Instruction::Send(sendings) = &mut unit.instruction { Some(sendings) } else { None }

@@ -71,8 +71,12 @@ impl Script {
 
     /// The sendings as they have to be sent now, if they can be.
     fn adapt(&self, board: &mut Board<'_>, sendings: &[Sending]) -> Option<Choice> {
-        let start = *board.referee.position().first().filter(|_| board.may_send())?;
-        let (mut adapted, mut state) = (Vec::new(), start);
+        if !board.may_send() {
+            return None;
+        }
+        let start = *board.referee.position().first()?;
+        let mut adapted = Vec::new();
+        let mut state = start;
         for sending in sendings {
             let from = if sending.lead == Some(Lead::Overlap) { start } else { state };
             let input = self.renaming.adapt(board.model, from, sending.input)?;
@@ -143,8 +147,8 @@ impl Strategy for Script {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
         let outlook = board.referee.outlook();
         let is_strict = self.fidelity == Fidelity::Strict;
-        while let Some(instruction) =
-            self.units.front().filter(|_| !self.has_diverged).map(|unit| unit.instruction.clone())
+        while !self.has_diverged
+            && let Some(instruction) = self.units.front().map(|unit| unit.instruction.clone())
         {
             let may_hear = (outlook.speaks || outlook.deaf) && self.patience > 0;
             let misses_reply = is_strict && !self.replies.is_empty();
@@ -158,10 +162,10 @@ impl Strategy for Script {
                     }
                     (self.mark, self.alarm) = (Some(alarm), None);
                 }
-                Instruction::Send(sendings) => match self.adapt(board, &sendings).filter(|_| !misses_reply) {
-                    Some(choice) => return Ok(choice),
-                    None if may_hear => return Ok(Choice::Observe),
-                    None => self.has_diverged = true,
+                Instruction::Send(sendings) => match self.adapt(board, &sendings) {
+                    Some(choice) if !misses_reply => return Ok(choice),
+                    _ if may_hear => return Ok(Choice::Observe),
+                    _ => self.has_diverged = true,
                 },
                 Instruction::Await(label)
                     if may_hear || (self.patience > 0 && (label == LabelId::DELTA || awaits_timer(board))) =>

@@ -77,7 +77,8 @@ impl Strategy for SuiteRunner {
         let next = known.filter_map(|&label| self.suite.tests[test].step(at, label)).find(|&next| next != Target::Fail);
         let position = board.referee.position();
         self.strays += u32::from(next.is_none());
-        self.at = next.or(Some(at).filter(|_| position == self.position && self.strays < MAX_STRAYS));
+        let stays = position == self.position && self.strays < MAX_STRAYS;
+        self.at = next.or(stays.then_some(at));
         self.position = position.to_vec();
         Ok(())
     }

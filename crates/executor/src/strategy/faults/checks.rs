@@ -73,7 +73,7 @@ pub(super) struct Checks {
 impl Checks {
     pub(super) fn new(machine: &Machine, share: Share) -> Self {
         let total = machine.exchanges.len();
-        let target = |index: usize| machine.exchanges[index].to.filter(|_| share.owns(index, total));
+        let target = |index: usize| if share.owns(index, total) { machine.exchanges[index].to } else { None };
         let all_bits = |count: usize| {
             (0..count.div_ceil(64)).map(|word| u64::MAX >> (64 * (word + 1)).saturating_sub(count)).collect()
         };
@@ -89,8 +89,10 @@ impl Checks {
 
     pub(super) fn suspects(&mut self, machine: &Machine, exchange: usize) -> &mut Vec<u32> {
         self.suspects[exchange].get_or_insert_with(|| {
-            let (states, truth) = (machine.spans.len(), machine.exchanges[exchange].to.unwrap_or(0));
-            let (others, start) = (states - 1, FxBuildHasher.hash_one(exchange) as usize % states);
+            let states = machine.spans.len();
+            let truth = machine.exchanges[exchange].to.unwrap_or(0);
+            let others = states - 1;
+            let start = FxBuildHasher.hash_one(exchange) as usize % states;
             let count = others.min(most_suspects(machine));
             (0..count).map(|rank| ((truth + 1 + (start + rank * others / count) % others) % states) as u32).collect()
         })
@@ -112,7 +114,10 @@ impl Checks {
 
     /// An exchange that is still counted on and has not followed `first` yet.
     pub(super) fn open_second(&self, machine: &Machine, first: usize) -> Option<usize> {
-        let to = machine.exchanges[first].to.filter(|_| self.pairs[first].iter().any(|&bits| bits != 0))?;
+        if self.pairs[first].iter().all(|&bits| bits == 0) {
+            return None;
+        }
+        let to = machine.exchanges[first].to?;
         machine.choices(to).map(|choice| choice.0).find(|&second| self.is_open_pair(machine, first, second))
     }
 

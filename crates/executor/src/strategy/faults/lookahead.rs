@@ -78,14 +78,18 @@ pub(super) fn best(
         worth: 1.0,
         first_gain: None,
     };
-    let (mut beam, mut best, mut extensions) = (vec![start], None::<Path>, Vec::new());
+    let mut beam = vec![start];
+    let mut best = None::<Path>;
+    let mut extensions = Vec::new();
     for round in 0..depth {
         if work_left == 0 && round >= 2 {
             break;
         }
         extensions.clear();
         for (parent, path) in beam.iter().enumerate() {
-            if let Some(cost) = resets[usize::from(round > 0)].filter(|_| path.hops.last() != Some(&Hop::Reset)) {
+            if let Some(cost) = resets[usize::from(round > 0)]
+                && path.hops.last() != Some(&Hop::Reset)
+            {
                 let worth = path.worth * DISCOUNT.powf(cost);
                 extensions.push(Extension {
                     parent,
@@ -151,8 +155,10 @@ pub(super) fn best(
 }
 
 fn extend(machine: &Machine, checks: &mut Checks, parent: &Path, extension: &Extension) -> Path {
-    let (mut hops, mut pairs) = (parent.hops.clone(), parent.pairs.clone());
-    let (mut shadows, mut previous) = (Vec::new(), None);
+    let mut hops = parent.hops.clone();
+    let mut pairs = parent.pairs.clone();
+    let mut shadows = Vec::new();
+    let mut previous = None;
     if let Hop::Take(index) = extension.hop {
         pairs.extend(parent.previous.map(|first| (first as u32, index as u32)));
         previous = opener(parent.previous, index);

@@ -48,7 +48,9 @@ impl Separator {
         }
         let mut positions =
             IndexSet::<_, FxBuildHasher>::from_iter([Position::Refuted, Position::Lost, Position::Tester(start)]);
-        let (mut game, mut pairs, mut next) = (Automaton::default(), 0, 0);
+        let mut game = Automaton::default();
+        let mut pairs = 0;
+        let mut next = 0;
         while let Some(&position) = positions.get_index(next) {
             let mut node = |position| NodeId::new(positions.insert_full(position).0);
             // Waiting gets the tester nowhere in this game: a wait of the machine is one of its inputs.
@@ -57,7 +59,10 @@ impl Separator {
                 Position::Tester(pair) => {
                     pairs += 1;
                     let mut last = None;
-                    for (index, exchange) in machine.choices(pair.0).filter(|_| pairs <= budget) {
+                    for (index, exchange) in machine.choices(pair.0) {
+                        if pairs > budget {
+                            break;
+                        }
                         if last.replace(exchange.action) != Some(exchange.action) {
                             edges.push((LabelId::new(index, true), node(Position::Sut(pair, index))));
                         }

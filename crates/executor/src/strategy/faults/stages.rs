@@ -89,7 +89,8 @@ impl Stages {
             self.begun.clear();
             self.begun.extend(self.machine.spans[at].clone());
         }
-        let (machine, progress) = (&self.machine, self.progress);
+        let machine = &self.machine;
+        let progress = self.progress;
         let word = |index: usize| &machine.words[machine.exchanges[index].word];
         self.begun
             .retain(|&index| word(index).get(progress).is_some_and(|&(label, guessed)| board.was(label, guessed)));
@@ -105,7 +106,8 @@ impl Stages {
                 self.lose_track(board);
             }
             Some(taken) => {
-                let (here, is_guess) = (here(), word(taken).iter().any(|label| label.1));
+                let here = here();
+                let is_guess = word(taken).iter().any(|label| label.1);
                 self.arrive(board, taken, here, is_guess);
             }
         }
@@ -189,7 +191,9 @@ impl Stages {
         })?;
         if let Some(&Hop::Take(last)) = route.last() {
             *visits.entry(last).or_default() += 1;
-            route.extend(checks.open_second(machine, last).filter(|_| level == Level::Pairs).map(Hop::Take));
+            if level == Level::Pairs {
+                route.extend(checks.open_second(machine, last).map(Hop::Take));
+            }
         }
         Some(route)
     }
