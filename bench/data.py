@@ -19,9 +19,11 @@ SERVICES = ROOT / "bench/services"
 sys.path.insert(0, str(SERVICES))
 
 from bank import Bank  # noqa: E402
+from depot import Depot  # noqa: E402
 from editor import Editor  # noqa: E402
 from lines import Service  # noqa: E402
 
+ALL: dict[str, type[Service]] = {"bank": Bank, "editor": Editor, "depot": Depot}
 BUDGET = 20_000
 # Hypothesis's default of 50 steps would never fill anything.
 EPISODE = 500
@@ -129,25 +131,37 @@ def middle(figures: list[int | None]) -> str:
     return f"{median(known):.0f}" if known else "-"
 
 
+def costs(trials: list[Trial]) -> list[str]:
+    """The median, and the worst seed."""
+    commands = [trial.commands for trial in trials]
+    return [f"{median(commands):.0f}", str(max(commands))]
+
+
+def shrinking(trials: list[Trial]) -> list[str]:
+    return [middle([trial.candidates for trial in trials]), middle([trial.inputs for trial in trials])]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(ALL))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--shrink", type=int, default=1, metavar="N", help="shrink the first N failures of each bug")
-    arguments, ratios = parser.parse_args(), []
-    row("Bug", "Joust", "Hypothesis", "Ratio", "Candidates", "Hypothesis's", "Inputs left", "Hypothesis's")
-    for service in (Bank, Editor):
-        for bug in service.BUGS:
-            both = [
-                trials_of(tester, service, bug, arguments.seeds, arguments.shrink)
-                for tester in (with_joust, with_hypothesis)
-            ]
-            own, theirs = (median(trial.commands for trial in trials) for trials in both)
-            ratios.append(own / theirs)
-            shrunk = [failures(trials)[: arguments.shrink] for trials in both]
-            candidates = [middle([trial.candidates for trial in trials]) for trials in shrunk]
-            inputs = [middle([trial.inputs for trial in trials]) for trials in shrunk]
-            row(f"{service.__name__.lower()}: {bug}", own, theirs, f"{own / theirs:.3f}", *candidates, *inputs)
-    print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.3f}")
+    parser.add_argument("--alone", action="store_true", help="leave Hypothesis out")
+    arguments = parser.parse_args()
+    testers = {"Joust": with_joust} if arguments.alone else {"Joust": with_joust, "Hypothesis": with_hypothesis}
+    medians: dict[str, list[float]] = {name: [] for name in testers}
+    row("Bug", *(cell for name in testers for cell in (name, "Worst seed", "Candidates", "Inputs left")))
+    for service in arguments.services:
+        for bug in ALL[service].BUGS:
+            cells = []
+            for name, tester in testers.items():
+                trials = trials_of(tester, ALL[service], bug, arguments.seeds, arguments.shrink)
+                medians[name].append(median(trial.commands for trial in trials))
+                cells += costs(trials) + shrinking(failures(trials)[: arguments.shrink])
+            row(f"{service}: {bug}", *cells)
+    print()
+    for name, figures in medians.items():
+        print(f"geometric mean of the medians, {name}: {geometric_mean(figures):.0f}")
 
 
 if __name__ == "__main__":

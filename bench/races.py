@@ -59,19 +59,23 @@ def with_random_pairs(race: str, seed: int, directory: Path) -> int:
     return BUDGET
 
 
+def costs(counts: list[int]) -> list[object]:
+    """The median, the worst seed, and the seeds that missed."""
+    return [f"{median(counts):.0f}", max(counts), counts.count(BUDGET)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     seeds, ratios = range(parser.parse_args().seeds), []
-    row("Race", "Joust", "Missed", "Random pairs", "Missed", "Ratio")
+    row("Race", "Joust", "Worst seed", "Missed", "Random pairs", "Worst seed", "Missed", "Ratio")
     with tempfile.TemporaryDirectory() as directory:
         for race in RacyBank.RACES:
             own, theirs = (
                 [how(race, seed, Path(directory)) for seed in seeds] for how in (with_joust, with_random_pairs)
             )
             ratios.append(median(own) / median(theirs))
-            cells = [cell for counts in (own, theirs) for cell in (f"{median(counts):.0f}", counts.count(BUDGET))]
-            row(race, *cells, f"{ratios[-1]:.2f}")
+            row(race, *costs(own), *costs(theirs), f"{ratios[-1]:.2f}")
     print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.2f}")
 
 
