@@ -30,7 +30,8 @@ fn pair(wire: &Arc<Wire>) -> [Machine; 2] {
 
 libfuzzer_sys::fuzz_target!(|input: (bool, &[u8])| {
     let (has_own_framing, bytes) = input;
-    let wire = Arc::new(Wire { protocol: Protocol::WebSocket, has_own_framing, strips_colours: true, ..Wire::default() });
+    let wire =
+        Arc::new(Wire { protocol: Protocol::WebSocket, has_own_framing, strips_colours: true, ..Wire::default() });
     for (mut one, mut other) in pair(&wire).into_iter().zip(pair(&wire)) {
         assert_eq!(feed(&mut one, bytes, 1), feed(&mut other, bytes, usize::MAX));
         one.finish();
