@@ -51,7 +51,7 @@ impl Wire {
     }
 
     /// About how many bytes the protocol puts around a message. `None` if that is next to nothing.
-    pub fn overhead(&self) -> Option<usize> {
+    pub(crate) fn overhead(&self) -> Option<usize> {
         self.protocol.definition().overhead
     }
 }

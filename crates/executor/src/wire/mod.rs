@@ -15,7 +15,3 @@ mod startup;
 pub(crate) mod supervisor;
 pub(crate) mod sut;
 pub(crate) mod teardown;
-
-pub(crate) mod framing {
-    pub(crate) use crate::protocol::Protocol;
-}

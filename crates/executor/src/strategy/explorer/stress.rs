@@ -285,14 +285,8 @@ fn pipeline(board: &mut Board<'_>, drafter: &mut Drafter, batch: &mut Batch) {
 
 /// Cuts the first write, half of the time at an edge of its first message.
 fn split(board: &mut Board<'_>, batch: &mut Batch) -> Result<(), ModelError> {
-    /// Room for what the wire adds: a line end, a length, the head of a request.
-    const FRAMING: usize = 80;
     let length = board.model.alphabet().encode(batch.sendings[0].input)?.message.map_or(0, |message| message.len());
-    let total = if board.settings.wire.protocol == crate::wire::framing::Protocol::Plain {
-        length * batch.sendings.len()
-    } else {
-        length + FRAMING
-    };
+    let total = board.settings.wire.overhead().map_or(length * batch.sendings.len(), |overhead| length + overhead);
     let mut cuts = Vec::new();
     for _ in 0..board.random.random_range(1..=tuning::CUTS) {
         let anywhere = board.random.random_range(1..=total.max(1));
