@@ -3,6 +3,7 @@
 mod dead_ends;
 mod edges;
 mod exploring;
+mod independence;
 mod interleavings;
 mod layers;
 mod linearizability;

@@ -1,0 +1,332 @@
+//! The referee against a naive search of all orders, on a store with keys, timers, `tell` and lost requests.
+//!
+//! The referee keeps apart what is independent. The search here knows nothing of that.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use joust_core::{ConnectionId, Policy};
+use joust_executor::{Observation, Offline, Recorded, Referee, Ruling, Settings, Silences, Timeouts, Traffic};
+use joust_model::{Random, Signal};
+use joust_spec::Spec;
+use rand::{RngExt, SeedableRng, seq::IndexedRandom};
+
+use crate::{model, ms, spec};
+
+const CLIENTS: usize = 4;
+/// In milliseconds.
+const LEASE: u64 = 60;
+const TOLERANCE: u64 = 20;
+const ROUNDING: u64 = 2;
+
+const STORE: &str = r#"
+clients: 4
+vars: {data: {}, frozen: false}
+own: {turns: 0}
+params: {key: 0..2, other: 0..2, v: 1..3}
+inputs:
+  put: {send: "put {{key}} {{v}}"}
+  get: {send: "get {{key}}"}
+  add: {send: "add {{key}}"}
+  copy: {send: "copy {{key}} {{other}}"}
+  lease: {send: "lease {{key}} {{v}}"}
+  say: {send: "say {{v}}"}
+  turn: {send: "turn {{key}}"}
+outputs:
+  number: {text: "{{n}}", params: {n: int}}
+  heard: {text: "heard {{n}}", params: {n: int}}
+define:
+  at(k): data[?k].orValue(0)
+initial: up
+states:
+  up:
+    put?:
+      - {if: frozen, reply: number!(9)}
+      - {if: else, reply: number!(0), do: {"data[key]": v}, cancel: "expiry[key]"}
+    get?: {reply: number!(at(key))}
+    add?: {reply: number!(at(key)), do: {"data[key]": at(key) + 1}}
+    copy?: {reply: number!(0), do: {"data[other]": at(key)}}
+    count?: {reply: number!(size(data))}
+    freeze?: {reply: number!(0), do: {frozen: "!frozen"}}
+    turn?: {reply: number!(turns), do: {turns: turns + at(key)}}
+    lease?: {reply: number!(0), do: {"data[key]": v}, start: {"expiry[key]": 60}}
+    say?: {reply: number!(0), tell: {output: heard!(v), each: "clients.filter(c, c != me)"}}
+    timeout expiry[k]: {do: {"data[k]": null}}
+"#;
+
+#[derive(Clone, Copy, Debug)]
+struct Request {
+    verb: &'static str,
+    key: u64,
+    other: u64,
+    value: u64,
+}
+
+impl Request {
+    fn text(self) -> String {
+        let Self { verb, key, other, value } = self;
+        match verb {
+            "put" | "lease" => format!("{verb} {key} {value}"),
+            "copy" => format!("{verb} {key} {other}"),
+            "get" | "add" | "turn" => format!("{verb} {key}"),
+            "say" => format!("{verb} {value}"),
+            _ => verb.to_owned(),
+        }
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Store {
+    data: BTreeMap<u64, u64>,
+    is_frozen: bool,
+    turns: [u64; CLIENTS],
+    /// By key, the earliest and the latest moment of its expiry.
+    expiry: BTreeMap<u64, (u64, u64)>,
+    owed: [VecDeque<u64>; CLIENTS],
+}
+
+impl Store {
+    fn answer(&mut self, client: usize, request: Request, expiry: (u64, u64)) -> u64 {
+        let Request { verb, key, other, value } = request;
+        let held = self.data.get(&key).copied().unwrap_or(0);
+        match verb {
+            "put" if self.is_frozen => return 9,
+            "put" => {
+                self.data.insert(key, value);
+                self.expiry.remove(&key);
+            }
+            "get" => return held,
+            "add" => return self.data.insert(key, held + 1).unwrap_or(0),
+            "copy" => _ = self.data.insert(other, held),
+            "count" => return self.data.len() as u64,
+            "freeze" => self.is_frozen ^= true,
+            "turn" => {
+                self.turns[client] += held;
+                return self.turns[client] - held;
+            }
+            "lease" => {
+                self.data.insert(key, value);
+                self.expiry.insert(key, expiry);
+            }
+            _ => (0..CLIENTS).filter(|&to| to != client).for_each(|to| self.owed[to].push_back(value)),
+        }
+        0
+    }
+
+    fn expire(&mut self, key: u64) {
+        self.expiry.remove(&key);
+        self.data.remove(&key);
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum What {
+    Sent(Request),
+    Reply(u64),
+    Heard(u64),
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Line {
+    /// No two lines have the same.
+    at: u64,
+    client: usize,
+    what: What,
+}
+
+#[derive(Clone, Copy)]
+struct Features {
+    verbs: &'static [&'static str],
+    loses_replies: bool,
+}
+
+/// What a correct store does, but often with one wrong output.
+fn random_history(features: Features, random: &mut Random) -> Vec<Line> {
+    let mut store = Store::default();
+    let mut lines = Vec::new();
+    let mut waiting = [None::<Request>; CLIENTS];
+    let mut outbound: [VecDeque<What>; CLIENTS] = Default::default();
+    let mut is_open = [false; CLIENTS];
+    let mut is_gone = [false; CLIENTS];
+    let mut left = random.random_range(3..=12);
+    let mut now = 0;
+    while (0..CLIENTS).any(|client| !is_gone[client] && (left > 0 || is_open[client])) {
+        now += [1, 1, 1, 2, 7, 25].choose(random).unwrap();
+        let due: Vec<_> = store.expiry.iter().filter(|timer| timer.1.0 <= now).map(|timer| *timer.0).collect();
+        due.into_iter().for_each(|key| store.expire(key));
+        let client = random.random_range(0..CLIENTS);
+        if let Some(request) = waiting[client].take_if(|_| !is_gone[client] || random.random_bool(0.2)) {
+            let fires = now + LEASE + random.random_range(0..TOLERANCE);
+            let reply = store.answer(client, request, (fires, fires));
+            outbound[client].push_back(What::Reply(reply));
+            (0..CLIENTS).for_each(|to| outbound[to].extend(store.owed[to].drain(..).map(What::Heard)));
+        } else if is_gone[client] {
+        } else if let Some(what) = outbound[client].pop_front() {
+            is_open[client] &= !matches!(what, What::Reply(_));
+            lines.push(Line { at: now, client, what });
+        } else if left > 0 && !is_open[client] {
+            let request = Request {
+                verb: features.verbs.choose(random).unwrap(),
+                key: random.random_range(0..3),
+                other: random.random_range(0..3),
+                value: random.random_range(1..=3),
+            };
+            lines.push(Line { at: now, client, what: What::Sent(request) });
+            waiting[client] = Some(request);
+            is_open[client] = true;
+            // When a lost request starts a timer is not a matter of order alone.
+            is_gone[client] = features.loses_replies && request.verb != "lease" && random.random_bool(0.2);
+            left -= 1;
+        }
+    }
+    for _ in 0..random.random_range(0..4) {
+        let index = random.random_range(0..lines.len());
+        if let What::Reply(number) | What::Heard(number) = &mut lines[index].what {
+            *number = random.random_range(0..=3);
+            break;
+        }
+    }
+    lines
+}
+
+/// Whether the lines that are not `done` can happen in some order.
+fn has_an_order(lines: &[Line], done: u64, store: &Store, failed: &mut BTreeSet<(u64, Store)>) -> bool {
+    let left = || (0..lines.len()).filter(|index| done >> index & 1 == 0);
+    let is_output = |index: &usize| !matches!(lines[*index].what, What::Sent(_));
+    let Some(next_read) = left().find(is_output).map(|index| lines[index].at) else { return true };
+    if !failed.insert((done, store.clone())) {
+        return false;
+    }
+    let deadline = store.expiry.values().map(|window| window.1).min().unwrap_or(u64::MAX);
+    for (&key, &(earliest, _)) in &store.expiry {
+        let mut after = store.clone();
+        after.expire(key);
+        if earliest <= next_read.min(deadline) && has_an_order(lines, done, &after, failed) {
+            return true;
+        }
+    }
+    left().any(|index| {
+        let Line { at, client, what } = lines[index];
+        let next_output = left().filter(is_output).find(|&other| lines[other].client == client);
+        let mut after = store.clone();
+        let used = match (what, next_output.map(|other| (other, lines[other]))) {
+            (What::Heard(value), Some((first, _))) if first == index => {
+                (after.owed[client].pop_front() == Some(value)).then_some(0)
+            }
+            (What::Sent(_), _) if at > next_read.min(deadline) => None,
+            (What::Sent(request), Some((other, Line { at: read, what: What::Reply(reply), .. }))) => {
+                let expiry = (at + LEASE - ROUNDING, read + LEASE + TOLERANCE);
+                (after.answer(client, request, expiry) == reply).then_some(1 << other)
+            }
+            (What::Sent(request), None) => {
+                after.answer(client, request, (0, 0));
+                Some(0)
+            }
+            _ => None,
+        };
+        used.is_some_and(|used| has_an_order(lines, done | 1 << index | used, &after, failed))
+    })
+}
+
+fn timeouts() -> Timeouts {
+    Timeouts { tolerance: ms(TOLERANCE), silences: Silences::InGaps, ..Timeouts::default() }
+}
+
+fn message(what: What) -> Vec<u8> {
+    match what {
+        What::Sent(request) => request.text(),
+        What::Reply(number) => number.to_string(),
+        What::Heard(value) => format!("heard {value}"),
+    }
+    .into()
+}
+
+/// As `joust judge` does it.
+fn passes_as_a_recording(spec: &Spec, lines: &[Line]) -> bool {
+    let recorded = |line: &Line| {
+        let traffic = match line.what {
+            What::Sent(_) => Traffic::Sent(Signal::of_message(&message(line.what))),
+            _ => Traffic::Received(Some(message(line.what))),
+        };
+        Recorded { line: 0, via: ConnectionId::new(line.client), at: ms(line.at), traffic }
+    };
+    let settings = Settings { timeouts: timeouts(), ..Settings::default() };
+    let mut offline = Offline::new(model(spec), &settings).unwrap();
+    offline.recording(&lines.iter().map(recorded).collect::<Vec<_>>());
+    let findings = offline.finish(&mut vec![false; spec.outline().goal_mark() + 1]);
+    assert!(findings.trouble.is_none(), "{:?}", findings.trouble);
+    findings.failures.is_empty()
+}
+
+/// As a run does it, which asks for the position after each step.
+fn passes_step_by_step(spec: &Spec, lines: &[Line]) -> bool {
+    let mut model = model(spec);
+    let mut referee = Referee::new(&mut model, Policy::InputFair, timeouts()).unwrap();
+    for (index, line) in lines.iter().enumerate() {
+        let via = ConnectionId::new(line.client);
+        let mut labels = Vec::new();
+        let observation = if matches!(line.what, What::Sent(_)) {
+            let initial = model.initial();
+            model.recognise(initial, via, &Signal::of_message(&message(line.what)), &mut labels).unwrap();
+            Observation::Sent(labels[0])
+        } else {
+            model.alphabet().decode(via, Some(&message(line.what)), &mut labels);
+            Observation::Received(via, &labels)
+        };
+        if referee.observe(&mut model, ms(line.at), observation).unwrap() != Ruling::Conforms {
+            return false;
+        }
+        if lines[index + 1..].iter().all(|later| later.client != line.client) {
+            referee.cut(via);
+        }
+    }
+    referee.end(&mut model).unwrap() == Ruling::Conforms
+}
+
+fn agree(histories: u64, features: Features) {
+    let spec = spec(STORE);
+    let mut conforming = 0;
+    for seed in 0..histories {
+        let lines = random_history(features, &mut Random::seed_from_u64(seed));
+        let conforms = has_an_order(&lines, 0, &Store::default(), &mut BTreeSet::new());
+        let shown = || {
+            let shown = |line: &Line| format!("{} c{} {}\n", line.at, line.client, message(line.what).escape_ascii());
+            format!("seed {seed}:\n{}", lines.iter().map(shown).collect::<String>())
+        };
+        assert_eq!(passes_as_a_recording(&spec, &lines), conforms, "{}", shown());
+        assert_eq!(passes_step_by_step(&spec, &lines), conforms, "{}", shown());
+        conforming += u64::from(conforms);
+    }
+    assert!((histories / 4..histories * 9 / 10).contains(&conforming), "{conforming} of {histories}");
+}
+
+#[test]
+fn with_keys() {
+    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], loses_replies: false });
+}
+
+#[test]
+fn with_keys_and_what_joins_them() {
+    let verbs = &["put", "put", "get", "get", "add", "copy", "count", "freeze", "turn"];
+    agree(1500, Features { verbs, loses_replies: false });
+}
+
+#[test]
+fn with_timers() {
+    agree(1500, Features { verbs: &["lease", "lease", "get", "get", "get", "put", "copy"], loses_replies: false });
+}
+
+#[test]
+fn with_tell() {
+    agree(600, Features { verbs: &["say", "say", "put", "get"], loses_replies: false });
+}
+
+#[test]
+fn with_lost_requests() {
+    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], loses_replies: true });
+}
+
+#[test]
+fn with_all_of_it() {
+    let verbs = &["put", "get", "get", "get", "add", "copy", "count", "freeze", "turn", "lease", "lease", "say"];
+    agree(1500, Features { verbs, loses_replies: true });
+}
