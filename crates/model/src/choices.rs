@@ -143,7 +143,7 @@ impl Choices {
                 let mut found = Vec::new();
                 for (key, choices) in fields.iter() {
                     for simpler in entries.get(key).map(|value| choices.simpler(value)).unwrap_or_default() {
-                        found.push(Value::map((**entries).clone().into_iter().chain([(key.clone(), simpler)])));
+                        found.push(value.with_entry(key.clone(), simpler));
                     }
                 }
                 found

@@ -182,9 +182,7 @@ pub(crate) fn changes(before: &[Value], after: &[Value]) -> Vec<Cell> {
     for (variable, pair) in before.iter().zip(after).enumerate() {
         match pair {
             (Value::Map(a), Value::Map(b)) if !Arc::ptr_eq(a, b) => {
-                let changed = a.iter().filter(|(key, value)| b.get(key) != Some(value)).map(|entry| entry.0);
-                let keys = changed.chain(b.keys().filter(|key| !a.contains_key(key)));
-                cells.extend(keys.map(|key| Cell { variable, key: Some(key.clone()) }));
+                cells.extend(a.differences(b).map(|key| Cell { variable, key: Some(key.clone()) }));
             }
             (a, b) => cells.extend((a != b).then_some(Cell { variable, key: None })),
         }

@@ -1,14 +1,16 @@
 //! The values of variables, parameters and captures: one type system, one equality, one order.
 
+mod map;
+
 use std::{
     borrow::Cow,
     cmp::Ordering,
-    collections::BTreeMap,
     fmt,
     hash::{Hash, Hasher},
     sync::Arc,
 };
 
+pub use self::map::Map;
 use crate::text::json_escaped;
 
 /// Numbers are equal by value, so `5.0 == 5`. Text and bytes are equal by content, as they are on the wire.
@@ -22,7 +24,7 @@ pub enum Value {
     Text(Arc<str>),
     Bytes(Arc<[u8]>),
     List(Arc<Vec<Value>>),
-    Map(Arc<BTreeMap<Value, Value>>),
+    Map(Arc<Map>),
     Spelled(Arc<Spelled>),
 }
 
@@ -48,6 +50,15 @@ impl Value {
 
     pub fn map(entries: impl IntoIterator<Item = (Self, Self)>) -> Self {
         Self::Map(Arc::new(entries.into_iter().collect()))
+    }
+
+    /// A map with one entry set. Anything else stays as it is.
+    pub fn with_entry(&self, key: Self, value: Self) -> Self {
+        let mut changed = self.clone();
+        if let Self::Map(entries) = &mut changed {
+            Arc::make_mut(entries).insert(key, value);
+        }
+        changed
     }
 
     /// Text if it is UTF-8.
@@ -103,10 +114,7 @@ impl Value {
     pub fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::List(a), Self::List(b)) => Arc::ptr_eq(a, b) || Self::are_same(a, b),
-            (Self::Map(a), Self::Map(b)) => {
-                Arc::ptr_eq(a, b)
-                    || (a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| a.0.is_same(b.0) && a.1.is_same(b.1)))
-            }
+            (Self::Map(a), Self::Map(b)) => Arc::ptr_eq(a, b) || a.is_same(b),
             (Self::Spelled(a), Self::Spelled(b)) => a.text == b.text,
             (Self::Float(a), Self::Float(b)) => a.to_bits() == b.to_bits(),
             (Self::Spelled(_) | Self::Float(_), _) | (_, Self::Spelled(_) | Self::Float(_)) => false,
@@ -118,27 +126,23 @@ impl Value {
         some.len() == others.len() && some.iter().zip(others).all(|(a, b)| a.is_same(b))
     }
 
-    /// The items of a list, or the keys and values of a map.
-    fn for_each_part(&self, mut visit: impl FnMut(&Self)) {
-        match self {
-            Self::List(items) => items.iter().for_each(visit),
-            Self::Map(entries) => entries.iter().flat_map(|(key, value)| [key, value]).for_each(&mut visit),
-            _ => {}
-        }
-    }
-
     /// Roughly the bytes that it takes.
     pub fn weight(&self) -> usize {
-        let mut weight = size_of::<Self>() + self.as_bytes().map_or(0, <[u8]>::len);
-        self.for_each_part(|part| weight += part.weight());
-        weight
+        let inner = match self {
+            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::Map(entries) => entries.weight(),
+            scalar => scalar.as_bytes().map_or(0, <[u8]>::len),
+        };
+        size_of::<Self>() + inner
     }
 
     /// How deeply it is nested.
     pub fn depth(&self) -> usize {
-        let mut depth = 0;
-        self.for_each_part(|part| depth = depth.max(part.depth() + 1));
-        depth
+        match self {
+            Self::List(items) => items.iter().map(|item| item.depth() + 1).max().unwrap_or(0),
+            Self::Map(entries) => entries.depth(),
+            _ => 0,
+        }
     }
 
     /// The number of items of a list or a map.
@@ -152,9 +156,12 @@ impl Value {
 
     /// Appends the scalars in it, keys too.
     pub fn scalars(&self, out: &mut Vec<Self>) {
-        match self.count() {
-            Some(_) => self.for_each_part(|part| part.scalars(out)),
-            None => out.push(self.clone()),
+        match self {
+            Self::List(items) => items.iter().for_each(|item| item.scalars(out)),
+            Self::Map(entries) => {
+                entries.iter().flat_map(|(key, value)| [key, value]).for_each(|part| part.scalars(out))
+            }
+            scalar => out.push(scalar.clone()),
         }
     }
 
@@ -183,6 +190,7 @@ impl Ord for Value {
     fn cmp(&self, other: &Self) -> Ordering {
         match (self.plain(), other.plain()) {
             (Self::Int(a), Self::Int(b)) => a.cmp(b),
+            (Self::Text(a), Self::Text(b)) => a.cmp(b),
             (Self::Bool(a), Self::Bool(b)) => a.cmp(b),
             (Self::Float(a), Self::Float(b)) => a.partial_cmp(b).unwrap_or(a.is_nan().cmp(&b.is_nan())),
             (&Self::Int(a), &Self::Float(b)) => compare_mixed(a, b),
@@ -198,7 +206,7 @@ impl Ord for Value {
                 if Arc::ptr_eq(a, b) {
                     Ordering::Equal
                 } else {
-                    a.cmp(b)
+                    a.compare(b)
                 }
             }
             (a, b) => a.rank().cmp(&b.rank()).then_with(|| a.as_bytes().cmp(&b.as_bytes())),
@@ -214,7 +222,11 @@ impl PartialOrd for Value {
 
 impl PartialEq for Value {
     fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
+        match (self, other) {
+            (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::Map(a), Self::Map(b)) => Arc::ptr_eq(a, b) || a.equals(b),
+            _ => self.cmp(other).is_eq(),
+        }
     }
 }
 
@@ -229,7 +241,7 @@ impl Hash for Value {
             Self::Float(number) if number.is_nan() => {}
             Self::Float(number) => hasher.write_u64(self.as_int().map_or(number.to_bits(), |whole| whole as u64)),
             Self::List(items) => items.hash(hasher),
-            Self::Map(entries) => entries.hash(hasher),
+            Self::Map(entries) => hasher.write_u64(Map::hash(entries)),
             other => hasher.write(other.as_bytes().unwrap_or_default()),
         }
     }

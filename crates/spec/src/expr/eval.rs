@@ -1,8 +1,8 @@
 //! The value of an expression.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
-use joust_model::{Value, cut};
+use joust_model::{Map, Value, cut};
 use smallvec::SmallVec;
 
 use super::tree::{Arithmetic, Comparison, Loop, Op, Tree};
@@ -19,18 +19,6 @@ pub(super) fn shown(value: &Value) -> String {
 
 pub(super) fn too_costly() -> String {
     format!("it works through more than {} MiB, which is Joust's limit", MAX_COST >> 20)
-}
-
-/// The entry of a map. A key that a file wrote as a bare number can also be named by that text.
-pub(crate) fn lookup<'a>(entries: &'a BTreeMap<Value, Value>, key: &Value) -> Option<(&'a Value, &'a Value)> {
-    entries.get_key_value(key).or_else(|| match key {
-        Value::Text(_) => {
-            let scalars = entries.iter().take_while(|entry| !matches!(entry.0, Value::Text(_)));
-            scalars.into_iter().find(|entry| entry.0.as_bytes() == key.as_bytes())
-        }
-        Value::Spelled(spelled) => entries.get_key_value(&Value::text(&spelled.text)),
-        _ => None,
-    })
 }
 
 /// `Value`'s equality, and a scalar also equals the text that a file spelled it with.
@@ -93,7 +81,9 @@ pub(super) fn calculate(arithmetic: Arithmetic, a: &Value, b: &Value) -> Outcome
         (Remainder, Some((x, y)), ..) => Value::Float(x % y),
         (Add, _, Value::List(x), Value::List(y)) => Value::list(x.iter().chain(y.iter()).cloned()),
         (Add, _, Value::Map(x), Value::Map(y)) => {
-            Value::map(x.iter().chain(y.iter()).map(|(key, value)| (key.clone(), value.clone())))
+            let mut sum = x.clone();
+            y.iter().for_each(|(key, value)| Arc::make_mut(&mut sum).insert(key.clone(), value.clone()));
+            Value::Map(sum)
         }
         (Add, ..) => {
             let joined = a
@@ -109,7 +99,7 @@ pub(super) fn calculate(arithmetic: Arithmetic, a: &Value, b: &Value) -> Outcome
 
 fn entry(container: &Value, key: &Value) -> Outcome<Option<Value>> {
     match (container, key.as_int()) {
-        (Value::Map(entries), _) => Ok(lookup(entries, key).map(|found| found.1.clone())),
+        (Value::Map(entries), _) => Ok(entries.lookup(key).map(|found| found.1.clone())),
         (Value::List(items), Some(index)) => {
             Ok(usize::try_from(index).ok().and_then(|index| items.get(index)).cloned())
         }
@@ -214,7 +204,7 @@ impl<'a> Evaluator<'a> {
                     self.spend(items.len())?;
                     items.iter().any(|other| are_equal(&item, other))
                 }
-                (key, Value::Map(entries)) => lookup(&entries, &key).is_some(),
+                (key, Value::Map(entries)) => entries.lookup(&key).is_some(),
                 (_, other) => return Err(format!("`in` needs a list or a map, not {}", shown(&other))),
             }),
             Op::Arithmetic(arithmetic) => {
@@ -260,13 +250,15 @@ impl<'a> Evaluator<'a> {
     }
 
     fn map(&mut self, parts: &[Tree]) -> Outcome {
-        let mut entries = BTreeMap::new();
+        let mut entries = Map::default();
         for pair in parts.chunks(2) {
             let key = self.value(&pair[0])?;
             if entries.contains_key(&key) {
                 return Err(format!("the key {} is given twice", shown(&key)));
             }
-            entries.extend(self.item(&pair[1])?.map(|value| (key, value)));
+            if let Some(value) = self.item(&pair[1])? {
+                entries.insert(key, value);
+            }
         }
         self.built(Value::Map(Arc::new(entries)))
     }

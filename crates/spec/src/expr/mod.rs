@@ -17,11 +17,8 @@ use std::sync::Arc;
 use joust_core::ModelError;
 use joust_model::{Value, cut};
 
+pub(crate) use self::parse::{Definitions, Parsed, Problem};
 use self::{eval::Evaluator, tree::Tree};
-pub(crate) use self::{
-    eval::lookup,
-    parse::{Definitions, Parsed, Problem},
-};
 
 /// An expression whose names stand for slots of a list of values.
 #[derive(Clone, Debug)]

@@ -73,7 +73,7 @@ fn neighbours(choices: &Choices, value: &Value, gaps: &[f64], known: &[Value], r
                 for field in
                     entries.get(key).map(|field| neighbours(choices, field, gaps, known, random)).unwrap_or_default()
                 {
-                    found.push(Value::map((**entries).clone().into_iter().chain([(key.clone(), field)])));
+                    found.push(value.with_entry(key.clone(), field));
                 }
             }
         }

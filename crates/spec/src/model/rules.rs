@@ -7,7 +7,7 @@ use joust_model::Value;
 
 use crate::{
     data::domain::{Domain, offered},
-    expr::{Expr, lookup},
+    expr::Expr,
     program::{Action, Equation, RuleData},
     yaml::Span,
 };
@@ -109,18 +109,28 @@ pub(super) fn assign(target: &mut Value, path: &[Value], value: Value) -> Result
         *target = value;
         return Ok(());
     };
-    let inner = match target {
-        Value::Map(entries) => {
-            let known = lookup(entries, key).map(|entry| entry.0.clone());
-            if rest.is_empty() && matches!(value, Value::Null) {
-                known.iter().for_each(|key| _ = Arc::make_mut(entries).remove(key));
-                return Ok(());
+    let nothing = || format!("there is nothing to assign to at {key}");
+    match target {
+        Value::Map(entries) => match (entries.lookup(key), rest, value) {
+            (None, [], Value::Null) => {}
+            (None, [], value) => Arc::make_mut(entries).insert(key.clone(), value),
+            (None, ..) => return Err(nothing()),
+            (Some((known, _)), [], Value::Null) => {
+                let known = known.clone();
+                Arc::make_mut(entries).remove(&known);
             }
-            let key = known.or(rest.is_empty().then(|| key.clone()));
-            key.map(|key| Arc::make_mut(entries).entry(key).or_insert(Value::Null))
+            (Some((known, inner)), _, value) => {
+                let known = known.clone();
+                let mut inner = inner.clone();
+                assign(&mut inner, rest, value)?;
+                Arc::make_mut(entries).insert(known, inner);
+            }
+        },
+        Value::List(items) => {
+            let index = key.as_int().and_then(|index| usize::try_from(index).ok());
+            assign(index.and_then(|index| Arc::make_mut(items).get_mut(index)).ok_or_else(nothing)?, rest, value)?;
         }
-        Value::List(items) => key.as_int().and_then(|index| Arc::make_mut(items).get_mut(usize::try_from(index).ok()?)),
-        _ => None,
-    };
-    assign(inner.ok_or_else(|| format!("there is nothing to assign to at {key}"))?, rest, value)
+        _ => return Err(nothing()),
+    }
+    Ok(())
 }

@@ -132,8 +132,11 @@ fn unshared(values: &[Value]) -> usize {
     let weight = |value: &Value| match value {
         Value::List(items) if Arc::strong_count(items) > 1 => size_of::<Value>(),
         Value::Map(entries) if Arc::strong_count(entries) > 1 => size_of::<Value>(),
-        // A node of a map has room for eleven entries.
-        Value::Map(_) => value.weight() + 22 * size_of::<Value>(),
+        // A write copies one path of the tree, whose nodes have room for sixteen entries.
+        Value::Map(entries) => {
+            let path = (1 + entries.len().max(1).ilog(16) as usize) * 32 * size_of::<Value>();
+            path + value.weight() / entries.len().div_ceil(16).max(1)
+        }
         _ => value.weight(),
     };
     values.iter().map(weight).sum()
