@@ -46,7 +46,7 @@ impl Avoidance {
             return Ok(());
         }
         let mut moves = Vec::new();
-        referee.states().into_iter().try_for_each(|state| model.after(state, input, &mut moves))?;
+        referee.states(model).into_iter().try_for_each(|state| model.after(state, input, &mut moves))?;
         let rules: IndexSet<_> = moves.iter().map(|step| step.rule).collect();
         rules.into_iter().for_each(|rule| self.spend(rule));
         Ok(())

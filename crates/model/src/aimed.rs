@@ -5,8 +5,8 @@ use std::{sync::Arc, time::Duration};
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId, StateId};
 
 use crate::{
-    Alphabet, Cache, Choices, Explainer, Guide, Info, Labels, Objection, Outline, PlaceId, Places, Purpose,
-    PurposeEdge, Random, Signal, Specification, StateSpace, Survey, Suspension, Timer, Timers, Value,
+    Alphabet, Cache, Cells, Choices, Explainer, Guide, Indivisible, Info, Labels, Objection, Outline, PlaceId, Places,
+    Purpose, PurposeEdge, Random, Signal, Specification, StateSpace, Survey, Suspension, Timer, Timers, Value,
 };
 
 enum Aim {
@@ -21,6 +21,8 @@ pub struct Aimed {
     model: Suspension,
     aim: Aim,
     initial: StateId,
+    /// The goal watches the order of all steps.
+    cells: Indivisible,
 }
 
 impl Aimed {
@@ -34,7 +36,7 @@ impl Aimed {
 
     fn new(model: Suspension, aim: Aim) -> Result<Self, ModelError> {
         let mut start = [Move::implicit(LabelId::TAU, model.initial())];
-        let mut aimed = Self { model, aim, initial: StateId::default() };
+        let mut aimed = Self { model, aim, initial: StateId::default(), cells: Indivisible };
         aimed.lift(0, &mut start)?;
         aimed.initial = start[0].to;
         Ok(aimed)
@@ -142,6 +144,10 @@ impl Specification for Aimed {
         self.model.alphabet()
     }
 
+    fn cells(&mut self) -> &mut dyn Cells {
+        &mut self.cells
+    }
+
     fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
         let (inner, phase) = self.split(state);
         let goal = match &self.aim {
@@ -170,6 +176,11 @@ impl Specification for Aimed {
 impl Timers for Aimed {
     fn timers(&self, state: StateId) -> Vec<Timer> {
         self.model.timers(self.inner(state))
+    }
+
+    fn without_starts(&mut self, state: StateId) -> StateId {
+        let (inner, phase) = self.split(state);
+        StateId::new(self.model.without_starts(inner).index() * self.phases() + phase)
     }
 
     fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {
@@ -205,6 +216,11 @@ impl Guide for Aimed {
 
     fn place_of(&self, state: StateId, via: ConnectionId) -> PlaceId {
         self.model.place_of(self.inner(state), via)
+    }
+
+    /// The goal may be waiting for one of those outputs.
+    fn deliver_all(&mut self, state: StateId, _: &mut dyn FnMut(LabelId)) -> StateId {
+        state
     }
 
     fn distance(&self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64 {

@@ -106,6 +106,10 @@ pub trait Guide {
     /// The written state that the client on a connection is in. Without clients, all are in the same.
     fn place_of(&self, state: StateId, via: ConnectionId) -> PlaceId;
 
+    /// The state after the clients have got what they were told, as far as that moves none of them and
+    /// ends no connection. It is one step, where `Model::reactions` would go through each order.
+    fn deliver_all(&mut self, state: StateId, told: &mut dyn FnMut(LabelId)) -> StateId;
+
     /// How far an input is from meeting a condition, wherever it is written: 0 if it does.
     fn distance(&self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64;
 

@@ -5,6 +5,7 @@
 
 mod aimed;
 mod alphabet;
+mod cells;
 mod choices;
 mod determinise;
 mod explainer;
@@ -21,6 +22,7 @@ mod value;
 
 pub use aimed::Aimed;
 pub use alphabet::{Address, Alphabet, Crash, Effect, Labels, Payload, Signal};
+pub use cells::{Cell, Cells, Commutes, Content, Footprint, Indivisible};
 pub use choices::{Choices, Random, Strings};
 pub use determinise::Determinised;
 pub use explainer::{Explainer, Objection};

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, StateId, TransitionId};
 use smallvec::SmallVec;
 
-use crate::{Alphabet, Explainer, Guide, Labels, Outline, PlaceId, Signal, Timers};
+use crate::{Alphabet, Cells, Explainer, Guide, Labels, Outline, PlaceId, Signal, Timers};
 
 /// A specification with δ added by rule. Other questions go to the specification itself.
 pub type Suspension = joust_core::Suspension<dyn Specification>;
@@ -80,6 +80,8 @@ pub trait Specification: Model + Timers + Guide + Explainer + Cache {
     fn labels(&self) -> &dyn Labels;
 
     fn alphabet(&mut self) -> &mut dyn Alphabet;
+
+    fn cells(&mut self) -> &mut dyn Cells;
 
     fn info(&mut self, state: StateId) -> Result<Info, ModelError>;
 

@@ -23,6 +23,9 @@ pub struct Timer {
 pub trait Timers {
     fn timers(&self, state: StateId) -> Vec<Timer>;
 
+    /// The same state with no timer fresh, so that it compares equal however it was reached.
+    fn without_starts(&mut self, state: StateId) -> StateId;
+
     /// Appends the hidden steps that the firing of a timer leads to.
     fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError>;
 

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::step::Step;
 
 /// An episode without resets has no end, so only its latest steps are kept.
-const MAX_STEPS: usize = 50_000;
+pub(crate) const MAX_STEPS: usize = 50_000;
 const MAX_BYTES: usize = 64 << 20;
 
 /// One step for each observation of the referee.

@@ -11,9 +11,9 @@ use joust_core::ModelError;
 use joust_model::Suspension;
 
 use super::{
-    event::{Event, Observation},
+    event::{Event, Kind, Seen},
     judge::Judge,
-    streams::Seen,
+    proofs::Proofs,
 };
 
 /// The most silences that are held in doubt at once.
@@ -45,15 +45,16 @@ impl Doubts {
             self.0.remove(0);
         }
         // The inputs that follow are sent only because of this δ, so they outrun nothing.
-        let (mut judge, race) = (judge.clone(), judge.timeouts.race);
-        judge.update(model, Seen { clock: Duration::MAX, ..quiet_since }, &[])?;
-        judge.timeouts.race = patience;
+        let mut judge = judge.clone();
+        let race = judge.rules.timeouts.race;
+        judge.update(model, Seen { clock: Duration::MAX, ..quiet_since }, &Proofs::default())?;
+        judge.rules.timeouts.race = patience;
         self.0.push(Doubt { judge, quiet_since: quiet_since.clock, patience, race, delay: None });
         Ok(())
     }
 
     /// Gives the delay that would excuse a violation at this event.
-    pub(super) fn follow(&mut self, model: &mut Suspension, event: &Event<'_>) -> Option<Duration> {
+    pub(super) fn follow(&mut self, model: &mut Suspension, event: &Event) -> Option<Duration> {
         let mut excuse = None;
         self.0.retain_mut(|doubt| {
             if !doubt.follow(model, event) {
@@ -79,25 +80,26 @@ impl Doubts {
 
 impl Doubt {
     /// Tells whether it is still worth keeping.
-    fn follow(&mut self, model: &mut Suspension, event: &Event<'_>) -> bool {
-        let (waited, is_awaited) = (event.at.clock.saturating_sub(self.quiet_since), self.delay.is_none());
+    fn follow(&mut self, model: &mut Suspension, event: &Event) -> bool {
+        let waited = event.at.clock.saturating_sub(self.quiet_since);
+        let is_awaited = self.delay.is_none();
         // Once the output has come, what follows from it gets as long again.
         if waited > if is_awaited { self.patience } else { 2 * self.patience } {
             return false;
         }
-        if is_awaited && matches!(event.observation, Observation::Silence) {
+        if is_awaited && matches!(event.kind, Kind::Silence) {
             return true;
         }
-        if event.feed(&mut self.judge, model, &[]).is_err() {
+        if self.judge.feed(model, event, &Proofs::default()).is_err() {
             return false;
         }
-        if is_awaited && matches!(event.observation, Observation::Received(..)) {
+        if is_awaited && matches!(event.kind, Kind::Received(..)) {
             if self.judge.remarks.crossed.is_none() {
                 return false;
             }
             self.delay = Some(waited);
             self.judge.restamp(event.at.clock);
-            self.judge.timeouts.race = self.race;
+            self.judge.rules.timeouts.race = self.race;
         }
         true
     }

@@ -1,14 +1,9 @@
-//! What the referee is told, and how each judge takes it.
+//! What the referee is told.
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId, ModelError};
-use joust_model::Suspension;
-
-use super::{
-    judge::Judge,
-    streams::{Item, Seen, StreamId},
-};
+use joust_core::{ConnectionId, LabelId};
+use smallvec::SmallVec;
 
 /// The smallest step of the referee's time.
 pub(super) const INSTANT: Duration = Duration::from_micros(1);
@@ -38,46 +33,45 @@ pub enum Observation<'a> {
     Lapse,
 }
 
-pub(super) struct Event<'a> {
+/// When the tester saw something.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Seen {
+    /// The referee's time, which leaves out the tester's stalls. Windows and timeouts go by it.
+    pub clock: Duration,
+    /// In real time it happened between these two. The SUT's timers go by them.
+    pub earliest: Duration,
+    pub latest: Duration,
+}
+
+/// An observation in a form that can be kept.
+#[derive(Clone, Debug)]
+pub(super) enum Kind {
+    Sent {
+        input: LabelId,
+        /// A reply was owed when it went out.
+        overlaps: bool,
+    },
+    Received(ConnectionId, SmallVec<[LabelId; 2]>),
+    Silence,
+    Lapse,
+    /// A recording has nothing more of this connection. It follows the step that has the same `order`.
+    Cut(ConnectionId),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Event {
     /// Its place in the episode.
     pub order: usize,
     pub at: Seen,
-    pub observation: Observation<'a>,
-    /// A reply was owed when it happened.
-    pub overlaps: bool,
+    pub kind: Kind,
 }
 
-impl Event<'_> {
-    pub(super) fn feed(&self, judge: &mut Judge, model: &mut Suspension, known: &[bool]) -> Result<(), ModelError> {
-        let Self { order, at, .. } = *self;
-        match self.observation {
-            Observation::Sent(input) => {
-                let is_crash = model.labels().effect(input).crash().is_some();
-                if is_crash {
-                    judge.cut_all(model, at, known)?;
-                    if judge.has_failed() {
-                        return Ok(());
-                    }
-                }
-                // An input behind a request on its connection waits for as long as that does.
-                let is_patient = !is_crash && (self.overlaps || model.labels().is_request(input));
-                judge.has_overlap |= self.overlaps;
-                judge.push(
-                    StreamId::input(model.labels().connection(input)),
-                    Item { order, at, labels: [input][..].into(), is_patient },
-                );
-                judge.update(model, at, known)?;
-                if is_crash {
-                    judge.insist();
-                }
-                Ok(())
-            }
-            Observation::Received(via, labels) => {
-                judge.push(StreamId::output(via), Item { order, at, labels: labels.into(), is_patient: false });
-                judge.update(model, at, known)
-            }
-            Observation::Silence => judge.silence(model, at, known),
-            Observation::Lapse => judge.lapse(model, Seen { clock: at.clock + INSTANT, ..at }, known),
+impl Event {
+    pub(super) fn labels_mut(&mut self) -> &mut [LabelId] {
+        match &mut self.kind {
+            Kind::Sent { input, .. } => std::slice::from_mut(input),
+            Kind::Received(_, labels) => labels,
+            Kind::Silence | Kind::Lapse | Kind::Cut(_) => &mut [],
         }
     }
 }

@@ -2,25 +2,31 @@
 
 mod doubts;
 mod event;
+mod groups;
 mod judge;
+mod judges;
+mod proofs;
 pub(crate) mod review;
 mod streams;
 #[cfg(test)]
 mod tests;
 mod timing;
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
+use indexmap::IndexMap;
 use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId};
-use joust_model::{Suspension, Timer};
+use joust_model::{PlaceId, Suspension, Timer};
+use rustc_hash::FxHashMap;
 
 use crate::settings::{Silences, Timeouts};
 use doubts::Doubts;
-use event::{Event, INSTANT};
+use event::{Event, INSTANT, Kind, Seen};
 pub use event::{Moment, Observation};
-use judge::Judge;
+use judge::Rules;
 pub use judge::Stuck;
-use streams::Seen;
+use judges::Judges;
+use proofs::Proofs;
 pub(crate) use timing::Span;
 
 /// The most silences in a row that one stall of the tester is taken to hide.
@@ -57,16 +63,16 @@ pub(crate) struct Outlook {
 pub struct Referee {
     timeouts: Timeouts,
     policy: Policy,
-    judge: Judge,
-    both_orders: Option<Judge>,
+    judges: Judges,
+    /// Under input-eager: the same trace, read as if an output could overtake an input.
+    both_orders: Option<Judges>,
     doubts: Doubts,
     observed: usize,
     /// The latest step, and the latest observation of any kind.
     last_step: Seen,
     last_seen: Seen,
-    known: Vec<bool>,
-    proven: Vec<usize>,
-    unsure: std::collections::BTreeSet<usize>,
+    proofs: Proofs,
+    unsure: BTreeSet<usize>,
     position: Vec<StateId>,
     outlook: Outlook,
     /// In every explanation, some input is yet to be answered.
@@ -75,18 +81,18 @@ pub struct Referee {
 
 impl Referee {
     pub fn new(model: &mut Suspension, policy: Policy, timeouts: Timeouts) -> Result<Self, ModelError> {
+        let rules = Rules { timeouts, inputs_win: false, has_overlap: false };
         let mut referee = Self {
             timeouts,
             policy,
-            judge: Judge::new(model, timeouts, policy, &[])?,
+            judges: Judges::new(model, rules, &mut Proofs::default())?,
             both_orders: None,
             doubts: Doubts::default(),
             observed: 0,
             last_step: Seen::default(),
             last_seen: Seen::default(),
-            known: vec![false; model.outline().goal_mark() + 1],
-            proven: Vec::new(),
-            unsure: Default::default(),
+            proofs: Proofs::new(model.outline()),
+            unsure: BTreeSet::new(),
             position: Vec::new(),
             outlook: Outlook::default(),
             awaits_reply: false,
@@ -98,8 +104,12 @@ impl Referee {
     /// Starts a new episode.
     pub fn restart(&mut self, model: &mut Suspension, at: impl Into<Moment>) -> Result<(), ModelError> {
         let Moment { clock, real } = at.into();
-        self.judge = Judge::new(model, self.timeouts, self.policy, &self.known)?;
-        self.both_orders = (self.policy == Policy::InputEager).then(|| self.judge.reading_both_orders());
+        let inputs_win = self.policy == Policy::InputEager;
+        let rules = Rules { timeouts: self.timeouts, inputs_win, has_overlap: model.outline().has_clients };
+        self.judges = Judges::new(model, rules, &mut self.proofs)?;
+        if inputs_win {
+            self.both_orders = Some(Judges::new(model, Rules { inputs_win: false, ..rules }, &mut Proofs::default())?);
+        }
         self.doubts = Doubts::default();
         self.observed = 0;
         self.last_step = Seen { clock, earliest: real, latest: real };
@@ -109,15 +119,16 @@ impl Referee {
 
     /// What the tester reads may have waited through a stall, so only its listening since the last
     /// observation is sure to lie before it.
-    fn event<'a>(&self, Moment { clock, real }: Moment, observation: Observation<'a>) -> Event<'a> {
+    fn event(&self, Moment { clock, real }: Moment, observation: Observation<'_>) -> Event {
         let listened = self.last_seen.earliest + clock.saturating_sub(self.last_seen.clock);
         let earliest = if matches!(observation, Observation::Sent(_)) { real } else { listened.min(real) };
-        Event {
-            order: self.observed,
-            at: Seen { clock, earliest, latest: real },
-            observation,
-            overlaps: self.awaits_reply,
-        }
+        let kind = match observation {
+            Observation::Sent(input) => Kind::Sent { input, overlaps: self.awaits_reply },
+            Observation::Received(via, labels) => Kind::Received(via, labels.into()),
+            Observation::Silence => Kind::Silence,
+            Observation::Lapse => Kind::Lapse,
+        };
+        Event { order: self.observed, at: Seen { clock, earliest, latest: real }, kind }
     }
 
     /// After any ruling but `Conforms`, the episode is over.
@@ -127,7 +138,54 @@ impl Referee {
         at: impl Into<Moment>,
         observation: Observation<'_>,
     ) -> Result<Ruling, ModelError> {
-        let event = self.event(at.into(), observation);
+        match self.judge(model, at.into(), observation)? {
+            Ruling::Conforms => self.locate(model),
+            ruling => Ok(ruling),
+        }
+    }
+
+    /// As `observe`, for those who seldom ask for the position: it is out of date until `locate`. That
+    /// an input was unspecified may also be told only then, or at a later step.
+    pub(crate) fn skim(
+        &mut self,
+        model: &mut Suspension,
+        at: Moment,
+        observation: Observation<'_>,
+    ) -> Result<Ruling, ModelError> {
+        // Whether a reply is owed makes no difference to a request once any have overlapped.
+        let needs_position = match observation {
+            Observation::Sent(input) => !(self.has_overlap() && model.labels().is_request(input)),
+            _ => false,
+        };
+        if needs_position && self.judges.whole().is_none() {
+            let ruling = self.locate(model)?;
+            if ruling != Ruling::Conforms {
+                return Ok(ruling);
+            }
+        }
+        match self.judge(model, at, observation)? {
+            Ruling::Conforms if self.judges.whole().is_some() => self.locate(model),
+            ruling => Ok(ruling),
+        }
+    }
+
+    /// Brings the position up to date.
+    pub(crate) fn locate(&mut self, model: &mut Suspension) -> Result<Ruling, ModelError> {
+        self.judges.catch_up(model, &mut self.proofs)?;
+        let ruling = self.ruling(self.observed.saturating_sub(1));
+        if ruling == Ruling::Conforms {
+            self.take_stock(model)?;
+        }
+        Ok(ruling)
+    }
+
+    fn judge(
+        &mut self,
+        model: &mut Suspension,
+        at: Moment,
+        observation: Observation<'_>,
+    ) -> Result<Ruling, ModelError> {
+        let event = self.event(at, observation);
         self.observed += 1;
         if matches!(observation, Observation::Sent(_) | Observation::Received(..)) && model.outline().has_deltas {
             self.allow_unseen_silence(model, event.at)?;
@@ -135,58 +193,63 @@ impl Referee {
         let excuse = self.doubts.follow(model, &event);
         if matches!(observation, Observation::Silence) && self.outlook.speaks {
             let patience = self.timeout(model, Wait::Response)?.max(self.timeouts.response);
-            self.doubts.add(model, &self.judge, self.last_step, patience)?;
-        }
-        let mut race_explains = false;
-        if let Some(other) = &mut self.both_orders {
-            if other.remarks.unspecified.is_none() {
-                event.feed(other, model, &[])?;
+            // In groups, the SUT speaks only where it owes a reply.
+            if let Some(judge) = self.judges.whole() {
+                self.doubts.add(model, judge, self.last_step, patience)?;
             }
-            race_explains = other.remarks.unspecified.is_some() || !other.has_failed();
         }
-        event.feed(&mut self.judge, model, &self.known)?;
+        if let Some(other) = self.both_orders.as_mut().filter(|other| !other.is_unspecified()) {
+            other.feed(model, &event, &mut Proofs::default())?;
+        }
+        self.judges.feed(model, &event, &mut self.proofs)?;
         self.last_seen = event.at;
         if !matches!(observation, Observation::Lapse) {
             self.last_step = event.at;
         }
-        Ok(match self.rule(model, event.order, race_explains)? {
+        Ok(match self.ruling(event.order) {
             violation @ Ruling::Violation { .. } => excuse.map_or(violation, Ruling::Late),
             ruling => ruling,
         })
     }
 
-    fn rule(&mut self, model: &mut Suspension, order: usize, race_explains: bool) -> Result<Ruling, ModelError> {
-        if let Some(stray) = self.judge.remarks.unspecified {
-            return Ok(Ruling::Unspecified(stray.input));
+    /// `order` is that of the step to blame if no output is.
+    fn ruling(&mut self, order: usize) -> Ruling {
+        let Some(judge) = self.judges.whole() else { return Ruling::Conforms };
+        if let Some(stray) = judge.remarks.unspecified {
+            return Ruling::Unspecified(stray.input);
         }
-        if self.judge.has_failed() {
-            let remarks = std::mem::take(&mut self.judge.remarks);
-            return Ok(Ruling::Violation {
-                culprit: remarks.culprit.unwrap_or(order),
-                states: remarks.stuck,
-                race_explains,
-            });
+        if !judge.has_failed() {
+            return Ruling::Conforms;
         }
-        self.take_stock(model).map(|()| Ruling::Conforms)
+        let remarks = std::mem::take(&mut judge.remarks);
+        let race_explains =
+            self.both_orders.as_ref().is_some_and(|other| other.is_unspecified() || !other.has_failed());
+        Ruling::Violation { culprit: remarks.culprit.unwrap_or(order), states: remarks.stuck, race_explains }
     }
 
     /// A recording has nothing more of this connection, so a request that is open there is lost.
-    pub fn cut(&mut self, via: ConnectionId) {
-        self.judges().for_each(|judge| judge.cut(via));
+    pub fn cut(&mut self, model: &mut Suspension, via: ConnectionId) -> Result<Ruling, ModelError> {
+        let event = Event { order: self.observed.saturating_sub(1), at: self.last_seen, kind: Kind::Cut(via) };
+        self.doubts.judges().for_each(|judge| judge.cut(via));
+        if let Some(other) = &mut self.both_orders {
+            other.feed(model, &event, &mut Proofs::default())?;
+        }
+        self.judges.feed(model, &event, &mut self.proofs)?;
+        Ok(self.ruling(event.order))
     }
 
     /// The recording has ended: every output has to be explained by what it holds.
     pub fn end(&mut self, model: &mut Suspension) -> Result<Ruling, ModelError> {
-        self.judge.cut_all(model, self.last_seen, &self.known)?;
-        self.judge.remarks.unspecified = None;
-        self.rule(model, self.observed.saturating_sub(1), false)
+        self.both_orders = None;
+        self.judges.end(model, self.last_seen, &mut self.proofs)?;
+        self.locate(model)
     }
 
     pub(crate) fn has_overlap(&self) -> bool {
-        self.judge.has_overlap
+        self.judges.rules().has_overlap
     }
 
-    /// While the tester stalled, the SUT may have kept a silence that takes it to another state.
+    /// While the tester stalled, the SUT may have kept a silence that takes it to another state. In groups, none does.
     fn allow_unseen_silence(&mut self, model: &mut Suspension, at: Seen) -> Result<(), ModelError> {
         let mut gap = at.latest.saturating_sub(self.last_step.earliest);
         // Without a stall the tester has seen for itself that there was none.
@@ -196,41 +259,37 @@ impl Referee {
             _ => {}
         }
         for _ in 0..UNSEEN_SILENCES {
-            let Some(left) = gap.checked_sub(self.shortest_quiescence(model)?) else { break };
-            if let Some(other) = &mut self.both_orders {
-                other.maybe_silence(model, at, &[])?;
-            }
-            if !self.judge.maybe_silence(model, at, &self.known)? {
+            if self.judges.whole().is_none() {
                 break;
             }
+            let Some(left) = gap.checked_sub(self.shortest_quiescence(model)) else { break };
+            if let Some(other) = self.both_orders.as_mut().and_then(Judges::whole) {
+                other.maybe_silence(model, at, &Proofs::default())?;
+            }
+            let Some(judge) = self.judges.whole() else { break };
+            if !judge.maybe_silence(model, at, &self.proofs)? {
+                break;
+            }
+            judge.prove(&mut self.proofs);
             gap = left;
             self.take_stock(model)?;
         }
         Ok(())
     }
 
-    fn shortest_quiescence(&self, model: &mut Suspension) -> Result<Duration, ModelError> {
-        let mut shortest = Duration::MAX;
-        for &state in &self.position {
-            for place in model.places(state) {
-                shortest = shortest.min(*model.outline().quiescence.get(&place).unwrap_or(&self.timeouts.quiescence));
-            }
-        }
-        Ok(shortest)
+    fn shortest_quiescence(&self, model: &Suspension) -> Duration {
+        let places = self.position.iter().flat_map(|&state| model.places(state));
+        let own = places.map(|place| *model.outline().quiescence.get(&place).unwrap_or(&self.timeouts.quiescence));
+        own.min().unwrap_or(Duration::MAX)
     }
 
     fn take_stock(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
-        self.judge.take_proven(|mark| {
-            if !std::mem::replace(&mut self.known[mark], true) {
-                self.proven.push(mark);
-            }
-        });
         self.position.clear();
-        self.position.extend(self.judge.position());
+        self.judges.position(model, &mut self.position)?;
         self.position.sort_unstable();
         self.position.dedup();
         self.outlook = Outlook::default();
-        self.awaits_reply = !self.position.is_empty() || self.judge.has_pending_inputs();
+        self.awaits_reply = !self.position.is_empty() || self.judges.has_pending_inputs();
         for &state in &self.position {
             let info = model.info(state)?;
             self.unsure.extend(info.unsure.map(|transition| model.outline().transition_mark(transition)));
@@ -248,12 +307,12 @@ impl Referee {
 
     /// The marks that every explanation has, and that were not told before.
     pub fn take_proven(&mut self) -> Vec<usize> {
-        std::mem::take(&mut self.proven)
+        self.proofs.take_new()
     }
 
     /// The marks that only some explanations have.
     pub(crate) fn unproven(&self) -> impl Iterator<Item = usize> {
-        self.judge.unproven()
+        self.judges.unproven().into_iter()
     }
 
     /// The marks of the guarded outputs that may have been owed, for all that could be told.
@@ -262,7 +321,7 @@ impl Referee {
     }
 
     /// Where the specification is once all inputs are taken. Empty while an output is unexplained,
-    /// and while several requests are open.
+    /// and while several requests are open. Where independent cells make for many states, it is a sample.
     pub fn position(&self) -> &[StateId] {
         &self.position
     }
@@ -277,64 +336,61 @@ impl Referee {
 
     /// How many inputs the last output overtook in every explanation.
     pub(crate) fn crossed(&self) -> usize {
-        self.judge.remarks.crossed.unwrap_or(0)
+        self.judges.crossed().unwrap_or(0)
     }
 
     /// Whether the trace is explained, and no input is still in a race. The order of outputs on
     /// several connections may stay open for as long as the SUT keeps talking.
     pub(crate) fn is_settled(&self) -> bool {
-        !self.position.is_empty() && !self.judge.has_pending_inputs()
+        !self.position.is_empty() && !self.judges.has_pending_inputs()
     }
 
     pub(crate) fn next_lapse(&self, now: Duration) -> Option<Duration> {
-        self.judge.next_lapse(now)
+        self.judges.next_lapse(now)
     }
 
     /// The clock at which some explanation will be too late for a timer, unless something comes first.
     pub(crate) fn next_deadline(&self) -> Option<Duration> {
-        let ahead = self.judge.deadlines().filter_map(|deadline| deadline.checked_sub(self.last_seen.earliest));
-        ahead.min().map(|ahead| self.last_seen.clock + ahead + 2 * INSTANT)
+        let deadline = self.judges.next_deadline(self.last_seen.earliest)?;
+        Some(self.last_seen.clock + (deadline - self.last_seen.earliest) + 2 * INSTANT)
     }
 
     /// The timers that run in some explanation, each with the real times within which it fires.
     pub(crate) fn timers(&self, model: &Suspension) -> Vec<(Timer, Span)> {
-        let mut found = Vec::<(Timer, Span)>::new();
-        for (state, running) in self.judge.timers() {
-            match found.iter_mut().find(|known| known.0.id == running.id) {
-                Some((_, span)) => {
-                    *span = Span { from: span.from.min(running.fires.from), to: span.to.max(running.fires.to) }
-                }
-                None => found.extend(
-                    model
-                        .timers(state)
-                        .into_iter()
-                        .find(|timer| timer.id == running.id)
-                        .map(|timer| (timer, running.fires)),
-                ),
+        let mut found = IndexMap::<u64, (Timer, Span)>::new();
+        for (state, running) in self.judges.timers().into_iter().filter(|own| !own.1.is_empty()) {
+            for timer in model.timers(state) {
+                let Ok(index) = running.binary_search_by_key(&timer.id, |own| own.id) else { continue };
+                let fires = running[index].fires;
+                let (_, span) = found.entry(timer.id).or_insert((timer, fires));
+                *span = Span { from: span.from.min(fires.from), to: span.to.max(fires.to) };
             }
         }
-        found
+        found.into_values().collect()
     }
 
     /// The longest of the position's timeouts of one kind.
     fn timeout(&self, model: &mut Suspension, wait: Wait) -> Result<Duration, ModelError> {
-        let outline = model.outline().clone();
-        let (own, usual) = match wait {
-            Wait::Quiescence => (&outline.quiescence, self.timeouts.quiescence),
-            Wait::Response => (&outline.response, self.timeouts.response),
-        };
+        let behind = if self.position.is_empty() { self.judges.states(model) } else { Vec::new() };
         let mut longest = None;
-        for state in if self.position.is_empty() { self.judge.states() } else { self.position.clone() } {
-            match model.info(state)?.response.filter(|_| wait == Wait::Response) {
-                Some(of_transition) => longest = longest.max(Some(of_transition)),
-                None if own.is_empty() => longest = longest.max(Some(usual)),
-                None => {
-                    longest =
-                        longest.max(model.places(state).iter().map(|place| *own.get(place).unwrap_or(&usual)).max())
-                }
-            }
+        for &state in self.position.iter().chain(&behind) {
+            let of_transition = if wait == Wait::Response { model.info(state)?.response } else { None };
+            let (own, usual) = self.timeouts_of(model, wait);
+            longest = longest.max(match of_transition {
+                Some(_) => of_transition,
+                None if own.is_empty() => Some(usual),
+                None => model.places(state).iter().map(|place| *own.get(place).unwrap_or(&usual)).max(),
+            });
         }
-        Ok(longest.unwrap_or(usual))
+        Ok(longest.unwrap_or(self.timeouts_of(model, wait).1))
+    }
+
+    /// Those that states have for themselves, and the usual one.
+    fn timeouts_of<'m>(&self, model: &'m Suspension, wait: Wait) -> (&'m FxHashMap<PlaceId, Duration>, Duration) {
+        match wait {
+            Wait::Quiescence => (&model.outline().quiescence, self.timeouts.quiescence),
+            Wait::Response => (&model.outline().response, self.timeouts.response),
+        }
     }
 
     /// When the tester may conclude silence: after the quiescence timeout where δ is allowed, and
@@ -347,14 +403,23 @@ impl Referee {
             .max(self.doubts.busy_until().unwrap_or_default()))
     }
 
-    /// Whether every state of the position takes the input.
+    /// Whether every explanation that has accounted for all messages takes the input. Where it touches
+    /// so much that is uncertain that they are too many to ask, the answer is no.
     pub fn allows(&self, model: &mut Suspension, input: LabelId) -> Result<bool, ModelError> {
-        for &state in &self.position {
+        let touched;
+        let states = match &self.judges {
+            Judges::Groups(groups) if !groups.is_position_whole(self.position.len()) => {
+                touched = groups.position_for(model, input)?.unwrap_or_default();
+                &touched
+            }
+            _ => &self.position,
+        };
+        for &state in states {
             if !model.allows(state, input)? {
                 return Ok(false);
             }
         }
-        Ok(!self.position.is_empty())
+        Ok(!states.is_empty())
     }
 
     /// Whether an allowed input could overtake one on another connection, and land unspecified.
@@ -367,40 +432,39 @@ impl Referee {
         if self.is_settled() || model.outline().connections.len() == 1 {
             return Ok(false);
         }
-        let mut trial = self.judge.clone();
-        self.event(Moment { clock, real: self.last_seen.latest }, Observation::Sent(input)).feed(
-            &mut trial,
-            model,
-            &[],
-        )?;
-        Ok(trial.remarks.unspecified.is_some())
+        let event = self.event(Moment { clock, real: self.last_seen.latest }, Observation::Sent(input));
+        let mut trial = self.judges.clone();
+        trial.feed(model, &event, &mut Proofs::default())?;
+        trial.catch_up(model, &mut Proofs::default())?;
+        Ok(trial.is_unspecified())
     }
 
-    /// The states of all explanations, also of those that are behind.
-    pub(crate) fn states(&self) -> Vec<StateId> {
-        self.judge.states()
+    /// The states of all explanations, also of those that are behind, or a sample of them.
+    pub(crate) fn states(&self, model: &mut Suspension) -> Vec<StateId> {
+        self.judges.states(model)
     }
 
     /// Frees the model of all that the referee does not hold. Open races and doubts stay open.
     pub(crate) fn forget(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
-        let (mut states, mut labels) = (Vec::new(), Vec::new());
-        for judge in self.judges() {
-            judge.renumber(|state| states.push(*state), |label| labels.push(*label));
-        }
+        let mut states = Vec::new();
+        let mut labels = Vec::new();
+        self.renumber(&mut |state| states.push(*state), &mut |label| labels.push(*label));
         model.forget(&mut states, &mut labels);
         model.forget_states();
-        let (mut states, mut labels) = (states.into_iter(), labels.into_iter());
-        for judge in self.judges() {
-            judge.renumber(
-                |state| *state = states.next().unwrap_or(*state),
-                |label| *label = labels.next().unwrap_or(*label),
-            );
-        }
-        self.take_stock(model)
+        let mut states = states.into_iter();
+        let mut labels = labels.into_iter();
+        self.renumber(&mut |state| *state = states.next().unwrap_or(*state), &mut |label| {
+            *label = labels.next().unwrap_or(*label)
+        });
+        self.position.sort_unstable();
+        Ok(())
     }
 
-    fn judges(&mut self) -> impl Iterator<Item = &mut Judge> {
-        std::iter::once(&mut self.judge).chain(&mut self.both_orders).chain(self.doubts.judges())
+    fn renumber(&mut self, state: &mut impl FnMut(&mut StateId), label: &mut impl FnMut(&mut LabelId)) {
+        self.judges.renumber(state, label);
+        self.both_orders.iter_mut().for_each(|other| other.renumber(state, label));
+        self.doubts.judges().for_each(|judge| judge.renumber(state, label));
+        self.position.iter_mut().for_each(state);
     }
 }
 

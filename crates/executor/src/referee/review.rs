@@ -43,8 +43,11 @@ impl Referee {
             _ => Observation::Received(via, &labels),
         };
         let ruling = self.observe(model, step, observation)?;
-        if step.is_last {
-            self.cut(via);
+        if step.is_last && ruling == Ruling::Conforms {
+            return Ok(Some(match self.cut(model, via)? {
+                Ruling::Conforms => self.locate(model)?,
+                ruling => ruling,
+            }));
         }
         Ok(Some(ruling))
     }

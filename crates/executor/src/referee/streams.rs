@@ -5,13 +5,18 @@ use std::{collections::VecDeque, time::Duration};
 use joust_core::{ConnectionId, LabelId};
 use smallvec::SmallVec;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+use super::event::Seen;
+
+/// Up to this many streams are kept when they are empty, so that a plain exchange allocates nothing.
+const KEPT: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Direction {
     Input,
     Output,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct StreamId {
     pub via: ConnectionId,
     pub direction: Direction,
@@ -29,20 +34,6 @@ impl StreamId {
     pub(super) fn is_input(self) -> bool {
         self.direction == Direction::Input
     }
-
-    pub(super) fn index(self) -> usize {
-        2 * self.via.index() + self.direction as usize
-    }
-}
-
-/// When the tester saw something.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Seen {
-    /// The referee's time, which leaves out the tester's stalls. Windows and timeouts go by it.
-    pub clock: Duration,
-    /// In real time it happened between these two. The SUT's timers go by them.
-    pub earliest: Duration,
-    pub latest: Duration,
 }
 
 #[derive(Clone, Debug)]
@@ -56,132 +47,209 @@ pub(super) struct Item {
     pub is_patient: bool,
 }
 
-#[derive(Clone, Debug, Default)]
-struct Stream {
-    items: VecDeque<Item>,
-    /// How many earlier ones every explanation has accounted for.
-    gone: u32,
+#[derive(Clone, Debug)]
+pub(super) struct Stream {
+    pub id: StreamId,
+    pub items: VecDeque<Item>,
 }
 
-/// How many messages of each stream one explanation has accounted for.
-pub(super) type Taken = SmallVec<[u32; 8]>;
+/// How many messages of each stream one explanation has accounted for. Sorted, and without zeros.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Taken(SmallVec<[(StreamId, u32); 3]>);
+
+impl Taken {
+    fn of(&self, stream: StreamId) -> usize {
+        self.0.iter().find(|own| own.0 == stream).map_or(0, |own| own.1 as usize)
+    }
+
+    pub(super) fn add(&mut self, stream: StreamId, count: usize) {
+        match self.0.binary_search_by_key(&stream, |own| own.0) {
+            Ok(index) => self.0[index].1 += count as u32,
+            Err(gap) if count > 0 => self.0.insert(gap, (stream, count as u32)),
+            Err(_) => {}
+        }
+    }
+
+    pub(super) fn plus(&self, other: &Self) -> Self {
+        let mut sum = self.clone();
+        other.0.iter().for_each(|&(stream, count)| sum.add(stream, count as usize));
+        sum
+    }
+
+    pub(super) fn subtract(&mut self, other: &Self) {
+        self.0.retain(|(stream, count)| {
+            *count -= other.of(*stream) as u32;
+            *count > 0
+        });
+    }
+
+    pub(super) fn only(&self, streams: &[Stream]) -> Self {
+        Self(self.0.iter().filter(|own| streams.iter().any(|stream| stream.id == own.0)).copied().collect())
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
 
 /// The oldest message of a stream that an explanation has yet to account for.
 #[derive(Clone, Copy)]
 pub(super) struct Head<'a> {
     pub stream: StreamId,
     pub item: &'a Item,
-    /// An input whose reply will never be read. It may take effect at any moment, or never.
-    pub is_lost: bool,
 }
 
 pub(super) type Heads<'a> = SmallVec<[Head<'a>; 8]>;
 
+/// An input on a connection that is cut is *lost*: its reply will never be read, so it may take effect
+/// at any moment, or never.
 #[derive(Clone, Debug)]
 pub(super) struct Streams {
-    all: Vec<Stream>,
-    /// Those that hold a message.
-    active: SmallVec<[StreamId; 8]>,
+    live: Vec<Stream>,
+    lost: Vec<Stream>,
+    connections: usize,
     /// A bit for each connection of which nothing more will be heard.
     cut: u64,
 }
 
+fn heads<'a>(streams: &'a [Stream], taken: &Taken) -> impl Iterator<Item = Head<'a>> {
+    streams.iter().filter_map(|stream| Some(Head { stream: stream.id, item: stream.items.get(taken.of(stream.id))? }))
+}
+
 impl Streams {
     pub(super) fn new(connections: usize) -> Self {
-        Self { all: vec![Stream::default(); 2 * connections], active: SmallVec::new(), cut: 0 }
+        Self { live: Vec::new(), lost: Vec::new(), connections, cut: 0 }
     }
 
     pub(super) fn connections(&self) -> impl Iterator<Item = ConnectionId> + use<> {
-        (0..self.all.len() / 2).map(ConnectionId::new)
+        (0..self.connections).map(ConnectionId::new)
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Stream> {
+        self.live.iter().chain(&self.lost)
     }
 
     /// The counts of an explanation that has accounted for everything.
     pub(super) fn totals(&self) -> Taken {
-        self.all.iter().map(|stream| stream.gone + stream.items.len() as u32).collect()
+        let mut totals = Taken::default();
+        self.all().for_each(|stream| totals.add(stream.id, stream.items.len()));
+        totals
     }
 
-    pub(super) fn push(&mut self, stream: StreamId, item: Item) {
-        if !self.active.contains(&stream) {
-            self.active.push(stream);
+    pub(super) fn push(&mut self, id: StreamId, item: Item) {
+        let streams = if id.is_input() && self.is_cut(id.via) { &mut self.lost } else { &mut self.live };
+        match streams.iter_mut().find(|stream| stream.id == id) {
+            Some(stream) => stream.items.push_back(item),
+            None => streams.push(Stream { id, items: [item].into() }),
         }
-        self.all[stream.index()].items.push_back(item);
     }
 
+    /// Those that are not lost.
     pub(super) fn heads(&self, taken: &Taken) -> Heads<'_> {
-        let head = |&stream: &StreamId| {
-            let Stream { items, gone } = &self.all[stream.index()];
-            let item = items.get((taken[stream.index()] - gone) as usize)?;
-            Some(Head { stream, item, is_lost: stream.is_input() && self.is_cut(stream.via) })
-        };
-        self.active.iter().filter_map(head).collect()
+        heads(&self.live, taken).collect()
+    }
+
+    pub(super) fn lost_heads(&self, taken: &Taken) -> impl Iterator<Item = Head<'_>> {
+        heads(&self.lost, taken)
+    }
+
+    /// Whether all that is left is lost.
+    pub(super) fn is_through(&self, taken: &Taken) -> bool {
+        heads(&self.live, taken).next().is_none()
+    }
+
+    /// The messages of one stream that are left.
+    pub(super) fn rest(&self, id: StreamId, taken: &Taken) -> impl Iterator<Item = &Item> {
+        let done = taken.of(id);
+        self.all().filter(move |stream| stream.id == id).flat_map(move |stream| stream.items.range(done..))
     }
 
     /// How many messages in this direction are left.
     pub(super) fn left(&self, taken: &Taken, direction: Direction) -> usize {
-        let left = |stream: &StreamId| {
-            self.all[stream.index()].items.len() - (taken[stream.index()] - self.all[stream.index()].gone) as usize
-        };
-        self.active.iter().filter(|stream| stream.direction == direction).map(left).sum()
+        let lost = if direction == Direction::Input { &self.lost[..] } else { &[] };
+        let streams = self.live.iter().filter(|stream| stream.id.direction == direction).chain(lost);
+        streams.map(|stream| stream.items.len() - taken.of(stream.id)).sum()
     }
 
     pub(super) fn has_inputs(&self) -> bool {
-        self.active.iter().any(|stream| stream.is_input())
+        self.all().any(|stream| stream.id.is_input() && !stream.items.is_empty())
     }
 
     pub(super) fn items_mut(&mut self) -> impl Iterator<Item = &mut Item> {
-        self.all.iter_mut().flat_map(|stream| &mut stream.items)
+        self.live.iter_mut().chain(&mut self.lost).flat_map(|stream| &mut stream.items)
     }
 
     /// The first moment after `now` at which a window of this length ends.
     pub(super) fn next_lapse(&self, window: Duration, now: Duration) -> Option<Duration> {
-        let first = |stream: &StreamId| {
-            let items = &self.all[stream.index()].items;
+        let first = |Stream { items, .. }: &Stream| {
             items.get(items.partition_point(|item| item.at.clock + window <= now)).map(|item| item.at.clock + window)
         };
-        self.active.iter().filter_map(first).min()
+        self.all().filter_map(first).min()
     }
 
-    /// Drops the messages that all have accounted for.
-    pub(super) fn trim<'a>(&mut self, explanations: impl Iterator<Item = &'a Taken> + Clone) {
-        let all = &mut self.all;
-        self.active.retain(|id| {
-            let stream = &mut all[id.index()];
-            let fewest = explanations.clone().map(|taken| taken[id.index()]).min().unwrap_or(stream.gone);
-            stream.items.drain(..(fewest - stream.gone) as usize);
-            stream.gone = fewest;
-            !stream.items.is_empty()
-        });
+    /// Drops the messages that all have accounted for, and gives the counts to take off theirs.
+    pub(super) fn trim<'a>(&mut self, mut explanations: impl Iterator<Item = &'a Taken>) -> Taken {
+        let mut common = explanations.next().cloned().unwrap_or_default();
+        while !common.is_empty()
+            && let Some(taken) = explanations.next()
+        {
+            common.0.retain(|(stream, count)| {
+                *count = (*count).min(taken.of(*stream) as u32);
+                *count > 0
+            });
+        }
+        if !common.is_empty() {
+            for stream in self.live.iter_mut().chain(&mut self.lost) {
+                stream.items.drain(..common.of(stream.id));
+            }
+            self.lost.retain(|stream| !stream.items.is_empty());
+            if self.live.len() > KEPT {
+                self.live.retain(|stream| !stream.items.is_empty());
+            }
+        }
+        common
     }
 
     pub(super) fn cut(&mut self, via: ConnectionId) {
         self.cut |= 1 << via.index();
+        let lost = self.live.extract_if(.., |stream| stream.id == StreamId::input(via));
+        self.lost.extend(lost.filter(|stream| !stream.items.is_empty()));
     }
 
-    pub(super) fn mend(&mut self) {
-        self.cut = 0;
+    /// Drops all messages, and takes the connections to be new.
+    pub(super) fn clear(&mut self) {
+        *self = Self::new(self.connections);
     }
 
     pub(super) fn is_cut(&self, via: ConnectionId) -> bool {
         self.cut >> via.index() & 1 == 1
     }
 
+    pub(super) fn lost(&self) -> &[Stream] {
+        &self.lost
+    }
+
+    pub(super) fn add_lost(&mut self, stream: Stream) {
+        self.cut |= 1 << stream.id.via.index();
+        self.lost.push(stream);
+    }
+
     /// Splits the counts into the lost inputs that an explanation has used up, a bit for each
     /// connection, and the counts that it would have without them.
     pub(super) fn spent(&self, taken: &Taken) -> (u64, Taken) {
-        let (mut spent, mut rest) = (0, taken.clone());
-        let is_through = |stream: StreamId| {
-            taken[stream.index()] == self.all[stream.index()].gone + self.all[stream.index()].items.len() as u32
-        };
-        for &stream in self.active.iter().filter(|stream| stream.is_input() && self.is_cut(stream.via)) {
-            if is_through(stream) && is_through(StreamId::output(stream.via)) {
-                spent |= 1 << stream.via.index();
-                rest[stream.index()] -= 1;
+        let mut spent = 0;
+        let mut rest = taken.clone();
+        rest.0.retain(|(id, count)| {
+            let is_through = |streams: &[Stream], id: StreamId| {
+                streams.iter().all(|stream| stream.id != id || stream.items.len() == taken.of(id))
+            };
+            let is_lost = id.is_input() && self.is_cut(id.via);
+            if is_lost && is_through(&self.lost, *id) && is_through(&self.live, StreamId::output(id.via)) {
+                spent |= 1 << id.via.index();
+                *count -= 1;
             }
-        }
+            *count > 0
+        });
         (spent, rest)
-    }
-
-    pub(super) fn has_lost_inputs(&self) -> bool {
-        self.cut != 0 && self.active.iter().any(|stream| stream.is_input() && self.is_cut(stream.via))
     }
 }

@@ -30,10 +30,16 @@ pub(super) struct Timing {
     pub last: Span,
     /// That step was a timer's, so a reply that it owes is due by the end of `last`.
     pub is_timeout: bool,
+    /// Sorted by id.
     pub running: Vec<Running>,
 }
 
 impl Timing {
+    pub(super) fn of(mut running: Vec<Running>) -> Self {
+        running.sort_by_key(|timer| timer.id);
+        Self { running, ..Self::default() }
+    }
+
     /// After a step that was taken within `span`.
     pub(super) fn after(&self, model: &Suspension, step: &Move, span: Span, tolerance: Duration) -> Self {
         let running = model.timers(step.to).into_iter().map(|timer| {
@@ -42,13 +48,12 @@ impl Timing {
                 from: (span.from + timer.duration).saturating_sub(ROUNDING),
                 to: span.to + timer.duration + tolerance,
             };
-            self.running
-                .iter()
-                .find(|known| known.id == timer.id && !is_restarted)
-                .copied()
-                .unwrap_or(Running { id: timer.id, fires })
+            match self.running.binary_search_by_key(&timer.id, |known| known.id) {
+                Ok(index) if !is_restarted => self.running[index],
+                _ => Running { id: timer.id, fires },
+            }
         });
-        Self { last: span, is_timeout: false, running: running.collect() }
+        Self { last: span, ..Self::of(running.collect()) }
     }
 
     /// The moment by which some timer must have fired.
@@ -63,6 +68,7 @@ impl Timing {
 
     /// The timers that can be the next to fire, by this moment.
     pub(super) fn ripe(&self, by: Duration) -> impl Iterator<Item = &Running> {
-        self.running.iter().filter(move |timer| timer.fires.from <= by && !self.is_overdue(timer.fires.from))
+        let by = self.deadline().map_or(by, |deadline| deadline.min(by));
+        self.running.iter().filter(move |timer| timer.fires.from <= by)
     }
 }

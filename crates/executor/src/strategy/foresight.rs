@@ -75,6 +75,9 @@ pub(crate) fn follow(
     let mut replies = Replies { labels: SmallVec::new(), changed: Vec::new(), states: from.into(), is_certain: true };
     let mut moves = Vec::new();
     for _ in 0..LONGEST {
+        if branches == Branches::First && recorded.is_empty() {
+            replies.states[0] = model.deliver_all(replies.states[0], &mut |told| replies.labels.push(told));
+        }
         // An expression that fails further on is reported if the run gets there.
         let goes_on = |state: &StateId| model.info(*state).is_ok_and(|info| branches.goes_on(info));
         let (going, mut next): (States, States) = replies.states.iter().copied().partition(goes_on);
@@ -96,6 +99,7 @@ pub(crate) fn follow(
             }
         };
     }
+    replies.states.iter_mut().for_each(|state| *state = model.without_starts(*state));
     replies
 }
 

@@ -111,6 +111,11 @@ impl Orders {
             if self.is_complete(point.taken) {
                 continue;
             }
+            let delivered = model.deliver_all(point.state, &mut drop);
+            if delivered != point.state {
+                reached.insert(Point { state: delivered, ..point });
+                continue;
+            }
             if !point.has_timer_fired && !hazards.due.is_empty() {
                 for timer in model.timers(point.state).iter().filter(|timer| hazards.due.contains(&timer.id)) {
                     model.expire(point.state, timer, &mut moves)?;

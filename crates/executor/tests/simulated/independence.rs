@@ -275,8 +275,9 @@ fn passes_step_by_step(spec: &Spec, lines: &[Line]) -> bool {
         if referee.observe(&mut model, ms(line.at), observation).unwrap() != Ruling::Conforms {
             return false;
         }
-        if lines[index + 1..].iter().all(|later| later.client != line.client) {
-            referee.cut(via);
+        let is_last = lines[index + 1..].iter().all(|later| later.client != line.client);
+        if is_last && referee.cut(&mut model, via).unwrap() != Ruling::Conforms {
+            return false;
         }
     }
     referee.end(&mut model).unwrap() == Ruling::Conforms

@@ -7,8 +7,8 @@ use std::{
 
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId, StateId};
 use joust_model::{
-    Alphabet, Cache, Choices, Explainer, Guide, Info, Labels, Objection, Outline, PlaceId, Places, Random, Signal,
-    Specification, StateSpace, Survey, Timer, Timers, Value,
+    Alphabet, Cache, Cells, Choices, Explainer, Guide, Indivisible, Info, Labels, Objection, Outline, PlaceId, Places,
+    Random, Signal, Specification, StateSpace, Survey, Timer, Timers, Value,
 };
 use smallvec::SmallVec;
 
@@ -18,6 +18,7 @@ use crate::program::{Compiled, Location, Rule};
 pub(super) struct FiniteModel {
     spec: Compiled,
     labels: LabelTable,
+    cells: Indivisible,
     has_hidden_steps: bool,
     survey: OnceLock<Arc<Survey>>,
 }
@@ -27,6 +28,7 @@ impl FiniteModel {
         Self {
             labels: LabelTable::new(spec.clone()),
             has_hidden_steps: spec.program.rules.iter().any(|rule| rule.label == LabelId::TAU),
+            cells: Indivisible,
             survey: OnceLock::new(),
             spec,
         }
@@ -113,6 +115,10 @@ impl Specification for FiniteModel {
         &mut self.labels
     }
 
+    fn cells(&mut self) -> &mut dyn Cells {
+        &mut self.cells
+    }
+
     fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
         let Location { place, busy, .. } = self.location(state);
         let response = self.spec.program.responses.get(&(state.index() as u32)).copied();
@@ -147,6 +153,10 @@ impl Specification for FiniteModel {
 impl Timers for FiniteModel {
     fn timers(&self, _: StateId) -> Vec<Timer> {
         Vec::new()
+    }
+
+    fn without_starts(&mut self, state: StateId) -> StateId {
+        state
     }
 
     fn expire(&mut self, _: StateId, _: &Timer, _: &mut Vec<Move>) -> Result<(), ModelError> {
@@ -194,6 +204,10 @@ impl Guide for FiniteModel {
 
     fn place_of(&self, state: StateId, _: ConnectionId) -> PlaceId {
         self.location(state).place
+    }
+
+    fn deliver_all(&mut self, state: StateId, _: &mut dyn FnMut(LabelId)) -> StateId {
+        state
     }
 
     fn distance(&self, _: StateId, _: usize, _: ConnectionId, _: &[Value]) -> f64 {

@@ -3,6 +3,7 @@
 mod arguments;
 mod climb;
 mod finite;
+mod footprints;
 mod labels;
 mod recognise;
 mod rules;

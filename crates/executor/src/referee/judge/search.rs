@@ -3,62 +3,85 @@
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, ModelError};
-use joust_model::{Info, Suspension};
+use joust_model::{Commutes, Effect, Info, Suspension};
 use smallvec::SmallVec;
 
-use super::{Attempt, Candidate, Judge, Marks, Remarks, Stray, marked, speaks};
+use super::{Explanation, Judge, MAX_EXPLANATIONS, Remarks, Stray, TOO_MANY, add, speaks};
 use crate::{
     referee::{
-        streams::{Direction, Head, Item, Seen, StreamId},
+        event::Seen,
+        proofs::{Marks, Proofs},
+        streams::{Direction, Head, Item, StreamId},
         timing::{ROUNDING, Span, Timing},
     },
     settings::{Silences, Timeouts},
 };
 
-const MAX_CANDIDATES: usize = 100_000;
+/// One step that an explanation can try.
+pub(super) struct Attempt<'a> {
+    pub from: &'a Explanation,
+    pub marks: &'a Marks,
+    /// When it is taken, in real time.
+    pub span: Span,
+    pub is_timeout: bool,
+}
+
+fn delivers(info: &Info, stream: StreamId) -> bool {
+    !stream.is_input() && info.delivers >> stream.via.index() & 1 == 1
+}
+
+/// The connections whose bits are set.
+fn each(mut bits: u64) -> impl Iterator<Item = ConnectionId> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| ConnectionId::new(bits.trailing_zeros() as usize))?;
+        bits &= bits - 1;
+        Some(lowest)
+    })
+}
 
 impl Judge {
     /// Breadth first, so that an explanation with fewer lost inputs is found before those that it dominates.
-    pub(super) fn spread(&mut self, model: &mut Suspension, now: Seen, known: &[bool]) -> Result<(), ModelError> {
+    pub(super) fn spread(&mut self, model: &mut Suspension, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
         self.remarks = Remarks::default();
         self.spent.clear();
-        if self.streams.has_lost_inputs() {
-            self.candidates.keys().cloned().collect::<Vec<_>>().iter().for_each(|candidate| _ = self.admit(candidate));
+        if !self.streams.lost().is_empty() {
+            let all: Vec<_> = self.explanations.keys().cloned().collect();
+            all.iter().for_each(|explanation| _ = self.admit(explanation));
         }
         self.agenda.clear();
-        self.agenda.extend(0..self.candidates.len());
+        self.agenda.extend(0..self.explanations.len());
         while let Some(index) = self.agenda.pop_front() {
-            self.expand(model, index, now, known)?;
+            self.expand(model, index, now, proofs)?;
         }
         Ok(())
     }
 
-    /// Notes which lost inputs a candidate has used up. It is of no use if another is like it but for having used fewer.
-    fn admit(&mut self, candidate: &Candidate) -> bool {
-        let (spent, taken) = self.streams.spent(&candidate.taken);
-        let others = self
-            .spent
-            .entry(Candidate { state: candidate.state, taken, timing: candidate.timing.clone() })
-            .or_default();
+    fn without_lost(&self, explanation: &Explanation) -> (u64, Explanation) {
+        let (spent, taken) = self.streams.spent(&explanation.taken);
+        (spent, Explanation { state: explanation.state, taken, timing: explanation.timing.clone() })
+    }
+
+    /// Notes which lost inputs an explanation has used up. It is of no use if another is like it but for having used fewer.
+    fn admit(&mut self, explanation: &Explanation) -> bool {
+        let (spent, rest) = self.without_lost(explanation);
+        let others = self.spent.entry(rest).or_default();
         let is_dominated = others.iter().any(|&other| other != spent && other & spent == other);
         if !is_dominated && !others.contains(&spent) {
-            others.retain(|&other| other & spent != spent);
+            others.retain(|other| *other & spent != spent);
             others.push(spent);
         }
         !is_dominated
     }
 
-    pub(super) fn is_dominated(&self, candidate: &Candidate) -> bool {
+    pub(super) fn is_dominated(&self, explanation: &Explanation) -> bool {
         if self.spent.is_empty() {
             return false;
         }
-        let (spent, taken) = self.streams.spent(&candidate.taken);
-        self.spent
-            .get(&Candidate { state: candidate.state, taken, timing: candidate.timing.clone() })
-            .is_some_and(|best| !best.contains(&spent))
+        let (spent, rest) = self.without_lost(explanation);
+        self.spent.get(&rest).is_some_and(|best| !best.contains(&spent))
     }
 
-    /// Whether a message of `stream` can come next, ahead of all earlier ones that are left.
+    /// Whether a message of `stream` can come next, ahead of all earlier ones that are left and not lost.
     pub(super) fn may_go_first(
         &self,
         heads: &[Head<'_>],
@@ -67,78 +90,127 @@ impl Judge {
         order: usize,
         clock: Duration,
     ) -> bool {
-        let is_delivery = !stream.is_input() && info.delivers >> stream.via.index() & 1 == 1;
+        let Timeouts { race, response, .. } = self.rules.timeouts;
+        let is_delivery = delivers(info, stream);
         heads.iter().filter(|earlier| earlier.item.order < order).all(|earlier| {
             let is_within = |is_patient: bool| {
-                let window =
-                    if is_patient { self.timeouts.response.max(self.timeouts.race) } else { self.timeouts.race };
-                clock.saturating_sub(earlier.item.at.clock) <= window
+                clock.saturating_sub(earlier.item.at.clock) <= if is_patient { response.max(race) } else { race }
             };
             match (earlier.stream.direction, stream.direction) {
                 _ if earlier.stream == stream => false,
-                _ if earlier.is_lost => true,
                 // The tester had read that output before it sent this input.
                 (Direction::Output, Direction::Input) => false,
                 (Direction::Input, Direction::Input) => is_within(earlier.item.is_patient),
                 (Direction::Input, Direction::Output) => {
-                    info.busy || (!self.inputs_win && is_within(earlier.item.is_patient || is_delivery))
+                    info.busy || (!self.rules.inputs_win && is_within(earlier.item.is_patient || is_delivery))
                 }
-                (Direction::Output, Direction::Output) => is_within(is_delivery || (info.busy && self.has_overlap)),
+                (Direction::Output, Direction::Output) => {
+                    is_within(is_delivery || (info.busy && self.rules.has_overlap))
+                }
             }
         })
     }
 
-    fn expand(&mut self, model: &mut Suspension, index: usize, now: Seen, known: &[bool]) -> Result<(), ModelError> {
-        let Some((from, marks)) = self
-            .candidates
-            .get_index(index)
-            .filter(|found| !self.is_dominated(found.0))
-            .map(|(a, b)| (a.clone(), b.clone()))
-        else {
-            return Ok(());
+    fn expand(&mut self, model: &mut Suspension, index: usize, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
+        let Some((from, notes)) = self.explanations.get_index(index) else { return Ok(()) };
+        let info = model.info(from.state)?;
+        let heads = self.streams.heads(&from.taken);
+        let is_ready = |head: &Head<'_>| {
+            let can_be_taken = !info.busy || (!head.stream.is_input() && speaks(&info, head.stream.via));
+            can_be_taken && self.may_go_first(&heads, &info, head.stream, head.item.order, head.item.at.clock)
         };
-        let (info, heads) = (model.info(from.state)?, self.streams.heads(&from.taken));
-        let is_ready = |head: &&Head<'_>| {
-            !(info.busy && head.stream.is_input())
-                && self.may_go_first(&heads, &info, head.stream, head.item.order, head.item.at.clock)
-        };
-        let ready: SmallVec<[_; 2]> =
-            heads.iter().filter(is_ready).map(|head| (head.stream, head.item.clone())).collect();
+        let owned = |head: Head<'_>| (head.stream, head.item.clone());
+        let mut ready: SmallVec<[_; 2]> = heads.iter().copied().filter(is_ready).map(owned).collect();
+        // With timers, a lost input may start one later than it could before.
+        if !info.busy && (!notes.has_tried_lost || from.timing.is_some()) {
+            ready.extend(self.streams.lost_heads(&from.taken).filter(is_ready).map(owned));
+        }
         let outputs = || heads.iter().filter(|head| !head.stream.is_input());
         let ripe_by = outputs().map(|head| head.item.at.latest).fold(now.latest, Duration::min);
-        let is_unheard = |via: ConnectionId| self.streams.is_cut(via) && outputs().all(|head| head.stream.via != via);
-        let unheard = self
-            .streams
-            .connections()
-            .filter(|&via| info.busy && speaks(&info, via) && is_unheard(via))
-            .collect::<SmallVec<[_; 1]>>();
+        let is_unheard = |&via: &ConnectionId| self.streams.is_cut(via) && outputs().all(|head| head.stream.via != via);
+        let unheard: SmallVec<[_; 1]> = each(if info.busy { info.speaks } else { 0 }).filter(is_unheard).collect();
+        let has_timers = !info.busy && !from.running().is_empty();
+        if (ready.is_empty() && unheard.is_empty() && !info.hidden && !has_timers) || self.is_dominated(from) {
+            return Ok(());
+        }
         drop(heads);
 
-        let last = from.timing.as_ref().map(|timing| timing.last).unwrap_or_default();
+        let from = from.clone();
+        let marks = notes.marks.clone();
+        self.explanations[index].has_tried_lost = true;
         let attempt = |span| Attempt { from: &from, marks: &marks, span, is_timeout: false };
+        for (stream, item) in &ready {
+            if self.is_sure_delivery(model, &from, &info, *stream, item)
+                && self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?
+            {
+                self.explanations[index].is_superseded = true;
+                return Ok(());
+            }
+        }
         if info.hidden {
             self.moves.clear();
             model.after(from.state, LabelId::TAU, &mut self.moves)?;
-            self.follow(model, &attempt(last), known)?;
+            self.follow(model, &attempt(from.last_step()), proofs)?;
         }
         if !unheard.is_empty() {
             self.moves.clear();
             model.reactions(from.state, &mut self.moves)?;
             self.moves
                 .retain(|step| step.label.is_output() && unheard.contains(&model.labels().connection(step.label)));
-            self.follow(model, &attempt(Span { to: now.latest, ..last }), known)?;
+            self.follow(model, &attempt(Span { to: now.latest, ..from.last_step() }), proofs)?;
         }
-        for timer in from.timing.iter().filter(|_| !info.busy).flat_map(|timing| timing.ripe(ripe_by)) {
-            self.moves.clear();
-            for own in model.timers(from.state).iter().filter(|own| own.id == timer.id) {
-                model.expire(from.state, own, &mut self.moves)?;
-            }
-            self.follow(model, &Attempt { is_timeout: true, ..attempt(timer.fires) }, known)?;
+        if has_timers {
+            self.fire_timers(model, &attempt(from.last_step()), ripe_by, proofs)?;
         }
-        ready.iter().try_for_each(|(stream, item)| self.take(model, &attempt(last), &info, *stream, item, known))
+        for (stream, item) in &ready {
+            self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?;
+        }
+        Ok(())
     }
 
-    /// Accounts for one message.
+    /// Whether the message can only be what its client was told, and nothing is gained by accounting for
+    /// it later. A message to many clients is then read in one order, and not in all.
+    fn is_sure_delivery(
+        &self,
+        model: &mut Suspension,
+        from: &Explanation,
+        info: &Info,
+        stream: StreamId,
+        item: &Item,
+    ) -> bool {
+        if !delivers(info, stream) {
+            return false;
+        }
+        let mut own_inputs = self.streams.rest(StreamId::input(stream.via), &from.taken);
+        match model.cells().delivery(from.state, stream.via, &item.labels) {
+            Commutes::WithNothing => false,
+            Commutes::WithOthers => own_inputs.all(|input| input.order > item.order),
+            Commutes::WithMessages => own_inputs.all(|input| model.labels().effect(input.labels[0]) == Effect::Send),
+        }
+    }
+
+    fn fire_timers(
+        &mut self,
+        model: &mut Suspension,
+        before: &Attempt<'_>,
+        ripe_by: Duration,
+        proofs: &Proofs,
+    ) -> Result<(), ModelError> {
+        let mut timers = Vec::new();
+        for ripe in before.from.timing.iter().flat_map(|timing| timing.ripe(ripe_by)) {
+            if timers.is_empty() {
+                timers = model.timers(before.from.state);
+            }
+            self.moves.clear();
+            for timer in timers.iter().filter(|timer| timer.id == ripe.id) {
+                model.expire(before.from.state, timer, &mut self.moves)?;
+            }
+            self.follow(model, &Attempt { is_timeout: true, span: ripe.fires, ..*before }, proofs)?;
+        }
+        Ok(())
+    }
+
+    /// Accounts for one message, and tells whether it can.
     fn take(
         &mut self,
         model: &mut Suspension,
@@ -146,9 +218,10 @@ impl Judge {
         info: &Info,
         stream: StreamId,
         item: &Item,
-        known: &[bool],
-    ) -> Result<(), ModelError> {
-        let (state, Timeouts { race, response, .. }) = (before.from.state, self.timeouts);
+        proofs: &Proofs,
+    ) -> Result<bool, ModelError> {
+        let state = before.from.state;
+        let Timeouts { race, response, .. } = self.rules.timeouts;
         let span = match stream.direction {
             Direction::Input if item.is_patient && !model.labels().is_request(item.labels[0]) => {
                 Span { from: item.at.earliest, to: item.at.latest + response }
@@ -159,112 +232,107 @@ impl Judge {
                 Span { from: before.span.from.max(item.at.earliest.saturating_sub(race)), to: item.at.latest }
             }
         };
-        let timing = before.from.timing.as_ref();
-        if !info.busy && timing.is_some_and(|timing| timing.is_overdue(span.from)) {
-            return Ok(());
+        if !info.busy && before.from.is_overdue(span.from) {
+            return Ok(false);
         }
         self.moves.clear();
         item.labels.iter().try_for_each(|&label| model.after(state, label, &mut self.moves))?;
-        if timing.is_some() {
+        if before.from.timing.is_some() {
             self.moves.retain(|step| {
                 model.least_delay(step.rule).is_none_or(|delay| before.span.from + delay <= item.at.latest + ROUNDING)
             });
         }
         let mut next = before.from.clone();
-        next.taken[stream.index()] += 1;
-        let is_taken = self.follow(model, &Attempt { from: &next, span, ..*before }, known)?;
-        let explains_all = self.streams.left(&next.taken, Direction::Output) == 0;
+        next.taken.add(stream, 1);
+        let is_taken = self.follow(model, &Attempt { from: &next, span, ..*before }, proofs)?;
+        let explains_all = |judge: &Self| judge.streams.left(&next.taken, Direction::Output) == 0;
         if stream.is_input() && !is_taken && !model.allows(state, item.labels[0])? {
             let better = self.remarks.unspecified.filter(|known| known.explains_all);
-            self.remarks.unspecified = better.or(Some(Stray { input: item.labels[0], explains_all }));
-        } else if !stream.is_input() && is_taken && explains_all {
+            self.remarks.unspecified =
+                better.or(Some(Stray { input: item.labels[0], explains_all: explains_all(self) }));
+        } else if !stream.is_input() && is_taken && explains_all(self) {
             let crossed = self.streams.left(&next.taken, Direction::Input);
             self.remarks.crossed = Some(self.remarks.crossed.map_or(crossed, |fewest| fewest.min(crossed)));
         }
-        Ok(())
+        Ok(is_taken)
     }
 
-    /// Adds the candidates that `self.moves` lead to, and tells whether there are any.
+    /// Adds the explanations that `self.moves` lead to, and tells whether there are any.
     pub(super) fn follow(
         &mut self,
         model: &mut Suspension,
         attempt: &Attempt<'_>,
-        known: &[bool],
+        proofs: &Proofs,
     ) -> Result<bool, ModelError> {
         for position in 0..self.moves.len() {
             let step = self.moves[position];
             let timing = attempt.from.timing.as_ref().map(|timing| {
-                Arc::new(Timing {
-                    is_timeout: attempt.is_timeout,
-                    ..timing.after(model, &step, attempt.span, self.timeouts.tolerance)
-                })
+                let after = timing.after(model, &step, attempt.span, self.rules.timeouts.tolerance);
+                Arc::new(Timing { is_timeout: attempt.is_timeout, ..after })
             });
-            let next = Candidate { state: step.to, taken: attempt.from.taken.clone(), timing };
+            let next = Explanation { state: step.to, taken: attempt.from.taken.clone(), timing };
             if !self.spent.is_empty() && !self.admit(&next) {
                 continue;
             }
-            let marks = marked(model, attempt.marks.clone(), &step, known)?;
-            let entry = self.candidates.entry(next);
-            let (index, mut changed) = (entry.index(), true);
-            let merge = |common: &mut Marks| {
-                let before = common.len();
-                common.retain(|mark| marks.contains(mark));
-                changed = common.len() < before;
-            };
-            entry.and_modify(merge).or_insert_with(|| marks.clone());
-            if changed {
+            let mut marks = attempt.marks.clone();
+            proofs.mark(model, &step, &mut marks)?;
+            if let (index, true) = add(&mut self.explanations, next, marks) {
                 self.agenda.push_back(index);
             }
         }
-        if self.candidates.len() > MAX_CANDIDATES {
-            return Err(ModelError::Limit { what: "explanations of one trace", limit: MAX_CANDIDATES });
+        if self.explanations.len() > MAX_EXPLANATIONS {
+            return Err(TOO_MANY);
         }
         Ok(!self.moves.is_empty())
     }
 
-    /// A candidate that is behind matters only if a message or a timer yet to come can go first.
+    /// An explanation that is behind matters only if a message or a timer yet to come can go first.
     /// Otherwise its successors say all that it does.
     pub(super) fn is_alive(
         &self,
         model: &mut Suspension,
-        candidate: &Candidate,
+        explanation: &Explanation,
         now: Seen,
     ) -> Result<bool, ModelError> {
-        let (info, heads) = (model.info(candidate.state)?, self.streams.heads(&candidate.taken));
-        if info.hidden && model.is_transient(candidate.state)? {
+        let Timeouts { race, response, silences, .. } = self.rules.timeouts;
+        let info = model.info(explanation.state)?;
+        if info.hidden && model.is_transient(explanation.state)? {
             return Ok(false);
         }
-        let can_speak = |via: ConnectionId| speaks(&info, via) && !self.streams.is_cut(via);
-        if info.busy && info.speaks != 0 && !info.listens && !self.streams.connections().any(can_speak) {
+        let speakers = || each(info.speaks).filter(|&via| !self.streams.is_cut(via));
+        if info.busy && info.speaks != 0 && !info.listens && speakers().next().is_none() {
             return Ok(false);
         }
-        let timing = candidate.timing.as_deref().filter(|_| !info.busy);
-        if heads.iter().all(|head| head.is_lost) {
+        let heads = self.streams.heads(&explanation.taken);
+        if heads.is_empty() {
             // An output that it made in time may still be on its way.
             let in_flight = if info.delivers != 0 {
-                self.timeouts.response
+                response
             } else if info.speaks != 0 {
-                self.timeouts.race
+                race
             } else {
                 Duration::ZERO
             };
-            return Ok(timing.is_none_or(|timing| !timing.is_overdue(now.earliest.saturating_sub(in_flight))));
+            return Ok(info.busy || !explanation.is_overdue(now.earliest.saturating_sub(in_flight)));
         }
         let may_be_next = |stream: StreamId| self.may_go_first(&heads, &info, stream, usize::MAX, now.clock);
-        let is_open = |head: &Head<'_>| {
-            let window = if head.item.is_patient { self.timeouts.response } else { self.timeouts.race };
-            head.stream.is_input() && now.clock.saturating_sub(head.item.at.clock) <= window
+        if speakers().any(|via| may_be_next(StreamId::output(via))) {
+            return Ok(true);
+        }
+        if info.busy || heads.iter().any(|head| !head.stream.is_input()) {
+            return Ok(false);
+        }
+        let is_open = |head: Head<'_>| {
+            now.clock.saturating_sub(head.item.at.clock) <= if head.item.is_patient { response } else { race }
         };
-        let awaits_timer = timing
-            .is_some_and(|timing| timing.running.iter().any(|timer| timer.fires.from > now.latest))
-            && heads.iter().all(is_open);
+        let are_open = heads.iter().copied().all(is_open);
+        let awaits_timer = explanation.running().iter().any(|timer| timer.fires.from > now.latest)
+            && self.streams.lost_heads(&explanation.taken).all(is_open);
         // A crash, or a close in a recording, may yet cut the inputs off.
-        let may_be_cut = model.outline().has_crashes || self.timeouts.silences != Silences::Observed;
-        Ok(awaits_timer
-            || (may_be_cut && !info.busy && heads.iter().all(|head| head.is_lost || is_open(head)))
-            || self.streams.connections().any(|via| {
-                (can_speak(via) && may_be_next(StreamId::output(via)))
-                    || (!info.busy && !self.streams.is_cut(via) && may_be_next(StreamId::input(via)))
-            }))
+        let may_be_cut = model.outline().has_crashes || silences != Silences::Observed;
+        let is_free =
+            |&via: &ConnectionId| !self.streams.is_cut(via) && heads.iter().all(|head| head.stream.via != via);
+        let free = self.streams.connections().find(is_free);
+        Ok((are_open && (awaits_timer || may_be_cut)) || free.is_some_and(|via| may_be_next(StreamId::input(via))))
     }
 }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::{
     DataModel,
-    states::{Letter, RESTING, Room, Seat, State},
+    states::{Client, Clients, Notice, RESTING, State},
 };
 use crate::{
     model::{arguments::Breadth, rules, values::Values, view::View},
@@ -48,7 +48,7 @@ impl DataModel {
     }
 
     /// Those of the rules whose guards hold, or else those with `else`.
-    fn enabled(
+    pub(super) fn enabled_rules(
         &self,
         location: u32,
         fits: impl Fn(&Rule) -> bool,
@@ -105,7 +105,7 @@ impl DataModel {
         if may_be_sent == Ok(false) {
             return Ok(());
         }
-        for id in self.enabled(view.location, fits, action, &values)? {
+        for id in self.enabled_rules(view.location, fits, action, &values)? {
             may_be_sent.clone()?;
             self.apply(state, &view, id, label, &values, out)?;
         }
@@ -144,7 +144,7 @@ impl DataModel {
                 Some(tell) => rules::update(data, &self.with_receiver(tell, values, receiver), &mut next)?,
                 None => rules::update(data, values, &mut next)?,
             };
-            let mut letters = Vec::new();
+            let mut notices = Vec::new();
             for tell in &data.tells {
                 for client in
                     if tell.is_for_one { Vec::from_iter(receiver) } else { self.receivers(state, tell, values)? }
@@ -154,9 +154,9 @@ impl DataModel {
                         .arguments
                         .iter()
                         .map(|argument| argument.as_ref().map(|value| value.eval(&values)).transpose());
-                    letters.push((
+                    notices.push((
                         client,
-                        Letter {
+                        Notice {
                             action: tell.action,
                             arguments: arguments.collect::<Result<_, _>>()?,
                             rule: id,
@@ -165,7 +165,7 @@ impl DataModel {
                     ));
                 }
             }
-            let to = State { started, ..self.successor(state, view.client, rule, next, letters) };
+            let to = State { started, ..self.successor(state, view.client, rule, next, notices) };
             out.push(rule.as_move(id, label, self.states.intern(to)));
         }
         Ok(())
@@ -189,84 +189,82 @@ impl DataModel {
                 .ok_or_else(|| tell.group.error(format!("{name} is not a client")))
         };
         let mut clients: Vec<_> = names.iter().map(client).collect::<Result<_, _>>()?;
-        clients.retain(|&client| self.seat_of(state, client).is_some_and(|seat| seat.is_open));
+        clients.retain(|&client| self.client(state, client).is_some_and(|member| member.is_open));
         Ok(clients)
     }
 
-    /// The state after a rule, given the frame after it and the letters that it sends.
+    /// The state after a rule, given the frame after it and the notices that it sends.
     pub(super) fn successor(
         &self,
         state: StateId,
         client: usize,
         rule: &Rule,
         mut frame: Vec<Value>,
-        letters: Vec<(usize, Letter)>,
+        notices: Vec<(usize, Notice)>,
     ) -> State {
         let (program, started) = (&self.spec.program, Vec::new());
-        let Some(before) = &self.states.get(state).room else {
-            return State { location: rule.to, values: Values(frame.into()), room: None, actor: 0, started };
+        let Some(before) = &self.states.get(state).clients else {
+            return State { location: rule.to, values: Values(frame.into()), clients: None, actor: 0, started };
         };
         let action = rule.label.index().map(|action| &self.spec.actions[action]);
         let (input, is_busy) = (action.and_then(Action::input), program.is_busy(rule.to));
-        let mut seat = before.seats[client].clone();
+        let mut member = before[client].clone();
         if !is_busy {
-            seat.location = rule.to;
-            seat.own = Values(frame[program.frame.shared() + 1..].into());
+            member.location = rule.to;
+            member.own = Values(frame[program.frame.shared() + 1..].into());
             frame.truncate(program.frame.shared());
         }
         let ends = action.is_some_and(Action::is_hang_up) || input.is_some_and(|input| input.effect.closes());
         if ends || input.is_some_and(|input| input.effect.opens()) {
-            seat.is_open = !ends;
-            seat.inbox.clear();
+            member.is_open = !ends;
+            member.inbox.clear();
         }
-        let room = if input.is_some_and(|input| input.effect.crash().is_some()) {
-            let mut seats: Vec<_> = self.clients().map(|client| self.first_seat(client)).collect();
+        let mut clients = before.clone();
+        if input.is_some_and(|input| input.effect.crash().is_some()) {
+            clients = Clients::new(self.clients().map(|client| self.first_client(client)));
             if !is_busy && program.outline.transitions[rule.transition.index()].to.is_some() {
-                seats[client].location = rule.to;
+                clients.replace(client, Client { location: rule.to, ..self.first_client(client) });
             }
-            Room::new(seats)
-        } else if seat == before.seats[client] && letters.is_empty() {
-            before.clone()
         } else {
-            let mut seats = before.seats.to_vec();
-            seats[client] = seat;
-            for (receiver, letter) in letters {
-                let Seat { is_open, inbox, .. } = &mut seats[receiver];
-                inbox.extend(is_open.then_some(letter));
+            clients.replace(client, member);
+            for (receiver, notice) in notices {
+                let mut told = clients[receiver].clone();
+                told.inbox.extend(told.is_open.then_some(notice));
+                clients.replace(receiver, told);
             }
-            Room::new(seats)
-        };
+        }
         let (location, actor) = if is_busy { (rule.to, client) } else { (RESTING, 0) };
-        State { location, values: Values(frame.into()), room: Some(room), actor, started }
+        State { location, values: Values(frame.into()), clients: Some(clients), actor, started }
     }
 
     /// The move, if the label is the oldest message that its client is owed.
     pub(super) fn deliver(&mut self, state: StateId, id: LabelId, out: &mut Vec<Move>) {
-        let (Some(label), before @ State { location: RESTING, room: Some(room), .. }) =
+        let (Some(label), before @ State { location: RESTING, clients: Some(clients), .. }) =
             (self.labels.get(id), self.states.get(state))
         else {
             return;
         };
-        let Some(letter) = room.seats[label.client].inbox.first().filter(|letter| letter.action == label.action) else {
+        let Some(notice) = clients[label.client].inbox.first().filter(|notice| notice.action == label.action) else {
             return;
         };
         let action = &self.spec.actions[label.action];
-        let mut arguments = action.params.iter().zip(&*letter.arguments).zip(&*label.arguments.0);
+        let mut arguments = action.params.iter().zip(&*notice.arguments).zip(&*label.arguments.0);
         if !arguments.all(|((param, expected), argument)| {
             expected.as_ref().is_none_or(|expected| rules::agrees(&param.domain, expected, argument))
         }) {
             return;
         }
-        let mut seats = room.seats.to_vec();
-        let seat = &mut seats[label.client];
-        seat.inbox.remove(0);
-        seat.location = letter.then.unwrap_or(seat.location);
+        let mut member = clients[label.client].clone();
+        member.inbox.remove(0);
+        member.location = notice.then.unwrap_or(member.location);
         if action.is_hang_up() {
-            seat.is_open = false;
-            seat.inbox.clear();
+            member.is_open = false;
+            member.inbox.clear();
         }
-        let (rule, to) =
-            (RuleId::new(letter.rule), State { room: Some(Room::new(seats)), started: Vec::new(), ..before.clone() });
+        let rule = RuleId::new(notice.rule);
+        let mut clients = clients.clone();
+        clients.replace(label.client, member);
+        let to = State { clients: Some(clients), started: Vec::new(), ..before.clone() };
         out.push(Move { rule, ..Move::implicit(id, self.states.intern(to)) });
     }
 
@@ -332,7 +330,7 @@ impl DataModel {
                 rule.data().timeout.is_some_and(|own| own.slot == timer.variable && (is_named || !own.is_own))
             };
             let values = [&view.values, timer.key.as_slice()].concat();
-            for id in self.enabled(view.location, fits, None, &values)? {
+            for id in self.enabled_rules(view.location, fits, None, &values)? {
                 self.apply(ended, &view, id, LabelId::TAU, &values, out)?;
             }
         }

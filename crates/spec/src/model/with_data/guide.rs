@@ -7,7 +7,7 @@ use joust_model::{Choices, Guide, PlaceId, Random, Survey, Value};
 
 use super::{
     DataModel,
-    states::{self, RESTING, State},
+    states::{self, Notice, RESTING, State},
 };
 use crate::{
     expr::witness::witnesses,
@@ -31,7 +31,7 @@ impl Guide for DataModel {
             let Some(location) = self.location_of(state, client).filter(|&location| !program.is_busy(location)) else {
                 continue;
             };
-            let is_open = self.seat_of(state, client).is_none_or(|seat| seat.is_open);
+            let is_open = self.client(state, client).is_none_or(|member| member.is_open);
             let written = program.rules_at(location).filter_map(|(_, rule)| rule.label.index());
             let ignored = (0..actions.len()).filter(|_| program.ignores_unspecified);
             let start = out.len();
@@ -74,8 +74,27 @@ impl Guide for DataModel {
     }
 
     fn place_of(&self, state: StateId, via: ConnectionId) -> PlaceId {
-        let location = self.seat_of(state, via.index()).map_or(self.states.get(state).location, |seat| seat.location);
+        let location =
+            self.client(state, via.index()).map_or(self.states.get(state).location, |member| member.location);
         self.spec.program.locations[location as usize].place
+    }
+
+    fn deliver_all(&mut self, state: StateId, told: &mut dyn FnMut(LabelId)) -> StateId {
+        let before = self.states.get(state);
+        let State { location: RESTING, clients: Some(clients), .. } = before else { return state };
+        if clients.iter().all(|client| client.inbox.is_empty()) {
+            return state;
+        }
+        let before = before.clone();
+        let mut after = clients.clone();
+        for index in self.clients() {
+            let mut client = after[index].clone();
+            let is_plain = |notice: &&Notice| notice.then.is_none() && !self.spec.actions[notice.action].is_hang_up();
+            let plain = client.inbox.iter().take_while(is_plain).count();
+            client.inbox.drain(..plain).for_each(|notice| told(self.label_of_notice(&notice, index)));
+            after.replace(index, client);
+        }
+        self.states.intern(State { clients: Some(after), started: Vec::new(), ..before })
     }
 
     fn distance(&self, state: StateId, condition: usize, via: ConnectionId, values: &[Value]) -> f64 {

@@ -4,8 +4,12 @@ use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
 use joust_model::{Explainer, Info, Random, Value};
 use rand::SeedableRng;
 
-use super::{DataModel, states::RESTING};
+use super::{
+    DataModel,
+    states::{Notice, RESTING},
+};
 use crate::{
+    data::pattern::Param,
     model::{arguments, rules, view::View},
     program::{Action, RuleData},
 };
@@ -54,7 +58,7 @@ impl DataModel {
                     complete &= self.list(state, &view, id, out)?;
                 }
             }
-            complete &= self.list_letter(state, client, out);
+            complete &= self.list_notice(state, client, out);
         }
         if program.outline.has_deltas {
             self.fire(state, LabelId::DELTA, out)?;
@@ -66,21 +70,27 @@ impl DataModel {
     }
 
     /// The delivery of the oldest message that a client is owed.
-    fn list_letter(&mut self, state: StateId, client: usize, out: &mut Vec<Move>) -> bool {
-        let Some(letter) = self.seat_of(state, client).and_then(|seat| seat.inbox.first()).cloned() else {
+    fn list_notice(&mut self, state: StateId, client: usize, out: &mut Vec<Move>) -> bool {
+        let Some(notice) = self.client(state, client).and_then(|member| member.inbox.first()).cloned() else {
             return true;
         };
-        let action = &self.spec.actions[letter.action];
-        let value = |(param, value): (&crate::data::pattern::Param, &Option<Value>)| match value {
-            Some(value) => param.domain.admit(value).unwrap_or(value.clone()),
-            None => action.pattern().and_then(|pattern| pattern.invent(param, 0)).unwrap_or(Value::Null),
-        };
-        let arguments: Vec<_> = action.params.iter().zip(&*letter.arguments).map(value).collect();
-        let (label, start, guessed) =
-            (self.labels.intern(letter.action, client, &arguments), out.len(), letter.arguments.contains(&None));
+        let label = self.label_of_notice(&notice, client);
+        let start = out.len();
+        let guessed = notice.arguments.contains(&None);
         self.deliver(state, label, out);
         out[start..].iter_mut().for_each(|step| step.guessed = guessed);
         !guessed
+    }
+
+    /// With a guess for each argument that may be anything.
+    pub(super) fn label_of_notice(&mut self, notice: &Notice, client: usize) -> LabelId {
+        let action = &self.spec.actions[notice.action];
+        let value = |(param, value): (&Param, &Option<Value>)| match value {
+            Some(value) => param.domain.admit(value).unwrap_or(value.clone()),
+            None => action.pattern().and_then(|pattern| pattern.invent(param, 0)).unwrap_or(Value::Null),
+        };
+        let arguments: Vec<_> = action.params.iter().zip(&*notice.arguments).map(value).collect();
+        self.labels.intern(notice.action, client, &arguments)
     }
 
     /// Lists the moves of the rule of an input or an output, and tells whether these are all.
@@ -210,7 +220,7 @@ impl DataModel {
                 info.unsure = info.unsure.or((!certain).then_some(rule.transition));
             }
         }
-        if self.seat_of(state, client).is_some_and(|seat| !seat.inbox.is_empty())
+        if self.client(state, client).is_some_and(|member| !member.inbox.is_empty())
             && self.states.get(state).location == RESTING
         {
             info.delivers = 1 << client;

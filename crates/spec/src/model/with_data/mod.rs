@@ -1,5 +1,6 @@
 //! A specification with variables, parameters, clients or timers. States are numbered as they are met.
 
+mod cells;
 mod firing;
 mod guide;
 mod listing;
@@ -14,20 +15,22 @@ use std::{
 
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId, StateId};
 use joust_model::{
-    Alphabet, Cache, Guide, Info, Labels, Outline, Places, Signal, Specification, StateSpace, Timer, Timers, Value,
+    Alphabet, Cache, Cells, Guide, Info, Labels, Outline, Places, Signal, Specification, StateSpace, Timer, Timers,
+    Value,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{
     arguments::Breadth,
+    footprints::Footprints,
     labels::LabelTable,
     survey::Surveyed,
     values::{OVERHEAD, Values},
     view::View,
 };
 use crate::program::{Compiled, Rule};
-use states::{RESTING, Room, Seat, State, States};
+use states::{Client, Clients, RESTING, State, States};
 
 /// For a run it keeps timers apart, for the referee to time. The exhaustive model, which is for
 /// analysis, has no clock: there a running timer may fire at any moment, as a hidden step.
@@ -45,6 +48,7 @@ pub(super) struct DataModel {
     fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
     listings: FxHashMap<listing::ListingKey, listing::Listing>,
     surveyed: OnceLock<Surveyed>,
+    footprints: OnceLock<Footprints>,
 }
 
 impl DataModel {
@@ -66,14 +70,13 @@ impl DataModel {
             fired: FxHashMap::default(),
             listings: FxHashMap::default(),
             surveyed: OnceLock::new(),
+            footprints: OnceLock::new(),
         };
-        let room = program
-            .outline
-            .has_clients
-            .then(|| Room::new(model.clients().map(|client| model.first_seat(client)).collect()));
+        let clients =
+            program.outline.has_clients.then(|| Clients::new(model.clients().map(|client| model.first_client(client))));
         let values = Values(model.spec.initial_values[..program.frame.shared()].into());
-        let location = if room.is_some() { RESTING } else { program.initial[0] };
-        model.states.intern(State { location, values, room, actor: 0, started: Vec::new() });
+        let location = if clients.is_some() { RESTING } else { program.initial[0] };
+        model.states.intern(State { location, values, clients, actor: 0, started: Vec::new() });
         model.states.pin();
         model
     }
@@ -83,10 +86,10 @@ impl DataModel {
         0..self.spec.program.initial.len()
     }
 
-    fn first_seat(&self, client: usize) -> Seat {
+    fn first_client(&self, client: usize) -> Client {
         let program = &self.spec.program;
         let own = Values(self.spec.initial_values[program.frame.shared() + 1..].into());
-        Seat {
+        Client {
             location: program.initial[client],
             own,
             is_open: program.outline.connections[client].starts_open,
@@ -94,14 +97,14 @@ impl DataModel {
         }
     }
 
-    fn seat_of(&self, state: StateId, client: usize) -> Option<&Seat> {
-        self.spec.program.outline.has_clients.then(|| self.states.get(state).room.as_ref()?.seats.get(client))?
+    fn client(&self, state: StateId, client: usize) -> Option<&Client> {
+        Some(&self.states.get(state).clients.as_ref()?[client])
     }
 
     /// `None` while another client is owed a reply.
     fn location_of(&self, state: StateId, client: usize) -> Option<u32> {
         match self.states.get(state) {
-            State { location: RESTING, .. } => Some(self.seat_of(state, client)?.location),
+            State { location: RESTING, .. } => Some(self.client(state, client)?.location),
             State { location, actor, .. } => (*actor == client).then_some(*location),
         }
     }
@@ -111,24 +114,24 @@ impl DataModel {
         let mut view =
             View { client, location: self.location_of(state, client)?, values: values.0.clone(), is_open: true };
         if *location == RESTING {
-            let seat = self.seat_of(state, client)?;
-            view.values = values.0.iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
-            view.is_open = seat.is_open;
+            let member = self.client(state, client)?;
+            view.values = values.0.iter().chain([&self.names[client]]).chain(&*member.own.0).cloned().collect();
+            view.is_open = member.is_open;
         }
         Some(view)
     }
 
     /// The frame of a client, also while another one is owed a reply.
     fn frame_of(&self, state: StateId, client: usize) -> Option<View> {
-        let Some(seat) = self.seat_of(state, client) else {
+        let Some(member) = self.client(state, client) else {
             let view = self.view(state, client)?;
             return Some(View {
                 values: view.values.iter().take(self.spec.program.frame.names.len()).cloned().collect(),
                 ..view
             });
         };
-        let values = self.variables(state).iter().chain([&self.names[client]]).chain(&*seat.own.0).cloned().collect();
-        Some(View { client, location: seat.location, values, is_open: seat.is_open })
+        let values = self.variables(state).iter().chain([&self.names[client]]).chain(&*member.own.0).cloned().collect();
+        Some(View { client, location: member.location, values, is_open: member.is_open })
     }
 
     /// Whether inputs that no rule takes here do nothing.
@@ -196,6 +199,10 @@ impl Specification for DataModel {
         &mut self.labels
     }
 
+    fn cells(&mut self) -> &mut dyn Cells {
+        self
+    }
+
     fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
         if let Some(&known) = self.infos.get(&state) {
             return Ok(known);
@@ -208,8 +215,8 @@ impl Specification for DataModel {
     fn places(&self, state: StateId) -> Places {
         let place = |location: u32| self.spec.program.locations[location as usize].place;
         let mut places: Places = match self.states.get(state) {
-            State { location: RESTING, room: Some(room), .. } => {
-                room.seats.iter().map(|seat| place(seat.location)).collect()
+            State { location: RESTING, clients: Some(clients), .. } => {
+                clients.iter().map(|member| place(member.location)).collect()
             }
             State { location, .. } => smallvec::smallvec![place(*location)],
         };
@@ -232,6 +239,13 @@ impl Specification for DataModel {
 impl Timers for DataModel {
     fn timers(&self, state: StateId) -> Vec<Timer> {
         self.running(state)
+    }
+
+    fn without_starts(&mut self, state: StateId) -> StateId {
+        match self.states.get(state) {
+            own if own.started.is_empty() => state,
+            own => self.states.intern(State { started: Vec::new(), ..own.clone() }),
+        }
     }
 
     fn expire(&mut self, state: StateId, timer: &Timer, out: &mut Vec<Move>) -> Result<(), ModelError> {

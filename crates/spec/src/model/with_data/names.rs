@@ -5,7 +5,7 @@ use joust_model::{Explainer, Labels, Objection, Value};
 
 use super::{
     DataModel,
-    states::{RESTING, Seat, State},
+    states::{Client, RESTING, State},
 };
 
 impl Explainer for DataModel {
@@ -16,18 +16,23 @@ impl Explainer for DataModel {
         let location = *location;
         let values = &*values.0;
         let mut name = if program.outline.has_clients {
-            let seat_name = |seat: &Seat| {
+            let client_name = |member: &Client| {
                 let owed: String =
-                    seat.inbox.iter().map(|letter| format!(" {}", self.spec.actions[letter.action].name)).collect();
-                let own = self.assignments(program.frame.shared() + 1, &seat.own.0);
-                format!("{}{own}{}{owed}", place(seat.location), if owed.is_empty() { "" } else { " owed" })
+                    member.inbox.iter().map(|notice| format!(" {}", self.spec.actions[notice.action].name)).collect();
+                let own = self.assignments(program.frame.shared() + 1, &member.own.0);
+                format!("{}{own}{}{owed}", place(member.location), if owed.is_empty() { "" } else { " owed" })
             };
             let seats: Vec<_> =
-                self.clients().filter_map(|client| self.seat_of(state, client)).map(seat_name).collect();
+                self.clients().filter_map(|client| self.client(state, client)).map(client_name).collect();
             let named = || {
-                program.outline.connections.iter().zip(&seats).map(|(client, seat)| format!("{}: {seat}", client.name))
+                program
+                    .outline
+                    .connections
+                    .iter()
+                    .zip(&seats)
+                    .map(|(client, member)| format!("{}: {member}", client.name))
             };
-            if seats.iter().all(|seat| *seat == seats[0]) {
+            if seats.iter().all(|member| *member == seats[0]) {
                 seats[0].clone()
             } else {
                 format!("[{}]", named().collect::<Vec<_>>().join(", "))
@@ -100,7 +105,7 @@ impl DataModel {
             if let Some(moved) = place(after).filter(|&now| place(before) != Some(now)) {
                 parts.insert(0, format!("{whose}{}", program.outline.places[moved.index()].name));
             }
-            if let Some((old, new)) = self.seat_of(before, client).zip(self.seat_of(after, client)) {
+            if let Some((old, new)) = self.client(before, client).zip(self.client(after, client)) {
                 self.changed_slots(shared + 1, &old.own.0, &new.own.0, &whose, &mut parts);
             }
         }

@@ -114,20 +114,20 @@ impl DataModel {
             differences(name, Some(&secrets.value(expected)), Some(&secrets.value(observed)), out);
         };
         let mut found = Vec::new();
-        if let Some(letter) = self
-            .seat_of(state, label.client)
-            .and_then(|seat| seat.inbox.first())
-            .filter(|letter| letter.action == label.action)
+        if let Some(notice) = self
+            .client(state, label.client)
+            .and_then(|member| member.inbox.first())
+            .filter(|notice| notice.action == label.action)
         {
             let mut details = Vec::new();
-            for ((param, expected), observed) in action.params.iter().zip(&*letter.arguments).zip(arguments) {
+            for ((param, expected), observed) in action.params.iter().zip(&*notice.arguments).zip(arguments) {
                 if let Some(expected) =
                     expected.as_ref().filter(|expected| !rules::agrees(&param.domain, expected, observed))
                 {
                     compare(&param.name, expected, observed, &mut details);
                 }
             }
-            let line = self.spec.program.rules[letter.rule].line;
+            let line = self.spec.program.rules[notice.rule].line;
             found.push(Objection {
                 line,
                 text: "it differs from the oldest message that the client is owed".to_owned(),

@@ -20,51 +20,88 @@ pub(super) struct State {
     pub location: u32,
     /// The frame, and then the arguments that replies still need. At `RESTING`, only the shared part of the frame.
     pub values: Values,
-    pub room: Option<Room>,
+    pub clients: Option<Clients>,
     /// The client that is owed a reply.
     pub actor: usize,
     /// The timers that the step into this state started.
     pub started: Vec<u64>,
 }
 
-/// The clients. Most steps leave them as they are, so their hash is kept.
+/// Most steps leave them as they are, and the others change few. So they are shared, and their hash is kept.
 #[derive(Clone)]
-pub(super) struct Room {
-    pub seats: Arc<[Seat]>,
+pub(super) struct Clients {
+    all: Arc<[Arc<Client>]>,
+    /// The sum of their hashes.
     hash: u64,
 }
 
-impl Room {
-    pub(super) fn new(seats: Vec<Seat>) -> Self {
-        Self { hash: FxBuildHasher.hash_one(&seats), seats: seats.into() }
+fn hash_of(index: usize, client: &Client) -> u64 {
+    let hash = FxBuildHasher.hash_one((index, client));
+    hash.wrapping_mul(hash.rotate_left(32) | 1)
+}
+
+impl Clients {
+    pub(super) fn new(all: impl Iterator<Item = Client>) -> Self {
+        let all: Arc<[_]> = all.map(Arc::new).collect();
+        let hash = all.iter().enumerate().fold(0u64, |sum, (index, client)| sum.wrapping_add(hash_of(index, client)));
+        Self { all, hash }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Client> {
+        self.all.iter().map(|client| &**client)
+    }
+
+    pub(super) fn replace(&mut self, index: usize, client: Client) {
+        if client != self[index] {
+            self.hash = self.hash.wrapping_sub(hash_of(index, &self[index])).wrapping_add(hash_of(index, &client));
+            Arc::make_mut(&mut self.all)[index] = Arc::new(client);
+        }
+    }
+
+    /// Roughly the bytes that no other state holds too.
+    fn unshared(&self) -> usize {
+        if Arc::strong_count(&self.all) > 1 {
+            return 0;
+        }
+        let own = self.all.iter().filter(|client| Arc::strong_count(client) == 1);
+        size_of_val(&*self.all) + own.map(|own| OVERHEAD * (1 + own.inbox.len()) + unshared(&own.own.0)).sum::<usize>()
     }
 }
 
-impl PartialEq for Room {
+impl std::ops::Index<usize> for Clients {
+    type Output = Client;
+
+    fn index(&self, index: usize) -> &Client {
+        &self.all[index]
+    }
+}
+
+impl PartialEq for Clients {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.seats, &other.seats) || self.seats == other.seats
+        Arc::ptr_eq(&self.all, &other.all) || (self.hash == other.hash && self.all == other.all)
     }
 }
 
-impl Eq for Room {}
+impl Eq for Clients {}
 
-impl Hash for Room {
+impl Hash for Clients {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         hasher.write_u64(self.hash);
     }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Seat {
+pub(super) struct Client {
     pub location: u32,
     pub own: Values,
     pub is_open: bool,
     /// What it is owed, oldest first.
-    pub inbox: Vec<Letter>,
+    pub inbox: Vec<Notice>,
 }
 
+/// An output that a client was told.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Letter {
+pub(super) struct Notice {
     pub action: usize,
     /// `None` is any value.
     pub arguments: Arc<[Option<Value>]>,
@@ -84,11 +121,8 @@ impl States {
     pub(super) fn intern(&mut self, state: State) -> StateId {
         let (index, is_new) = self.table.insert_full(state);
         if is_new {
-            let State { values, room, .. } = &self.table[index];
-            let seats = room.iter().filter(|room| Arc::strong_count(&room.seats) == 1).flat_map(|room| &*room.seats);
-            self.cached_bytes += OVERHEAD
-                + unshared(&values.0)
-                + seats.map(|seat| OVERHEAD * (1 + seat.inbox.len()) + unshared(&seat.own.0)).sum::<usize>();
+            let State { values, clients, .. } = &self.table[index];
+            self.cached_bytes += OVERHEAD + unshared(&values.0) + clients.as_ref().map_or(0, Clients::unshared);
         }
         StateId::new(index)
     }
@@ -132,7 +166,7 @@ fn unshared(values: &[Value]) -> usize {
     let weight = |value: &Value| match value {
         Value::List(items) if Arc::strong_count(items) > 1 => size_of::<Value>(),
         Value::Map(entries) if Arc::strong_count(entries) > 1 => size_of::<Value>(),
-        // A write copies one path of the tree, whose nodes have room for sixteen entries.
+        // A write copies one path of the tree, whose nodes have clients for sixteen entries.
         Value::Map(entries) => {
             let path = (1 + entries.len().max(1).ilog(16) as usize) * 32 * size_of::<Value>();
             path + value.weight() / entries.len().div_ceil(16).max(1)
