@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use joust_core::{ConnectionId, LabelId, ModelError};
-use joust_model::{Signal, Suspension, quoted};
+use joust_model::{Effect, Signal, Suspension, quoted};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -29,9 +29,9 @@ pub struct Recorded {
 
 pub enum Traffic {
     /// A message, or the tester's opening or closing of the connection.
-    Sent(Signal),
+    Sent(Effect, Option<Arc<[u8]>>),
     /// `None` is a hang-up.
-    Received(Option<Vec<u8>>),
+    Received(Option<Arc<[u8]>>),
 }
 
 /// A recording, and how far it has been judged.
@@ -108,7 +108,7 @@ impl<'a> Offline<'a> {
     pub fn recording(&mut self, lines: &[Recorded]) {
         let mut last_of = vec![0; self.model.outline().connections.len()];
         lines.iter().enumerate().for_each(|(index, line)| last_of[line.via.index()] = index);
-        let last_sent = lines.iter().rposition(|line| matches!(line.traffic, Traffic::Sent(_))).unwrap_or(0);
+        let last_sent = lines.iter().rposition(|line| matches!(line.traffic, Traffic::Sent(..))).unwrap_or(0);
         let has_fixed_inputs = self.model.cells().has_fixed_inputs();
         let mut recording =
             Recording { lines, last_of, last_sent, has_fixed_inputs, judged: Vec::new(), names: FxHashMap::default() };
@@ -153,7 +153,8 @@ impl<'a> Offline<'a> {
                 self.model.alphabet().decode(line.via, message.as_deref(), &mut self.labels);
                 Observation::Received(line.via, &self.labels)
             }
-            Traffic::Sent(signal) => {
+            Traffic::Sent(effect, message) => {
+                let signal = &Signal { message: message.clone(), ..Signal::of_effect(*effect) };
                 if recording.has_fixed_inputs {
                     let initial = self.model.initial();
                     self.model.recognise(initial, line.via, signal, &mut self.labels)?;
@@ -222,12 +223,13 @@ impl<'a> Offline<'a> {
             let line = &recording.lines[index];
             let mut labels = Vec::new();
             let (kind, message) = match &line.traffic {
-                Traffic::Sent(signal) => {
+                Traffic::Sent(effect, message) => {
+                    let signal = &Signal { message: message.clone(), ..Signal::of_effect(*effect) };
                     let initial = self.model.initial();
                     if !recording.names.contains_key(&index) {
                         self.model.recognise(initial, line.via, signal, &mut labels)?;
                     }
-                    (StepKind::Input, signal.message.as_deref())
+                    (StepKind::Input, message.as_deref())
                 }
                 Traffic::Received(message) => {
                     self.model.alphabet().decode(line.via, message.as_deref(), &mut labels);

@@ -71,7 +71,10 @@ impl Choices {
                 .or_else(|| values.iter().find(|own| *own == value))
                 .cloned(),
             Self::Range { low, high } => value.as_int().filter(|number| (low..=high).contains(&number)).map(Value::Int),
-            Self::Strings(strings) => value.as_str().filter(|text| strings.contains(text)).map(Value::text),
+            Self::Strings(strings) => {
+                let text = value.as_str().filter(|text| strings.contains(text))?;
+                Some(if matches!(value, Value::Text(_)) { value.clone() } else { Value::text(text) })
+            }
             Self::Record(fields) => {
                 let Value::Map(entries) = value else { return None };
                 let members =

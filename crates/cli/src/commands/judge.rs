@@ -1,11 +1,13 @@
 //! `joust judge`: traffic that something else has recorded.
 
-use std::time::Duration;
+use std::{borrow::Cow, sync::Arc, time::Duration};
 
+use indexmap::IndexMap;
 use joust_core::ConnectionId;
 use joust_executor::{Findings, Header, Offline, Outcome, Recorded, Silences, Traffic};
-use joust_model::{Effect, Outline, Signal, Suspension};
+use joust_model::{Effect, Outline, Suspension};
 use joust_spec::{Diagnostic, Source};
+use rustc_hash::FxBuildHasher;
 use serde::Deserialize;
 
 use super::report;
@@ -17,19 +19,46 @@ use crate::{
 
 /// Other keys are the recorder's own business.
 #[derive(Deserialize)]
-struct Line {
-    via: Option<serde_json::Value>,
+struct Line<'a> {
+    #[serde(borrow)]
+    via: Option<Via<'a>>,
     at_us: Option<u64>,
-    send: Option<String>,
-    receive: Option<String>,
-    send_hex: Option<String>,
-    receive_hex: Option<String>,
+    #[serde(borrow)]
+    send: Option<Text<'a>>,
+    #[serde(borrow)]
+    receive: Option<Text<'a>>,
+    #[serde(borrow)]
+    send_hex: Option<Text<'a>>,
+    #[serde(borrow)]
+    receive_hex: Option<Text<'a>>,
     #[serde(default)]
     open: bool,
     #[serde(default)]
     close: bool,
     #[serde(default)]
     closed: bool,
+}
+
+/// Serde borrows a `Cow` only where it is a field by itself.
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// A recorder may number its clients.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Via<'a> {
+    Name(#[serde(borrow)] Cow<'a, str>),
+    Other(serde_json::Value),
+}
+
+impl<'a> Via<'a> {
+    fn into_name(self) -> Cow<'a, str> {
+        match self {
+            Self::Name(name) => name,
+            Self::Other(json) => json.to_string().into(),
+        }
+    }
 }
 
 pub(super) fn judge(args: &JudgeArgs) -> Exit {
@@ -63,9 +92,12 @@ struct Trace {
 }
 
 fn read(source: &Source, outline: &Outline) -> Result<Trace, Diagnostic> {
-    let mut parsed = Vec::new();
+    // Each name, with its first line. Until all are known, a line has its index here.
+    let mut written = IndexMap::<Option<Cow<'_, str>>, u32, FxBuildHasher>::default();
+    let mut lines = Vec::<Recorded>::with_capacity(source.text().lines().count());
+    let mut start = None;
     for (number, text) in (1..).zip(source.text().lines()).filter(|line| !line.1.trim().is_empty()) {
-        let line: Line = serde_json::from_str(text).map_err(|error| {
+        let mut line: Line<'_> = serde_json::from_str(text).map_err(|error| {
             let cause = error.to_string();
             source.error_at(
                 number,
@@ -73,51 +105,50 @@ fn read(source: &Source, outline: &Outline) -> Result<Trace, Diagnostic> {
                 format!("this is not a line of a trace: {}", cause.split(" at line").next().unwrap_or_default()),
             )
         })?;
-        parsed.push((number, line));
-    }
-    let mut names = Names::new(outline, parsed.iter().filter_map(|line| name_of(&line.1)).collect());
-    let (has_times, mut lines) = (parsed.first().is_some_and(|line| line.1.at_us.is_some()), Vec::<Recorded>::new());
-    let start = parsed.first().and_then(|line| line.1.at_us).unwrap_or(0);
-    for (number, line) in parsed {
         let wrong = |message: &str| source.error_on_line(number, message);
-        if line.at_us.is_some() != has_times {
+        let start = *start.get_or_insert(line.at_us);
+        if line.at_us.is_some() != start.is_some() {
             return Err(wrong("either each line has an `at_us`, or none does"));
         }
-        let at = line.at_us.unwrap_or(0).checked_sub(start).map(Duration::from_micros);
+        let at = line.at_us.unwrap_or(0).checked_sub(start.unwrap_or(0)).map(Duration::from_micros);
         let at = at
             .filter(|&at| lines.last().is_none_or(|last| last.at <= at))
             .ok_or_else(|| wrong("the time goes backwards"))?;
-        let via = name_of(&line).map_or(Ok(ConnectionId::default()), |name| {
-            names.connection(&name).ok_or_else(|| {
-                let error = wrong(&format!("the specification has no client or connection `{name}`"));
-                error
-                    .nearest(&name, outline.connections.iter().map(|own| &*own.name).filter(|name| !name.is_empty()))
-                    .help("add `clients` to it")
-            })
-        })?;
+        let entry = written.entry(line.via.take().map(Via::into_name));
+        let via = ConnectionId::new(entry.index());
+        entry.or_insert(number);
         lines.push(Recorded { line: number, via, at, traffic: traffic(line).map_err(wrong)? });
     }
-    Ok(Trace { lines, has_times })
+    let mut names = Names::new(outline, written.keys().flatten().map(|name| name.to_string()).collect());
+    let mut connections = Vec::new();
+    for (name, &number) in &written {
+        let Some(name) = name else {
+            connections.push(ConnectionId::default());
+            continue;
+        };
+        connections.push(names.connection(name).ok_or_else(|| {
+            let known = outline.connections.iter().map(|own| &*own.name).filter(|name| !name.is_empty());
+            let error = source.error_on_line(number, format!("the specification has no client or connection `{name}`"));
+            error.nearest(name, known).help("add `clients` to it")
+        })?);
+    }
+    lines.iter_mut().for_each(|line| line.via = connections[line.via.index()]);
+    Ok(Trace { lines, has_times: start.flatten().is_some() })
 }
 
-fn name_of(line: &Line) -> Option<String> {
-    line.via.as_ref().map(|via| via.as_str().map_or_else(|| via.to_string(), str::to_owned))
-}
-
-fn traffic(line: Line) -> Result<Traffic, &'static str> {
-    let bytes = |text: Option<String>, digits: Option<String>| match digits {
-        Some(digits) => {
-            hex::decode(digits.replace(' ', "")).map(Some).map_err(|_| "hex is pairs of digits, as in \"0a ff\"")
-        }
-        None => Ok(text.map(String::into_bytes)),
+fn traffic(line: Line<'_>) -> Result<Traffic, &'static str> {
+    let bytes = |text: Option<Text<'_>>, digits: Option<Text<'_>>| match digits {
+        Some(Text(digits)) => match hex::decode(digits.replace(' ', "")) {
+            Ok(bytes) => Ok(Some(Arc::from(bytes))),
+            Err(_) => Err("hex is pairs of digits, as in \"0a ff\""),
+        },
+        None => Ok(text.map(|text| Arc::<[u8]>::from(text.0.as_bytes()))),
     };
     let Line { open, close, closed, .. } = line;
     match (bytes(line.send, line.send_hex)?, bytes(line.receive, line.receive_hex)?) {
-        (message, None) if !closed && (message.is_some() || open || close) => Ok(Traffic::Sent(Signal {
-            effect: Effect::of_keys(open, close),
-            message: message.map(Into::into),
-            ..Signal::default()
-        })),
+        (message, None) if !closed && (message.is_some() || open || close) => {
+            Ok(Traffic::Sent(Effect::of_keys(open, close), message))
+        }
         (None, message) if message.is_some() != closed && !open && !close => Ok(Traffic::Received(message)),
         _ => Err(
             "a line has one of `send`, `receive`, `open`, `close` and `closed`; for a verdict log, use `joust replay --offline`",

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use joust_core::{ConnectionId, Policy};
 use joust_executor::{Observation, Offline, Recorded, Referee, Ruling, Settings, Silences, Timeouts, Traffic};
-use joust_model::{Random, Signal};
+use joust_model::{Effect, Random, Signal};
 use joust_spec::Spec;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
@@ -244,8 +244,8 @@ fn message(what: What) -> Vec<u8> {
 fn passes_as_a_recording(spec: &Spec, lines: &[Line]) -> bool {
     let recorded = |line: &Line| {
         let traffic = match line.what {
-            What::Sent(_) => Traffic::Sent(Signal::of_message(&message(line.what))),
-            _ => Traffic::Received(Some(message(line.what))),
+            What::Sent(_) => Traffic::Sent(Effect::Send, Some(message(line.what).into())),
+            _ => Traffic::Received(Some(message(line.what).into())),
         };
         Recorded { line: 0, via: ConnectionId::new(line.client), at: ms(line.at), traffic }
     };

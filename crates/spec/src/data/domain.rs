@@ -95,6 +95,7 @@ impl Domain {
             (Self::Number, Value::Int(_) | Value::Float(_)) | (Self::Bool, Value::Bool(_)) => {
                 Some(value.plain().clone())
             }
+            (Self::Text, _) if matches!(value, Value::Text(_)) => Some(value.clone()),
             (Self::Text, _) => value.as_bytes().map(Value::from_bytes),
             (Self::Bytes, _) => value.as_bytes().map(|bytes| Value::Bytes(bytes.into())),
             (Self::Any | Self::From(_), _) => Some(value.clone()),

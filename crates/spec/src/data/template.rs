@@ -67,6 +67,14 @@ impl Encoding {
         Ok(())
     }
 
+    pub(crate) fn is_written_as(self, value: &Value, bytes: &[u8]) -> bool {
+        if self == Self::Text {
+            return *value.to_bytes() == *bytes;
+        }
+        let mut written = Vec::new();
+        self.write(value, &mut written).is_ok() && written == bytes
+    }
+
     /// What `write` was given: a value where the encoding tells its type, and else its text.
     pub(crate) fn read(self, bytes: &[u8]) -> Option<Value> {
         let push = |number: i128, byte: &u8| number << 8 | i128::from(*byte);

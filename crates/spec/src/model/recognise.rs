@@ -3,12 +3,14 @@
 use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::{Alphabet, Choices, Random, Signal, Value};
 use rand::SeedableRng;
+use smallvec::SmallVec;
 
 use super::{arguments::add_product, climb::climb, labels::LabelTable, view::View};
 use crate::{
     data::{
         domain::Domain,
-        template::{Encoding, Holes, Matcher},
+        pattern::Param,
+        template::{Encoding, Holes, Matcher, Part},
     },
     expr::{
         Expr, of_gap,
@@ -59,6 +61,55 @@ impl<'a> Holes<Hole> for Reader<'a> {
     }
 }
 
+/// Reads a message in which each hole is a parameter and nothing more, which needs no search.
+struct Parameters<'a> {
+    params: &'a [Param],
+    first: usize,
+}
+
+impl<'a> Parameters<'a> {
+    fn of(action: &'a Action, parts: &[Part<Hole>], first: usize) -> Option<Self> {
+        let is_parameter = |part: &Part<Hole>| match part {
+            Part::Hole(hole, _) => hole.expr.tree.slot().is_some_and(|slot| slot >= first),
+            _ => true,
+        };
+        let is_scalar =
+            |param: &Param| matches!(&param.domain, Domain::Fixed(own) if !matches!(own, Choices::Record(_)));
+        let is_plain = action.input()?.address.is_none() && action.computed().is_empty();
+        (is_plain && parts.iter().all(is_parameter) && action.params.iter().all(is_scalar))
+            .then_some(Self { params: &action.params, first })
+    }
+
+    fn index(&self, hole: &Hole) -> usize {
+        hole.expr.tree.slot().unwrap_or(self.first) - self.first
+    }
+}
+
+impl Holes<Hole> for Parameters<'_> {
+    /// Parameters are numbered in the order of their first holes.
+    type Reading = SmallVec<[Value; 4]>;
+
+    fn reach(&self, hole: &Hole, rest: &[u8]) -> usize {
+        self.params[self.index(hole)].domain.reach(rest)
+    }
+
+    fn take(&self, hole: &Hole, encoding: Encoding, bytes: &[u8], reading: &Self::Reading) -> Option<Self::Reading> {
+        let index = self.index(hole);
+        let mut reading = reading.clone();
+        if index == reading.len() {
+            reading.push(self.params[index].domain.admit(&encoding.read(bytes)?)?);
+        }
+        encoding.is_written_as(reading.get(index)?, bytes).then_some(reading)
+    }
+}
+
+/// Whether the message differs from all that fit the parts in its first line, before any hole.
+fn starts_otherwise(parts: &[Part<Hole>], message: &[u8]) -> bool {
+    let Some(Part::Bytes(start)) = parts.first() else { return false };
+    let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii_end();
+    line.iter().zip(message).any(|(own, seen)| own != seen)
+}
+
 impl LabelTable {
     /// Appends the inputs that a client may send as this signal, and tells whether it is the first part of one.
     pub(super) fn recognise(
@@ -93,14 +144,32 @@ impl LabelTable {
             if self.connection_of(index, view.client) != via && input.effect.crash().is_none() {
                 continue;
             }
+            if let Some((parts, message)) = input.message.as_ref().zip(signal.message.as_ref()) {
+                if starts_otherwise(parts, message) {
+                    continue;
+                }
+                if let Some(parameters) = Parameters::of(action, parts, view.values.len()) {
+                    let matcher = Matcher::run(&parameters, parts, message, &SmallVec::new());
+                    if !matcher.readings.is_empty() {
+                        is_start |= matcher.is_start;
+                        for arguments in &matcher.readings {
+                            let label = self.intern(index, view.client, arguments);
+                            out.extend((!out.contains(&label)).then_some(label));
+                        }
+                        continue;
+                    }
+                }
+            }
             let domains = action
                 .params
                 .iter()
                 .map(|param| Ok(param.domain.choices(&view.values)?.map_or(Domain::Any, Domain::Fixed)));
             let Ok(domains) = domains.collect::<Result<Vec<_>, ModelError>>() else { continue };
-            let holes = input.message.iter().flatten().filter_map(|part| {
-                if let crate::data::template::Part::Hole(hole, _) = part { Some(hole) } else { None }
-            });
+            let holes = input
+                .message
+                .iter()
+                .flatten()
+                .filter_map(|part| if let Part::Hole(hole, _) = part { Some(hole) } else { None });
             let reader = Reader { holes: holes.collect(), domains: &domains, first: view.values.len() };
             let readings = match (&input.message, &signal.message) {
                 (Some(parts), Some(message)) => {

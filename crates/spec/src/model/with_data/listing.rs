@@ -234,7 +234,15 @@ impl DataModel {
         let actor = self.states.get(state).actor;
         let mut info = self.info_of(state, actor)?;
         if !info.busy {
+            let mut silent_at = None;
             for client in self.clients().skip(1) {
+                // Most clients are where the one before is, and add nothing to what that one does.
+                let idle_at = self.client(state, client).filter(|own| own.inbox.is_empty()).map(|own| own.location);
+                if idle_at.is_some() && idle_at == silent_at {
+                    continue;
+                }
+                silent_at =
+                    idle_at.filter(|&at| self.spec.program.rules_at(at).all(|(_, rule)| !rule.label.is_output()));
                 let own = self.info_of(state, client)?;
                 info.speaks |= own.speaks;
                 info.delivers |= own.delivers;
