@@ -73,6 +73,9 @@ pub trait Cells {
     /// Likewise. A timer that causes an output has none.
     fn timer_footprint(&self, timer: &Timer) -> Option<Footprint>;
 
+    /// The cells that an input sets, if it sets them whatever the state, and does nothing else.
+    fn overwritten_by(&self, input: LabelId) -> Option<Footprint>;
+
     /// How many outputs answer an input, if that is the same in all states.
     fn replies(&self, input: LabelId) -> Option<usize>;
 
@@ -119,6 +122,10 @@ impl Cells for Indivisible {
     }
 
     fn timer_footprint(&self, _: &Timer) -> Option<Footprint> {
+        None
+    }
+
+    fn overwritten_by(&self, _: LabelId) -> Option<Footprint> {
         None
     }
 

@@ -35,4 +35,4 @@ pub use secrets::Secrets;
 pub use specification::{Cache, Info, Places, Specification, StateSpace, Suspension};
 pub use text::{count, cut, percent_encoded, printable, quoted};
 pub use timers::{Timer, Timers};
-pub use value::{Map, Spelled, Value};
+pub use value::{List, Map, Spelled, Value};

@@ -1,5 +1,6 @@
 //! The values of variables, parameters and captures: one type system, one equality, one order.
 
+mod list;
 mod map;
 
 use std::{
@@ -10,7 +11,7 @@ use std::{
     sync::Arc,
 };
 
-pub use self::map::Map;
+pub use self::{list::List, map::Map};
 use crate::text::json_escaped;
 
 /// Numbers are equal by value, so `5.0 == 5`. Text and bytes are equal by content, as they are on the wire.
@@ -23,7 +24,7 @@ pub enum Value {
     Float(f64),
     Text(Arc<str>),
     Bytes(Arc<[u8]>),
-    List(Arc<Vec<Value>>),
+    List(Arc<List>),
     Map(Arc<Map>),
     Spelled(Arc<Spelled>),
 }
@@ -45,7 +46,7 @@ impl Value {
     }
 
     pub fn list(items: impl IntoIterator<Item = Self>) -> Self {
-        Self::List(Arc::new(items.into_iter().collect()))
+        Self::List(Arc::new(Vec::from_iter(items).into()))
     }
 
     pub fn map(entries: impl IntoIterator<Item = (Self, Self)>) -> Self {
@@ -115,6 +116,7 @@ impl Value {
         match (self, other) {
             (Self::List(a), Self::List(b)) => Arc::ptr_eq(a, b) || Self::are_same(a, b),
             (Self::Map(a), Self::Map(b)) => Arc::ptr_eq(a, b) || a.is_same(b),
+            (Self::Text(a), Self::Text(b)) => Arc::ptr_eq(a, b) || a == b,
             (Self::Spelled(a), Self::Spelled(b)) => a.text == b.text,
             (Self::Float(a), Self::Float(b)) => a.to_bits() == b.to_bits(),
             (Self::Spelled(_) | Self::Float(_), _) | (_, Self::Spelled(_) | Self::Float(_)) => false,
@@ -129,7 +131,7 @@ impl Value {
     /// Roughly the bytes that it takes.
     pub fn weight(&self) -> usize {
         let inner = match self {
-            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::List(items) => items.measures().weight,
             Self::Map(entries) => entries.weight(),
             scalar => scalar.as_bytes().map_or(0, <[u8]>::len),
         };
@@ -139,7 +141,7 @@ impl Value {
     /// How deeply it is nested.
     pub fn depth(&self) -> usize {
         match self {
-            Self::List(items) => items.iter().map(|item| item.depth() + 1).max().unwrap_or(0),
+            Self::List(items) => items.measures().depth,
             Self::Map(entries) => entries.depth(),
             _ => 0,
         }
@@ -199,7 +201,7 @@ impl Ord for Value {
                 if Arc::ptr_eq(a, b) {
                     Ordering::Equal
                 } else {
-                    a.cmp(b)
+                    a[..].cmp(b)
                 }
             }
             (Self::Map(a), Self::Map(b)) => {
@@ -223,7 +225,7 @@ impl PartialOrd for Value {
 impl PartialEq for Value {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Text(a), Self::Text(b)) => a == b,
+            (Self::Text(a), Self::Text(b)) => Arc::ptr_eq(a, b) || a == b,
             (Self::Map(a), Self::Map(b)) => Arc::ptr_eq(a, b) || a.equals(b),
             _ => self.cmp(other).is_eq(),
         }
@@ -240,7 +242,7 @@ impl Hash for Value {
             Self::Int(number) => hasher.write_u64(*number as u64),
             Self::Float(number) if number.is_nan() => {}
             Self::Float(number) => hasher.write_u64(self.as_int().map_or(number.to_bits(), |whole| whole as u64)),
-            Self::List(items) => items.hash(hasher),
+            Self::List(items) => hasher.write_u64(items.measures().hash),
             Self::Map(entries) => hasher.write_u64(Map::hash(entries)),
             other => hasher.write(other.as_bytes().unwrap_or_default()),
         }

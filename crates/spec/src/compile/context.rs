@@ -67,7 +67,9 @@ impl Context<'_> {
     fn domain(&self, name: &str, syntax: &DomainSyntax) -> Result<Domain, Diagnostic> {
         let domain = match &syntax.value {
             Or::Short(node) => match node.value() {
-                Value::List(values) if !values.is_empty() => Some(Domain::Fixed(Choices::List(values))),
+                Value::List(values) if !values.is_empty() => {
+                    Some(Domain::Fixed(Choices::List(std::sync::Arc::new(values.to_vec()))))
+                }
                 Value::Text(text) => Domain::from_text(&text),
                 _ => None,
             },

@@ -113,7 +113,7 @@ impl Domain {
 /// The items of a list, or the keys of a map.
 pub(crate) fn offered(from: &Expr, values: &[Value]) -> Result<Arc<Vec<Value>>, ModelError> {
     match from.eval(values)? {
-        Value::List(items) => Ok(items),
+        Value::List(items) => Ok(Arc::new(items.to_vec())),
         Value::Map(entries) => Ok(Arc::new(entries.keys().cloned().collect())),
         other => Err(from.error(format!("this needs a list or a map, not {other}"))),
     }

@@ -1,6 +1,6 @@
 //! The value of an expression.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use joust_model::{Map, Value, cut};
 use smallvec::SmallVec;
@@ -79,7 +79,7 @@ pub(super) fn calculate(arithmetic: Arithmetic, a: &Value, b: &Value) -> Outcome
         (Multiply, Some((x, y)), ..) => Value::Float(x * y),
         (Divide, Some((x, y)), ..) => Value::Float(x / y),
         (Remainder, Some((x, y)), ..) => Value::Float(x % y),
-        (Add, _, Value::List(x), Value::List(y)) => Value::list(x.iter().chain(y.iter()).cloned()),
+        (Add, _, Value::List(x), Value::List(y)) => Value::List(Arc::new(x.joined(y))),
         (Add, _, Value::Map(x), Value::Map(y)) => {
             let mut sum = x.clone();
             y.iter().for_each(|(key, value)| Arc::make_mut(&mut sum).insert(key.clone(), value.clone()));
@@ -142,6 +142,18 @@ impl<'a> Evaluator<'a> {
         self.spend(value.weight()).map(|()| value)
     }
 
+    /// Most operands are names or literals, which need not be copied.
+    fn operand<'t>(&mut self, tree: &'t Tree) -> Outcome<Cow<'t, Value>>
+    where
+        'a: 't,
+    {
+        match &tree.op {
+            Op::Literal(value) => Ok(Cow::Borrowed(value)),
+            Op::Slot(slot) => Ok(Cow::Borrowed(&self.values[slot.index])),
+            _ => self.value(tree).map(Cow::Owned),
+        }
+    }
+
     pub(super) fn truth(&mut self, tree: &Tree) -> Outcome<bool> {
         match self.value(tree)?.plain() {
             Value::Bool(truth) => Ok(*truth),
@@ -159,12 +171,13 @@ impl<'a> Evaluator<'a> {
             Op::List => {
                 let items: Vec<_> =
                     parts.iter().filter_map(|part| self.item(part).transpose()).collect::<Outcome<_>>()?;
-                self.built(Value::List(Arc::new(items)))?
+                self.built(Value::list(items))?
             }
             Op::Map => self.map(parts)?,
             Op::Index if !tree.is_optional() => {
-                let (container, key) = (self.value(&parts[0])?, self.value(&parts[1])?);
-                entry(&container, &key)?.ok_or_else(|| match container {
+                let container = self.operand(&parts[0])?;
+                let key = self.operand(&parts[1])?;
+                entry(&container, &key)?.ok_or_else(|| match *container {
                     Value::List(_) => format!("the index {} is out of bounds", shown(&key)),
                     _ => format!("there is no key {}", shown(&key)),
                 })?
@@ -197,18 +210,18 @@ impl<'a> Evaluator<'a> {
                 )
             }
             Op::Compare(comparison) => {
-                Value::Bool(compare(*comparison, &self.value(&parts[0])?, &self.value(&parts[1])?)?)
+                Value::Bool(compare(*comparison, &*self.operand(&parts[0])?, &*self.operand(&parts[1])?)?)
             }
-            Op::In => Value::Bool(match (self.value(&parts[0])?, self.value(&parts[1])?) {
+            Op::In => Value::Bool(match (&*self.operand(&parts[0])?, &*self.operand(&parts[1])?) {
                 (item, Value::List(items)) => {
                     self.spend(items.len())?;
-                    items.iter().any(|other| are_equal(&item, other))
+                    items.iter().any(|other| are_equal(item, other))
                 }
-                (key, Value::Map(entries)) => entries.lookup(&key).is_some(),
-                (_, other) => return Err(format!("`in` needs a list or a map, not {}", shown(&other))),
+                (key, Value::Map(entries)) => entries.lookup(key).is_some(),
+                (_, other) => return Err(format!("`in` needs a list or a map, not {}", shown(other))),
             }),
             Op::Arithmetic(arithmetic) => {
-                let result = calculate(*arithmetic, &self.value(&parts[0])?, &self.value(&parts[1])?)?;
+                let result = calculate(*arithmetic, &*self.operand(&parts[0])?, &*self.operand(&parts[1])?)?;
                 self.built(result)?
             }
             Op::Call { function, .. } => match function.name {
@@ -245,8 +258,11 @@ impl<'a> Evaluator<'a> {
     }
 
     fn optional_entry(&mut self, parts: &[Tree]) -> Outcome<Option<Value>> {
+        if !parts[0].is_optional() {
+            return entry(&*self.operand(&parts[0])?, &*self.operand(&parts[1])?);
+        }
         let Some(container) = self.optional(&parts[0])? else { return Ok(None) };
-        entry(&container, &self.value(&parts[1])?)
+        entry(&container, &*self.operand(&parts[1])?)
     }
 
     fn map(&mut self, parts: &[Tree]) -> Outcome {

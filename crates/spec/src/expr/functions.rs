@@ -2,7 +2,7 @@
 //!
 //! CEL's `replace`, `format` and `lists.range` are left out: one call can build gigabytes.
 
-use std::{cell::RefCell, ops::Range};
+use std::{cell::RefCell, ops::Range, sync::LazyLock};
 
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use joust_model::Value;
@@ -195,7 +195,9 @@ fn boolean(value: &Value) -> Outcome {
 
 /// A type is only ever compared, so its name stands for it. There is one type of integer.
 pub(super) fn type_value(name: &str) -> Value {
-    Value::text(if name == "uint" { "int" } else { name })
+    static NAMES: LazyLock<Vec<Value>> = LazyLock::new(|| TYPES.iter().map(Value::text).collect());
+    let name = if name == "uint" { "int" } else { name };
+    TYPES.iter().position(|&known| known == name).map_or_else(|| Value::text(name), |index| NAMES[index].clone())
 }
 
 fn type_of(value: &Value) -> Value {

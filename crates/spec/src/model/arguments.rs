@@ -74,6 +74,10 @@ pub(super) fn list(
     let (widest, most) = if breadth == Breadth::Sampled { (16, 512) } else { (4096, 65_536) };
     let mut listing = Listing { tuples: Vec::new(), complete: true, guessed: false };
     let Some(pinned) = pinned(action, data, values)? else { return Ok(listing) };
+    if !pinned.contains(&None) {
+        listing.tuples.push(pinned.into_iter().flatten().collect());
+        return Ok(listing);
+    }
     let mut narrow = Vec::new();
     for (param, value) in action.params.iter().zip(&pinned) {
         narrow.push(match value {

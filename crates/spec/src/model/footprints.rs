@@ -42,6 +42,8 @@ struct Summary {
     all_clients: Use,
     /// It ends the SUT, is answered on another connection, or may leave the SUT with something to say or do unasked.
     is_global: bool,
+    /// It has a guard, reads a client's own variable, or assigns to a part of a cell.
+    depends: bool,
     /// The number of replies of each transition.
     replies: Vec<usize>,
 }
@@ -178,6 +180,10 @@ impl Footprints {
             }
             let guards = data.before.iter().chain(&data.after).chain(data.equal.iter().map(|equal| &equal.value));
             let operands = data.updates.iter().flat_map(|update| update.path.iter().chain([&update.value]));
+            let is_fixed = |key: &Expr| self.fixed_key(&key.tree, arguments).is_some();
+            let sets_part =
+                data.updates.iter().any(|update| update.path.len() > 1 || !update.path.iter().all(is_fixed));
+            summary.depends |= data.otherwise || sets_part || guards.clone().next().is_some();
             guards.chain(operands).for_each(|expr| self.add_reads(&expr.tree, arguments, summary));
             for update in data.updates.iter().filter(|update| update.slot < program.frame.shared()) {
                 summary.accesses.push(Access {
@@ -240,8 +246,11 @@ impl Footprints {
         if slot < self.spec.program.frame.shared() {
             let key = key.and_then(|key| self.fixed_key(key, arguments));
             summary.accesses.push(Access { slot, key, usage: Use::Read, starts_timer: false });
-        } else if summary.client == Use::None {
-            summary.client = Use::Read;
+        } else {
+            summary.depends = true;
+            if summary.client == Use::None {
+                summary.client = Use::Read;
+            }
         }
     }
 
@@ -255,6 +264,17 @@ impl Footprints {
     pub(super) fn is_plain(&self, action: usize) -> bool {
         let summary = &self.inputs[action];
         summary.client != Use::Write && summary.accesses.iter().all(|access| !access.starts_timer)
+    }
+
+    /// Whether an input has one transition, which sets the same cells to the same values in every state.
+    pub(super) fn is_blind(&self, action: usize) -> bool {
+        let summary = &self.inputs[action];
+        let sets_cell =
+            |access: &Access| access.usage == Use::Write && access.key.is_some() == self.has_entries[access.slot];
+        summary.replies.len() == 1
+            && !summary.depends
+            && self.is_plain(action)
+            && summary.accesses.iter().all(sets_cell)
     }
 
     /// `arguments` are the declared ones.

@@ -36,7 +36,11 @@ pub(super) fn all_hold(guards: &[Expr], values: &[Value]) -> Result<bool, ModelE
 pub(super) fn can_be_sent(action: &Action, arguments: &[Value], values: &[Value]) -> Result<bool, ModelError> {
     for (param, argument) in action.params.iter().zip(arguments) {
         let fits = match &param.domain {
-            Domain::From(from) => offered(from, values)?.contains(argument),
+            Domain::From(from) => match from.eval(values)? {
+                Value::List(items) => items.contains(argument),
+                Value::Map(entries) => entries.contains_key(argument),
+                _ => offered(from, values)?.contains(argument),
+            },
             domain => domain.member(argument).is_some(),
         };
         if !fits {

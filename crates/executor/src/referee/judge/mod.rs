@@ -19,7 +19,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use indexmap::IndexMap;
 use joust_core::{ConnectionId, LabelId, ModelError, Move, RuleId, StateId};
-use joust_model::{Info, Suspension};
+use joust_model::{Footprint, Info, Suspension};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
@@ -66,6 +66,8 @@ struct Notes {
     is_superseded: bool,
     /// It has tried the lost inputs, which would only give the same again.
     has_tried_lost: bool,
+    /// On some path, nothing has happened since it took the lost input of this connection.
+    after_lost: Option<ConnectionId>,
 }
 
 type Explanations = IndexMap<Explanation, Notes, FxBuildHasher>;
@@ -136,6 +138,8 @@ pub(super) struct Judge {
     furthest: Option<blame::Impasse>,
     /// While there are lost inputs: for each explanation apart from those, the sets of them that it was reached with.
     spent: FxHashMap<Explanation, SmallVec<[u64; 2]>>,
+    /// By connection, what its lost input overwrites, if that is all that it does.
+    overwrites: FxHashMap<ConnectionId, Option<Footprint>>,
     moves: Vec<Move>,
     agenda: VecDeque<usize>,
 }
@@ -161,6 +165,7 @@ impl Judge {
             furthest: None,
             remarks: Remarks::default(),
             spent: FxHashMap::default(),
+            overwrites: FxHashMap::default(),
             moves: Vec::new(),
             agenda: VecDeque::new(),
         }
@@ -292,7 +297,9 @@ impl Judge {
         }
         self.keep(model, &is_through)?;
         self.streams.clear();
+        self.overwrites.clear();
         self.rewrite(|explanation| explanation.taken = Taken::default());
+        self.explanations.values_mut().for_each(|notes| notes.after_lost = None);
         Ok(())
     }
 
@@ -384,7 +391,8 @@ impl Judge {
         model.after(from.state, LabelId::DELTA, &mut self.moves)?;
         let is_idle = self.moves.iter().all(|step| step.rule == RuleId::IMPLICIT);
         let span = if is_idle { from.last_step() } else { Span { to: now.latest, ..from.last_step() } };
-        self.follow(model, &search::Attempt { from, marks, span, is_timeout: false }, proofs).map(drop)
+        self.follow(model, &search::Attempt { from, marks, span, is_timeout: false, after_lost: None }, proofs)
+            .map(drop)
     }
 
     /// Lets the explanations account for all that they can, and keeps those that a message at `now`

@@ -144,7 +144,10 @@ impl Judge {
                 let state = model.cells().set(own.state, &contents);
                 let mut marks = notes.marks.clone();
                 other_notes.marks.iter().for_each(|&mark| proofs::insert(&mut marks, mark));
-                add(&mut self.explanations, Explanation { state, taken: own.taken.plus(&other.taken), timing }, marks);
+                let both = Explanation { state, taken: own.taken.plus(&other.taken), timing };
+                let (index, _) = add(&mut self.explanations, both, marks);
+                // At rest, all that lost inputs lead to is there already.
+                self.explanations[index].has_tried_lost = true;
             }
         }
         part.lost.iter().for_each(|stream| self.streams.add_lost(stream.clone()));

@@ -24,6 +24,8 @@ pub(super) struct Attempt<'a> {
     /// When it is taken, in real time.
     pub span: Span,
     pub is_timeout: bool,
+    /// It is a lost input of this connection, or its unheard reply.
+    pub after_lost: Option<ConnectionId>,
 }
 
 fn delivers(info: &Info, stream: StreamId) -> bool {
@@ -47,6 +49,11 @@ impl Judge {
         if !self.streams.lost().is_empty() {
             let all: Vec<_> = self.explanations.keys().cloned().collect();
             all.iter().for_each(|explanation| _ = self.admit(explanation));
+            for stream in self.streams.lost().iter().filter(|stream| stream.items.len() == 1) {
+                self.overwrites
+                    .entry(stream.id.via)
+                    .or_insert_with(|| model.cells().overwritten_by(stream.items[0].labels[0]));
+            }
         }
         self.agenda.clear();
         self.agenda.extend(0..self.explanations.len());
@@ -123,7 +130,9 @@ impl Judge {
         let mut ready: SmallVec<[_; 2]> = heads.iter().copied().filter(is_ready).map(owned).collect();
         // With timers, a lost input may start one later than it could before.
         if !info.busy && (!notes.has_tried_lost || from.timing.is_some()) {
-            ready.extend(self.streams.lost_heads(&from.taken).filter(is_ready).map(owned));
+            let last = if from.timing.is_none() { notes.after_lost } else { None };
+            let is_useful = |head: &Head<'_>| last.is_none_or(|last| !self.overwrites_all(head.stream.via, last));
+            ready.extend(self.streams.lost_heads(&from.taken).filter(is_useful).filter(is_ready).map(owned));
         }
         let outputs = || heads.iter().filter(|head| !head.stream.is_input());
         let ripe_by = outputs().map(|head| head.item.at.latest).fold(now.latest, Duration::min);
@@ -137,8 +146,9 @@ impl Judge {
 
         let from = from.clone();
         let marks = notes.marks.clone();
+        let after_lost = notes.after_lost;
         self.explanations[index].has_tried_lost = true;
-        let attempt = |span| Attempt { from: &from, marks: &marks, span, is_timeout: false };
+        let attempt = |span| Attempt { from: &from, marks: &marks, span, is_timeout: false, after_lost: None };
         for (stream, item) in &ready {
             if self.is_sure_delivery(model, &from, &info, *stream, item)
                 && self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?
@@ -157,7 +167,11 @@ impl Judge {
             model.reactions(from.state, &mut self.moves)?;
             self.moves
                 .retain(|step| step.label.is_output() && unheard.contains(&model.labels().connection(step.label)));
-            self.follow(model, &attempt(Span { to: now.latest, ..from.last_step() }), proofs)?;
+            self.follow(
+                model,
+                &Attempt { after_lost, ..attempt(Span { to: now.latest, ..from.last_step() }) },
+                proofs,
+            )?;
         }
         if has_timers {
             self.fire_timers(model, &attempt(from.last_step()), ripe_by, proofs)?;
@@ -166,6 +180,14 @@ impl Judge {
             self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?;
         }
         Ok(())
+    }
+
+    /// Whether one connection's lost input leaves no trace of another's. Taking both in a row then only uses one up.
+    fn overwrites_all(&self, later: ConnectionId, earlier: ConnectionId) -> bool {
+        match (self.overwrites.get(&later), self.overwrites.get(&earlier)) {
+            (Some(Some(later)), Some(Some(earlier))) => earlier.writes.iter().all(|cell| later.writes.contains(cell)),
+            _ => false,
+        }
     }
 
     /// Whether the message can only be what its client was told, and nothing is gained by accounting for
@@ -244,7 +266,8 @@ impl Judge {
         }
         let mut next = before.from.clone();
         next.taken.add(stream, 1);
-        let is_taken = self.follow(model, &Attempt { from: &next, span, ..*before }, proofs)?;
+        let after_lost = (stream.is_input() && self.streams.is_cut(stream.via)).then_some(stream.via);
+        let is_taken = self.follow(model, &Attempt { from: &next, span, after_lost, ..*before }, proofs)?;
         let explains_all = |judge: &Self| judge.streams.left(&next.taken, Direction::Output) == 0;
         if stream.is_input() && !is_taken && !model.allows(state, item.labels[0])? {
             let better = self.remarks.unspecified.filter(|known| known.explains_all);
@@ -277,6 +300,7 @@ impl Judge {
             let mut marks = attempt.marks.clone();
             proofs.mark(model, &step, &mut marks)?;
             if let (index, true) = add(&mut self.explanations, next, marks) {
+                self.explanations[index].after_lost = attempt.after_lost;
                 self.agenda.push_back(index);
             }
         }

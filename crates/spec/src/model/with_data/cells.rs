@@ -98,6 +98,10 @@ impl Cells for DataModel {
         self.footprints().of_timer(timer.variable, timer.key.as_ref())
     }
 
+    fn overwritten_by(&self, input: LabelId) -> Option<Footprint> {
+        if self.footprints().is_blind(self.labels.get(input)?.action) { self.input_footprint(input) } else { None }
+    }
+
     fn replies(&self, input: LabelId) -> Option<usize> {
         self.footprints().replies(self.labels.get(input)?.action)
     }

@@ -98,7 +98,10 @@ impl DataModel {
         else {
             return Ok(());
         };
-        let values = [&view.values, &arguments[..action.map_or(0, |action| action.params.len())]].concat();
+        let values: Arc<[Value]> = match &arguments[..action.map_or(0, |action| action.params.len())] {
+            [] => view.values.clone(),
+            declared => view.values.iter().chain(declared).cloned().collect(),
+        };
         let input = action.filter(|action| action.is_input());
         // A guard need not be defined for arguments that the state does not offer.
         let may_be_sent = input.map_or(Ok(true), |action| rules::can_be_sent(action, arguments, &values));
@@ -119,7 +122,7 @@ impl DataModel {
         view: &View,
         id: usize,
         label: LabelId,
-        values: &[Value],
+        values: &Arc<[Value]>,
         out: &mut Vec<Move>,
     ) -> Result<(), ModelError> {
         let program = self.spec.program.clone();
@@ -139,10 +142,13 @@ impl DataModel {
             .filter(|group| !group.is_empty())
             .map_or(smallvec::smallvec![None], |group| group.into_iter().map(Some).collect());
         for receiver in group {
-            let mut next = values[..kept].to_vec();
+            let mut next = if kept == values.len() { values.clone() } else { values[..kept].into() };
             let started = match data.tells.first() {
-                Some(tell) => rules::update(data, &self.with_receiver(tell, values, receiver), &mut next)?,
-                None => rules::update(data, values, &mut next)?,
+                _ if data.updates.is_empty() => Vec::new(),
+                Some(tell) => {
+                    rules::update(data, &self.with_receiver(tell, values, receiver), Arc::make_mut(&mut next))?
+                }
+                None => rules::update(data, values, Arc::make_mut(&mut next))?,
             };
             let mut notices = Vec::new();
             for tell in &data.tells {
@@ -199,12 +205,12 @@ impl DataModel {
         state: StateId,
         client: usize,
         rule: &Rule,
-        mut frame: Vec<Value>,
+        mut frame: Arc<[Value]>,
         notices: Vec<(usize, Notice)>,
     ) -> State {
         let (program, started) = (&self.spec.program, Vec::new());
         let Some(before) = &self.states.get(state).clients else {
-            return State { location: rule.to, values: Values(frame.into()), clients: None, actor: 0, started };
+            return State { location: rule.to, values: Values(frame), clients: None, actor: 0, started };
         };
         let action = rule.label.index().map(|action| &self.spec.actions[action]);
         let (input, is_busy) = (action.and_then(Action::input), program.is_busy(rule.to));
@@ -212,7 +218,7 @@ impl DataModel {
         if !is_busy {
             member.location = rule.to;
             member.own = Values(frame[program.frame.shared() + 1..].into());
-            frame.truncate(program.frame.shared());
+            frame = frame[..program.frame.shared()].into();
         }
         let ends = action.is_some_and(Action::is_hang_up) || input.is_some_and(|input| input.effect.closes());
         if ends || input.is_some_and(|input| input.effect.opens()) {
@@ -234,7 +240,7 @@ impl DataModel {
             }
         }
         let (location, actor) = if is_busy { (rule.to, client) } else { (RESTING, 0) };
-        State { location, values: Values(frame.into()), clients: Some(clients), actor, started }
+        State { location, values: Values(frame), clients: Some(clients), actor, started }
     }
 
     /// The move, if the label is the oldest message that its client is owed.
@@ -329,7 +335,7 @@ impl DataModel {
             let fits = |rule: &Rule| {
                 rule.data().timeout.is_some_and(|own| own.slot == timer.variable && (is_named || !own.is_own))
             };
-            let values = [&view.values, timer.key.as_slice()].concat();
+            let values: Arc<[Value]> = view.values.iter().chain(&timer.key).cloned().collect();
             for id in self.enabled_rules(view.location, fits, None, &values)? {
                 self.apply(ended, &view, id, LabelId::TAU, &values, out)?;
             }

@@ -113,7 +113,8 @@ impl DataModel {
     }
 
     fn list_anew(&mut self, state: StateId, view: &View, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
-        let (program, actions) = (self.spec.program.clone(), self.spec.actions.clone());
+        let program = self.spec.program.clone();
+        let actions = self.spec.actions.clone();
         let (rule, data) = (&program.rules[id], program.rules[id].data());
         let Some(stem) = rule.label.index().filter(|&stem| view.can_send(&actions[stem])) else { return Ok(true) };
         if rules::all_hold(&data.before, &view.values) == Ok(false) {
@@ -138,7 +139,7 @@ impl DataModel {
         if out.len() == start && listing.guessed && program.is_busy(rule.from) {
             let mut values = [&view.values[..], if data.drops_arguments { &[][..] } else { first }].concat();
             values.truncate(if program.is_busy(rule.to) { usize::MAX } else { program.frame.names.len() });
-            let to = self.states.intern(self.successor(state, view.client, rule, values, Vec::new()));
+            let to = self.states.intern(self.successor(state, view.client, rule, values.into(), Vec::new()));
             out.push(Move { guessed: true, ..rule.as_move(id, self.labels.intern(stem, view.client, first), to) });
         }
         Ok(false)
@@ -155,14 +156,15 @@ impl DataModel {
     ) -> Result<(), ModelError> {
         let stem = self.spec.program.rules[id].label.index().unwrap_or_default();
         let Some(label) = self.labels.sendable(view, stem, tuple)? else { return Ok(()) };
-        let mut fired = Vec::new();
+        let start = out.len();
         if !guessed {
-            self.fire(state, label, &mut fired)?;
-        } else if !is_expressible(&self.spec.actions[stem], tuple) || self.fire(state, label, &mut fired).is_err() {
+            self.fire(state, label, out)?;
+        } else if !is_expressible(&self.spec.actions[stem], tuple) || self.fire(state, label, out).is_err() {
             // A made-up value may fit no message, or break an expression that real ones do not.
-            return Ok(());
+            out.truncate(start);
         }
-        out.extend(fired.into_iter().filter(|step| step.rule == RuleId::new(id)).map(|step| Move { guessed, ..step }));
+        out.extract_if(start.., |step| step.rule != RuleId::new(id)).for_each(drop);
+        out[start..].iter_mut().for_each(|step| step.guessed = guessed);
         Ok(())
     }
 
