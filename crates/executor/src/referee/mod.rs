@@ -445,7 +445,7 @@ impl Referee {
     }
 
     /// Frees the model of all that the referee does not hold. Open races and doubts stay open.
-    pub(crate) fn forget(&mut self, model: &mut Suspension) -> Result<(), ModelError> {
+    pub(crate) fn forget(&mut self, model: &mut Suspension) {
         let mut states = Vec::new();
         let mut labels = Vec::new();
         self.renumber(&mut |state| states.push(*state), &mut |label| labels.push(*label));
@@ -457,7 +457,6 @@ impl Referee {
             *label = labels.next().unwrap_or(*label)
         });
         self.position.sort_unstable();
-        Ok(())
     }
 
     fn renumber(&mut self, state: &mut impl FnMut(&mut StateId), label: &mut impl FnMut(&mut LabelId)) {

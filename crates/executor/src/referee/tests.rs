@@ -167,7 +167,7 @@ fn forgetting_frees_the_model_and_keeps_the_position() {
     let counter = "{vars: {n: 0}, initial: s, states: {s: {up?: {do: {n: n + 1}}, top?: {if: n == 9, to: s}}}}";
     let mut trial = after(counter, &"up?@0 ".repeat(9));
     let before = trial.model.cached_bytes();
-    trial.referee.forget(&mut trial.model).unwrap();
+    trial.referee.forget(&mut trial.model);
     assert!(trial.model.cached_bytes() < before / 2);
     assert!(trial.allows("top?"));
 }
@@ -188,7 +188,7 @@ fn forgetting_in_the_middle_of_a_race_or_a_doubt_changes_no_ruling() {
             now += if kind == 0 { 101 } else { random.random_range(0..40) };
             let name = ["delta", "_", "add?(#)", "add?(#)", "x!(#)", "x!(#)", "y!(#)", "y!(#)"][kind];
             let step = format!("{}@{now}", name.replace('#', &value.to_string()));
-            forgetful.referee.forget(&mut forgetful.model).unwrap();
+            forgetful.referee.forget(&mut forgetful.model);
             (plain, forgetful) = (plain.then(&step), forgetful.then(&step));
             assert_eq!(plain.told(), forgetful.told(), "seed {seed}, at {step}");
         }

@@ -12,7 +12,7 @@ mod recorder;
 mod resets;
 mod send;
 
-use joust_core::{ModelError, Policy};
+use joust_core::Policy;
 use joust_model::{Random, Suspension};
 use tokio::time::Instant;
 
@@ -145,7 +145,7 @@ impl Session<'_, '_> {
         loop {
             // A SUT that is always ready must not keep the runtime from an interrupt.
             tokio::task::consume_budget().await;
-            self.trim_cache(strategy)?;
+            self.trim_cache(strategy);
             let choice = self.choose(strategy).await?;
             // One look serves until the tester next waits or sends, or a flood would never let it send.
             self.episode.has_looked &= choice == Choice::Observe && self.sut.link.has_news();
@@ -218,12 +218,11 @@ impl Session<'_, '_> {
     }
 
     /// Keeps memory flat on a specification whose states have no end.
-    fn trim_cache(&mut self, strategy: &mut dyn Strategy) -> Result<(), ModelError> {
+    fn trim_cache(&mut self, strategy: &mut dyn Strategy) {
         let cached = self.model.cached_bytes();
         if cached > MAX_CACHED && strategy.forget(cached > URGENTLY_CACHED) {
             self.episode.labels.clear();
-            self.referee.forget(self.model)?;
+            self.referee.forget(self.model);
         }
-        Ok(())
     }
 }

@@ -21,7 +21,8 @@ const LAYERS: [&[&str]; 11] = [
 ];
 
 /// The directories, from `src`, whose modules must not import each other in a ring.
-const WITHOUT_RINGS: &[&str] = &["", "protocol", "record", "recorder", "run", "session", "wire"];
+const WITHOUT_RINGS: &[&str] =
+    &["", "protocol", "record", "recorder", "referee", "referee/groups", "referee/judge", "run", "session", "wire"];
 
 /// The segments of a path after `crate::`.
 type ItemPath = Vec<String>;

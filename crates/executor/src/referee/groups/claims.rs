@@ -2,12 +2,8 @@
 
 use joust_model::{Cell, Footprint};
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct GroupId(pub usize);
-
-pub(super) type GroupIds = SmallVec<[GroupId; 2]>;
+use super::group::{GroupId, GroupIds};
 
 #[derive(Clone)]
 enum Claim {

@@ -10,11 +10,14 @@
 //! rest *rests* as parts. A resting group costs nothing until an input touches it or one of its timers is due.
 //! An open group keeps its events since it last rested, so groups are merged by judging those again, together.
 
+mod alarms;
 mod claims;
+mod group;
 mod position;
+mod routes;
 mod store;
 
-use std::{collections::BTreeSet, time::Duration};
+use std::collections::BTreeSet;
 
 use joust_core::{ConnectionId, LabelId, ModelError, StateId};
 use joust_model::{Footprint, Suspension};
@@ -22,7 +25,10 @@ use slab::Slab;
 use smallvec::SmallVec;
 
 use self::{
-    claims::{Claims, GroupId, GroupIds},
+    alarms::Alarms,
+    claims::Claims,
+    group::{Group, GroupId, GroupIds},
+    routes::Routes,
     store::Store,
 };
 use super::{
@@ -30,27 +36,6 @@ use super::{
     judge::{Judge, Part, Rules, contents},
     proofs::Proofs,
 };
-
-#[derive(Clone, Default)]
-struct Group {
-    footprint: Footprint,
-    /// What was open about its cells before the first event. The other cells were as the store has them.
-    parts: Vec<Part>,
-    /// None while it rests.
-    events: SmallVec<[Event; 1]>,
-    /// After those events, unless they have yet to be judged.
-    judge: Option<Box<Judge>>,
-    /// While it rests: the next moment at which one of its timers may fire.
-    ripens: Option<Duration>,
-}
-
-/// The group that a connection's next output belongs to.
-#[derive(Clone, Copy)]
-struct Route {
-    group: GroupId,
-    /// If they cannot be counted, the route lasts until the group rests.
-    replies_left: Option<usize>,
-}
 
 /// The judge of the whole trace, once the groups cannot go on: an input may touch anything, or the episode is over.
 pub(super) type Joined = Option<Box<Judge>>;
@@ -64,17 +49,15 @@ pub(super) struct Groups {
     store: Store,
     groups: Slab<Group>,
     claims: Claims,
-    /// By connection.
-    routes: Vec<Option<Route>>,
+    routes: Routes,
     cut: Vec<ConnectionId>,
     /// The groups that do not rest.
     open: Vec<GroupId>,
-    /// Of those that do: the ones with several explanations, and the ones with timers by when they are due.
+    /// Of those that do, the ones with several explanations.
     uncertain: BTreeSet<GroupId>,
-    ripening: BTreeSet<(Duration, GroupId)>,
-    deadlines: BTreeSet<(Duration, GroupId)>,
+    alarms: Alarms,
     /// The inputs that the latest output overtook in every explanation of its group.
-    crossed: Option<(GroupId, usize)>,
+    crossed: Option<(Option<GroupId>, usize)>,
 }
 
 impl Groups {
@@ -97,13 +80,12 @@ impl Groups {
             store: Store::new(model.without_starts(first)),
             groups: Slab::new(),
             claims: Claims::default(),
-            routes: vec![None; connections],
+            routes: Routes::new(connections),
             cut: (0..connections).map(ConnectionId::new).filter(|&via| judge.is_cut(via)).collect(),
             open: Vec::new(),
             uncertain: BTreeSet::new(),
-            ripening: BTreeSet::new(),
-            deadlines: BTreeSet::new(),
-            crossed: judge.remarks.crossed.map(|crossed| (GroupId(usize::MAX), crossed)),
+            alarms: Alarms::default(),
+            crossed: judge.remarks.crossed.map(|crossed| (None, crossed)),
         };
         parts.into_iter().for_each(|part| groups.add_resting(part, now));
         Ok(Some(groups))
@@ -139,7 +121,8 @@ impl Groups {
                 id
             }
             Kind::Received(via, ref labels) => {
-                let id = self.route_output(via);
+                // An output that nobody asked for gets a group with no inputs, in which it fails.
+                let id = self.routes.add_output(via).unwrap_or_else(|| self.merge(&[]));
                 if self.exchange(model, id, labels, proofs) {
                     return Ok(None);
                 }
@@ -151,17 +134,12 @@ impl Groups {
             Kind::Lapse => return self.advance_all(model, Some(event), proofs),
             Kind::Cut(via) => {
                 self.cut.push(via);
-                if self.routes[via.index()].take().is_none() {
+                if self.routes.cut(via).is_none() {
                     return Ok(None);
                 }
                 // What is lost must not rest as a part while earlier inputs of its connection may be judged again.
-                let has_input = |event: &Event| matches!(event.kind, Kind::Sent { input, .. } if model.labels().connection(input) == via);
-                let ids: GroupIds = self
-                    .open
-                    .iter()
-                    .copied()
-                    .filter(|id| self.groups[id.0].events.iter().rev().any(has_input))
-                    .collect();
+                let ids: GroupIds =
+                    self.open.iter().copied().filter(|id| self.groups[id.0].has_input_on(model, via)).collect();
                 self.merge(&ids)
             }
         };
@@ -191,9 +169,8 @@ impl Groups {
     /// The group of an input: a new one, or all that it conflicts with, made one.
     fn route_input(&mut self, model: &mut Suspension, input: LabelId, footprint: Footprint) -> GroupId {
         let via = model.labels().connection(input);
-        let route = self.routes[via.index()];
         let mut ids = self.claims.conflicts(&footprint);
-        ids.extend(route.map(|route| route.group).filter(|group| !ids.contains(group)));
+        ids.extend(self.routes.group(via).filter(|group| !ids.contains(group)));
         let id = self.merge(&ids);
         self.claims.add(id, &footprint);
         let group = &mut self.groups[id.0];
@@ -205,19 +182,8 @@ impl Groups {
             }
         }
         group.footprint.add(footprint);
-        let earlier = route.map_or(Some(0), |route| route.replies_left);
-        let own = model.cells().replies(input).filter(|&replies| replies > 0);
-        let replies_left = earlier.zip(own).map(|(earlier, own)| earlier + own);
-        self.routes[via.index()] = Some(Route { group: id, replies_left });
+        self.routes.add_input(via, id, model.cells().replies(input));
         id
-    }
-
-    /// An output that nobody asked for gets a group with no inputs, in which it fails.
-    fn route_output(&mut self, via: ConnectionId) -> GroupId {
-        let slot = &mut self.routes[via.index()];
-        let Some(Route { group, replies_left }) = *slot else { return self.merge(&[]) };
-        *slot = (replies_left != Some(1)).then(|| Route { group, replies_left: replies_left.map(|left| left - 1) });
-        group
     }
 
     /// One open group in place of these.
@@ -227,24 +193,16 @@ impl Groups {
         {
             return only;
         }
-        let mut merged = Group::default();
-        for &id in ids {
-            let group = self.remove(id);
-            merged.footprint.add(group.footprint);
-            merged.parts.extend(group.parts);
-            merged.events.extend(group.events);
-        }
-        merged.order_events();
-        let id = GroupId(self.groups.insert(merged));
-        self.open.push(id);
+        let mut footprint = Footprint::default();
+        let groups = ids.iter().map(|&id| self.remove(id)).inspect(|group| footprint.add(group.footprint.clone()));
+        let merged = if ids.is_empty() { Group::default() } else { Group::of_all(groups) };
+        let id = GroupId(self.groups.vacant_key());
         if !ids.is_empty() {
-            self.claims.add(id, &self.groups[id.0].footprint);
-            self.routes
-                .iter_mut()
-                .flatten()
-                .filter(|route| ids.contains(&route.group))
-                .for_each(|route| route.group = id);
+            self.claims.add(id, &footprint);
+            self.routes.redirect(ids, id);
         }
+        self.groups.insert(Group { footprint, ..merged });
+        self.open.push(id);
         id
     }
 
@@ -255,8 +213,7 @@ impl Groups {
             Some(index) => _ = self.open.remove(index),
             None => {
                 self.uncertain.remove(&id);
-                group.ripens.into_iter().for_each(|at| _ = self.ripening.remove(&(at, id)));
-                group.parts.iter().filter_map(Part::deadline).for_each(|at| _ = self.deadlines.remove(&(at, id)));
+                self.alarms.cancel(id);
             }
         }
         group
@@ -279,24 +236,6 @@ impl Groups {
         true
     }
 
-    /// The judge after the events of a group. In `start`, its cells are as the store has them.
-    fn replay(
-        &self,
-        model: &mut Suspension,
-        group: &Group,
-        start: StateId,
-        proofs: &Proofs,
-    ) -> Result<Box<Judge>, ModelError> {
-        let mut judge = Box::new(Judge::at(model, self.rules, start));
-        group.parts.iter().try_for_each(|part| judge.multiply(model, part))?;
-        for event in &group.events {
-            if !judge.is_over() {
-                judge.feed(model, event, proofs)?;
-            }
-        }
-        Ok(judge)
-    }
-
     fn take_judge(&mut self, model: &mut Suspension, id: GroupId, proofs: &Proofs) -> Result<Box<Judge>, ModelError> {
         if let Some(mut judge) = self.groups[id.0].judge.take() {
             judge.rules = self.rules;
@@ -305,20 +244,12 @@ impl Groups {
         let group = &self.groups[id.0];
         let contents: Vec<_> = group.footprint.cells().map(|cell| self.store.content(model, cell)).collect();
         let start = model.cells().set(self.blank, &contents);
-        self.replay(model, group, start, proofs)
+        group.replay(model, self.rules, start, proofs)
     }
 
     fn join_all(&mut self, model: &mut Suspension, proofs: &Proofs) -> Result<Box<Judge>, ModelError> {
-        let mut all = Group::default();
-        for group in self.groups.drain() {
-            all.parts.extend(group.parts);
-            all.events.extend(group.events);
-        }
-        all.order_events();
-        // The parts that are certain come first, while there is one explanation to add them to.
-        all.parts.sort_by_key(|part| part.states().len());
         let start = self.store.state(model);
-        let mut judge = self.replay(model, &all, start, proofs)?;
+        let mut judge = Group::of_all(self.groups.drain()).replay(model, self.rules, start, proofs)?;
         self.cut.iter().for_each(|&via| judge.cut(via));
         Ok(judge)
     }
@@ -354,7 +285,7 @@ impl Groups {
             if matches!(event.kind, Kind::Cut(_)) {
                 judge.update(model, event.at, proofs)?;
             }
-            self.crossed = judge.remarks.crossed.map(|crossed| (id, crossed));
+            self.crossed = judge.remarks.crossed.map(|crossed| (Some(id), crossed));
             self.groups[id.0].events.push(event.clone());
         }
         if judge.has_failed()
@@ -407,30 +338,23 @@ impl Groups {
         };
         let group = self.remove(id);
         contents(model, first, &group.footprint.writes).into_iter().for_each(|content| self.store.write(content));
-        self.routes.iter_mut().for_each(|route| _ = route.take_if(|route| route.group == id));
+        self.routes.end(id);
         parts.into_iter().for_each(|part| self.add_resting(part, now));
     }
 
     fn add_resting(&mut self, part: Part, now: Seen) {
         let id = GroupId(self.groups.vacant_key());
-        let ripens = part.ripens(now.latest);
         self.claims.add(id, &part.footprint);
-        self.ripening.extend(ripens.map(|at| (at, id)));
-        self.deadlines.extend(part.deadline().map(|at| (at, id)));
+        self.alarms.set(id, &part, now);
         if part.states().len() > 1 {
             self.uncertain.insert(id);
         }
-        self.groups.insert(Group { footprint: part.footprint.clone(), parts: vec![part], ripens, ..Group::default() });
+        self.groups.insert(Group { footprint: part.footprint.clone(), parts: vec![part], ..Group::default() });
     }
 
     /// Lets the resting timers fire that may have by now.
     fn wake(&mut self, model: &mut Suspension, now: Seen, proofs: &mut Proofs) -> Result<Joined, ModelError> {
-        let ripe = self.ripening.iter().take_while(|alarm| alarm.0 <= now.latest);
-        let overdue = self.deadlines.iter().take_while(|alarm| alarm.0 < now.earliest);
-        let mut due: Vec<_> = ripe.chain(overdue).map(|alarm| alarm.1).collect();
-        due.sort_unstable();
-        due.dedup();
-        for id in due {
+        for id in self.alarms.due(now) {
             let id = self.merge(&[id]);
             let mut judge = self.take_judge(model, id, proofs)?;
             judge.update(model, now, proofs)?;
@@ -453,21 +377,5 @@ impl Groups {
             group.events.iter_mut().flat_map(Event::labels_mut).for_each(&mut *label);
             group.judge.iter_mut().for_each(|judge| judge.renumber(state, label));
         }
-    }
-}
-
-impl Group {
-    /// Silences and lapses go to several groups, and are kept once.
-    fn order_events(&mut self) {
-        let place = |event: &Event| (event.order, matches!(event.kind, Kind::Cut(_)));
-        self.events.sort_by_key(place);
-        self.events.dedup_by_key(|event| place(event));
-    }
-
-    /// The state `onto`, with this group's cells and any open request as in one of its own states.
-    fn graft(&self, model: &mut Suspension, own: StateId, onto: StateId) -> StateId {
-        let contents = contents(model, own, &self.footprint.writes);
-        let state = model.cells().set(onto, &contents);
-        if model.info(own).is_ok_and(|info| info.busy) { model.cells().with_open_request(state, own) } else { state }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
 
-use super::{Group, Groups, claims::GroupId};
+use super::{Groups, group::GroupId};
 use crate::referee::{
     judge::{Judge, Part},
     timing::Running,
@@ -14,19 +14,6 @@ use crate::referee::{
 /// The most resting groups whose alternatives a position shows, and the most states that it has.
 const SHOWN_GROUPS: usize = 3;
 const MAX_STATES: usize = 256;
-
-impl Group {
-    /// Its judge has to be up to date.
-    fn position(&self) -> Vec<StateId> {
-        let mut states: Vec<_> = match &self.judge {
-            Some(judge) => judge.position().collect(),
-            None => self.parts.iter().flat_map(Part::states).collect(),
-        };
-        states.sort_unstable();
-        states.dedup();
-        states
-    }
-}
 
 /// All of these need `catch_up` first.
 impl Groups {
@@ -106,7 +93,7 @@ impl Groups {
     }
 
     pub(in crate::referee) fn deadlines(&self) -> impl Iterator<Item = Duration> {
-        self.judges().flat_map(Judge::deadlines).chain(self.deadlines.first().map(|alarm| alarm.0))
+        self.judges().flat_map(Judge::deadlines).chain(self.alarms.first_deadline())
     }
 
     pub(in crate::referee) fn next_lapse(&self, now: Duration) -> Option<Duration> {
@@ -125,7 +112,6 @@ impl Groups {
     /// How many inputs the latest output overtook: some in its own group, and each other group's requests.
     pub(in crate::referee) fn crossed(&self) -> Option<usize> {
         let (own, crossed) = self.crossed?;
-        let others = self.routes.iter().flatten().filter(|route| route.group != own && route.replies_left.is_some());
-        Some(crossed + others.count())
+        Some(crossed + self.routes.waiting_beside(own))
     }
 }

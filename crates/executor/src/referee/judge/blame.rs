@@ -3,7 +3,7 @@
 use joust_core::ModelError;
 use joust_model::Suspension;
 
-use super::{Explanation, Judge, Remarks, Stuck, speaks};
+use super::{Judge, Remarks, Stuck, explanation::Explanation, speaks};
 
 /// An output that no explanation got past, and where those stood that got to it.
 #[derive(Clone, Debug)]

@@ -12,6 +12,7 @@
 //! at once. That keeps them few: one for each order of the requests that are still open.
 
 mod blame;
+mod explanation;
 mod parts;
 mod search;
 
@@ -20,9 +21,10 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 use indexmap::IndexMap;
 use joust_core::{ConnectionId, LabelId, ModelError, Move, RuleId, StateId};
 use joust_model::{Footprint, Info, Suspension};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use self::explanation::{Explanation, Explanations, Notes};
 pub(super) use self::parts::{Part, contents};
 use super::{
     event::{Event, INSTANT, Kind, Seen},
@@ -31,65 +33,6 @@ use super::{
     timing::{Running, Span, Timing},
 };
 use crate::settings::Timeouts;
-
-const MAX_EXPLANATIONS: usize = 100_000;
-const TOO_MANY: ModelError = ModelError::Limit { what: "explanations of one trace", limit: MAX_EXPLANATIONS };
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Explanation {
-    state: StateId,
-    taken: Taken,
-    /// Only in a specification with timers.
-    timing: Option<Arc<Timing>>,
-}
-
-impl Explanation {
-    fn last_step(&self) -> Span {
-        self.timing.as_ref().map(|timing| timing.last).unwrap_or_default()
-    }
-
-    fn running(&self) -> &[Running] {
-        self.timing.as_ref().map_or(&[], |timing| &timing.running)
-    }
-
-    fn is_overdue(&self, at: Duration) -> bool {
-        self.timing.as_ref().is_some_and(|timing| timing.is_overdue(at))
-    }
-}
-
-/// What is known of an explanation, and does not tell it from others.
-#[derive(Clone, Debug, Default)]
-struct Notes {
-    /// The marks on all of its paths that are not yet on the paths of all.
-    marks: Marks,
-    /// It has a successor that can do all that it can.
-    is_superseded: bool,
-    /// It has tried the lost inputs, which would only give the same again.
-    has_tried_lost: bool,
-    /// On some path, nothing has happened since it took the lost input of this connection.
-    after_lost: Option<ConnectionId>,
-}
-
-type Explanations = IndexMap<Explanation, Notes, FxBuildHasher>;
-
-/// Gives its index, and tells whether it is new or has lost a mark.
-fn add(explanations: &mut Explanations, explanation: Explanation, marks: Marks) -> (usize, bool) {
-    let entry = explanations.entry(explanation);
-    let index = entry.index();
-    match entry {
-        indexmap::map::Entry::Vacant(entry) => _ = entry.insert(Notes { marks, ..Notes::default() }),
-        indexmap::map::Entry::Occupied(mut entry) => {
-            let notes = entry.get_mut();
-            let before = notes.marks.len();
-            notes.marks.retain(|mark| marks.contains(mark));
-            if notes.marks.len() == before {
-                return (index, false);
-            }
-            notes.has_tried_lost = false;
-        }
-    }
-    (index, true)
-}
 
 /// Where an explanation stood when it met the forbidden step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -275,7 +218,10 @@ impl Judge {
     /// Nothing more will be heard of the connection.
     pub(super) fn cut(&mut self, via: ConnectionId) {
         self.streams.cut(via);
-        self.explanations.values_mut().for_each(|notes| notes.has_tried_lost = false);
+        for notes in self.explanations.values_mut() {
+            notes.has_tried_lost = false;
+            notes.after_lost = None;
+        }
     }
 
     pub(super) fn is_cut(&self, via: ConnectionId) -> bool {
@@ -284,8 +230,7 @@ impl Judge {
 
     /// Ends all connections. Each request that is still open has taken effect by now, or never will.
     pub(super) fn cut_all(&mut self, model: &mut Suspension, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
-        self.streams.connections().for_each(|via| self.streams.cut(via));
-        self.explanations.values_mut().for_each(|notes| notes.has_tried_lost = false);
+        self.streams.connections().for_each(|via| self.cut(via));
         self.spread(model, now, proofs)?;
         let mut is_through = Vec::new();
         for explanation in self.explanations.keys() {
@@ -299,7 +244,6 @@ impl Judge {
         self.streams.clear();
         self.overwrites.clear();
         self.rewrite(|explanation| explanation.taken = Taken::default());
-        self.explanations.values_mut().for_each(|notes| notes.after_lost = None);
         Ok(())
     }
 

@@ -8,7 +8,10 @@ use joust_model::{Cell, Content, Footprint, Suspension};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::{Explanation, Explanations, Judge, MAX_EXPLANATIONS, TOO_MANY, add};
+use super::{
+    Judge,
+    explanation::{Explanation, Explanations, MAX_EXPLANATIONS, TOO_MANY, add},
+};
 use crate::referee::{
     proofs,
     streams::Stream,

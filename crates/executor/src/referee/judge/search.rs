@@ -6,7 +6,11 @@ use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::{Commutes, Effect, Info, Suspension};
 use smallvec::SmallVec;
 
-use super::{Explanation, Judge, MAX_EXPLANATIONS, Remarks, Stray, TOO_MANY, add, speaks};
+use super::{
+    Judge, Remarks, Stray,
+    explanation::{Explanation, MAX_EXPLANATIONS, TOO_MANY, add},
+    speaks,
+};
 use crate::{
     referee::{
         event::Seen,

@@ -47,6 +47,8 @@ pub(super) struct DataModel {
     infos: FxHashMap<StateId, Info>,
     fired: FxHashMap<(StateId, LabelId), SmallVec<[Move; 1]>>,
     listings: FxHashMap<listing::ListingKey, listing::Listing>,
+    /// A multiple of what the last `forget` had to keep. The next is not worth its time before as much is new.
+    kept_bytes: usize,
     surveyed: OnceLock<Surveyed>,
     footprints: OnceLock<Footprints>,
 }
@@ -69,6 +71,7 @@ impl DataModel {
             infos: FxHashMap::default(),
             fired: FxHashMap::default(),
             listings: FxHashMap::default(),
+            kept_bytes: 0,
             surveyed: OnceLock::new(),
             footprints: OnceLock::new(),
         };
@@ -264,12 +267,12 @@ impl Cache for DataModel {
     }
 
     fn cached_bytes(&self) -> usize {
-        self.states.cached_bytes
-            + self.labels.cached_bytes
-            + OVERHEAD * (self.fired.len() + self.listings.len() + self.infos.len()) / 2
+        let answers = OVERHEAD * (self.fired.len() + self.listings.len() + self.infos.len()) / 2;
+        (self.states.cached_bytes + self.labels.cached_bytes + answers).saturating_sub(self.kept_bytes)
     }
 
     fn forget(&mut self, states: &mut [StateId], labels: &mut [LabelId]) {
+        self.kept_bytes = 4 * OVERHEAD * (states.len() + labels.len());
         self.states.forget(states);
         self.labels.forget(labels);
         self.infos.clear();

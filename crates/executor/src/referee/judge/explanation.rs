@@ -1,0 +1,73 @@
+//! One reading of a trace.
+
+use std::{sync::Arc, time::Duration};
+
+use indexmap::IndexMap;
+use joust_core::{ConnectionId, ModelError, StateId};
+use rustc_hash::FxBuildHasher;
+
+use crate::referee::{
+    proofs::Marks,
+    streams::Taken,
+    timing::{Running, Span, Timing},
+};
+
+pub(super) const MAX_EXPLANATIONS: usize = 100_000;
+pub(super) const TOO_MANY: ModelError =
+    ModelError::Limit { what: "explanations of one trace", limit: MAX_EXPLANATIONS };
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Explanation {
+    pub state: StateId,
+    pub taken: Taken,
+    /// Only in a specification with timers.
+    pub timing: Option<Arc<Timing>>,
+}
+
+impl Explanation {
+    pub(super) fn last_step(&self) -> Span {
+        self.timing.as_ref().map(|timing| timing.last).unwrap_or_default()
+    }
+
+    pub(super) fn running(&self) -> &[Running] {
+        self.timing.as_ref().map_or(&[], |timing| &timing.running)
+    }
+
+    pub(super) fn is_overdue(&self, at: Duration) -> bool {
+        self.timing.as_ref().is_some_and(|timing| timing.is_overdue(at))
+    }
+}
+
+/// What is known of an explanation, and does not tell it from others.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Notes {
+    /// The marks on all of its paths that are not yet on the paths of all.
+    pub marks: Marks,
+    /// It has a successor that can do all that it can.
+    pub is_superseded: bool,
+    /// It has tried the lost inputs, which would only give the same again.
+    pub has_tried_lost: bool,
+    /// On some path, nothing has happened since it took the lost input of this connection.
+    pub after_lost: Option<ConnectionId>,
+}
+
+pub(super) type Explanations = IndexMap<Explanation, Notes, FxBuildHasher>;
+
+/// Gives its index, and tells whether it is new or has lost a mark.
+pub(super) fn add(explanations: &mut Explanations, explanation: Explanation, marks: Marks) -> (usize, bool) {
+    let entry = explanations.entry(explanation);
+    let index = entry.index();
+    match entry {
+        indexmap::map::Entry::Vacant(entry) => _ = entry.insert(Notes { marks, ..Notes::default() }),
+        indexmap::map::Entry::Occupied(mut entry) => {
+            let notes = entry.get_mut();
+            let before = notes.marks.len();
+            notes.marks.retain(|mark| marks.contains(mark));
+            if notes.marks.len() == before {
+                return (index, false);
+            }
+            notes.has_tried_lost = false;
+        }
+    }
+    (index, true)
+}
