@@ -46,6 +46,7 @@ mod protocol;
 mod record;
 mod recorder;
 mod referee;
+mod review;
 mod run;
 mod session;
 mod settings;

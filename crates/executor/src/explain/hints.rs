@@ -10,7 +10,7 @@ use crate::{
         step::{Step, StepKind},
         tally::human,
     },
-    referee::review::labels_of,
+    review::labels_of,
     settings::Reset,
 };
 

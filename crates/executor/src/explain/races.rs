@@ -8,7 +8,7 @@ use crate::{
         failure::Race,
         step::{Step, StepKind},
     },
-    referee::review::labels_of,
+    review::labels_of,
     strategy::orders::{Orders, play},
 };
 

@@ -10,7 +10,8 @@ use crate::{
         failure::Reason,
         step::{Step, StepKind, micros},
     },
-    referee::{Referee, Ruling, Span, Stuck, review::labels_of},
+    referee::{Referee, Ruling, Span, Stuck},
+    review::labels_of,
     settings::{Settings, Timeouts},
 };
 

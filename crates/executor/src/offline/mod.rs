@@ -16,7 +16,8 @@ use crate::{
         step::{Step, StepKind},
         summary::{Cause, Findings, Trouble},
     },
-    referee::{Moment, Referee, Ruling, review::labels_of},
+    referee::{Moment, Referee, Ruling},
+    review::labels_of,
     settings::{MAX_CACHED, Settings},
 };
 

@@ -6,7 +6,6 @@ mod groups;
 mod judge;
 mod judges;
 mod proofs;
-pub(crate) mod review;
 mod streams;
 #[cfg(test)]
 mod tests;

@@ -10,7 +10,7 @@ use crate::{
         episode::Episode,
         step::{Step, StepKind},
     },
-    referee::review::labels_of,
+    review::labels_of,
     strategy::Last,
     wire::teardown::Condition,
 };

@@ -8,7 +8,7 @@ use joust_model::{Suspension, Value};
 
 use crate::{
     record::failure::Failure,
-    referee::review::labels_of,
+    review::labels_of,
     strategy::scenario::{Instruction, Sequence, Unit, Wait},
 };
 

@@ -12,7 +12,8 @@ use crate::{
         failure::Failure,
         step::{Lead, Step, StepKind},
     },
-    referee::{Referee, Ruling, review::labels_of},
+    referee::{Referee, Ruling},
+    review::labels_of,
     settings::Settings,
 };
 

@@ -6,11 +6,12 @@ use std::{
     path::Path,
 };
 
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
     &["protocol", "record", "adapter", "coverage"],
     &["settings"],
     &["wire"],
     &["referee"],
+    &["review"],
     &["strategy"],
     &["explain", "avoidance", "history"],
     &["session"],
@@ -21,8 +22,19 @@ const LAYERS: [&[&str]; 11] = [
 ];
 
 /// The directories, from `src`, whose modules must not import each other in a ring.
-const WITHOUT_RINGS: &[&str] =
-    &["", "protocol", "record", "recorder", "referee", "referee/groups", "referee/judge", "run", "session", "wire"];
+const WITHOUT_RINGS: &[&str] = &[
+    "",
+    "protocol",
+    "record",
+    "recorder",
+    "referee",
+    "referee/groups",
+    "referee/judge",
+    "run",
+    "session",
+    "strategy/explorer",
+    "wire",
+];
 
 /// The segments of a path after `crate::`.
 type ItemPath = Vec<String>;

@@ -3,6 +3,7 @@
 mod dead_ends;
 mod edges;
 mod exploring;
+mod footprints;
 mod independence;
 mod interleavings;
 mod layers;

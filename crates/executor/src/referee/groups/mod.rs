@@ -56,6 +56,8 @@ pub(super) struct Groups {
     /// Of those that do, the ones with several explanations.
     uncertain: BTreeSet<GroupId>,
     alarms: Alarms,
+    /// The time of the latest event.
+    now: Seen,
     /// The inputs that the latest output overtook in every explanation of its group.
     crossed: Option<(Option<GroupId>, usize)>,
 }
@@ -85,6 +87,7 @@ impl Groups {
             open: Vec::new(),
             uncertain: BTreeSet::new(),
             alarms: Alarms::default(),
+            now,
             crossed: judge.remarks.crossed.map(|crossed| (None, crossed)),
         };
         parts.into_iter().for_each(|part| groups.add_resting(part, now));
@@ -99,6 +102,7 @@ impl Groups {
         proofs: &mut Proofs,
     ) -> Result<Joined, ModelError> {
         self.crossed = None;
+        self.now = event.at;
         if let Some(judge) = self.wake(model, event.at, proofs)? {
             return Ok(Some(judge));
         }
@@ -261,7 +265,9 @@ impl Groups {
         proofs: &mut Proofs,
     ) -> Result<Joined, ModelError> {
         for id in GroupIds::from_slice(&self.open) {
-            if (event.is_some() || self.groups[id.0].judge.is_none())
+            // It may have been merged since.
+            let Some(group) = self.groups.get(id.0).filter(|group| !group.events.is_empty()) else { continue };
+            if (event.is_some() || group.judge.is_none())
                 && let Some(judge) = self.advance(model, id, event, proofs)?
             {
                 return Ok(Some(judge));
@@ -288,13 +294,8 @@ impl Groups {
             self.crossed = judge.remarks.crossed.map(|crossed| (Some(id), crossed));
             self.groups[id.0].events.push(event.clone());
         }
-        if judge.has_failed()
-            && let Some(unspecified) = self.find_unspecified(model, id, proofs)?
-        {
-            return Ok(Some(unspecified));
-        }
         if judge.is_over() {
-            return Ok(Some(self.concluded(model, id, judge)));
+            return self.rule(model, id, judge, proofs);
         }
         judge.prove(proofs);
         let group = &mut self.groups[id.0];
@@ -305,20 +306,48 @@ impl Groups {
         Ok(None)
     }
 
-    /// Among the requests that have waited, one after which anything may follow.
-    fn find_unspecified(
+    /// A judge that is over gives the ruling, or else has to go on together with its rivals.
+    fn rule(
         &mut self,
         model: &mut Suspension,
-        failed: GroupId,
-        proofs: &Proofs,
+        id: GroupId,
+        judge: Box<Judge>,
+        proofs: &mut Proofs,
     ) -> Result<Joined, ModelError> {
-        for id in self.open.clone().into_iter().filter(|&id| id != failed) {
-            let judge = self.take_judge(model, id, proofs)?;
-            if judge.remarks.unspecified.is_some() {
-                return Ok(Some(judge));
+        let mut ids = self.rivals(model, id, &judge, proofs)?;
+        if ids.is_empty() {
+            return Ok(Some(self.concluded(model, id, judge)));
+        }
+        ids.push(id);
+        let merged = self.merge(&ids);
+        self.advance(model, merged, None, proofs)
+    }
+
+    /// The open groups that could overturn a judge's ruling. Anything may follow an unspecified input, also
+    /// in other cells, so it matters whether that or a wrong output came first.
+    fn rivals(
+        &mut self,
+        model: &mut Suspension,
+        own: GroupId,
+        over: &Judge,
+        proofs: &Proofs,
+    ) -> Result<GroupIds, ModelError> {
+        let mut rivals = GroupIds::new();
+        for id in self.open.clone().into_iter().filter(|&id| id != own) {
+            let mut judge = self.take_judge(model, id, proofs)?;
+            let is_rival = if over.remarks.unspecified.is_some() {
+                judge.has_unexplained_output()
+            } else {
+                if !judge.is_over() {
+                    judge.cut_all(model, self.now, proofs)?;
+                }
+                judge.remarks.unspecified.is_some()
+            };
+            if is_rival {
+                rivals.push(id);
             }
         }
-        Ok(None)
+        Ok(rivals)
     }
 
     /// Makes whole states of those in which the judge got stuck.
@@ -359,11 +388,12 @@ impl Groups {
             let mut judge = self.take_judge(model, id, proofs)?;
             judge.update(model, now, proofs)?;
             // The timer causes no output, but a lost input may be unspecified after it.
-            if judge.is_over() {
+            if !judge.is_over() {
+                judge.prove(proofs);
+                self.rest(model, id, judge, now);
+            } else if let Some(judge) = self.rule(model, id, judge, proofs)? {
                 return Ok(Some(judge));
             }
-            judge.prove(proofs);
-            self.rest(model, id, judge, now);
         }
         Ok(None)
     }

@@ -158,6 +158,10 @@ impl Judge {
         self.has_failed() || self.remarks.unspecified.is_some()
     }
 
+    pub(super) fn has_unexplained_output(&self) -> bool {
+        self.explanations.keys().all(|explanation| self.streams.left(&explanation.taken, Direction::Output) > 0)
+    }
+
     pub(super) fn has_pending_inputs(&self) -> bool {
         self.streams.has_inputs()
     }

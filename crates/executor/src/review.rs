@@ -5,8 +5,10 @@ use std::time::Duration;
 use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::Suspension;
 
-use super::{Moment, Observation, Referee, Ruling};
-use crate::record::step::{Step, StepKind};
+use crate::{
+    record::step::{Step, StepKind},
+    referee::{Moment, Observation, Referee, Ruling},
+};
 
 /// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
 pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, Vec<LabelId>) {
