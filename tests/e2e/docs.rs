@@ -71,7 +71,8 @@ fn links_lead_somewhere() {
             let Some(anchor) = link.get(2) else { continue };
             let is_it = |line: &str| {
                 line.starts_with('#')
-                    && line.trim_matches(['#', ' ']).to_lowercase().replace(' ', "-") == anchor.as_str()
+                    && line.trim_matches(['#', ' ']).to_lowercase().replace(',', "").replace(' ', "-")
+                        == anchor.as_str()
             };
             assert!(fs::read_to_string(&target).unwrap().lines().any(is_it), "{}: {}", page.display(), &link[0]);
         }

@@ -171,6 +171,11 @@ impl Streams {
         streams.map(|stream| stream.items.len() - taken.of(stream.id)).sum()
     }
 
+    /// Whether there is no message, and no connection is cut.
+    pub(super) fn is_idle(&self) -> bool {
+        self.cut == 0 && self.live.iter().all(|stream| stream.items.is_empty())
+    }
+
     pub(super) fn has_inputs(&self) -> bool {
         self.all().any(|stream| stream.id.is_input() && !stream.items.is_empty())
     }

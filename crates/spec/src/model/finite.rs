@@ -1,4 +1,4 @@
-//! A specification without data. A state is its location, so nothing is numbered or remembered.
+//! A specification without data. A state is its location, so nothing is numbered.
 
 use std::{
     sync::{Arc, OnceLock},
@@ -12,8 +12,15 @@ use joust_model::{
 };
 use smallvec::SmallVec;
 
-use super::{labels::LabelTable, survey::Surveyed, view::View};
+use super::{
+    labels::{LabelTable, add_distinct},
+    survey::Surveyed,
+    view::View,
+};
 use crate::program::{Compiled, Location, Rule};
+
+/// A step of a run asks about the same few states many times.
+const RECENT: usize = 16;
 
 pub(super) struct FiniteModel {
     spec: Compiled,
@@ -21,6 +28,7 @@ pub(super) struct FiniteModel {
     cells: Indivisible,
     has_hidden_steps: bool,
     survey: OnceLock<Arc<Survey>>,
+    recent: [Option<(StateId, Info)>; RECENT],
 }
 
 impl FiniteModel {
@@ -30,6 +38,7 @@ impl FiniteModel {
             has_hidden_steps: spec.program.rules.iter().any(|rule| rule.label == LabelId::TAU),
             cells: Indivisible,
             survey: OnceLock::new(),
+            recent: [None; RECENT],
             spec,
         }
     }
@@ -44,6 +53,20 @@ impl FiniteModel {
 
     fn written_moves(&self, state: StateId) -> impl Iterator<Item = Move> {
         self.rules(state).map(|(id, rule)| rule.as_move(id, rule.label, StateId::new(rule.to as usize)))
+    }
+
+    fn compute_info(&self, state: StateId) -> Info {
+        let Location { place, busy, .. } = self.location(state);
+        let response = self.spec.program.responses.get(&(state.index() as u32)).copied();
+        let mut info = Info { place, busy, response, ..Info::default() };
+        for (_, rule) in self.rules(state) {
+            match rule.label.index() {
+                Some(action) if rule.label.is_output() => info.speaks |= 1 << self.spec.actions[action].via.index(),
+                _ if rule.label == LabelId::TAU => info.hidden = true,
+                _ => info.listens = true,
+            }
+        }
+        Info { owes: info.speaks != 0, ..info }
     }
 
     /// Whether inputs that no rule takes here do nothing.
@@ -120,17 +143,14 @@ impl Specification for FiniteModel {
     }
 
     fn info(&mut self, state: StateId) -> Result<Info, ModelError> {
-        let Location { place, busy, .. } = self.location(state);
-        let response = self.spec.program.responses.get(&(state.index() as u32)).copied();
-        let mut info = Info { place, busy, response, ..Info::default() };
-        for (_, rule) in self.rules(state) {
-            match rule.label.index() {
-                Some(action) if rule.label.is_output() => info.speaks |= 1 << self.spec.actions[action].via.index(),
-                _ if rule.label == LabelId::TAU => info.hidden = true,
-                _ => info.listens = true,
-            }
+        if let Some((known, info)) = self.recent[state.index() % RECENT]
+            && known == state
+        {
+            return Ok(info);
         }
-        Ok(Info { owes: info.speaks != 0, ..info })
+        let info = self.compute_info(state);
+        self.recent[state.index() % RECENT] = Some((state, info));
+        Ok(info)
     }
 
     fn places(&self, state: StateId) -> Places {
@@ -178,16 +198,9 @@ impl Guide for FiniteModel {
         if self.location(state).busy {
             return;
         }
-        let start = out.len();
-        let mut add = |input: LabelId| {
-            if !out[start..].contains(&input) {
-                out.push(input);
-            }
-        };
-        self.rules(state).map(|(_, rule)| rule.label).filter(|label| label.is_input()).for_each(&mut add);
-        if self.spec.program.ignores_unspecified {
-            self.inputs().for_each(add);
-        }
+        let written = self.rules(state).map(|(_, rule)| rule.label).filter(|label| label.is_input());
+        let ignored = self.spec.program.ignores_unspecified.then(|| self.inputs());
+        add_distinct(written.chain(ignored.into_iter().flatten()), out);
     }
 
     fn choices(&self, _: StateId, _: LabelId) -> Result<Vec<Choices>, ModelError> {

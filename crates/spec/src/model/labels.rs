@@ -352,3 +352,17 @@ impl Alphabet for LabelTable {
         })
     }
 }
+
+/// Appends each label once, in order.
+pub(super) fn add_distinct(labels: impl Iterator<Item = LabelId>, out: &mut Vec<LabelId>) {
+    let start = out.len();
+    // Most labels are new, and a bit for each saves the search.
+    let mut seen = 0u128;
+    for label in labels {
+        let bit = 1 << (label.index().unwrap_or_default() % 128);
+        if seen & bit == 0 || !out[start..].iter().rev().any(|&known| known == label) {
+            out.push(label);
+        }
+        seen |= bit;
+    }
+}

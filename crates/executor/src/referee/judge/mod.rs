@@ -13,6 +13,7 @@
 
 mod blame;
 mod explanation;
+mod lockstep;
 mod parts;
 mod search;
 
@@ -115,6 +116,9 @@ impl Judge {
     }
 
     pub(super) fn feed(&mut self, model: &mut Suspension, event: &Event, proofs: &Proofs) -> Result<(), ModelError> {
+        if self.take_in_turn(model, event, proofs)? {
+            return Ok(());
+        }
         let &Event { order, at, .. } = event;
         match event.kind {
             Kind::Sent { input, overlaps } => {

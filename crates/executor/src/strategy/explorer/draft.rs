@@ -127,7 +127,7 @@ impl Best {
     }
 }
 
-pub(super) fn stems(board: &Board<'_>, state: StateId) -> Vec<LabelId> {
+pub(crate) fn stems(board: &Board<'_>, state: StateId) -> Vec<LabelId> {
     const USUAL: usize = 32;
     let mut stems = Vec::with_capacity(USUAL);
     board.model.stems(state, &mut stems);

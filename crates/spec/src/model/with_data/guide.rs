@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     expr::witness::witnesses,
-    model::{arguments::known_to, climb::climb, survey::Surveyed},
+    model::{arguments::known_to, climb::climb, labels::add_distinct, survey::Surveyed},
 };
 
 impl DataModel {
@@ -33,16 +33,12 @@ impl Guide for DataModel {
             };
             let is_open = self.client(state, client).is_none_or(|member| member.is_open);
             let written = program.rules_at(location).filter_map(|(_, rule)| rule.label.index());
-            let ignored = (0..actions.len()).filter(|_| program.ignores_unspecified);
-            let start = out.len();
-            for action in written.chain(ignored) {
-                let can_send =
-                    actions[action].input().is_some_and(|input| is_open || !input.effect.needs_open_connection());
-                let stem = self.labels.stem_for(action, client);
-                if can_send && !out[start..].contains(&stem) {
-                    out.push(stem);
-                }
-            }
+            let ignored = 0..if program.ignores_unspecified { actions.len() } else { 0 };
+            let can_send = |&action: &usize| {
+                actions[action].input().is_some_and(|input| is_open || !input.effect.needs_open_connection())
+            };
+            let sendable = written.chain(ignored).filter(can_send);
+            add_distinct(sendable.map(|action| self.labels.stem_for(action, client)), out);
         }
     }
 
