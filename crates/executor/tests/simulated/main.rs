@@ -11,6 +11,7 @@ mod linearizability;
 mod no_false_alarm;
 mod rentals;
 mod rough;
+mod scale;
 mod scripted;
 mod services;
 mod shrinking;
