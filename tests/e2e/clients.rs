@@ -199,3 +199,32 @@ fn a_parameter_that_an_input_lacks_is_traced_to_its_cause() {
         sandbox.run("joust check spec.yaml").exits(2).says("unknown name `text`").says(help);
     }
 }
+
+/// It is slow to accept all but the first connection, and serves that one meanwhile.
+const ROOM: &str = r#"
+import socket, sys, threading, time
+listener = socket.create_server(("127.0.0.1", int(sys.argv[1])))
+peers = []
+def serve(own):
+    for _ in own.makefile():
+        for peer in peers:
+            peer.sendall(b"ok\n" if peer is own else b"heard\n")
+while True:
+    peers.append(listener.accept()[0])
+    threading.Thread(target=serve, args=(peers[-1],), daemon=True).start()
+    time.sleep(0.1)
+"#;
+
+#[test]
+fn a_client_is_not_told_anything_before_the_server_can_have_accepted_it() {
+    let say = "say?: {reply: ok!, tell: {output: heard!, each: 'clients.filter(c, c != me)'}}";
+    let sut = "{tcp: '127.0.0.1:{{port}}', start: [python3, room.py, '{{port}}'], reset: restart}";
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("room.py", ROOM)
+        .write("spec.yaml", format!("clients: 4\ninitial: up\nstates:\n  up:\n    {say}\n"))
+        .write("joust.yaml", format!("spec: spec.yaml\nsut: {sut}\ntimeouts: {{race: 3s}}"));
+    for seed in 1..=2 {
+        sandbox.run(&format!("joust run --seed {seed} --steps 12")).exits(0);
+    }
+}

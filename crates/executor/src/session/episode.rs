@@ -29,6 +29,10 @@ pub(crate) struct EpisodeState {
     pub trace: Episode,
     /// The clock at its beginning.
     start: Duration,
+    /// The real time at its beginning.
+    pub(super) began_us: u64,
+    /// A bit for each connection on which something has come.
+    pub(super) heard: u64,
     pub(super) condition: Condition,
     pub(super) last: Last,
     /// The labels of the latest step.
@@ -54,6 +58,8 @@ impl EpisodeState {
         Self {
             trace: Episode::default(),
             start: clock,
+            began_us: at_us,
+            heard: 0,
             condition: Condition::Quiet,
             last: Last::Reset,
             labels: Vec::new(),

@@ -138,6 +138,7 @@ impl Session<'_, '_> {
     /// Makes a step of an arrival.
     pub(super) async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
         self.episode.labels.clear();
+        self.episode.heard |= 1 << via.index();
         let (kind, message) = match heard {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
             Heard::Closed | Heard::ClosedInTurn => (StepKind::Closed, None),

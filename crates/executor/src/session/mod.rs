@@ -186,6 +186,7 @@ impl Session<'_, '_> {
 
     /// What has to be done before these inputs, if anything.
     async fn obstacle_to(&mut self, sendings: &[Sending]) -> Result<Option<Choice>, Break> {
+        self.await_listeners(sendings).await;
         let link = &mut self.sut.link;
         let speaks = self.referee.outlook().speaks;
         if speaks && !std::mem::replace(&mut self.episode.has_looked, true) {

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::{Break, Session, episode::SentAt, listen::Until};
 use crate::{
     record::step::{Lead, Manner, Message, Step, StepKind, micros},
-    strategy::{Sending, Strategy},
+    strategy::{Sending, Strategy, foresight::foresee},
 };
 
 /// The runtime's timers are no finer than this.
@@ -68,6 +68,27 @@ impl Session<'_, '_> {
             self.observe(Until::Step, strategy).await?;
         }
         Ok(())
+    }
+
+    /// A connection is made before the server accepts it. So before a client that has not been heard from is
+    /// told something, the episode's connections get the race window, as one that an input opens does.
+    pub(super) async fn await_listeners(&mut self, sendings: &[Sending]) {
+        if !self.model.outline().has_clients {
+            return;
+        }
+        let window_ends = Duration::from_micros(self.episode.began_us) + self.settings.timeouts.race;
+        let Some(left) = window_ends.checked_sub(self.started.elapsed()) else { return };
+        if sendings.iter().any(|sending| self.tells_unheard_client(sending.input)) {
+            self.sut.link.pause(left).await;
+        }
+    }
+
+    fn tells_unheard_client(&mut self, input: LabelId) -> bool {
+        let Some(&state) = self.referee.position().first() else { return false };
+        let Ok(Some(foresight)) = foresee(self.model, state, input) else { return false };
+        let labels = self.model.labels();
+        let mut receivers = foresight.replies.iter().map(|&output| labels.connection(output));
+        receivers.any(|via| via != labels.connection(input) && self.episode.heard >> via.index() & 1 == 0)
     }
 
     fn awaits_reply(&self) -> bool {
