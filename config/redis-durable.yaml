@@ -6,4 +6,4 @@ sut:
           --appendonly, "${APPENDONLY:-yes}", --appendfsync, always]
   ready: Ready to accept connections   # until then it answers -LOADING
   reset: restart       # in an emptied directory
-limits: {steps: 300, time: 60s}
+limits: {steps: 5000, time: 60s}   # a crash is rare, since it is slow
