@@ -228,3 +228,24 @@ fn a_client_is_not_told_anything_before_the_server_can_have_accepted_it() {
         sandbox.run(&format!("joust run --seed {seed} --steps 12")).exits(0);
     }
 }
+
+#[test]
+fn a_failure_shows_the_entry_of_a_large_map_and_not_all_of_it() {
+    let spec = "
+vars: {data: {}}
+params: {k: 0..999}
+inputs: {put: {send: 'put {{k}}'}, get: {send: 'get {{k}}'}}
+outputs: {n: {text: '{{x}}', params: {x: int}}}
+initial: up
+states:
+  up:
+    put?: {reply: ok!, do: {'data[k]': k + 1}}
+    get?: {reply: 'n!(data[?k].orValue(0))'}
+";
+    let mut lines: String = (0..500).map(|k| format!("{{\"send\": \"put {k}\"}}\n{{\"receive\": \"ok\"}}\n")).collect();
+    lines += "{\"send\": \"get 7\"}\n{\"receive\": \"9\"}\n";
+    let sandbox = Sandbox::new();
+    sandbox.write("spec.yaml", spec).write("trace.jsonl", lines);
+    let ran = sandbox.run("joust judge spec.yaml trace.jsonl").exits(1).says("data[7] = 8");
+    assert!(ran.stdout.lines().all(|line| line.len() < 500), "{ran}");
+}

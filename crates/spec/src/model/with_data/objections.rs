@@ -5,7 +5,7 @@ use joust_model::{Objection, Value, cut};
 
 use super::DataModel;
 use crate::expr::{
-    Expr,
+    Expr, Slot,
     tree::{Comparison, Op, Tree},
 };
 use crate::model::rules;
@@ -46,7 +46,40 @@ fn differences(path: &str, expected: Option<&Value>, observed: Option<&Value>, o
     }
 }
 
+/// The parts of an expression that pick an entry of this variable.
+fn entries<'t>(tree: &'t Tree, variable: &Slot, out: &mut Vec<&'t Tree>) {
+    let is_of_it = || matches!(&tree.parts[0].op, Op::Slot(slot) if slot.index == variable.index);
+    if matches!(tree.op, Op::Index | Op::OptionalIndex) && is_of_it() {
+        out.push(tree);
+    }
+    tree.parts.iter().for_each(|part| entries(part, variable, out));
+}
+
 impl DataModel {
+    /// As `name = value`. Of a large one, only the entries that the expression picks, or else its beginning.
+    fn show_variable(&self, variable: &Slot, tree: &Tree, values: &[Value]) -> Vec<String> {
+        let shown = |value: &Value| cut(&self.spec.secrets.value(value).to_string(), SHOWN);
+        let whole = shown(&values[variable.index]);
+        let mut picked = Vec::new();
+        if whole.ends_with('…') {
+            entries(tree, variable, &mut picked);
+        }
+        let entry = |part: &Tree| {
+            let key = Expr::try_part(&part.parts[1], values)?;
+            let value = match &values[variable.index] {
+                Value::Map(map) => map.get(&key).map_or("nothing".to_owned(), shown),
+                _ => shown(&Expr::try_part(part, values)?),
+            };
+            Some(format!("{}[{}] = {value}", variable.name, shown(&key)))
+        };
+        let mut lines: Vec<_> = picked.into_iter().filter_map(entry).collect();
+        lines.dedup();
+        if lines.is_empty() {
+            lines.push(format!("{} = {whole}", variable.name));
+        }
+        lines
+    }
+
     pub(super) fn objections_to_branch(
         &self,
         state: StateId,
@@ -143,8 +176,7 @@ impl DataModel {
                 let read = expr.slots.iter().filter(|slot| {
                     self.spec.program.frame.is_variable(slot.index) && slot.index < self.spec.program.frame.names.len()
                 });
-                let variables =
-                    read.map(|slot| format!("{} = {}", slot.name, secrets.value(&values[slot.index]))).collect();
+                let variables = read.flat_map(|slot| self.show_variable(slot, &expr.tree, &values)).collect();
                 found.push(Objection {
                     line: expr.line,
                     text: format!("`{condition}` does not hold"),
