@@ -167,7 +167,9 @@ fn random_recording(model: Suspension, random: &mut Random) -> Vec<Recorded> {
             world.model.after(world.state, input, &mut moves).unwrap();
             world.take(moves, random);
             continue;
-        } else if let Some(output) = world.outbound[client].pop_front().filter(|_| !is_gone[client]) {
+        } else if let Some(output) = world.outbound[client].pop_front()
+            && !is_gone[client]
+        {
             let message = world.model.alphabet().encode(output).unwrap().message;
             let other = random.random_range(0..3).to_string().into_bytes().into();
             Traffic::Received(if lines.len() == wrong / 2 { Some(other) } else { message })

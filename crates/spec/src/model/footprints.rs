@@ -120,7 +120,9 @@ impl Footprints {
         for rules in transitions.values() {
             if let Some(timeout) = rules[0].data().timeout {
                 this.add_timeout(rules, timers.entry(timeout.slot).or_default());
-            } else if let Some(action) = rules[0].label.index().filter(|_| rules[0].label.is_input()) {
+            } else if let Some(action) = rules[0].label.index()
+                && rules[0].label.is_input()
+            {
                 this.add_transition(rules, spec.actions[action].params.len(), &mut inputs[action]);
                 let mut replies = rules.iter().filter_map(|rule| rule.label.index());
                 inputs[action].is_global |= replies.any(|reply| spec.actions[reply].via != spec.actions[action].via);

@@ -285,7 +285,9 @@ impl Groups {
         proofs: &mut Proofs,
     ) -> Result<Joined, ModelError> {
         let mut judge = self.take_judge(model, id, proofs)?;
-        if let Some(event) = event.filter(|_| !judge.is_over()) {
+        if let Some(event) = event
+            && !judge.is_over()
+        {
             judge.feed(model, event, proofs)?;
             // A request that has just been lost is followed through at once, so that its group can rest.
             if matches!(event.kind, Kind::Cut(_)) {

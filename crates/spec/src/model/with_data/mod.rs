@@ -59,7 +59,7 @@ impl DataModel {
         let is_hidden = |rule: &Rule| {
             rule.label == LabelId::TAU && (breadth == Breadth::Exhaustive || rule.data().timeout.is_none())
         };
-        let clients = program.outline.connections.iter().filter(|_| program.outline.has_clients);
+        let clients = if program.outline.has_clients { program.outline.connections.iter() } else { [].iter() };
         let mut model = Self {
             has_hidden_steps: program.rules.iter().any(is_hidden),
             names: clients.map(|client| Value::text(&client.name)).collect(),

@@ -94,7 +94,8 @@ impl DataModel {
 
     /// `a=1, b["k"]=2, no c["k"]`, and the clients that have moved.
     fn described_change(&self, before: StateId, after: StateId) -> String {
-        let (program, mut parts) = (&self.spec.program, Vec::new());
+        let program = &self.spec.program;
+        let mut parts = Vec::new();
         let shared = program.frame.shared();
         let [old, new] = [before, after].map(|state| &self.states.get(state).values.0);
         self.changed_slots(0, &old[..shared], &new[..shared], "", &mut parts);
