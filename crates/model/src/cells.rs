@@ -73,8 +73,8 @@ pub trait Cells {
     /// Likewise. A timer that causes an output has none.
     fn timer_footprint(&self, timer: &Timer) -> Option<Footprint>;
 
-    /// The cells that an input sets, if it sets them whatever the state, and does nothing else.
-    fn overwritten_by(&self, input: LabelId) -> Option<Footprint>;
+    /// Whether an input has the same replies, and sets the same cells to the same values, in each state that takes it.
+    fn is_blind(&self, input: LabelId) -> bool;
 
     /// How many outputs answer an input, if that is the same in all states.
     fn replies(&self, input: LabelId) -> Option<usize>;
@@ -125,8 +125,8 @@ impl Cells for Indivisible {
         None
     }
 
-    fn overwritten_by(&self, _: LabelId) -> Option<Footprint> {
-        None
+    fn is_blind(&self, _: LabelId) -> bool {
+        false
     }
 
     fn replies(&self, _: LabelId) -> Option<usize> {

@@ -155,6 +155,13 @@ impl Offline<'_> {
                 self.model.recognise(state, via, signal, &mut inputs)?;
             }
         }
+        if inputs.is_empty() {
+            for state in self.referee.states_after_lost_writes(&mut self.model) {
+                if inputs.is_empty() {
+                    self.model.recognise(state, via, signal, &mut inputs)?;
+                }
+            }
+        }
         if inputs.len() > 1 {
             for &input in &inputs {
                 if self.referee.allows(&mut self.model, input)? {

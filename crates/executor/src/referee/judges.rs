@@ -1,6 +1,6 @@
 //! All explanations of a trace: with one judge, or in groups while the specification allows that.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
@@ -10,6 +10,7 @@ use super::{
     groups::{Groups, Joined},
     judge::{Judge, Rules},
     proofs::Proofs,
+    streams::Overwrite,
     timing::Running,
 };
 use crate::settings::Silences;
@@ -124,6 +125,14 @@ impl Judges {
         match self {
             Self::Whole(judge) => judge.states().collect(),
             Self::Groups(groups) => groups.states(model),
+        }
+    }
+
+    /// The lost writes that no state shows until something reads them.
+    pub(super) fn overwrites(&self) -> Vec<&Arc<Overwrite>> {
+        match self {
+            Self::Whole(judge) => judge.overwrites().collect(),
+            Self::Groups(groups) => groups.overwrites().collect(),
         }
     }
 

@@ -320,7 +320,7 @@ impl Referee {
     }
 
     /// Where the specification is once all inputs are taken. Empty while an output is unexplained,
-    /// and while several requests are open. Where independent cells make for many states, it is a sample.
+    /// and while several requests are open. Where independent cells or lost writes make for many states, it is a sample.
     pub fn position(&self) -> &[StateId] {
         &self.position
     }
@@ -418,7 +418,9 @@ impl Referee {
                 return Ok(false);
             }
         }
-        Ok(!states.is_empty())
+        let is_barred_by_lost_write =
+            !self.judges.overwrites().is_empty() && self.would_be_unspecified(model, self.last_seen.clock, input)?;
+        Ok(!states.is_empty() && !is_barred_by_lost_write)
     }
 
     /// Whether an allowed input could overtake one on another connection, and land unspecified.
@@ -431,6 +433,15 @@ impl Referee {
         if self.is_settled() || model.outline().connections.len() == 1 {
             return Ok(false);
         }
+        self.would_be_unspecified(model, clock, input)
+    }
+
+    fn would_be_unspecified(
+        &self,
+        model: &mut Suspension,
+        clock: Duration,
+        input: LabelId,
+    ) -> Result<bool, ModelError> {
         let event = self.event(Moment { clock, real: self.last_seen.latest }, Observation::Sent(input));
         let mut trial = self.judges.clone();
         trial.feed(model, &event, &mut Proofs::default())?;
@@ -441,6 +452,12 @@ impl Referee {
     /// The states of all explanations, also of those that are behind, or a sample of them.
     pub(crate) fn states(&self, model: &mut Suspension) -> Vec<StateId> {
         self.judges.states(model)
+    }
+
+    /// What one of those states becomes by each lost write.
+    pub(crate) fn states_after_lost_writes(&self, model: &mut Suspension) -> Vec<StateId> {
+        let Some(&state) = self.states(model).first() else { return Vec::new() };
+        self.judges.overwrites().iter().map(|write| model.cells().set(state, &write.contents)).collect()
     }
 
     /// Frees the model of all that the referee does not hold. Open races and doubts stay open.

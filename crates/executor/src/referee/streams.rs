@@ -1,8 +1,9 @@
 //! The messages that some explanation has yet to account for. Each connection has two *streams*, in and out.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, LabelId};
+use joust_core::{ConnectionId, LabelId, TransitionId};
+use joust_model::{Content, Footprint};
 use smallvec::SmallVec;
 
 use super::event::Seen;
@@ -47,15 +48,51 @@ pub(super) struct Item {
     pub is_patient: bool,
 }
 
+/// What an input does that sets the same cells to the same values in every state.
+#[derive(Debug)]
+pub(super) struct Overwrite {
+    pub footprint: Footprint,
+    pub contents: SmallVec<[Content; 1]>,
+    pub covers: Option<TransitionId>,
+}
+
+/// When the lost input of a stream is tried.
+#[derive(Clone, Debug)]
+pub(super) enum Tried {
+    /// At every step, until it is known whether it can wait.
+    Undecided,
+    Always,
+    /// Just before a step that it makes a difference to.
+    OnDemand(Arc<Overwrite>),
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Stream {
     pub id: StreamId,
     pub items: VecDeque<Item>,
+    pub tried: Tried,
+}
+
+impl Stream {
+    pub(super) fn overwrite(&self) -> Option<&Arc<Overwrite>> {
+        if let Tried::OnDemand(overwrite) = &self.tried { Some(overwrite) } else { None }
+    }
+
+    pub(super) fn head(&self, taken: &Taken) -> Option<Head<'_>> {
+        Some(Head { stream: self.id, item: self.items.get(taken.of(self.id))? })
+    }
 }
 
 /// How many messages of each stream one explanation has accounted for. Sorted, and without zeros.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Taken(SmallVec<[(StreamId, u32); 3]>);
+
+/// `SmallVec` would clone one item at a time.
+impl Clone for Taken {
+    fn clone(&self) -> Self {
+        Self(SmallVec::from_slice(&self.0))
+    }
+}
 
 impl Taken {
     fn of(&self, stream: StreamId) -> usize {
@@ -67,6 +104,16 @@ impl Taken {
             Ok(index) => self.0[index].1 += count as u32,
             Err(gap) if count > 0 => self.0.insert(gap, (stream, count as u32)),
             Err(_) => {}
+        }
+    }
+
+    /// Gives back the one message of `used`, for that of the first of `others` which is left.
+    pub(super) fn swap(&mut self, used: StreamId, others: &[StreamId]) {
+        if let Some(index) = self.0.iter().position(|own| own.0 == used)
+            && let Some(&other) = others.iter().find(|&&other| self.of(other) == 0)
+        {
+            self.0.remove(index);
+            self.add(other, 1);
         }
     }
 
@@ -99,6 +146,10 @@ pub(super) struct Head<'a> {
     pub item: &'a Item,
 }
 
+pub(super) fn overwrites(lost: &[Stream]) -> impl Iterator<Item = &Arc<Overwrite>> {
+    lost.iter().filter_map(Stream::overwrite)
+}
+
 pub(super) type Heads<'a> = SmallVec<[Head<'a>; 8]>;
 
 /// An input on a connection that is cut is *lost*: its reply will never be read, so it may take effect
@@ -113,7 +164,7 @@ pub(super) struct Streams {
 }
 
 fn heads<'a>(streams: &'a [Stream], taken: &Taken) -> impl Iterator<Item = Head<'a>> {
-    streams.iter().filter_map(|stream| Some(Head { stream: stream.id, item: stream.items.get(taken.of(stream.id))? }))
+    streams.iter().filter_map(|stream| stream.head(taken))
 }
 
 impl Streams {
@@ -139,8 +190,11 @@ impl Streams {
     pub(super) fn push(&mut self, id: StreamId, item: Item) {
         let streams = if id.is_input() && self.is_cut(id.via) { &mut self.lost } else { &mut self.live };
         match streams.iter_mut().find(|stream| stream.id == id) {
-            Some(stream) => stream.items.push_back(item),
-            None => streams.push(Stream { id, items: [item].into() }),
+            Some(stream) => {
+                stream.items.push_back(item);
+                stream.tried = Tried::Undecided;
+            }
+            None => streams.push(Stream { id, items: [item].into(), tried: Tried::Undecided }),
         }
     }
 
@@ -234,6 +288,14 @@ impl Streams {
         &self.lost
     }
 
+    pub(super) fn lost_mut(&mut self) -> &mut [Stream] {
+        &mut self.lost
+    }
+
+    pub(super) fn has_outputs_on(&self, via: ConnectionId) -> bool {
+        self.live.iter().any(|stream| stream.id == StreamId::output(via) && !stream.items.is_empty())
+    }
+
     pub(super) fn add_lost(&mut self, stream: Stream) {
         self.cut |= 1 << stream.id.via.index();
         self.lost.push(stream);
@@ -246,7 +308,7 @@ impl Streams {
         let mut rest = taken.clone();
         rest.0.retain(|(id, count)| {
             let is_through = |streams: &[Stream], id: StreamId| {
-                streams.iter().all(|stream| stream.id != id || stream.items.len() == taken.of(id))
+                streams.iter().find(|stream| stream.id == id).is_none_or(|stream| stream.items.len() == taken.of(id))
             };
             let is_lost = id.is_input() && self.is_cut(id.via);
             if is_lost && is_through(&self.lost, *id) && is_through(&self.live, StreamId::output(id.via)) {

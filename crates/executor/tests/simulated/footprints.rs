@@ -74,9 +74,12 @@ const MENU: &[&str] = &[
     timeout d[me]: {do: {mine: 1}, to: other}"#,
 ];
 
-fn random_spec(random: &mut Random) -> String {
+/// When these are lost, the referee tries them only before a step that they bear on.
+const BLIND_WRITES: &[&str] = &[r#"set?: {reply: n!(0), do: {"data[k]": v}}"#, "tune?: {reply: n!(0), do: {mode: k}}"];
+
+fn random_spec(always: &[&str], random: &mut Random) -> String {
     let count = random.random_range(1..=4);
-    let transitions: String = MENU.sample(random, count).map(|line| format!("    {line}\n")).collect();
+    let transitions: String = MENU.sample(random, count).chain(always).map(|line| format!("    {line}\n")).collect();
     let has = |line: &str, name: &str| line.split(|c: char| !c.is_alphanumeric()).any(|word| word == name);
     let mut inputs = String::new();
     for line in transitions.lines().chain(["get?: k", "put?: k v"]) {
@@ -143,7 +146,7 @@ impl World {
 }
 
 /// Often with one wrong number, and cut off anywhere.
-fn random_recording(model: Suspension, random: &mut Random) -> Vec<Recorded> {
+fn random_recording(model: Suspension, losses: f64, random: &mut Random) -> Vec<Recorded> {
     let state = model.initial();
     let mut world =
         World { model, state, now: 0, timers: Vec::new(), inbound: Default::default(), outbound: Default::default() };
@@ -159,7 +162,7 @@ fn random_recording(model: Suspension, random: &mut Random) -> Vec<Recorded> {
         let traffic = if !is_gone[client] && (is_idle || random.random_bool(0.1)) {
             let Some(input) = world.random_input(via, random) else { continue };
             world.inbound[client].push_back(input);
-            is_gone[client] = random.random_bool(0.08);
+            is_gone[client] = random.random_bool(losses);
             let signal = world.model.alphabet().encode(input).unwrap();
             Traffic::Sent(signal.effect, signal.message)
         } else if let Some(input) = world.inbound[client].pop_front() {
@@ -210,13 +213,22 @@ const CLOSE_CALLS: [u64; 4] = [657, 701, 848, 1335];
 
 #[test]
 fn judging_in_groups_changes_no_verdict() {
+    agree((0..300).chain(CLOSE_CALLS), &[], 0.08);
+}
+
+#[test]
+fn putting_off_lost_writes_changes_no_verdict() {
+    agree(0..300, BLIND_WRITES, 0.25);
+}
+
+fn agree(seeds: impl Iterator<Item = u64>, always: &[&str], losses: f64) {
     let mut verdicts = Vec::new();
-    for seed in (0..300).chain(CLOSE_CALLS) {
+    for seed in seeds {
         let random = &mut Random::seed_from_u64(seed);
-        let yaml = random_spec(random);
+        let yaml = random_spec(always, random);
         let spec = spec(&yaml);
         for _ in 0..10 {
-            let lines = random_recording(model(&spec), random);
+            let lines = random_recording(model(&spec), losses, random);
             let undivided = Suspension::new(Box::new(Aimed::at_places(model(&spec), Vec::new()).unwrap()));
             let Some(expected) = verdict(undivided, &lines) else { continue };
             let shown: String = lines.iter().map(shown).collect();

@@ -12,23 +12,26 @@ use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
 use crate::{model, ms, spec};
 
-const CLIENTS: usize = 4;
+const MAX_CLIENTS: usize = 9;
 /// In milliseconds.
 const LEASE: u64 = 60;
 const TOLERANCE: u64 = 20;
 const ROUNDING: u64 = 2;
 
 const STORE: &str = r#"
-clients: 4
+clients: CLIENTS
 vars: {data: {}, frozen: false}
 own: {turns: 0}
 params: {key: 0..2, other: 0..2, v: 1..3}
 inputs:
   put: {send: "put {{key}} {{v}}"}
+  set: {send: "set {{key}} {{v}}"}
+  both: {send: "both {{key}} {{other}} {{v}}"}
   get: {send: "get {{key}}"}
   add: {send: "add {{key}}"}
   copy: {send: "copy {{key}} {{other}}"}
   lease: {send: "lease {{key}} {{v}}"}
+  sum: {send: "sum {{key}} {{other}}"}
   say: {send: "say {{v}}"}
   turn: {send: "turn {{key}}"}
 outputs:
@@ -42,7 +45,10 @@ states:
     put?:
       - {if: frozen, reply: number!(9)}
       - {if: else, reply: number!(0), do: {"data[key]": v}, cancel: "expiry[key]"}
+    set?: {reply: number!(0), do: {"data[key]": v}}
+    both?: {reply: number!(0), do: {"data[key]": v, "data[other]": v}}
     get?: {reply: number!(at(key))}
+    sum?: {reply: number!(at(key) + at(other))}
     add?: {reply: number!(at(key)), do: {"data[key]": at(key) + 1}}
     copy?: {reply: number!(0), do: {"data[other]": at(key)}}
     count?: {reply: number!(size(data))}
@@ -65,8 +71,9 @@ impl Request {
     fn text(self) -> String {
         let Self { verb, key, other, value } = self;
         match verb {
-            "put" | "lease" => format!("{verb} {key} {value}"),
-            "copy" => format!("{verb} {key} {other}"),
+            "put" | "set" | "lease" => format!("{verb} {key} {value}"),
+            "both" => format!("{verb} {key} {other} {value}"),
+            "copy" | "sum" => format!("{verb} {key} {other}"),
             "get" | "add" | "turn" => format!("{verb} {key}"),
             "say" => format!("{verb} {value}"),
             _ => verb.to_owned(),
@@ -78,13 +85,18 @@ impl Request {
 struct Store {
     data: BTreeMap<u64, u64>,
     is_frozen: bool,
-    turns: [u64; CLIENTS],
+    turns: [u64; MAX_CLIENTS],
     /// By key, the earliest and the latest moment of its expiry.
     expiry: BTreeMap<u64, (u64, u64)>,
-    owed: [VecDeque<u64>; CLIENTS],
+    /// By client.
+    owed: Vec<VecDeque<u64>>,
 }
 
 impl Store {
+    fn new(clients: usize) -> Self {
+        Self { owed: vec![VecDeque::new(); clients], ..Self::default() }
+    }
+
     fn answer(&mut self, client: usize, request: Request, expiry: (u64, u64)) -> u64 {
         let Request { verb, key, other, value } = request;
         let held = self.data.get(&key).copied().unwrap_or(0);
@@ -94,7 +106,10 @@ impl Store {
                 self.data.insert(key, value);
                 self.expiry.remove(&key);
             }
+            "set" => _ = self.data.insert(key, value),
+            "both" => self.data.extend([(key, value), (other, value)]),
             "get" => return held,
+            "sum" => return held + self.data.get(&other).copied().unwrap_or(0),
             "add" => return self.data.insert(key, held + 1).unwrap_or(0),
             "copy" => _ = self.data.insert(other, held),
             "count" => return self.data.len() as u64,
@@ -107,7 +122,7 @@ impl Store {
                 self.data.insert(key, value);
                 self.expiry.insert(key, expiry);
             }
-            _ => (0..CLIENTS).filter(|&to| to != client).for_each(|to| self.owed[to].push_back(value)),
+            _ => (0..self.owed.len()).filter(|&to| to != client).for_each(|to| self.owed[to].push_back(value)),
         }
         0
     }
@@ -136,29 +151,47 @@ struct Line {
 #[derive(Clone, Copy)]
 struct Features {
     verbs: &'static [&'static str],
-    loses_replies: bool,
+    clients: usize,
+    keys: u64,
+    most_requests: usize,
+    /// The chance that a request's reply is never read.
+    losses: f64,
+}
+
+const USUAL: Features = Features { verbs: &[], clients: 4, keys: 3, most_requests: 12, losses: 0.0 };
+
+/// It has timers only if the verbs start any, since the referee takes another way without them.
+fn store(features: Features) -> Spec {
+    let yaml = STORE.replace("CLIENTS", &features.clients.to_string());
+    if features.verbs.contains(&"lease") {
+        return spec(&yaml);
+    }
+    let yaml = yaml.replace(r#", cancel: "expiry[key]""#, "");
+    let has_no_timer = |line: &&str| !line.contains("lease") && !line.contains("expiry");
+    spec(&yaml.lines().filter(has_no_timer).collect::<Vec<_>>().join("\n"))
 }
 
 /// What a correct store does, but often with one wrong output.
 fn random_history(features: Features, random: &mut Random) -> Vec<Line> {
-    let mut store = Store::default();
+    let clients = features.clients;
+    let mut store = Store::new(clients);
     let mut lines = Vec::new();
-    let mut waiting = [None::<Request>; CLIENTS];
-    let mut outbound: [VecDeque<What>; CLIENTS] = Default::default();
-    let mut is_open = [false; CLIENTS];
-    let mut is_gone = [false; CLIENTS];
-    let mut left = random.random_range(3..=12);
+    let mut waiting = [None::<Request>; MAX_CLIENTS];
+    let mut outbound: [VecDeque<What>; MAX_CLIENTS] = Default::default();
+    let mut is_open = [false; MAX_CLIENTS];
+    let mut is_gone = [false; MAX_CLIENTS];
+    let mut left = random.random_range(3..=features.most_requests);
     let mut now = 0;
-    while (0..CLIENTS).any(|client| !is_gone[client] && (left > 0 || is_open[client])) {
+    while (0..clients).any(|client| !is_gone[client] && (left > 0 || is_open[client])) {
         now += [1, 1, 1, 2, 7, 25].choose(random).unwrap();
         let due: Vec<_> = store.expiry.iter().filter(|timer| timer.1.0 <= now).map(|timer| *timer.0).collect();
         due.into_iter().for_each(|key| store.expire(key));
-        let client = random.random_range(0..CLIENTS);
+        let client = random.random_range(0..clients);
         if let Some(request) = waiting[client].take_if(|_| !is_gone[client] || random.random_bool(0.2)) {
             let fires = now + LEASE + random.random_range(0..TOLERANCE);
             let reply = store.answer(client, request, (fires, fires));
             outbound[client].push_back(What::Reply(reply));
-            (0..CLIENTS).for_each(|to| outbound[to].extend(store.owed[to].drain(..).map(What::Heard)));
+            (0..clients).for_each(|to| outbound[to].extend(store.owed[to].drain(..).map(What::Heard)));
         } else if is_gone[client] {
         } else if let Some(what) = outbound[client].pop_front() {
             is_open[client] &= !matches!(what, What::Reply(_));
@@ -166,15 +199,15 @@ fn random_history(features: Features, random: &mut Random) -> Vec<Line> {
         } else if left > 0 && !is_open[client] {
             let request = Request {
                 verb: features.verbs.choose(random).unwrap(),
-                key: random.random_range(0..3),
-                other: random.random_range(0..3),
+                key: random.random_range(0..features.keys),
+                other: random.random_range(0..features.keys),
                 value: random.random_range(1..=3),
             };
             lines.push(Line { at: now, client, what: What::Sent(request) });
             waiting[client] = Some(request);
             is_open[client] = true;
             // When a lost request starts a timer is not a matter of order alone.
-            is_gone[client] = features.loses_replies && request.verb != "lease" && random.random_bool(0.2);
+            is_gone[client] = request.verb != "lease" && random.random_bool(features.losses);
             left -= 1;
         }
     }
@@ -284,11 +317,11 @@ fn passes_step_by_step(spec: &Spec, lines: &[Line]) -> bool {
 }
 
 fn agree(histories: u64, features: Features) {
-    let spec = spec(STORE);
+    let spec = store(features);
     let mut conforming = 0;
     for seed in 0..histories {
         let lines = random_history(features, &mut Random::seed_from_u64(seed));
-        let conforms = has_an_order(&lines, 0, &Store::default(), &mut BTreeSet::new());
+        let conforms = has_an_order(&lines, 0, &Store::new(features.clients), &mut BTreeSet::new());
         let shown = || {
             let shown = |line: &Line| format!("{} c{} {}\n", line.at, line.client, message(line.what).escape_ascii());
             format!("seed {seed}:\n{}", lines.iter().map(shown).collect::<String>())
@@ -302,32 +335,49 @@ fn agree(histories: u64, features: Features) {
 
 #[test]
 fn with_keys() {
-    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], loses_replies: false });
+    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], ..USUAL });
 }
 
 #[test]
 fn with_keys_and_what_joins_them() {
     let verbs = &["put", "put", "get", "get", "add", "copy", "count", "freeze", "turn"];
-    agree(1500, Features { verbs, loses_replies: false });
+    agree(1500, Features { verbs, ..USUAL });
 }
 
 #[test]
 fn with_timers() {
-    agree(1500, Features { verbs: &["lease", "lease", "get", "get", "get", "put", "copy"], loses_replies: false });
+    agree(1500, Features { verbs: &["lease", "lease", "get", "get", "get", "put", "copy"], ..USUAL });
 }
 
 #[test]
 fn with_tell() {
-    agree(600, Features { verbs: &["say", "say", "put", "get"], loses_replies: false });
+    agree(600, Features { verbs: &["say", "say", "put", "get"], ..USUAL });
 }
 
 #[test]
 fn with_lost_requests() {
-    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], loses_replies: true });
+    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], losses: 0.2, ..USUAL });
+}
+
+#[test]
+fn with_many_lost_writes_on_one_key() {
+    let verbs = &["set", "set", "set", "get", "get", "get", "get", "add"];
+    agree(1000, Features { verbs, clients: 9, keys: 1, most_requests: 16, losses: 0.3 });
+}
+
+#[test]
+fn with_lost_writes_and_what_reads_several() {
+    let verbs = &["set", "set", "set", "both", "get", "get", "sum", "sum", "copy", "count", "turn"];
+    agree(1500, Features { verbs, clients: 7, most_requests: 16, losses: 0.3, ..USUAL });
+}
+
+#[test]
+fn with_lost_writes_and_tell() {
+    agree(600, Features { verbs: &["say", "set", "set", "get", "get"], keys: 2, losses: 0.2, ..USUAL });
 }
 
 #[test]
 fn with_all_of_it() {
     let verbs = &["put", "get", "get", "get", "add", "copy", "count", "freeze", "turn", "lease", "lease", "say"];
-    agree(1500, Features { verbs, loses_replies: true });
+    agree(1500, Features { verbs, losses: 0.2, ..USUAL });
 }

@@ -21,9 +21,12 @@ states:
   up:
     get?: {reply: "n!(data[?k].orValue(0))"}
     put?: {reply: ok!, do: {"data[k]": v}}
+    say?: {reply: ok!, tell: {output: heard!, each: "clients.filter(c, c != me)"}}
+"#;
+
+const LEASES: &str = r#"
     lease?: {reply: ok!, do: {"data[k]": 1}, start: {"ttl[k]": 1000}}
     timeout ttl[key]: {do: {"data[key]": null}}
-    say?: {reply: ok!, tell: {output: heard!, each: "clients.filter(c, c != me)"}}
 "#;
 
 #[derive(Default)]
@@ -51,11 +54,19 @@ impl Recording {
         self.receive(client, reply);
     }
 
-    /// It has to get a verdict.
     fn conforms(&self) -> bool {
+        self.conforms_to(&format!("{STORE}{LEASES}"))
+    }
+
+    fn conforms_without_timers(&self) -> bool {
+        self.conforms_to(&STORE.replace("  lease: {send: \"lease {{k}}\"}\n", ""))
+    }
+
+    /// It has to get a verdict.
+    fn conforms_to(&self, yaml: &str) -> bool {
         let timeouts = Timeouts { silences: Silences::InGaps, ..Timeouts::default() };
         let settings = Settings { timeouts, ..Settings::default() };
-        let model = model(&spec(STORE));
+        let model = model(&spec(yaml));
         let marks = model.outline().goal_mark() + 1;
         let mut offline = Offline::new(model, &settings).unwrap();
         offline.recording(&self.lines);
@@ -118,4 +129,44 @@ fn each_of_many_lost_writes_takes_effect_once_at_most() {
     };
     assert!(with_last_read("41"));
     assert!(!with_last_read("40"));
+}
+
+#[test]
+fn lost_writes_on_several_keys_add_up() {
+    let with_last_read = |value: &str| {
+        let mut recording = Recording::default();
+        // These stay open, so no key is ever at rest.
+        (0..5).for_each(|key| recording.send(key, &format!("get {key}")));
+        for client in 6..56 {
+            recording.exchange(client, &format!("get {}", (client + 1) % 5), "0");
+            recording.send(client, &format!("put {} {client}", client % 5));
+        }
+        (0..5).for_each(|key| recording.exchange(5, &format!("get {key}"), &(20 + key).to_string()));
+        recording.exchange(5, "get 0", value);
+        (0..5).for_each(|key| recording.receive(key, "0"));
+        recording.conforms_without_timers()
+    };
+    assert!(with_last_read("10"));
+    assert!(!with_last_read("11"));
+}
+
+#[test]
+fn equal_lost_writes_are_only_counted() {
+    let with_late_reads = |count: usize| {
+        let mut recording = Recording::default();
+        let see_one = |recording: &mut Recording| {
+            recording.exchange(0, "get 0", "7");
+            recording.exchange(0, "put 0 1", "ok");
+        };
+        for client in 1..=60 {
+            recording.send(client, "put 0 7");
+            if client % 2 == 0 {
+                see_one(&mut recording);
+            }
+        }
+        (0..count).for_each(|_| see_one(&mut recording));
+        recording.conforms_without_timers()
+    };
+    assert!(with_late_reads(30));
+    assert!(!with_late_reads(31));
 }

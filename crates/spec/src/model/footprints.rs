@@ -180,13 +180,17 @@ impl Footprints {
             if self.changes_client(rule) {
                 summary.client = Use::Write;
             }
-            let guards = data.before.iter().chain(&data.after).chain(data.equal.iter().map(|equal| &equal.value));
+            let guards = data.before.iter().chain(&data.after);
+            let arguments_of_reply = data.equal.iter().map(|equal| &equal.value);
             let operands = data.updates.iter().flat_map(|update| update.path.iter().chain([&update.value]));
             let is_fixed = |key: &Expr| self.fixed_key(&key.tree, arguments).is_some();
             let sets_part =
                 data.updates.iter().any(|update| update.path.len() > 1 || !update.path.iter().all(is_fixed));
             summary.depends |= data.otherwise || sets_part || guards.clone().next().is_some();
-            guards.chain(operands).for_each(|expr| self.add_reads(&expr.tree, arguments, summary));
+            guards
+                .chain(arguments_of_reply)
+                .chain(operands)
+                .for_each(|expr| self.add_reads(&expr.tree, arguments, summary));
             for update in data.updates.iter().filter(|update| update.slot < program.frame.shared()) {
                 summary.accesses.push(Access {
                     slot: update.slot,
@@ -275,6 +279,7 @@ impl Footprints {
             |access: &Access| access.usage == Use::Write && access.key.is_some() == self.has_entries[access.slot];
         summary.replies.len() == 1
             && !summary.depends
+            && !self.spec.program.ignores_unspecified
             && self.is_plain(action)
             && summary.accesses.iter().all(sets_cell)
     }

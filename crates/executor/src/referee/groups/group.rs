@@ -1,6 +1,6 @@
 //! Messages whose footprints conflict.
 
-use joust_core::{ConnectionId, ModelError, StateId};
+use joust_core::{ModelError, StateId};
 use joust_model::{Footprint, Suspension};
 use smallvec::SmallVec;
 
@@ -24,6 +24,8 @@ pub(super) struct Group {
     pub events: SmallVec<[Event; 1]>,
     /// After those events, unless they have yet to be judged.
     pub judge: Option<Box<Judge>>,
+    /// A bit for each connection that has an input among the events.
+    pub senders: u64,
 }
 
 impl Group {
@@ -33,6 +35,7 @@ impl Group {
         for group in groups {
             all.parts.extend(group.parts);
             all.events.extend(group.events);
+            all.senders |= group.senders;
         }
         // Silences and lapses go to several groups, and are kept once.
         let place = |event: &Event| (event.order, matches!(event.kind, Kind::Cut(_)));
@@ -41,12 +44,6 @@ impl Group {
         // The parts that are certain come first, while there is one explanation to add them to.
         all.parts.sort_by_key(|part| part.states().len());
         all
-    }
-
-    pub(super) fn has_input_on(&self, model: &Suspension, via: ConnectionId) -> bool {
-        let is_own =
-            |event: &Event| matches!(event.kind, Kind::Sent { input, .. } if model.labels().connection(input) == via);
-        self.events.iter().rev().any(is_own)
     }
 
     /// The judge after its events. In `start`, its cells are as the store has them.

@@ -53,7 +53,9 @@ pub(super) struct Groups {
     cut: Vec<ConnectionId>,
     /// The groups that do not rest.
     open: Vec<GroupId>,
-    /// Of those that do, the ones with several explanations.
+    /// Of those that do not, the ones that have nothing open and wait for others to rest.
+    held: Vec<GroupId>,
+    /// Of those that rest, the ones with several explanations.
     uncertain: BTreeSet<GroupId>,
     alarms: Alarms,
     /// The time of the latest event.
@@ -85,6 +87,7 @@ impl Groups {
             routes: Routes::new(connections),
             cut: (0..connections).map(ConnectionId::new).filter(|&via| judge.is_cut(via)).collect(),
             open: Vec::new(),
+            held: Vec::new(),
             uncertain: BTreeSet::new(),
             alarms: Alarms::default(),
             now,
@@ -138,13 +141,8 @@ impl Groups {
             Kind::Lapse => return self.advance_all(model, Some(event), proofs),
             Kind::Cut(via) => {
                 self.cut.push(via);
-                if self.routes.cut(via).is_none() {
-                    return Ok(None);
-                }
-                // What is lost must not rest as a part while earlier inputs of its connection may be judged again.
-                let ids: GroupIds =
-                    self.open.iter().copied().filter(|id| self.groups[id.0].has_input_on(model, via)).collect();
-                self.merge(&ids)
+                let Some(id) = self.routes.cut(via) else { return Ok(None) };
+                id
             }
         };
         self.advance(model, id, Some(event), proofs)
@@ -186,6 +184,7 @@ impl Groups {
             }
         }
         group.footprint.add(footprint);
+        group.senders |= 1 << via.index();
         self.routes.add_input(via, id, model.cells().replies(input));
         id
     }
@@ -213,6 +212,7 @@ impl Groups {
     fn remove(&mut self, id: GroupId) -> Group {
         let group = self.groups.remove(id.0);
         self.claims.remove(id, &group.footprint);
+        self.held.retain(|&held| held != id);
         match self.open.iter().rposition(|&open| open == id) {
             Some(index) => _ = self.open.remove(index),
             None => {
@@ -241,6 +241,7 @@ impl Groups {
     }
 
     fn take_judge(&mut self, model: &mut Suspension, id: GroupId, proofs: &Proofs) -> Result<Box<Judge>, ModelError> {
+        self.held.retain(|&held| held != id);
         if let Some(mut judge) = self.groups[id.0].judge.take() {
             judge.rules = self.rules;
             return Ok(judge);
@@ -300,12 +301,39 @@ impl Groups {
             return self.rule(model, id, judge, proofs);
         }
         judge.prove(proofs);
-        let group = &mut self.groups[id.0];
-        match group.events.last().map(|event| event.at) {
-            Some(now) if judge.is_at_rest(model)? => self.rest(model, id, judge, now),
-            _ => group.judge = Some(judge),
+        let is_at_rest = judge.is_at_rest(model)?;
+        self.groups[id.0].judge = Some(judge);
+        if is_at_rest {
+            self.routes.end(id);
+            self.held.push(id);
+            self.release(model);
         }
         Ok(None)
+    }
+
+    /// Rests the held groups that can. A lost input must not rest as a part while an earlier input of its
+    /// connection may be judged again, since the part would bring the connection in as cut.
+    fn release(&mut self, model: &mut Suspension) {
+        let mut free = GroupIds::from_slice(&self.held);
+        while !self.cut.is_empty() {
+            let others = self.open.iter().filter(|id| !free.contains(id));
+            let senders = others.fold(0, |senders, id| senders | self.groups[id.0].senders);
+            let count = free.len();
+            free.retain(|id| {
+                self.groups[id.0].judge.as_ref().is_some_and(|judge| judge.lost_connections() & senders == 0)
+            });
+            if free.len() == count {
+                break;
+            }
+        }
+        for id in free {
+            let group = &mut self.groups[id.0];
+            if let Some(now) = group.events.last().map(|event| event.at)
+                && let Some(judge) = group.judge.take()
+            {
+                self.rest(model, id, judge, now);
+            }
+        }
     }
 
     /// A judge that is over gives the ruling, or else has to go on together with its rivals.

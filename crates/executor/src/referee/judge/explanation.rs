@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use indexmap::IndexMap;
-use joust_core::{ConnectionId, ModelError, StateId};
+use joust_core::{ModelError, StateId};
 use rustc_hash::FxBuildHasher;
 
 use crate::referee::{
@@ -47,8 +47,15 @@ pub(super) struct Notes {
     pub is_superseded: bool,
     /// It has tried the lost inputs, which would only give the same again.
     pub has_tried_lost: bool,
-    /// On some path, nothing has happened since it took the lost input of this connection.
-    pub after_lost: Option<ConnectionId>,
+    /// It has tried the writes that wait with each input before this place in the episode.
+    pub tried_until: usize,
+}
+
+impl Notes {
+    pub(super) fn try_lost_again(&mut self) {
+        self.has_tried_lost = false;
+        self.tried_until = 0;
+    }
 }
 
 pub(super) type Explanations = IndexMap<Explanation, Notes, FxBuildHasher>;
@@ -66,7 +73,7 @@ pub(super) fn add(explanations: &mut Explanations, explanation: Explanation, mar
             if notes.marks.len() == before {
                 return (index, false);
             }
-            notes.has_tried_lost = false;
+            notes.try_lost_again();
         }
     }
     (index, true)

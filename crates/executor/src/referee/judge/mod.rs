@@ -14,6 +14,8 @@
 mod blame;
 mod explanation;
 mod lockstep;
+mod lost;
+mod overwrites;
 mod parts;
 mod search;
 
@@ -21,7 +23,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use indexmap::IndexMap;
 use joust_core::{ConnectionId, LabelId, ModelError, Move, RuleId, StateId};
-use joust_model::{Footprint, Info, Suspension};
+use joust_model::{Info, Suspension};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -82,8 +84,6 @@ pub(super) struct Judge {
     furthest: Option<blame::Impasse>,
     /// While there are lost inputs: for each explanation apart from those, the sets of them that it was reached with.
     spent: FxHashMap<Explanation, SmallVec<[u64; 2]>>,
-    /// By connection, what its lost input overwrites, if that is all that it does.
-    overwrites: FxHashMap<ConnectionId, Option<Footprint>>,
     moves: Vec<Move>,
     agenda: VecDeque<usize>,
 }
@@ -109,7 +109,6 @@ impl Judge {
             furthest: None,
             remarks: Remarks::default(),
             spent: FxHashMap::default(),
-            overwrites: FxHashMap::default(),
             moves: Vec::new(),
             agenda: VecDeque::new(),
         }
@@ -124,6 +123,8 @@ impl Judge {
             Kind::Sent { input, overlaps } => {
                 let is_crash = model.labels().effect(input).crash().is_some();
                 if is_crash {
+                    self.streams.connections().for_each(|via| self.cut(via));
+                    self.stop_deferring();
                     self.cut_all(model, at, proofs)?;
                     if self.has_failed() {
                         return Ok(());
@@ -226,14 +227,16 @@ impl Judge {
     /// Nothing more will be heard of the connection.
     pub(super) fn cut(&mut self, via: ConnectionId) {
         self.streams.cut(via);
-        for notes in self.explanations.values_mut() {
-            notes.has_tried_lost = false;
-            notes.after_lost = None;
-        }
+        self.explanations.values_mut().for_each(Notes::try_lost_again);
     }
 
     pub(super) fn is_cut(&self, via: ConnectionId) -> bool {
         self.streams.is_cut(via)
+    }
+
+    /// A bit for each connection that has a lost input.
+    pub(super) fn lost_connections(&self) -> u64 {
+        self.streams.lost().iter().fold(0, |bits, stream| bits | 1 << stream.id.via.index())
     }
 
     /// Ends all connections. Each request that is still open has taken effect by now, or never will.
@@ -250,7 +253,6 @@ impl Judge {
         }
         self.keep(model, &is_through)?;
         self.streams.clear();
-        self.overwrites.clear();
         self.rewrite(|explanation| explanation.taken = Taken::default());
         Ok(())
     }
@@ -343,8 +345,7 @@ impl Judge {
         model.after(from.state, LabelId::DELTA, &mut self.moves)?;
         let is_idle = self.moves.iter().all(|step| step.rule == RuleId::IMPLICIT);
         let span = if is_idle { from.last_step() } else { Span { to: now.latest, ..from.last_step() } };
-        self.follow(model, &search::Attempt { from, marks, span, is_timeout: false, after_lost: None }, proofs)
-            .map(drop)
+        self.follow(model, &search::Attempt { from, marks, span, is_timeout: false }, proofs).map(drop)
     }
 
     /// Lets the explanations account for all that they can, and keeps those that a message at `now`

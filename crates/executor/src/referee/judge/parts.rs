@@ -14,7 +14,7 @@ use super::{
 };
 use crate::referee::{
     proofs,
-    streams::Stream,
+    streams::{Overwrite, Stream, overwrites},
     timing::{Running, Timing},
 };
 
@@ -49,6 +49,10 @@ impl Part {
 
     pub(in crate::referee) fn states(&self) -> impl ExactSizeIterator<Item = StateId> {
         self.explanations.keys().map(|explanation| explanation.state)
+    }
+
+    pub(in crate::referee) fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
+        overwrites(&self.lost)
     }
 
     pub(in crate::referee) fn unproven(&self) -> impl Iterator<Item = usize> {
@@ -200,6 +204,10 @@ impl Judge {
             }
         }
         for (index, stream) in self.streams.lost().iter().enumerate() {
+            if let Some(write) = stream.overwrite() {
+                actors.push((Actor::Lost(index), write.footprint.clone()));
+                continue;
+            }
             let mut footprint = Footprint::default();
             for item in &stream.items {
                 footprint.add(model.cells().input_footprint(item.labels[0])?);

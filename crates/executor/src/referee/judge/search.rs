@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::{
     Judge, Remarks, Stray,
     explanation::{Explanation, MAX_EXPLANATIONS, TOO_MANY, add},
+    overwrites::variants,
     speaks,
 };
 use crate::{
@@ -28,8 +29,6 @@ pub(super) struct Attempt<'a> {
     /// When it is taken, in real time.
     pub span: Span,
     pub is_timeout: bool,
-    /// It is a lost input of this connection, or its unheard reply.
-    pub after_lost: Option<ConnectionId>,
 }
 
 fn delivers(info: &Info, stream: StreamId) -> bool {
@@ -51,13 +50,9 @@ impl Judge {
         self.remarks = Remarks::default();
         self.spent.clear();
         if !self.streams.lost().is_empty() {
+            self.defer_overwrites(model)?;
             let all: Vec<_> = self.explanations.keys().cloned().collect();
             all.iter().for_each(|explanation| _ = self.admit(explanation));
-            for stream in self.streams.lost().iter().filter(|stream| stream.items.len() == 1) {
-                self.overwrites
-                    .entry(stream.id.via)
-                    .or_insert_with(|| model.cells().overwritten_by(stream.items[0].labels[0]));
-            }
         }
         self.agenda.clear();
         self.agenda.extend(0..self.explanations.len());
@@ -65,31 +60,6 @@ impl Judge {
             self.expand(model, index, now, proofs)?;
         }
         Ok(())
-    }
-
-    fn without_lost(&self, explanation: &Explanation) -> (u64, Explanation) {
-        let (spent, taken) = self.streams.spent(&explanation.taken);
-        (spent, Explanation { state: explanation.state, taken, timing: explanation.timing.clone() })
-    }
-
-    /// Notes which lost inputs an explanation has used up. It is of no use if another is like it but for having used fewer.
-    fn admit(&mut self, explanation: &Explanation) -> bool {
-        let (spent, rest) = self.without_lost(explanation);
-        let others = self.spent.entry(rest).or_default();
-        let is_dominated = others.iter().any(|&other| other != spent && other & spent == other);
-        if !is_dominated && !others.contains(&spent) {
-            others.retain(|other| *other & spent != spent);
-            others.push(spent);
-        }
-        !is_dominated
-    }
-
-    pub(super) fn is_dominated(&self, explanation: &Explanation) -> bool {
-        if self.spent.is_empty() {
-            return false;
-        }
-        let (spent, rest) = self.without_lost(explanation);
-        self.spent.get(&rest).is_some_and(|best| !best.contains(&spent))
     }
 
     /// Whether a message of `stream` can come next, ahead of all earlier ones that are left and not lost.
@@ -132,11 +102,17 @@ impl Judge {
         };
         let owned = |head: Head<'_>| (head.stream, head.item.clone());
         let mut ready: SmallVec<[_; 2]> = heads.iter().copied().filter(is_ready).map(owned).collect();
+        let tried_until = notes.tried_until;
+        let is_new = |(stream, item): &(StreamId, Item)| stream.is_input() && item.order >= tried_until;
         // With timers, a lost input may start one later than it could before.
-        if !info.busy && (!notes.has_tried_lost || from.timing.is_some()) {
-            let last = if from.timing.is_none() { notes.after_lost } else { None };
-            let is_useful = |head: &Head<'_>| last.is_none_or(|last| !self.overwrites_all(head.stream.via, last));
-            ready.extend(self.streams.lost_heads(&from.taken).filter(is_useful).filter(is_ready).map(owned));
+        let tries_lost = !notes.has_tried_lost || from.timing.is_some();
+        let mut waiting = Vec::new();
+        if !info.busy && !self.streams.lost().is_empty() && (tries_lost || ready.iter().any(is_new)) {
+            let lost = self.lost_inputs(model, from, is_ready)?;
+            waiting = lost.on_demand;
+            if tries_lost {
+                ready.extend(lost.now.into_iter().map(owned));
+            }
         }
         let outputs = || heads.iter().filter(|head| !head.stream.is_input());
         let ripe_by = outputs().map(|head| head.item.at.latest).fold(now.latest, Duration::min);
@@ -150,9 +126,8 @@ impl Judge {
 
         let from = from.clone();
         let marks = notes.marks.clone();
-        let after_lost = notes.after_lost;
         self.explanations[index].has_tried_lost = true;
-        let attempt = |span| Attempt { from: &from, marks: &marks, span, is_timeout: false, after_lost: None };
+        let attempt = |span| Attempt { from: &from, marks: &marks, span, is_timeout: false };
         for (stream, item) in &ready {
             if self.is_sure_delivery(model, &from, &info, *stream, item)
                 && self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?
@@ -171,11 +146,7 @@ impl Judge {
             model.reactions(from.state, &mut self.moves)?;
             self.moves
                 .retain(|step| step.label.is_output() && unheard.contains(&model.labels().connection(step.label)));
-            self.follow(
-                model,
-                &Attempt { after_lost, ..attempt(Span { to: now.latest, ..from.last_step() }) },
-                proofs,
-            )?;
+            self.follow(model, &attempt(Span { to: now.latest, ..from.last_step() }), proofs)?;
         }
         if has_timers {
             self.fire_timers(model, &attempt(from.last_step()), ripe_by, proofs)?;
@@ -183,15 +154,27 @@ impl Judge {
         for (stream, item) in &ready {
             self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?;
         }
-        Ok(())
-    }
-
-    /// Whether one connection's lost input leaves no trace of another's. Taking both in a row then only uses one up.
-    fn overwrites_all(&self, later: ConnectionId, earlier: ConnectionId) -> bool {
-        match (self.overwrites.get(&later), self.overwrites.get(&earlier)) {
-            (Some(Some(later)), Some(Some(earlier))) => earlier.writes.iter().all(|cell| later.writes.contains(cell)),
-            _ => false,
+        if waiting.is_empty() {
+            return Ok(());
         }
+        for (stream, item) in ready.iter().filter(|own| is_new(own)) {
+            for (from, marks) in &variants(model, &from, &marks, item.labels[0], &waiting, proofs)? {
+                // No variant is kept, but it makes needless those that got there with more.
+                if self.admit(from) {
+                    self.take(
+                        model,
+                        &Attempt { from, marks, ..attempt(Span::default()) },
+                        &info,
+                        *stream,
+                        item,
+                        proofs,
+                    )?;
+                }
+            }
+            let notes = &mut self.explanations[index];
+            notes.tried_until = notes.tried_until.max(item.order + 1);
+        }
+        Ok(())
     }
 
     /// Whether the message can only be what its client was told, and nothing is gained by accounting for
@@ -270,8 +253,7 @@ impl Judge {
         }
         let mut next = before.from.clone();
         next.taken.add(stream, 1);
-        let after_lost = (stream.is_input() && self.streams.is_cut(stream.via)).then_some(stream.via);
-        let is_taken = self.follow(model, &Attempt { from: &next, span, after_lost, ..*before }, proofs)?;
+        let is_taken = self.follow(model, &Attempt { from: &next, span, ..*before }, proofs)?;
         let explains_all = |judge: &Self| judge.streams.left(&next.taken, Direction::Output) == 0;
         if stream.is_input() && !is_taken && !model.allows(state, item.labels[0])? {
             let better = self.remarks.unspecified.filter(|known| known.explains_all);
@@ -304,7 +286,6 @@ impl Judge {
             let mut marks = attempt.marks.clone();
             proofs.mark(model, &step, &mut marks)?;
             if let (index, true) = add(&mut self.explanations, next, marks) {
-                self.explanations[index].after_lost = attempt.after_lost;
                 self.agenda.push_back(index);
             }
         }

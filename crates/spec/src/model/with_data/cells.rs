@@ -98,8 +98,8 @@ impl Cells for DataModel {
         self.footprints().of_timer(timer.variable, timer.key.as_ref())
     }
 
-    fn overwritten_by(&self, input: LabelId) -> Option<Footprint> {
-        if self.footprints().is_blind(self.labels.get(input)?.action) { self.input_footprint(input) } else { None }
+    fn is_blind(&self, input: LabelId) -> bool {
+        self.labels.get(input).is_some_and(|label| self.footprints().is_blind(label.action))
     }
 
     fn replies(&self, input: LabelId) -> Option<usize> {
