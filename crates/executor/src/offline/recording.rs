@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_core::{ConnectionId, LabelId, ModelError, StateId};
 use joust_model::{Effect, Signal, quoted};
 use rustc_hash::FxHashMap;
 
@@ -147,20 +147,16 @@ impl Offline<'_> {
     /// Of several inputs that are sent alike, one that is specified here.
     fn input_for(&mut self, via: ConnectionId, signal: &Signal) -> Result<Option<LabelId>, ModelError> {
         const STATES: usize = 200;
-        let mut inputs = Vec::new();
-        for state in
-            self.referee.position().to_vec().into_iter().chain(self.referee.states(&mut self.model)).take(STATES)
+        let mut sample = self.referee.position().to_vec();
+        sample.extend(self.referee.states(&mut self.model));
+        sample.truncate(STATES);
+        let mut inputs = self.recognise(&sample, via, signal)?;
+        // The recording is about to be refused, so look further. Where the states are too many, it stays so.
+        if inputs.is_empty()
+            && signal.message.is_some()
+            && let Ok(states) = self.referee.all_states(&mut self.model)
         {
-            if inputs.is_empty() {
-                self.model.recognise(state, via, signal, &mut inputs)?;
-            }
-        }
-        if inputs.is_empty() {
-            for state in self.referee.states_after_lost_writes(&mut self.model) {
-                if inputs.is_empty() {
-                    self.model.recognise(state, via, signal, &mut inputs)?;
-                }
-            }
+            inputs = self.recognise(&states, via, signal)?;
         }
         if inputs.len() > 1 {
             for &input in &inputs {
@@ -170,6 +166,23 @@ impl Offline<'_> {
             }
         }
         Ok(inputs.first().copied())
+    }
+
+    /// The inputs that are sent like this, in the first of the states that has any.
+    fn recognise(
+        &mut self,
+        states: &[StateId],
+        via: ConnectionId,
+        signal: &Signal,
+    ) -> Result<Vec<LabelId>, ModelError> {
+        let mut inputs = Vec::new();
+        for &state in states {
+            self.model.recognise(state, via, signal, &mut inputs)?;
+            if !inputs.is_empty() {
+                break;
+            }
+        }
+        Ok(inputs)
     }
 
     /// Makes steps of the latest lines, for a failure to show. Naming each as it came would take as long as judging it.

@@ -1,6 +1,6 @@
 //! All explanations of a trace: with one judge, or in groups while the specification allows that.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
@@ -10,7 +10,6 @@ use super::{
     groups::{Groups, Joined},
     judge::{Judge, Rules},
     proofs::Proofs,
-    streams::Overwrite,
     timing::Running,
 };
 use crate::settings::Silences;
@@ -128,11 +127,22 @@ impl Judges {
         }
     }
 
-    /// The lost writes that no state shows until something reads them.
-    pub(super) fn overwrites(&self) -> Vec<&Arc<Overwrite>> {
+    pub(super) fn all_states(self, model: &mut Suspension, now: Seen) -> Result<Vec<StateId>, ModelError> {
+        let proofs = Proofs::default();
+        let mut judge = match self {
+            Self::Whole(judge) => judge,
+            Self::Groups(mut groups) => groups.join_all(model, &proofs)?,
+        };
+        judge.stop_deferring();
+        judge.update(model, now, &proofs)?;
+        Ok(judge.states().collect())
+    }
+
+    /// Whether there is a lost write that no state shows until something reads it.
+    pub(super) fn has_overwrites(&self) -> bool {
         match self {
-            Self::Whole(judge) => judge.overwrites().collect(),
-            Self::Groups(groups) => groups.overwrites().collect(),
+            Self::Whole(judge) => judge.has_overwrites(),
+            Self::Groups(groups) => groups.has_overwrites(),
         }
     }
 

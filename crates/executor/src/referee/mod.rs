@@ -419,7 +419,7 @@ impl Referee {
             }
         }
         let is_barred_by_lost_write =
-            !self.judges.overwrites().is_empty() && self.would_be_unspecified(model, self.last_seen.clock, input)?;
+            self.judges.has_overwrites() && self.would_be_unspecified(model, self.last_seen.clock, input)?;
         Ok(!states.is_empty() && !is_barred_by_lost_write)
     }
 
@@ -454,10 +454,9 @@ impl Referee {
         self.judges.states(model)
     }
 
-    /// What one of those states becomes by each lost write.
-    pub(crate) fn states_after_lost_writes(&self, model: &mut Suspension) -> Vec<StateId> {
-        let Some(&state) = self.states(model).first() else { return Vec::new() };
-        self.judges.overwrites().iter().map(|write| model.cells().set(state, &write.contents)).collect()
+    /// The same with none left out, which may take long.
+    pub(crate) fn all_states(&self, model: &mut Suspension) -> Result<Vec<StateId>, ModelError> {
+        self.judges.clone().all_states(model, self.last_seen)
     }
 
     /// Frees the model of all that the referee does not hold. Open races and doubts stay open.

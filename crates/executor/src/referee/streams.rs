@@ -146,10 +146,6 @@ pub(super) struct Head<'a> {
     pub item: &'a Item,
 }
 
-pub(super) fn overwrites(lost: &[Stream]) -> impl Iterator<Item = &Arc<Overwrite>> {
-    lost.iter().filter_map(Stream::overwrite)
-}
-
 pub(super) type Heads<'a> = SmallVec<[Head<'a>; 8]>;
 
 /// An input on a connection that is cut is *lost*: its reply will never be read, so it may take effect

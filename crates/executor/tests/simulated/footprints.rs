@@ -208,8 +208,8 @@ fn shown(line: &Recorded) -> String {
     format!("{:?} c{} {arrow} {}\n", line.at, line.via.index(), message.as_deref().unwrap_or_default().escape_ascii())
 }
 
-/// In these, an unspecified input and a wrong output in other cells come close together.
-const CLOSE_CALLS: [u64; 4] = [657, 701, 848, 1335];
+/// In these, an input may be unspecified just as there is an output in other cells.
+const CLOSE_CALLS: [u64; 5] = [657, 701, 848, 1335, 3498];
 
 #[test]
 fn judging_in_groups_changes_no_verdict() {
@@ -232,7 +232,8 @@ fn agree(seeds: impl Iterator<Item = u64>, always: &[&str], losses: f64) {
             let undivided = Suspension::new(Box::new(Aimed::at_places(model(&spec), Vec::new()).unwrap()));
             let Some(expected) = verdict(undivided, &lines) else { continue };
             let shown: String = lines.iter().map(shown).collect();
-            assert_eq!(verdict(model(&spec), &lines), Some(expected), "seed {seed}\n{yaml}\n{shown}");
+            let actual = verdict(model(&spec), &lines);
+            assert_eq!(actual, Some(expected), "seed {seed}\n{yaml}\n{shown}");
             verdicts.push(expected);
         }
     }

@@ -252,7 +252,7 @@ impl Groups {
         group.replay(model, self.rules, start, proofs)
     }
 
-    fn join_all(&mut self, model: &mut Suspension, proofs: &Proofs) -> Result<Box<Judge>, ModelError> {
+    pub(super) fn join_all(&mut self, model: &mut Suspension, proofs: &Proofs) -> Result<Box<Judge>, ModelError> {
         let start = self.store.state(model);
         let mut judge = Group::of_all(self.groups.drain()).replay(model, self.rules, start, proofs)?;
         self.cut.iter().for_each(|&via| judge.cut(via));
@@ -268,13 +268,19 @@ impl Groups {
         for id in GroupIds::from_slice(&self.open) {
             // It may have been merged since.
             let Some(group) = self.groups.get(id.0).filter(|group| !group.events.is_empty()) else { continue };
-            if (event.is_some() || group.judge.is_none())
+            if (event.is_some() || group.judge.is_none() || self.lags(model, id))
                 && let Some(judge) = self.advance(model, id, event, proofs)?
             {
                 return Ok(Some(judge));
             }
         }
         Ok(None)
+    }
+
+    /// Whether a timer of an open group may have fired since its latest event.
+    fn lags(&self, model: &Suspension, id: GroupId) -> bool {
+        let latest = self.groups[id.0].events.last();
+        model.outline().has_timers && latest.is_some_and(|event| event.at.latest < self.now.latest)
     }
 
     /// Judges all that an open group has, and then this event.
@@ -296,6 +302,8 @@ impl Groups {
             }
             self.crossed = judge.remarks.crossed.map(|crossed| (Some(id), crossed));
             self.groups[id.0].events.push(event.clone());
+        } else if !judge.is_over() && self.lags(model, id) {
+            judge.update(model, self.now, proofs)?;
         }
         if judge.is_over() {
             return self.rule(model, id, judge, proofs);

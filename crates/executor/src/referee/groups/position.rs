@@ -1,6 +1,6 @@
 //! What the groups together tell of the whole, for a driver and its strategy. None of it bears on a ruling.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
@@ -8,7 +8,6 @@ use joust_model::Suspension;
 use super::{Groups, group::GroupId};
 use crate::referee::{
     judge::{Judge, Part},
-    streams::Overwrite,
     timing::Running,
 };
 
@@ -93,8 +92,8 @@ impl Groups {
         self.judges().flat_map(Judge::timers).chain(self.resting().flat_map(Part::timers))
     }
 
-    pub(in crate::referee) fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
-        self.judges().flat_map(Judge::overwrites).chain(self.resting().flat_map(Part::overwrites))
+    pub(in crate::referee) fn has_overwrites(&self) -> bool {
+        self.judges().any(Judge::has_overwrites) || self.resting().any(Part::has_overwrites)
     }
 
     pub(in crate::referee) fn deadlines(&self) -> impl Iterator<Item = Duration> {

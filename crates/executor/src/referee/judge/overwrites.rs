@@ -18,7 +18,7 @@ use super::{
 };
 use crate::referee::{
     proofs::{Marks, Proofs},
-    streams::{Overwrite, StreamId, Tried, overwrites},
+    streams::{Overwrite, Stream, StreamId, Tried},
 };
 
 /// A lost write that an explanation can take now.
@@ -117,13 +117,17 @@ impl Judge {
     }
 
     /// From now on the explanations hold all that the lost inputs lead to.
-    pub(super) fn stop_deferring(&mut self) {
+    pub(in crate::referee) fn stop_deferring(&mut self) {
         self.streams.lost_mut().iter_mut().for_each(|stream| stream.tried = Tried::Always);
         self.explanations.values_mut().for_each(|notes| notes.has_tried_lost = false);
     }
 
-    pub(in crate::referee) fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
-        overwrites(self.streams.lost())
+    fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
+        self.streams.lost().iter().filter_map(Stream::overwrite)
+    }
+
+    pub(in crate::referee) fn has_overwrites(&self) -> bool {
+        self.overwrites().next().is_some()
     }
 }
 

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::referee::{
     proofs,
-    streams::{Overwrite, Stream, overwrites},
+    streams::Stream,
     timing::{Running, Timing},
 };
 
@@ -51,8 +51,8 @@ impl Part {
         self.explanations.keys().map(|explanation| explanation.state)
     }
 
-    pub(in crate::referee) fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
-        overwrites(&self.lost)
+    pub(in crate::referee) fn has_overwrites(&self) -> bool {
+        self.lost.iter().any(|stream| stream.overwrite().is_some())
     }
 
     pub(in crate::referee) fn unproven(&self) -> impl Iterator<Item = usize> {
