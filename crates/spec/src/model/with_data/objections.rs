@@ -59,9 +59,9 @@ impl DataModel {
     /// As `name = value`. Of a large one, only the entries that the expression picks, or else its beginning.
     fn show_variable(&self, variable: &Slot, tree: &Tree, values: &[Value]) -> Vec<String> {
         let shown = |value: &Value| cut(&self.spec.secrets.value(value).to_string(), SHOWN);
-        let whole = shown(&values[variable.index]);
+        let whole = self.spec.secrets.value(&values[variable.index]).to_string();
         let mut picked = Vec::new();
-        if whole.ends_with('…') {
+        if whole.chars().count() > SHOWN {
             entries(tree, variable, &mut picked);
         }
         let entry = |part: &Tree| {
@@ -75,7 +75,7 @@ impl DataModel {
         let mut lines: Vec<_> = picked.into_iter().filter_map(entry).collect();
         lines.dedup();
         if lines.is_empty() {
-            lines.push(format!("{} = {whole}", variable.name));
+            lines.push(format!("{} = {}", variable.name, cut(&whole, SHOWN)));
         }
         lines
     }
