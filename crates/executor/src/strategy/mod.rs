@@ -18,7 +18,7 @@ mod walker;
 
 use std::time::Duration;
 
-use joust_core::{LabelId, ModelError, Policy, RuleId};
+use joust_core::{LabelId, ModelError, Policy, RuleId, StateId};
 use joust_model::{Random, Suspension};
 use rustc_hash::FxHashSet;
 
@@ -102,6 +102,13 @@ impl Board<'_> {
 
     fn allows(&mut self, input: LabelId) -> Result<bool, ModelError> {
         Ok(self.may_send() && self.referee.allows(self.model, input)?)
+    }
+
+    fn stems(&self, state: StateId) -> Vec<LabelId> {
+        const USUAL: usize = 32;
+        let mut stems = Vec::with_capacity(USUAL);
+        self.model.stems(state, &mut stems);
+        stems
     }
 
     /// Whether the latest step was this label, or, for a guess at invented values, one like it.

@@ -11,7 +11,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::{
     Board, Choice, Last, Strategy,
-    explorer::{Aim, Draft, Episode, stems},
+    explorer::{Aim, Draft, Episode},
 };
 
 /// Random inputs tried against the guards before all inputs are listed.
@@ -149,7 +149,7 @@ impl Walker {
 
 /// A random input that is written in the state. Its guard may not hold.
 fn draw(board: &mut Board<'_>, state: StateId) -> Result<Option<LabelId>, ModelError> {
-    let stems = stems(board, state);
+    let stems = board.stems(state);
     let Some(&stem) = stems.choose(board.random) else { return Ok(None) };
     let choices = board.model.choices(state, stem)?;
     let values: Option<Vec<_>> = choices.iter().map(|choices| choices.draw_with_ends(board.random)).collect();

@@ -159,16 +159,10 @@ impl Judge {
         }
         for (stream, item) in ready.iter().filter(|own| is_new(own)) {
             for (from, marks) in &variants(model, &from, &marks, item.labels[0], &waiting, proofs)? {
+                let variant = Attempt { from, marks, ..attempt(Span::default()) };
                 // No variant is kept, but it makes needless those that got there with more.
                 if self.admit(from) {
-                    self.take(
-                        model,
-                        &Attempt { from, marks, ..attempt(Span::default()) },
-                        &info,
-                        *stream,
-                        item,
-                        proofs,
-                    )?;
+                    self.take(model, &variant, &info, *stream, item, proofs)?;
                 }
             }
             let notes = &mut self.explanations[index];

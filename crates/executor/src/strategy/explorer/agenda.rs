@@ -9,7 +9,7 @@ use rand::{
 
 use super::{
     deadlines::{self, Probe},
-    draft::{Best, Draft, Drafter, Intent, is_allowed, stems},
+    draft::{Best, Draft, Drafter, Intent, is_allowed},
     novelty::Novelty,
     pursuit::{Approach, Pursuit},
     readback::{Reading, Unread, size},
@@ -257,7 +257,7 @@ impl Agenda {
 
     /// An input that leads to another written state.
     fn mover(&self, board: &mut Board<'_>, drafter: &mut Drafter, state: StateId) -> Result<Option<Draft>, ModelError> {
-        let mut stems = stems(board, state);
+        let mut stems = board.stems(state);
         stems.retain(|&stem| drafter.kind(board, stem).moves_on);
         stems.shuffle(board.random);
         let mut best = Best::default();
@@ -310,7 +310,7 @@ fn follower(
     cell: &Cell,
 ) -> Result<Option<Draft>, ModelError> {
     let is_about = |access: &Access| access.variable == cell.variable && access.key.is_some() == cell.key.is_some();
-    let mut stems = stems(board, state);
+    let mut stems = board.stems(state);
     stems.retain(|&stem| {
         let kind = drafter.kind(board, stem);
         !kind.is_disruptive && kind.shows.iter().any(is_about)

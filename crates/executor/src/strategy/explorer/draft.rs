@@ -127,13 +127,6 @@ impl Best {
     }
 }
 
-pub(crate) fn stems(board: &Board<'_>, state: StateId) -> Vec<LabelId> {
-    const USUAL: usize = 32;
-    let mut stems = Vec::with_capacity(USUAL);
-    board.model.stems(state, &mut stems);
-    stems
-}
-
 /// Whether the states that the SUT may be in, besides the draft's own, take it too.
 pub(super) fn is_allowed(board: &mut Board<'_>, draft: &Draft) -> Result<bool, ModelError> {
     Ok(board.referee.position().len() == 1 || board.allows(draft.input)?)

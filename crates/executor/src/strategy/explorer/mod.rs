@@ -41,8 +41,8 @@ use crate::{
     settings::{Objective, Stress},
 };
 use agenda::{Agenda, Decision, Purpose};
+pub(super) use draft::Draft;
 use draft::Drafter;
-pub(super) use draft::{Draft, stems};
 pub(super) use episode::{Aim, Episode};
 use listening::{Listener, Occupation};
 use novelty::Novelty;

@@ -11,7 +11,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::{
-    draft::{Best, Draft, Drafter, is_allowed, stems},
+    draft::{Best, Draft, Drafter, is_allowed},
     novelty::{Fact, Novelty, Topic},
     numbers::spread_out,
     style::Style,
@@ -60,7 +60,7 @@ impl Phase {
         age: u64,
     ) -> Self {
         let kinds: IndexSet<_, FxBuildHasher> =
-            stems(board, state).into_iter().map(|stem| board.model.labels().kind(stem)).collect();
+            board.stems(state).into_iter().map(|stem| board.model.labels().kind(stem)).collect();
         let setting = Setting { survey, kinds: Vec::from_iter(kinds), variables: board.model.variables(state), age };
         let style =
             Style::ALL.choose_weighted(board.random, |&style| habits(style).weight).map_or(Style::Blind, |s| *s);
@@ -141,7 +141,7 @@ impl Phase {
         novelty: &Novelty,
         state: StateId,
     ) -> Result<Option<Draft>, ModelError> {
-        let stems = stems(board, state);
+        let stems = board.stems(state);
         let weighted = |&stem: &LabelId| {
             let kind = board.model.labels().kind(stem);
             self.mix.iter().find(|own| own.0 == kind).map(|own| (stem, own.1))

@@ -16,7 +16,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{
     deadlines::longest_wait,
-    draft::{Draft, Drafter, Intent, Preferred, stems},
+    draft::{Draft, Drafter, Intent, Preferred},
     search::{Search, Sources, Way},
     tuning::prospects as tuning,
 };
@@ -222,7 +222,7 @@ impl Scout {
 
     /// `latest` is the input that has led here.
     fn try_inputs(&mut self, board: &mut Board<'_>, state: StateId, latest: Option<&Intent>, look: &mut Look<'_>) {
-        let mut stems = stems(board, state);
+        let mut stems = board.stems(state);
         stems.shuffle(board.random);
         stems.truncate(tuning::STEMS);
         let missing = look.found.lacks(look.sought).choose(board.random).map(|witness| &witness.intent);

@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::{
-    draft::{Best, Draft, Drafter, stems},
+    draft::{Best, Draft, Drafter},
     novelty::Novelty,
     tuning::readback as tuning,
 };
@@ -122,7 +122,7 @@ impl Unread {
         cell: &Cell,
         reading: Reading,
     ) -> Result<Option<Draft>, ModelError> {
-        let mut stems = stems(board, state);
+        let mut stems = board.stems(state);
         stems.retain(|&stem| self.readers[cell.variable].contains(&board.model.labels().kind(stem)));
         stems.shuffle(board.random);
         let before = size(board.model, state, cell);

@@ -15,7 +15,7 @@ use rand::{
 use rustc_hash::FxHashSet;
 
 use super::{
-    draft::{Drafter, Intent, Preferred, stems},
+    draft::{Drafter, Intent, Preferred},
     tuning::search as tuning,
 };
 use crate::strategy::Board;
@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
 
     /// What brought the search here is tried first, and then what writes the variables of the condition.
     fn stems(&self, board: &mut Board<'_>, parent: usize) -> Vec<LabelId> {
-        let mut stems = stems(board, self.nodes[parent].state);
+        let mut stems = board.stems(self.nodes[parent].state);
         stems.shuffle(board.random);
         let earlier: Vec<_> = self.path(parent).take(tuning::REMEMBERED).map(|intent| intent.stem).collect();
         let is_there = self.nodes[parent].distance < HOP;
@@ -282,7 +282,7 @@ impl<'a> Search<'a> {
         let labels = board.model.labels();
         let has_clients = board.model.outline().has_clients;
         let is_meant = |&stem: &LabelId| labels.kind(stem) == kind && (!has_clients || labels.connection(stem) == via);
-        let Some(stem) = stems(board, state).into_iter().find(is_meant) else { return Ok(at(NO_ARGUMENTS, None)) };
+        let Some(stem) = board.stems(state).into_iter().find(is_meant) else { return Ok(at(NO_ARGUMENTS, None)) };
         let Some(mut last) = self.drafter.intent(board, state, stem, &[])? else { return Ok(at(NO_ARGUMENTS, None)) };
         if let Some(hint) = hint
             && self.drafter.survey.kinds[kind].parameters.iter().all(|parameter| !parameter.is_offered)

@@ -10,7 +10,7 @@ use rand::{
 };
 
 use super::{
-    draft::{Draft, Drafter, stems},
+    draft::{Draft, Drafter},
     novelty::{Fact, Novelty, Topic},
     numbers::spread_out,
     tuning::stress as tuning,
@@ -110,7 +110,7 @@ fn offset(random: &mut Random) -> Duration {
 
 /// The stems that can be part of a batch.
 fn plain_stems(board: &Board<'_>, drafter: &Drafter, state: StateId) -> Vec<LabelId> {
-    let mut stems = stems(board, state);
+    let mut stems = board.stems(state);
     stems.retain(|&stem| !drafter.kind(board, stem).is_disruptive);
     stems
 }
