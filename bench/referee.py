@@ -87,9 +87,9 @@ def requests(lines: int, clients: int, keys: int) -> Recording:
     return Recording(name, store(clients, {}), overlapping(lines, clients, keys))
 
 
-def lost_writes(lost: int, keys: int) -> Recording:
-    name = f"10,000 lines, 4 clients, {lost} lost writes on {keys} {'key' if keys == 1 else 'keys'}"
-    return Recording(name, store(4 + lost, {}), overlapping(10_000, 4, keys, lost))
+def lost_writes(clients: int, lost: int, keys: int) -> Recording:
+    name = f"10,000 lines, {clients} clients, {lost} lost writes on {keys} {'key' if keys == 1 else 'keys'}"
+    return Recording(name, store(clients + lost, {}), overlapping(10_000, clients, keys, lost))
 
 
 def timers(count: int) -> Recording:
@@ -160,9 +160,11 @@ def main() -> None:
         requests(LINES, 20, 100),
         *map(timers, (14, 140, 1400)),
         *map(broadcasts, (6, 20, 64)),
-        lost_writes(6, 1),
-        lost_writes(60, 1),
-        lost_writes(60, 100),
+        lost_writes(4, 6, 1),
+        lost_writes(4, 60, 1),
+        lost_writes(4, 60, 2),
+        lost_writes(4, 60, 100),
+        lost_writes(10, 50, 5),
     ]
     row("Recording", "Time", "Ratio to `json.loads`", "Peak memory")
     with tempfile.TemporaryDirectory() as directory:
