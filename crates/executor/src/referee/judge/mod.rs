@@ -123,9 +123,7 @@ impl Judge {
             Kind::Sent { input, overlaps } => {
                 let is_crash = model.labels().effect(input).crash().is_some();
                 if is_crash {
-                    self.streams.connections().for_each(|via| self.cut(via));
-                    self.stop_deferring();
-                    self.cut_all(model, at, proofs)?;
+                    self.crash(model, at, proofs)?;
                     if self.has_failed() {
                         return Ok(());
                     }
@@ -242,6 +240,18 @@ impl Judge {
     /// Ends all connections. Each request that is still open has taken effect by now, or never will.
     pub(super) fn cut_all(&mut self, model: &mut Suspension, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
         self.streams.connections().for_each(|via| self.cut(via));
+        self.clear_streams(model, now, proofs)
+    }
+
+    /// As `cut_all`, but the trace goes on, so each lost write has to show in the states now.
+    fn crash(&mut self, model: &mut Suspension, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
+        self.streams.connections().for_each(|via| self.cut(via));
+        self.stop_deferring();
+        self.clear_streams(model, now, proofs)
+    }
+
+    /// Keeps the explanations that account for every message, and takes the connections to be new.
+    fn clear_streams(&mut self, model: &mut Suspension, now: Seen, proofs: &Proofs) -> Result<(), ModelError> {
         self.spread(model, now, proofs)?;
         let mut is_through = Vec::new();
         for explanation in self.explanations.keys() {

@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 
 use super::{
     Judge, contents,
-    explanation::{Explanation, MAX_EXPLANATIONS, TOO_MANY},
+    explanation::{Explanation, MAX_EXPLANATIONS, Notes, TOO_MANY},
 };
 use crate::referee::{
     proofs::{Marks, Proofs},
@@ -119,7 +119,7 @@ impl Judge {
     /// From now on the explanations hold all that the lost inputs lead to.
     pub(in crate::referee) fn stop_deferring(&mut self) {
         self.streams.lost_mut().iter_mut().for_each(|stream| stream.tried = Tried::Always);
-        self.explanations.values_mut().for_each(|notes| notes.has_tried_lost = false);
+        self.explanations.values_mut().for_each(Notes::try_lost_again);
     }
 
     fn overwrites(&self) -> impl Iterator<Item = &Arc<Overwrite>> {
