@@ -93,6 +93,10 @@ impl Groups {
     }
 
     pub(in crate::referee) fn has_overwrites(&self) -> bool {
+        // A run asks this for each input that it considers, and many timers may rest.
+        if self.cut.is_empty() {
+            return false;
+        }
         self.judges().any(Judge::has_overwrites) || self.resting().any(Part::has_overwrites)
     }
 
