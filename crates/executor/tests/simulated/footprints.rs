@@ -5,11 +5,11 @@
 use std::collections::VecDeque;
 
 use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId};
-use joust_executor::{Offline, Recorded, Settings, Silences, Timeouts, Traffic, Verdict};
+use joust_executor::{Recorded, Silences, Timeouts, Traffic, Verdict};
 use joust_model::{Aimed, Random, Suspension};
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
-use crate::{model, ms, spec};
+use crate::{model, ms, recording::judge, spec};
 
 const CLIENTS: usize = 3;
 
@@ -187,11 +187,7 @@ fn random_recording(model: Suspension, losses: f64, random: &mut Random) -> Vec<
 /// `None` if a message was not known as an input. That can depend on the state, of which groups know more.
 fn verdict(model: Suspension, lines: &[Recorded]) -> Option<Verdict> {
     let timeouts = Timeouts { race: ms(12), tolerance: ms(10), silences: Silences::InGaps, ..Timeouts::default() };
-    let settings = Settings { timeouts, ..Settings::default() };
-    let marks = model.outline().goal_mark() + 1;
-    let mut offline = Offline::new(model, &settings).unwrap();
-    offline.recording(lines);
-    let findings = offline.finish(&mut vec![false; marks]);
+    let findings = judge(model, timeouts, lines);
     match findings.trouble {
         _ if !findings.failures.is_empty() => Some(Verdict::Fail),
         Some(trouble) if trouble.reason.contains("no input of the specification") => None,

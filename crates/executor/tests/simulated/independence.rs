@@ -5,12 +5,12 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use joust_core::{ConnectionId, Policy};
-use joust_executor::{Observation, Offline, Recorded, Referee, Ruling, Settings, Silences, Timeouts, Traffic};
+use joust_executor::{Observation, Recorded, Referee, Ruling, Silences, Timeouts, Traffic};
 use joust_model::{Effect, Random, Signal};
 use joust_spec::Spec;
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
-use crate::{model, ms, spec};
+use crate::{model, ms, recording::judge, spec};
 
 const MAX_CLIENTS: usize = 9;
 /// In milliseconds.
@@ -273,7 +273,6 @@ fn message(what: What) -> Vec<u8> {
     .into()
 }
 
-/// As `joust judge` does it.
 fn passes_as_a_recording(spec: &Spec, lines: &[Line]) -> bool {
     let recorded = |line: &Line| {
         let traffic = match line.what {
@@ -282,10 +281,7 @@ fn passes_as_a_recording(spec: &Spec, lines: &[Line]) -> bool {
         };
         Recorded { line: 0, via: ConnectionId::new(line.client), at: ms(line.at), traffic }
     };
-    let settings = Settings { timeouts: timeouts(), ..Settings::default() };
-    let mut offline = Offline::new(model(spec), &settings).unwrap();
-    offline.recording(&lines.iter().map(recorded).collect::<Vec<_>>());
-    let findings = offline.finish(&mut vec![false; spec.outline().goal_mark() + 1]);
+    let findings = judge(model(spec), timeouts(), &lines.iter().map(recorded).collect::<Vec<_>>());
     assert!(findings.trouble.is_none(), "{:?}", findings.trouble);
     findings.failures.is_empty()
 }

@@ -1,10 +1,19 @@
-//! A recording that a test writes line by line.
+//! Judging a recording, and writing one line by line.
 
 use joust_core::ConnectionId;
-use joust_executor::{Offline, Recorded, Settings, Silences, Timeouts, Traffic};
-use joust_model::Effect;
+use joust_executor::{Findings, Offline, Recorded, Settings, Silences, Timeouts, Traffic};
+use joust_model::{Effect, Suspension};
 
 use crate::{model, ms, spec};
+
+/// As `joust judge` does it.
+pub(crate) fn judge(model: Suspension, timeouts: Timeouts, lines: &[Recorded]) -> Findings {
+    let settings = Settings { timeouts, ..Settings::default() };
+    let marks = model.outline().goal_mark() + 1;
+    let mut offline = Offline::new(model, &settings).unwrap();
+    offline.recording(lines);
+    offline.finish(&mut vec![false; marks])
+}
 
 #[derive(Default)]
 pub(crate) struct Recording {
@@ -34,12 +43,7 @@ impl Recording {
     /// It has to get a verdict.
     pub(crate) fn conforms_to(&self, yaml: &str) -> bool {
         let timeouts = Timeouts { silences: Silences::InGaps, ..Timeouts::default() };
-        let settings = Settings { timeouts, ..Settings::default() };
-        let model = model(&spec(yaml));
-        let marks = model.outline().goal_mark() + 1;
-        let mut offline = Offline::new(model, &settings).unwrap();
-        offline.recording(&self.lines);
-        let findings = offline.finish(&mut vec![false; marks]);
+        let findings = judge(model(&spec(yaml)), timeouts, &self.lines);
         assert_eq!(findings.trouble.map(|trouble| trouble.reason), None);
         findings.failures.is_empty()
     }
