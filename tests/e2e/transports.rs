@@ -137,11 +137,11 @@ fn tls_verifies_unless_told_not_to() {
     run(leaf, "{ca: other.pem}").exits(4).says("TLS failed");
     run(leaf, "{ca: ca.pem, server_name: elsewhere.example}").exits(4).says("elsewhere.example");
     sandbox.write("joust.yaml", format!("spec: counter.yaml\nsut: {{{}, tls: true}}", server(leaf)));
-    sandbox.run("env SSL_CERT_FILE=other.pem joust run").exits(4).says("UnknownIssuer");
+    sandbox.run("env SSL_CERT_FILE=other.pem joust run").exits(4).says("no authority that Joust trusts");
     sandbox.run("env SSL_CERT_FILE=ca.pem joust run --steps 20").exits(0);
     run(leaf, "{ca: missing.pem}").exits(2).says("missing.pem");
     run(&format!("{leaf}, clients=ca.pem"), "{ca: ca.pem, cert: leaf.pem, key: leaf.key}").exits(0);
-    run(&format!("{leaf}, clients=ca.pem"), "{ca: ca.pem}").exits(4).says("CertificateRequired");
+    run(&format!("{leaf}, clients=ca.pem"), "{ca: ca.pem}").exits(4).says("it asks for a certificate");
     let client = "listen: '127.0.0.1:{{port}}', start: [python3, counter.py, 'connect={{port}}', ca=ca.pem]";
     sandbox.counter(&format!("{client}, tls: {{cert: leaf.pem, key: leaf.key}}"), "").exits(0);
 }

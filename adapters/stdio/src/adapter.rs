@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, ffi::OsString, io, time::Duration};
 
-use joust_executor::{Adapter, ConnectionId, Crash, Diagnostics, Incoming, async_trait};
+use joust_executor::{Adapter, ConnectionId, Crash, Diagnostics, Incoming, Shutdown, async_trait};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     process::{ChildStderr, ChildStdin, ChildStdout},
@@ -199,11 +199,9 @@ impl Adapter for Stdio {
         }
     }
 
-    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<()> {
-        if let Some(running) = &mut self.running {
-            running.process.crash(how, patience).await;
-        }
-        Ok(())
+    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<Shutdown> {
+        let Some(running) = &mut self.running else { return Ok(Shutdown::AsAsked) };
+        Ok(running.process.crash(how, patience).await)
     }
 
     fn is_booting(&mut self) -> bool {

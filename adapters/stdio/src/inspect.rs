@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use joust_executor::Crash;
+use joust_executor::{Crash, Shutdown};
 use tokio::time::{sleep, timeout};
 
 use crate::{process::Process, sys};
@@ -92,13 +92,14 @@ impl Process {
     }
 
     /// Ends its group, and leaves its pipes to be read.
-    pub async fn crash(&mut self, how: Crash, patience: Duration) {
+    pub async fn crash(&mut self, how: Crash, patience: Duration) -> Shutdown {
         if how == Crash::Stop {
             sys::ask_to_end(&mut self.child);
             _ = timeout(patience, self.group_ended()).await;
         }
         sys::kill(&mut self.child);
         _ = timeout(EXITING, self.group_ended()).await;
+        if self.exit().is_some_and(|exit| exit.fault().is_some()) { Shutdown::Faulted } else { Shutdown::AsAsked }
     }
 
     /// Whether it has ended badly, is just doing so, or does within this time.

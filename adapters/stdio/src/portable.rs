@@ -4,6 +4,8 @@ use tokio::process::{Child, Command};
 
 use crate::process::Exit;
 
+pub(crate) const FAULTS: &[(i32, &str)] = &[];
+
 pub(crate) fn isolate(_: &mut Command) {}
 
 pub(crate) fn tie_to_parent(_: &mut Command) {}

@@ -30,15 +30,25 @@ pub(crate) enum Exit {
     Signal(i32),
 }
 
+impl Exit {
+    /// The name of the signal, if it is one that a program brings on itself. A shell adds 128 to its child's.
+    pub(crate) fn fault(self) -> Option<&'static str> {
+        let signal = match self {
+            Self::Code(code) => code.checked_sub(128)?,
+            Self::Signal(signal) => signal,
+        };
+        sys::FAULTS.iter().find(|fault| fault.0 == signal).map(|fault| fault.1)
+    }
+}
+
 impl fmt::Display for Exit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Code(code) => write!(f, "exited with code {code}"),
-            Self::Signal(6) => f.write_str("was ended by signal 6 (SIGABRT)"),
-            Self::Signal(9) => f.write_str("was ended by signal 9 (SIGKILL)"),
-            Self::Signal(11) => f.write_str("was ended by signal 11 (SIGSEGV)"),
-            Self::Signal(signal) => write!(f, "was ended by signal {signal}"),
+            Self::Code(code) => write!(f, "exited with code {code}")?,
+            Self::Signal(9) => f.write_str("was ended by signal 9 (SIGKILL)")?,
+            Self::Signal(signal) => write!(f, "was ended by signal {signal}")?,
         }
+        self.fault().map_or(Ok(()), |name| write!(f, " ({name})"))
     }
 }
 

@@ -8,6 +8,16 @@ use tokio::process::{Child, Command};
 
 use crate::process::Exit;
 
+pub(crate) const FAULTS: &[(i32, &str)] = &[
+    (libc::SIGILL, "SIGILL"),
+    (libc::SIGTRAP, "SIGTRAP"),
+    (libc::SIGABRT, "SIGABRT"),
+    (libc::SIGBUS, "SIGBUS"),
+    (libc::SIGFPE, "SIGFPE"),
+    (libc::SIGSEGV, "SIGSEGV"),
+    (libc::SIGSYS, "SIGSYS"),
+];
+
 /// Gives the child a process group of its own, which its children inherit.
 pub(crate) fn isolate(command: &mut Command) {
     command.process_group(0);

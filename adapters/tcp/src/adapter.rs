@@ -3,7 +3,8 @@
 use std::{future::poll_fn, io, task::Poll, time::Duration};
 
 use joust_executor::{
-    Adapter, Address, ConnectionId, Crash, Custody, Diagnostics, Incoming, Timeouts, async_trait, human, within,
+    Adapter, Address, ConnectionId, Crash, Custody, Diagnostics, Incoming, Shutdown, Timeouts, async_trait, human,
+    within,
 };
 use joust_stdio::{Launch, Process};
 use tokio::{
@@ -16,6 +17,7 @@ use crate::{
     connection::Connection,
     queue::{self, Watch},
     routes::Routes,
+    tls_errors,
 };
 
 const POLL: Duration = Duration::from_millis(2);
@@ -50,6 +52,8 @@ pub struct Tcp {
     is_tls_proven: bool,
     /// How the SUT last hung up.
     hang_up: Option<io::Result<()>>,
+    /// The latest hang-up that was told is a reset that the tester did nothing to bring about.
+    was_reset: bool,
 }
 
 impl Tcp {
@@ -78,6 +82,7 @@ impl Tcp {
             watched: None,
             is_tls_proven: false,
             hang_up: None,
+            was_reset: false,
         }
     }
 
@@ -117,7 +122,7 @@ impl Tcp {
                 Ok(Some(connection)) => return Ok(connection),
                 Ok(None) => {}
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                    return Err(io::Error::other(format!("TLS failed: {error}")));
+                    return Err(io::Error::other(format!("TLS failed: {}", tls_errors::in_words(&error))));
                 }
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => return Err(error),
                 Err(error) => *last = Some(error),
@@ -222,6 +227,9 @@ impl Adapter for Tcp {
                 let incoming = match connection.take_bytes() {
                     Some(bytes) => Incoming::Bytes(via, bytes),
                     None => {
+                        let is_reset = |error: &io::Error| error.kind() == io::ErrorKind::ConnectionReset;
+                        self.was_reset =
+                            !connection.is_shut && matches!(&connection.end, Some(Err(error)) if is_reset(error));
                         if let Some(ended) = slot.take().filter(|ended| !ended.is_shut) {
                             self.hang_up = ended.end;
                         }
@@ -251,18 +259,26 @@ impl Adapter for Tcp {
         }
     }
 
+    async fn open_main(&mut self, via: ConnectionId) -> io::Result<()> {
+        self.connect(via, &self.target.endpoint.clone()).await
+    }
+
+    fn was_reset(&self) -> bool {
+        self.was_reset
+    }
+
     async fn open_at(&mut self, via: ConnectionId, address: &Address) -> io::Result<()> {
         self.connect(via, &self.target.routes.computed(via, &self.target.endpoint, address)?).await
     }
 
-    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<()> {
+    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<Shutdown> {
         let process =
             self.process.as_mut().ok_or_else(|| io::Error::other("an input ends the SUT, which needs `sut.start`"))?;
-        process.crash(how, patience).await;
+        let shutdown = process.crash(how, patience).await;
         if self.listener.is_none() && self.target.endpoint.connect().await.is_ok() {
             return Err(io::Error::other("the server outlived the program of sut.start; keep it in the foreground"));
         }
-        Ok(())
+        Ok(shutdown)
     }
 
     fn hangs_up_in_turn(&self) -> bool {
@@ -312,7 +328,7 @@ impl Adapter for Tcp {
             None => Diagnostics::default(),
         };
         if let (None, Some(Err(error))) = (&diagnostics.exit, &self.hang_up) {
-            diagnostics.exit = Some(format!("broke off the connection: {error}"));
+            diagnostics.exit = Some(format!("broke off the connection: {}", tls_errors::in_words(error)));
         }
         diagnostics
     }

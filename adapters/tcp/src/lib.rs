@@ -21,6 +21,7 @@ mod port;
 mod queue;
 mod routes;
 mod tls;
+mod tls_errors;
 
 pub use adapter::Tcp;
 

@@ -108,7 +108,7 @@ impl Tls {
 /// The usual verification, which also takes a self-signed certificate that is given as the CA.
 #[derive(Debug)]
 struct Verifier {
-    /// `None` trusts any certificate.
+    /// `None` trusts any certificate, also one that rustls cannot read. A signature by an unknown key proves nothing.
     chains: Option<Arc<WebPkiServerVerifier>>,
     pinned: Vec<CertificateDer<'static>>,
     provider: Arc<CryptoProvider>,
@@ -140,6 +140,9 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        if self.chains.is_none() {
+            return Ok(HandshakeSignatureValid::assertion());
+        }
         crypto::verify_tls12_signature(
             message,
             certificate,
@@ -154,6 +157,9 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        if self.chains.is_none() {
+            return Ok(HandshakeSignatureValid::assertion());
+        }
         crypto::verify_tls13_signature(
             message,
             certificate,

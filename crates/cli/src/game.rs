@@ -66,9 +66,17 @@ impl Game {
         if self.found.is_complete() {
             return Ok(self);
         }
-        let message = "this needs a finite specification, and Joust found no end to this one's states or values";
-        let help = "bound its variables and captures; if it is finite, name it in a configuration with a higher limits.explore";
-        Err(Diagnostic::in_file(spec.source().name(), message).help(help))
+        let refusal = |cause: &str| {
+            Diagnostic::in_file(spec.source().name(), format!("this needs a finite specification, and {cause}"))
+        };
+        if self.found.is_sampled() {
+            return Err(joust_spec::unlisted_values(spec).unwrap_or_else(|| {
+                refusal("Joust cannot list all messages of some state: they are open-ended, or more than 65536")
+                    .help("give each capture a list, a range or a guard that tells its value")
+            }));
+        }
+        Err(refusal("Joust found no end to this one's states within limits.explore")
+            .help("bound its variables; if it is finite, name it in a configuration with a higher limits.explore"))
     }
 
     pub(crate) fn automaton(&self) -> &Automaton {

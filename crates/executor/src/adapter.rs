@@ -41,6 +41,14 @@ pub enum Custody {
     Foreign,
 }
 
+/// How the SUT took being ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shutdown {
+    AsAsked,
+    /// It died of a fault of its own, such as SIGSEGV.
+    Faulted,
+}
+
 /// Moves bytes between Joust and a SUT. `open`, `send` and `receive` are enough for most.
 ///
 /// A restart is `stop`, `start` and `open`; a reconnect is `open` alone.
@@ -100,10 +108,22 @@ pub trait Adapter: Send {
         Err(io::Error::new(io::ErrorKind::PermissionDenied, "an input has an address, which needs `sut.tcp`"))
     }
 
+    /// As `open`, to the SUT's main address, though the connection may have one of its own.
+    #[doc(hidden)]
+    async fn open_main(&mut self, connection: ConnectionId) -> io::Result<()> {
+        self.open(connection).await
+    }
+
+    /// Asked at once after `receive` has told of a hang-up: whether that was a reset, in which bytes may be lost.
+    #[doc(hidden)]
+    fn was_reset(&self) -> bool {
+        false
+    }
+
     /// Signals what `start` or `open` started, and waits for its end; it is killed once `patience` has passed.
     /// What it wrote can still be received.
     #[doc(hidden)]
-    async fn crash(&mut self, _how: Crash, _patience: Duration) -> io::Result<()> {
+    async fn crash(&mut self, _how: Crash, _patience: Duration) -> io::Result<Shutdown> {
         Err(io::Error::other("an input ends the SUT, which needs `sut.start` or `sut.command`"))
     }
 

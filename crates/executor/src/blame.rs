@@ -1,83 +1,138 @@
 //! Going on after a failure: which input is to blame for it, and steering round that.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, ModelError, Move, RuleId, StateId};
+use joust_core::{ModelError, Move, RuleId, StateId};
 use joust_model::{StateSpace, Suspension};
 
 use crate::{
-    avoidance::Avoidance,
+    avoidance::{Avoidance, Culprit, transition_of},
     record::failure::{Blame, Failure, FailureKind},
+    review::labels_of,
     settings::Settings,
-    strategy::scenario::{Scenario, Unit},
+    shrink::other_reads::Evidence,
+    strategy::{
+        Sending,
+        foresight::foresee,
+        scenario::{Scenario, Sequence},
+    },
 };
 
 /// The states that are searched for an input that is left to send.
 const MAX_STATES: usize = 1000;
+/// How often a failure may come again while its bounds are sought. A silence takes seconds each time.
+const PATIENCE: u32 = 12;
+const PATIENCE_WITH_SILENCE: u32 = 1;
 
-/// An input of a failure, and the rules that took it.
-struct Suspect {
-    input: LabelId,
-    rules: Vec<RuleId>,
-    /// How many inputs of the failure they took.
-    times: usize,
-}
-
-/// The inputs that may have caused a failure, likeliest first.
+/// The inputs of a failure, each with the rules that may have taken it.
 #[derive(Default)]
-pub(crate) struct Suspects(Vec<Suspect>);
+pub(crate) struct Suspects {
+    pub sequence: Sequence,
+    /// The one whose reply was wrong, or else the last.
+    last: Vec<Culprit>,
+    /// The one before, if the last may only have shown what this one did wrong.
+    before: Vec<Culprit>,
+    /// Those of the last batch.
+    stressed: Vec<Culprit>,
+}
 
 impl Suspects {
     pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
         let scenario = Scenario::of(model, settings, failure)?;
         if !scenario.is_whole {
-            return Ok(Self(Vec::new()));
+            return Ok(Self::default());
         }
-        let sent: Vec<&Unit> = scenario.sequence.units.iter().filter(|unit| !unit.sendings().is_empty()).collect();
-        let mut suspects = Vec::new();
-        let mut taken = Vec::<Vec<RuleId>>::new();
-        for unit in &sent {
-            let mut moves = Vec::new();
-            unit.from.iter().try_for_each(|&state| model.after(state, unit.sendings()[0].input, &mut moves))?;
-            taken.push(moves.iter().map(|step| step.rule).filter(|&rule| rule != RuleId::IMPLICIT).collect());
+        let mut inputs = Vec::<Vec<Culprit>>::new();
+        let mut times = rustc_hash::FxHashMap::<_, usize>::default();
+        let mut stressed = Vec::new();
+        for unit in &scenario.sequence.units {
+            let start = inputs.len();
+            let mut from = unit.from.clone();
+            for &Sending { input, .. } in unit.sendings() {
+                let mut culprits = Vec::new();
+                for &state in &from {
+                    let mut moves = Vec::new();
+                    model.after(state, input, &mut moves)?;
+                    moves.retain(|step| {
+                        step.rule != RuleId::IMPLICIT && culprits.iter().all(|own: &Culprit| own.rule != step.rule)
+                    });
+                    culprits.extend(moves.iter().map(|step| Culprit { state, input, rule: step.rule, times: 0 }));
+                }
+                for culprit in &mut culprits {
+                    let count = times.entry(transition_of(model, culprit.rule)).or_default();
+                    culprit.times = std::mem::replace(count, *count + 1);
+                }
+                inputs.push(culprits);
+                if let Some(&first) = from.first() {
+                    from = vec![foresee(model, first, input)?.map_or(first, |foresight| foresight.after)];
+                }
+            }
+            if unit.sendings().len() > 1 {
+                stressed = inputs[start..].concat();
+            }
         }
-        for (unit, rules) in sent.iter().zip(&taken).rev().take(2) {
-            let times = taken.iter().filter(|other| other.iter().any(|rule| rules.contains(rule))).count();
-            suspects.push(Suspect { input: unit.sendings()[0].input, rules: rules.clone(), times });
-        }
+        let wrong = &failure.steps[failure.culprit];
+        let via = labels_of(model, wrong).0;
+        let is_asker = |own: &Vec<Culprit>| own.iter().any(|culprit| model.labels().connection(culprit.input) == via);
+        let batch = scenario.sequence.units.last().map_or(1, |unit| unit.sendings().len().max(1));
+        let asker = inputs.iter().rev().take(batch).find(|own| is_asker(own));
+        let last = asker.or(inputs.last()).cloned().unwrap_or_default();
         // A shortest trace that sets something up, acts on it, and then gets a well-formed but wrong
-        // reply, has gone wrong where it acted. Any input that reads would have shown it.
-        let is_wrong_state =
+        // reply, may have gone wrong where it acted.
+        let may_show_state =
             failure.kind == FailureKind::Output && failure.is_named() && !scenario.sequence.ends_in_wait;
-        if has_cause(model, failure) && sent.len() > 2 && is_wrong_state {
-            suspects.reverse();
-        } else {
-            suspects.truncate(1);
-        }
-        Ok(Self(suspects))
+        let before = match &inputs[..] {
+            [_, .., before, _] if may_show_state && has_cause(model, failure) => before.clone(),
+            _ => Vec::new(),
+        };
+        Ok(Self { sequence: scenario.sequence, last, before, stressed })
+    }
+
+    /// Whether the input before the last may be to blame.
+    pub(crate) fn are_two(&self) -> bool {
+        !self.before.is_empty()
+    }
+
+    /// Whether the last input of each is taken by the same rule, and sent plainly.
+    pub(crate) fn ends_like(&self, other: &Self) -> bool {
+        other.stressed.is_empty()
+            && self.last.iter().any(|own| other.last.iter().any(|culprit| culprit.rule == own.rule))
     }
 
     /// What tells this failure from others. Without data, the states of the failure do that.
-    pub(crate) fn blame(&self, model: &mut Suspension, failure: &Failure) -> Option<Blame> {
+    pub(crate) fn blame(&self, model: &Suspension, failure: &Failure, evidence: Evidence) -> Option<Blame> {
         if !has_cause(model, failure) {
             return None;
         }
-        let suspect = self.0.first()?;
-        let line = model.line(*suspect.rules.first()?)?;
-        Some(Blame { input: model.alphabet().stem(suspect.input).to_string(), line })
+        let name = |culprit: &Culprit| model.labels().stem(culprit.input).to_string();
+        let suspect = if evidence == Evidence::StateIsRight { self.last.first()? } else { self.before.first()? };
+        let or = if evidence == Evidence::None { self.last.first().map(name) } else { None };
+        let or = or.filter(|other| *other != name(suspect));
+        Some(Blame { input: name(suspect), line: model.line(suspect.rule)?, or })
     }
 
-    /// Has the run steer round one more of them. With data, a transition that failed once after
-    /// other inputs mostly works and leads to much else, so it is given up only when it fails again.
-    /// One that the failure needed several times can still be taken fewer times than that in each episode.
-    pub(crate) fn avoid(&self, avoidance: &mut Avoidance, known: &Failure) {
-        if known.blame.is_some() && known.inputs() > 1 && known.occurrences == 1 {
-            return;
+    /// Tells the avoidance of a failure that it may have been meant to prevent.
+    pub(crate) fn report(&self, model: &Suspension, avoidance: &mut Avoidance) {
+        self.last.iter().for_each(|&culprit| avoidance.note_failure(model, culprit));
+    }
+
+    /// Has the run steer round the `known` failure, which has this number. A read that is avoided hides less
+    /// than a write, so it takes evidence to avoid the write.
+    pub(crate) fn avoid(
+        &self,
+        model: &Suspension,
+        avoidance: &mut Avoidance,
+        number: usize,
+        known: &Failure,
+        evidence: Evidence,
+    ) {
+        if known.shrunk.is_some_and(|shrunk| shrunk.needs_stress) && !self.stressed.is_empty() {
+            let rules: IndexSet<_> = self.stressed.iter().map(|culprit| culprit.rule).collect();
+            let firsts = rules.iter().filter_map(|rule| self.stressed.iter().find(|culprit| culprit.rule == *rule));
+            return firsts.for_each(|&culprit| avoidance.avoid_under_stress(model, culprit));
         }
-        let is_open = |suspect: &&Suspect| suspect.rules.iter().any(|&rule| !avoidance.is_barred_for_good(rule));
-        let Some(suspect) = self.0.iter().find(is_open) else { return };
-        let times = if known.blame.is_some() { suspect.times.min(known.inputs()) } else { 1 };
-        let rules: IndexSet<_> = suspect.rules.iter().copied().collect();
-        rules.into_iter().for_each(|rule| avoidance.limit(rule, times));
+        let patience = if known.kind == FailureKind::Silence { PATIENCE_WITH_SILENCE } else { PATIENCE };
+        let culprits = if evidence == Evidence::StateIsWrong { &self.before } else { &self.last };
+        culprits.iter().for_each(|&culprit| avoidance.avoid(model, number, culprit, patience));
     }
 }
 
@@ -93,12 +148,12 @@ pub(crate) fn is_nothing_left(model: &mut Suspension, avoidance: &Avoidance) -> 
     for next in 0..MAX_STATES {
         let Some(&state) = reached.get_index(next) else { return Ok(has_inputs) };
         moves.clear();
-        model.moves(state, &mut moves)?;
+        let is_complete = model.moves(state, &mut moves)?;
         model.timers(state).iter().try_for_each(|timer| model.expire(state, timer, &mut moves))?;
         for step in &moves {
             if !step.label.is_input() {
                 reached.insert(step.to);
-            } else if avoidance.is_barred_for_good(step.rule) {
+            } else if avoidance.rules.contains(&step.rule) || (is_complete && avoidance.bars(model, state, step)) {
                 has_inputs = true;
             } else {
                 return Ok(false);

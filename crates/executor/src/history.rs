@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
-use crate::record::{episode::Episode, step::StepKind};
+use crate::{
+    ambiguity::Ambiguities,
+    record::{episode::Episode, step::StepKind},
+};
 
 #[derive(Default)]
 pub(crate) struct History {
     /// The inputs before the first message.
     opening: Option<Vec<Arc<str>>>,
     has_spoken_after_reconnect: bool,
+    pub ambiguities: Ambiguities,
 }
 
 fn inputs(episode: &Episode) -> impl Iterator<Item = &Arc<str>> {

@@ -32,6 +32,7 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod adapter;
+mod ambiguity;
 mod avoidance;
 mod banner;
 mod blame;
@@ -40,6 +41,7 @@ mod explain;
 mod history;
 mod job;
 mod kept;
+mod links;
 mod offline;
 mod one_client;
 mod protocol;
@@ -62,7 +64,7 @@ pub use record::summary::Verdict;
 
 #[doc(hidden)]
 pub use {
-    adapter::Custody,
+    adapter::{Custody, Shutdown},
     joust_model::{Address, Crash},
     offline::{Offline, Recorded, Traffic},
     protocol::{

@@ -29,7 +29,11 @@ pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, V
 
 impl From<&Step> for Moment {
     fn from(step: &Step) -> Self {
-        Self { clock: Duration::from_micros(step.clock_us), real: Duration::from_micros(step.at_us) }
+        Self {
+            clock: Duration::from_micros(step.clock_us),
+            real: Duration::from_micros(step.at_us),
+            down: Duration::from_micros(step.down_us.unwrap_or(0)),
+        }
     }
 }
 
@@ -39,6 +43,7 @@ impl Referee {
         let (via, labels) = labels_of(model, step);
         let observation = match (step.kind, labels.first()) {
             (StepKind::Input, None) => return Ok(None),
+            (StepKind::Input, Some(&input)) if step.is_abandoned => Observation::Abandoned(input),
             (StepKind::Input, Some(&input)) => Observation::Sent(input),
             (StepKind::Delta, _) => Observation::Silence,
             (StepKind::Lapse, _) => Observation::Lapse,

@@ -150,10 +150,11 @@ pub enum Reset {
         message: Vec<u8>,
         expect: Option<Expected>,
     },
-    /// An HTTP request in canonical form. With no status, any of 2xx will do.
+    /// An HTTP request in canonical form.
     Request {
         message: Vec<u8>,
-        status: Option<u16>,
+        /// Those that will do, each as `204` or `2xx`.
+        statuses: Vec<String>,
     },
     Run(Hook),
 }

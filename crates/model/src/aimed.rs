@@ -277,6 +277,10 @@ impl Explainer for Aimed {
         self.model.objections_to_reply(self.inner(state), input, reply)
     }
 
+    fn unguessed_replies(&self, state: StateId, listed: &[Move]) -> Vec<Move> {
+        self.model.unguessed_replies(self.inner(state), listed)
+    }
+
     fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
         self.model.mismatch(output, message)
     }

@@ -1,6 +1,6 @@
 //! Labels, and their form on the wire.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, ModelError};
 
@@ -85,6 +85,8 @@ pub struct Signal {
     pub payload: Payload,
     /// Where it connects to, if it opens, and not to the connection's usual address.
     pub address: Option<Address>,
+    /// The URI reference with which the target of its HTTP request begins, if the SUT may have given that.
+    pub link: Option<Arc<str>>,
 }
 
 impl Signal {
@@ -120,6 +122,9 @@ pub trait Labels {
 
     /// Whether some transition answers this input with an output.
     fn is_request(&self, input: LabelId) -> bool;
+
+    /// If every transition does: the longest `response` that one has for itself, or zero.
+    fn sure_reply_within(&self, input: LabelId) -> Option<Duration>;
 }
 
 /// From labels to messages, and from names and messages to labels.
@@ -128,14 +133,14 @@ pub trait Alphabet: Labels {
 
     fn encode(&mut self, label: LabelId) -> Result<Signal, ModelError>;
 
-    /// Appends every output that the message fits. `None` is the SUT hanging up.
+    /// Appends every output that the message fits, as far as Joust's limits let it tell. `None` is the SUT hanging up.
     fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>);
 
     /// Appends every output that a hang-up fits, when the program exited with this code.
     fn decode_exit(&mut self, via: ConnectionId, code: i32, out: &mut Vec<LabelId>);
 
-    /// Whether a message that was decoded lately fits a template in more ways than were listed.
-    fn has_skipped_readings(&self) -> bool;
+    /// The limit that keeps `decode` from listing all that a message may fit, if one does.
+    fn limit_on(&self, via: ConnectionId, message: &[u8]) -> Option<&'static str>;
 
     /// The length of the longest message that any output fits, if there is a longest.
     fn longest_output(&self) -> Option<usize>;

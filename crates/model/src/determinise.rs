@@ -1,10 +1,38 @@
 //! The suspension automaton of a specification, or as much of it as a budget allows.
 
+use std::collections::BTreeMap;
+
+use indexmap::IndexSet;
 use joust_core::{Automaton, Inputs, LabelId, MAX_EDGES, MAX_NODES, ModelError, NodeId, Subsets};
+use rustc_hash::FxHashMap;
 
 use crate::{Frontier, StateSpace, Suspension};
 
 const AHEAD: usize = 64;
+
+/// Of one state of a test case.
+pub type TestEdges = Vec<(LabelId, Option<usize>)>;
+
+/// Where a label leads that a sample of the moves may lack.
+fn unlisted_step(
+    model: &mut Suspension,
+    subsets: &mut Subsets,
+    node: NodeId,
+    label: LabelId,
+) -> Result<Option<NodeId>, ModelError> {
+    let mut moves = Vec::new();
+    for &state in subsets.members(node) {
+        if label.is_input() && !model.allows(state, label)? {
+            return Ok(None);
+        }
+        model.after(state, label, &mut moves)?;
+    }
+    let mut targets: Vec<_> = moves.iter().map(|step| step.to).collect();
+    targets.sort_unstable();
+    targets.dedup();
+    model.settle(&mut targets, &mut Vec::new())?;
+    if targets.is_empty() { Ok(None) } else { subsets.node(&targets).map(Some) }
+}
 
 /// A suspension automaton, with the model states behind each of its states.
 pub struct Determinised {
@@ -57,9 +85,52 @@ impl Determinised {
         Ok(Self { automaton, subsets, unexplored, sampled })
     }
 
+    /// The part that some test cases go through, with an exact edge for each of their labels. A test has a
+    /// list of edges for each state, to another state or to a verdict, and starts in the state that comes with it.
+    pub fn along(model: &mut Suspension, tests: &[(usize, Vec<TestEdges>)]) -> Result<Automaton, ModelError> {
+        let mut subsets = Subsets::new(Inputs::Shared);
+        let initial = subsets.initial(model)?;
+        let mut edges = FxHashMap::<NodeId, BTreeMap<LabelId, NodeId>>::default();
+        let mut reached: IndexSet<_> = tests.iter().enumerate().map(|(test, own)| (test, own.0, initial)).collect();
+        let mut next = 0;
+        while let Some(&(test, state, node)) = reached.get_index(next) {
+            next += 1;
+            if subsets.count() > MAX_NODES {
+                return Err(ModelError::Limit { what: "states made by determinisation", limit: MAX_NODES });
+            }
+            let own = edges.entry(node).or_default();
+            if own.is_empty() {
+                subsets.expand(model, node, |label, to, _| _ = own.insert(label, to))?;
+            }
+            for &(label, target) in tests[test].1.get(state).into_iter().flatten() {
+                if !own.contains_key(&label)
+                    && let Some(to) = unlisted_step(model, &mut subsets, node, label)?
+                {
+                    own.insert(label, to);
+                }
+                reached.extend(own.get(&label).zip(target).map(|(&to, target)| (test, target, to)));
+            }
+        }
+        let mut automaton = Automaton::default();
+        for node in (0..subsets.count()).map(NodeId::new) {
+            automaton.set_edges(node, edges.remove(&node).unwrap_or_else(|| [(LabelId::DELTA, node)].into()));
+        }
+        // A state that nothing leads to makes the labels known that only lead to `fail`.
+        let apart = NodeId::new(subsets.count());
+        let named = tests.iter().flat_map(|test| &test.1).flatten().map(|edge| (edge.0, apart));
+        automaton.set_edges(apart, named.collect::<BTreeMap<_, _>>());
+        automaton.name_labels(|label| model.label_name(label));
+        Ok(automaton)
+    }
+
     /// Whether the automaton is the whole model.
     pub fn is_complete(&self) -> bool {
         self.unexplored.is_empty() && !self.sampled
+    }
+
+    /// Whether some state has more moves than were listed.
+    pub fn is_sampled(&self) -> bool {
+        self.sampled
     }
 
     pub fn is_explored(&self, node: NodeId) -> bool {

@@ -1,6 +1,6 @@
 //! Names and reasons, for people.
 
-use joust_core::{LabelId, RuleId, StateId};
+use joust_core::{LabelId, Move, RuleId, StateId};
 
 /// A part of a guard that a label does not meet.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +29,10 @@ pub trait Explainer {
 
     /// Why the state does not take an input by a transition that has this reply.
     fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection>;
+
+    /// The replies that a state owes and that are not among its `listed` moves, since no values were found for
+    /// them. Each is a guess with a stem for its label, and leads nowhere.
+    fn unguessed_replies(&self, state: StateId, listed: &[Move]) -> Vec<Move>;
 
     /// Which part of a message keeps it from being this output, if other parts fit.
     fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String>;

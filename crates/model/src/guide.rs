@@ -52,6 +52,7 @@ impl InputKind {
 /// What is known of the transition that a rule is part of.
 #[derive(Clone, Copy, Debug)]
 pub struct RuleKind {
+    pub transition: Option<TransitionId>,
     /// It is a read or a refusal: after its replies, the state is as it was.
     pub is_inert: bool,
     /// The condition that is its whole guard.
@@ -77,6 +78,8 @@ pub struct Survey {
     pub conditions: Vec<Condition>,
     pub rules: Vec<RuleKind>,
     pub constants: Vec<Value>,
+    /// The shared variables and timers that can change, each with its place in `Guide::variables`.
+    pub changing: Vec<(usize, Arc<str>)>,
     /// The transitions whose guard is false by variables that never change.
     pub switched_off: Vec<TransitionId>,
 }
@@ -84,7 +87,7 @@ pub struct Survey {
 impl Survey {
     pub fn rule(&self, rule: RuleId) -> RuleKind {
         // An input that is ignored takes no written rule.
-        self.rules.get(rule.index()).copied().unwrap_or(RuleKind { is_inert: true, condition: None })
+        self.rules.get(rule.index()).copied().unwrap_or(RuleKind { transition: None, is_inert: true, condition: None })
     }
 }
 

@@ -52,6 +52,8 @@ pub struct Outline {
     pub connections: Vec<Connection>,
     pub quiescence: rustc_hash::FxHashMap<PlaceId, Duration>,
     pub response: rustc_hash::FxHashMap<PlaceId, Duration>,
+    /// The longest `response` that a state or a transition has for itself.
+    pub longest_response: Duration,
     /// The connections on which some output is a hang-up.
     pub may_hang_up: Vec<ConnectionId>,
     /// Some output asks for a program's exit code.

@@ -6,7 +6,7 @@ use std::fmt::Write;
 pub fn printable(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     for c in text.chars() {
-        let invisible = matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{61c}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}');
+        let invisible = matches!(c, '\u{a0}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{61c}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}');
         if c.is_control() || invisible {
             out.extend(c.escape_default());
         } else {
@@ -16,6 +16,20 @@ pub fn printable(text: &str) -> String {
     out
 }
 
+/// Bytes as a specification writes them under `hex`, with words in quotes.
+fn write_binary(bytes: &[u8], out: &mut String) {
+    /// Fewer letters in a row are likely to be chance.
+    const WORD: usize = 4;
+    let is_text = |byte: &u8| matches!(byte, b' '..=b'~') && *byte != b'\'';
+    for run in bytes.chunk_by(|a, b| is_text(a) == is_text(b)) {
+        if is_text(&run[0]) && run.iter().filter(|byte| byte.is_ascii_alphanumeric()).count() >= WORD {
+            _ = write!(out, " '{}'", String::from_utf8_lossy(run));
+        } else {
+            run.iter().for_each(|byte| _ = write!(out, " {byte:02x}"));
+        }
+    }
+}
+
 /// A message in quotes if it is text and in hex otherwise, cut after `most` bytes.
 pub fn quoted(bytes: &[u8], most: usize) -> String {
     let shown = &bytes[..bytes.len().min(most)];
@@ -23,7 +37,7 @@ pub fn quoted(bytes: &[u8], most: usize) -> String {
     let is_binary = |byte: &u8| byte.is_ascii_control() && !b"\t\r\n\x1b".contains(byte);
     if bytes.iter().any(is_binary) || std::str::from_utf8(bytes).is_err() {
         out.push_str("hex");
-        shown.iter().for_each(|byte| _ = write!(out, " {byte:02x}"));
+        write_binary(shown, &mut out);
     } else {
         let text = shown.utf8_chunks().next().map_or("", |chunk| chunk.valid());
         _ = write!(out, "\"{}\"", printable(text));
@@ -51,6 +65,19 @@ pub fn percent_encoded(bytes: &[u8], kept: &[u8]) -> String {
         }
     }
     out
+}
+
+/// Decodes each `%XX`. Any other `%` is itself.
+pub fn percent_decoded(bytes: &[u8]) -> Vec<u8> {
+    let mut pieces = bytes.split(|&byte| byte == b'%');
+    let mut plain = pieces.next().unwrap_or_default().to_vec();
+    for piece in pieces {
+        match piece.get(..2).and_then(|digits| hex::decode(digits).ok()) {
+            Some(byte) => plain.extend(byte.iter().chain(&piece[2..])),
+            None => plain.extend(b"%".iter().chain(piece)),
+        }
+    }
+    plain
 }
 
 /// At most `most` characters, of which the last is `…` if there were more.
@@ -88,5 +115,6 @@ mod tests {
     fn messages_are_cut_between_characters() {
         assert_eq!(quoted("aé".as_bytes(), 2), "\"a\"… (3 bytes)");
         assert_eq!(quoted(b"\x20\x00\xff", 9), "hex 20 00 ff");
+        assert_eq!(quoted(b"E\0no such table\0", 99), "hex 45 00 'no such table' 00");
     }
 }

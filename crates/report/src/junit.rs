@@ -42,5 +42,7 @@ pub fn junit(outcome: &Outcome) -> Result<String, String> {
     }
     let mut report = Report::new("joust");
     report.set_time(time).add_test_suite(suite);
-    report.to_string().map_err(|error| error.to_string())
+    let xml = report.to_string().map_err(|error| error.to_string())?;
+    // Jenkins's xUnit plugin refuses a root that counts the skipped. The suite in it still does.
+    Ok(xml.replacen(&format!(" skipped=\"{}\"", report.skipped), "", 1))
 }

@@ -26,7 +26,7 @@ fn read(log: &mut LogReader, covered: &mut [bool]) -> Result<End, Diagnostic> {
             Event::Reset { .. } => findings.tally.resets += 1,
             Event::Unspecified { .. } => findings.tally.unspecified += 1,
             Event::Covered { marks } => marks.into_iter().for_each(|mark| covered[mark] = true),
-            Event::Failure(failure) => findings.add_failure(*failure),
+            Event::Failure(failure) => _ = findings.add_failure(*failure),
             Event::Verdict(summary) => verdict = Some(summary),
             Event::Header(_) => {}
         }

@@ -27,7 +27,13 @@ pub(crate) fn headline(failure: &Failure) -> String {
     let expected = if expected.is_empty() { "no such thing at that point".to_owned() } else { expected.join(" or ") };
     let observed = match (failure.kind, &failure.exit) {
         (FailureKind::Silence, _) => "stayed silent".to_owned(),
+        (FailureKind::Closed, None) if failure.steps[failure.culprit].cause.is_some() => {
+            "refused the connection".to_owned()
+        }
         (FailureKind::Closed, exit) => exit.clone().unwrap_or_else(|| "hung up".to_owned()),
+        (FailureKind::Partial, _) if failure.steps[failure.culprit].cause.is_some() => {
+            format!("sent {}, which is no whole and valid message", failure.observed)
+        }
         (FailureKind::Partial, _) => format!("left the message {} unfinished", failure.observed),
         _ => match &failure.steps[failure.culprit] {
             step if failure.is_http && !is_named(step) => format!("sent {}", wire_text(step, 80, true)),
@@ -60,8 +66,8 @@ fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
     }
     match std::str::from_utf8(body) {
         Ok("") => {}
-        Ok(text) => parts.push(text.trim_end().to_owned()),
-        Err(_) => parts.push(quoted(body, most)),
+        Ok(text) if !text.contains('\0') => parts.push(text.trim_end().to_owned()),
+        _ => parts.push(quoted(body, most)),
     }
     Some(cut(&joust_model::printable(&parts.join(" ")), most))
 }
@@ -83,6 +89,7 @@ pub(crate) fn step_text(step: &Step, most: usize, is_http: bool) -> StepText {
     let message = wire_text(step, most, is_http);
     let (label, wire) = match step.kind {
         StepKind::Delta => ("delta", "(silence)".to_owned()),
+        StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
         StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
         StepKind::Partial => ("(unfinished)", message),
         StepKind::Output if !is_named(step) => ("(unknown)", message),
@@ -105,6 +112,9 @@ pub(crate) fn manner(failure: &Failure, step: &Step) -> Vec<String> {
     if !step.manner.cuts.is_empty() {
         let cuts: Vec<_> = step.manner.cuts.iter().map(usize::to_string).collect();
         remarks.push(format!("cut after byte {}", cuts.join(" and ")));
+    }
+    if step.is_abandoned {
+        remarks.push("its reply was lost to a reconnect".to_owned());
     }
     // Replies to requests that overlap cross as a matter of course.
     if step.crossed > 0 && failure.race.is_none() {
@@ -180,7 +190,10 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         );
         why.extend(reason.details.iter().map(|detail| format!("  {}", cut(detail, LONGEST_CULPRIT))));
     }
-    let blame = failure.blame.as_ref().map(|blame| format!("{}  at {}", blame.input, place(header, blame.line)));
+    let blame = failure.blame.as_ref().map(|blame| {
+        let other = blame.or.as_ref().map(|other| format!(", or else {other}")).unwrap_or_default();
+        format!("{}  at {}{other}", blame.input, place(header, blame.line))
+    });
     let allowed = failure.allowed.iter().map(|allowed| {
         let message = allowed.message.as_deref().unwrap_or(if allowed.label == "delta" { "(silence)" } else { "" });
         format!("{}  {message}  at {}", cut(&allowed.label, 200), place(header, allowed.line))
@@ -256,6 +269,7 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
     let facts = [
         ("why", summary.trouble.iter().flat_map(|trouble| trouble.reason.lines()).map(str::to_owned).collect()),
         ("goal", Vec::from_iter((summary.goal_reached == Some(true)).then(|| "reached".to_owned()))),
+        ("avoided", summary.avoided.clone()),
         ("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)]),
         ("stages", joined(stages.collect())),
         ("stress", joined(stress.map(|(inputs, how)| format!("{} {how}", count(inputs, "input"))).collect())),

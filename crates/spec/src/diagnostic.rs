@@ -18,17 +18,30 @@ struct Details {
     position: Option<(u32, u32, String)>,
     message: String,
     help: Option<String>,
+    /// Something in the file that is hard to see, and may well be the cause.
+    note: Option<String>,
 }
 
 impl Diagnostic {
     /// A problem with a file as a whole.
     #[doc(hidden)]
     pub fn in_file(file: &str, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { file: file.to_owned(), position: None, message: message.into(), help: None }))
+        Self(Box::new(Details {
+            file: file.to_owned(),
+            position: None,
+            message: message.into(),
+            help: None,
+            note: None,
+        }))
     }
 
     pub(crate) fn at(mut self, line: u32, column: u32, text: &str) -> Self {
         self.0.position = Some((line, column, text.to_owned()));
+        self
+    }
+
+    pub(crate) fn with_note(mut self, note: Option<String>) -> Self {
+        self.0.note = note;
         self
     }
 
@@ -74,7 +87,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { file, position, message, help } = &*self.0;
+        let Details { file, position, message, help, note } = &*self.0;
         let message = shortened(&printable(message));
         match position {
             None => write!(f, "{}: {message}", printable(file))?,
@@ -88,6 +101,7 @@ impl fmt::Display for Diagnostic {
                 write!(f, " {line} | {}\n {margin} | {indent}^", part(EXCERPT))?;
             }
         }
+        note.iter().try_for_each(|note| write!(f, "\nnote: {note}"))?;
         help.iter().try_for_each(|help| write!(f, "\nhelp: {}", printable(help)))
     }
 }

@@ -43,7 +43,7 @@ pub use {
     any_bytes::regex_for_any_bytes,
     diagnostic::suggestion,
     import::ImportSettings,
-    lint::{lint, undeliverable},
+    lint::{lint, undeliverable, unlisted_values},
     mutants::{Mutation, MutationKind},
     purpose::read_purpose,
     source::Source,

@@ -2,15 +2,12 @@
 
 use indexmap::IndexMap;
 use joust_core::{Inputs, LabelId, ModelError, NodeId};
-use joust_model::{Determinised, PlaceId, Suspension};
+use joust_model::{Choices, Determinised, PlaceId, Suspension};
 
 use crate::{
     Diagnostic, Spec,
-    data::{
-        pattern::{Param, Pattern},
-        template::Part,
-    },
-    program::Action,
+    data::{domain::Domain, pattern::Pattern, reading::Param, template::Part},
+    program::{Action, MAX_LISTED},
 };
 
 /// The most warnings of one kind.
@@ -30,6 +27,18 @@ pub fn lint(spec: &Spec, budget: usize) -> Result<(Vec<Diagnostic>, Determinised
     warnings.extend(overlaps(spec));
     warnings.extend(races(spec, &mut model, &found)?);
     Ok((warnings, found))
+}
+
+/// The first parameter that has more values than a command can list which needs them all.
+pub fn unlisted_values(spec: &Spec) -> Option<Diagnostic> {
+    let is_wide = |param: &&Param| matches!(&param.domain, Domain::Fixed(own) if !matches!(own, Choices::List(_)) && own.listed(MAX_LISTED).is_none());
+    let mut inputs = spec.0.actions.iter().filter(|action| action.is_input());
+    let (action, param) = inputs.find_map(|action| Some((action, action.params.iter().find(is_wide)?)))?;
+    let message = format!(
+        "this needs a finite specification, and `{}` has more than {MAX_LISTED} values to list, which is Joust's limit",
+        param.name
+    );
+    Some(spec.source().error_on_line(action.line, message).help("give it a list, or a narrower range"))
 }
 
 fn unreached(spec: &Spec, reached: &[bool], why: &str) -> Vec<Diagnostic> {

@@ -9,11 +9,15 @@ use rustc_hash::FxHashMap;
 use crate::{
     Source, WireSyntax,
     data::{
-        pattern::{Param, Pattern},
-        template::Part,
+        pattern::Pattern,
+        reading::Param,
+        template::{Encoding, Part},
     },
     expr::Expr,
 };
+
+/// The most values of a range that are listed in full, and the most arguments of a hidden step.
+pub(crate) const MAX_LISTED: u128 = 4096;
 
 /// The states and rules. A *location* is a written state, or a point between a label and its replies.
 #[derive(Clone, Debug)]
@@ -137,6 +141,23 @@ pub(crate) struct RuleData {
     /// The timer whose firing this τ step is. Its key is the step's argument.
     pub timeout: Option<Timeout>,
     pub least_delay: Option<Duration>,
+    /// The parameters of a hidden step. The SUT chooses their values, which are the step's arguments.
+    pub hidden: Vec<Param>,
+}
+
+impl RuleData {
+    pub(crate) fn guards(&self) -> impl Iterator<Item = &Expr> {
+        self.before.iter().chain(self.equal.iter().map(|equal| &equal.value)).chain(&self.after)
+    }
+
+    pub(crate) fn told(&self) -> impl Iterator<Item = &Expr> {
+        self.tells.iter().flat_map(|tell| tell.arguments.iter().flatten().chain([&tell.group]))
+    }
+
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let assigned = self.updates.iter().flat_map(|update| update.path.iter().chain([&update.value]));
+        self.guards().chain(self.told()).chain(assigned)
+    }
 }
 
 /// An argument that must equal an expression.
@@ -144,6 +165,8 @@ pub(crate) struct RuleData {
 pub(crate) struct Equation {
     pub argument: usize,
     pub value: Expr,
+    /// The condition, as it is written. `None` if it is a hole of the output, which has a known value for its name.
+    pub written: Option<Arc<str>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -157,6 +180,8 @@ pub(crate) struct Timeout {
 pub(crate) struct Update {
     pub slot: usize,
     pub path: Vec<Expr>,
+    /// The variable and its keys, as they are written.
+    pub target: Arc<str>,
     pub value: Expr,
     /// The slot is a timer's, and the value a duration or null.
     pub is_timer: bool,
@@ -208,6 +233,13 @@ pub(crate) struct Input {
     /// The holes that read changing variables. Their values are further arguments of the
     /// label, so that one label is always one message.
     pub computed: Vec<Expr>,
+}
+
+impl Input {
+    /// The hole with which its target begins, if it follows a link.
+    pub(crate) fn link(&self) -> Option<&Hole> {
+        if let Some([_, Part::Hole(hole, Encoding::Link), ..]) = self.message.as_deref() { Some(hole) } else { None }
+    }
 }
 
 #[derive(Clone, Debug)]

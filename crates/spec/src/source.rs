@@ -100,7 +100,20 @@ impl Source {
     }
 
     pub fn error_at(&self, line: u32, column: u32, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::in_file(&self.name, message).at(line, column, self.line(line))
+        Diagnostic::in_file(&self.name, message).at(line, column, self.line(line)).with_note(self.sign_of_pasting(line))
+    }
+
+    /// What comes with text from a web page or a chat, on the line of an error or where it upsets the structure.
+    fn sign_of_pasting(&self, of_error: u32) -> Option<String> {
+        (1..).zip(self.text.lines()).find_map(|(number, line)| {
+            if line.starts_with("```") || line.starts_with("~~~") {
+                return Some(format!("line {number} is a Markdown fence: keep only what is between the fences"));
+            }
+            let before = line.split_once('\u{a0}')?.0.trim();
+            let is_layout =
+                matches!(before, "" | "-") || before.strip_suffix(':').is_some_and(|key| !key.contains(' '));
+            (is_layout || number == of_error).then(|| format!("line {number} has a no-break space: use plain spaces"))
+        })
     }
 
     /// Points at the first word of a line.

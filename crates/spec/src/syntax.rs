@@ -142,7 +142,7 @@ pub(crate) struct TellSyntax {
 /// `label!`, or `label!: guard`.
 type ReplySyntax = Or<At<String>, Entries<At<String>>>;
 
-/// A list of values, a range such as `0..100`, a type (`int`, `number`, `bool`, `string`, `bytes`), or a map.
+/// A list of values, a range such as `0..100`, a type (`int`, `number`, `bool`, `string`, `bytes`, `list`, `map`), or a map.
 pub(crate) type DomainSyntax = At<Or<Node, SetSyntax>>;
 
 #[derive(Clone, Deserialize, JsonSchema)]
@@ -222,10 +222,10 @@ pub struct OutputSyntax {
     /// An HTTP response with this status, or one of these. A class is written as 4xx.
     #[schemars(with = "Option<Node>")]
     pub(crate) status: Option<Many<At<String>>>,
-    /// Headers that the response has, with `{{ name }}` captures.
+    /// Headers that the response has, with `{{ name }}` captures. A list asks for each of its values.
     #[serde(default)]
     #[schemars(with = "Entries<Node>")]
-    pub(crate) headers: Entries<At<String>>,
+    pub(crate) headers: Entries<Many<At<String>>>,
     /// The whole message, with `{{ name }}` captures.
     pub(crate) text: Option<At<String>>,
     /// A regular expression found in the message. Named groups capture.

@@ -1,11 +1,12 @@
 //! Test cases as files.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use joust_core::{Arena, Automaton, InvalidTest, LabelId, Policy, Target, TestCase, TestState};
+use joust_model::{Determinised, Suspension};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Diagnostic, Source,
+    Diagnostic, Source, Spec,
     yaml::{self, At, Entries, Node},
 };
 
@@ -85,8 +86,8 @@ pub struct TestFile {
     pub tests: Vec<TestCase>,
 }
 
-impl TestFile {
-    pub fn read(source: &Source, automaton: &Automaton) -> Result<Self, Diagnostic> {
+impl FileSyntax {
+    fn read(source: &Source) -> Result<Self, Diagnostic> {
         let root = Node::parse(source)?;
         let Versioned { format } = root.read(source)?;
         if *format != FORMAT {
@@ -94,7 +95,28 @@ impl TestFile {
                 source.error(&format.node, format!("this Joust reads test cases of format {FORMAT}, not {}", *format));
             return Err(error.help("the file may be from a newer Joust"));
         }
-        let syntax: FileSyntax = root.read(source)?;
+        root.read(source)
+    }
+}
+
+impl TestFile {
+    /// As much of a specification with data as the file's test cases go through. Its states may have no end.
+    pub fn automaton_for(source: &Source, spec: &Spec) -> Result<Automaton, Diagnostic> {
+        let mut model = Suspension::new(spec.exhaustive_model());
+        let mut tests = Vec::new();
+        for test in FileSyntax::read(source)?.tests.iter() {
+            let names: IndexSet<_> = test.states.0.iter().map(|state| state.0.as_str()).collect();
+            let mut edge = |(label, to): &(At<String>, At<String>)| {
+                Some((model.alphabet().parse(label)?, names.get_index_of(to.as_str())))
+            };
+            let states = test.states.0.iter().map(|state| state.1.0.iter().filter_map(&mut edge).collect());
+            tests.push((names.get_index_of(test.initial.as_str()).unwrap_or_default(), states.collect()));
+        }
+        Determinised::along(&mut model, &tests).map_err(|error| spec.explain(error))
+    }
+
+    pub fn read(source: &Source, automaton: &Automaton) -> Result<Self, Diagnostic> {
+        let syntax = FileSyntax::read(source)?;
         let policy =
             syntax.policy.map(|text| text.parse().map_err(|message: String| source.error(&text.node, message)));
         let policy = policy.transpose()?.unwrap_or_default();
@@ -116,7 +138,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn test(&self, syntax: &TestSyntax) -> Result<TestCase, Diagnostic> {
-        let names: indexmap::IndexSet<_> = syntax.states.0.iter().map(|state| state.0.as_str()).collect();
+        let names: IndexSet<_> = syntax.states.0.iter().map(|state| state.0.as_str()).collect();
         let target = |name: &At<String>| match name.as_str() {
             "pass" => Ok(Target::Pass),
             "fail" => Ok(Target::Fail),

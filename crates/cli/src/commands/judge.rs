@@ -75,8 +75,8 @@ pub(super) fn judge(args: &JudgeArgs) -> Exit {
         )));
     }
     settings.timeouts.silences = if has_times { Silences::InGaps } else { Silences::Anywhere };
-    let mut judge =
-        Offline::new(Suspension::new(spec.sampled_model()), &settings).map_err(|error| spec.explain(error))?;
+    let mut judge = Offline::new(Suspension::new(spec.sampled_model()), spec.source().name(), &settings)
+        .map_err(|error| spec.explain(error))?;
     judge.recording(&lines);
     let own = crate::tester::header(&spec, &settings);
     let header =
@@ -97,6 +97,11 @@ fn read(source: &Source, outline: &Outline) -> Result<Trace, Diagnostic> {
     let mut lines = Vec::<Recorded>::with_capacity(source.text().lines().count());
     let mut start = None;
     for (number, text) in (1..).zip(source.text().lines()).filter(|line| !line.1.trim().is_empty()) {
+        if text.trim_start().starts_with('[') {
+            let error =
+                source.error_on_line(number, "this is a JSON array, and a trace has one JSON object on each line");
+            return Err(error.help("`jq -c '.[]' FILE` writes it so"));
+        }
         let mut line: Line<'_> = serde_json::from_str(text).map_err(|error| {
             let cause = error.to_string();
             source.error_at(

@@ -15,7 +15,7 @@ mod shrink;
 mod simulate;
 mod solve;
 
-use std::process::ExitCode;
+use std::{panic::AssertUnwindSafe, process::ExitCode};
 
 use clap::{CommandFactory, Parser};
 use tracing_subscriber::EnvFilter;
@@ -30,7 +30,8 @@ pub fn main() -> ExitCode {
     let level = ["warn", "info", "debug"][usize::from(cli.verbose).min(2)];
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(level));
     tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).log_internal_errors(false).init();
-    dispatch(cli.command).unwrap_or_else(Stop::tell).into()
+    let exit = std::panic::catch_unwind(AssertUnwindSafe(|| dispatch(cli.command)));
+    exit.unwrap_or_else(|_| Err(Stop::error("a bug in Joust caused the panic above"))).unwrap_or_else(Stop::tell).into()
 }
 
 fn dispatch(command: Command) -> Exit {

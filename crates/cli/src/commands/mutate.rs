@@ -2,7 +2,7 @@
 
 use std::{fmt::Write, time::Duration};
 
-use joust_executor::{Header, Reset, Run, Settings, Simulated, Verdict};
+use joust_executor::{Header, Puzzle, Reset, Run, Settings, Simulated, Summary, Verdict};
 use joust_model::{FaultKind, FaultSite, Random, Suspension, count, printable};
 use joust_spec::MutationKind;
 use rand::{RngExt, SeedableRng};
@@ -33,6 +33,14 @@ struct Trial {
 struct Batch {
     trials: Vec<Trial>,
     conforming: usize,
+    unplayable: usize,
+}
+
+impl Batch {
+    fn add(&mut self, trial: Option<Trial>) {
+        self.unplayable += usize::from(trial.is_none());
+        self.trials.extend(trial);
+    }
 }
 
 #[derive(Serialize)]
@@ -42,6 +50,8 @@ struct Results {
     caught: usize,
     /// Drawn and left out, since no test can show them.
     conforming: usize,
+    /// Left out, since Joust found no message for one of their replies.
+    unplayable: usize,
     trials: Vec<Trial>,
 }
 
@@ -58,8 +68,11 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
     let limits = &mut settings.limits;
     limits.steps = args.steps.or(limits.steps).or(limits.inputs.is_none().then_some(DEFAULT_STEPS));
     (limits.time, limits.shrink) = (None, Duration::ZERO);
-    let mut results = Results { seed: settings.seed, mutants: 0, caught: 0, conforming: 0, trials: Vec::new() };
-    let (setup, kinds) = (&setup, Planted::fit_for(&setup.spec));
+    let mut results =
+        Results { seed: settings.seed, mutants: 0, caught: 0, conforming: 0, unplayable: 0, trials: Vec::new() };
+    let setup = &setup;
+    let kinds = Planted::fit_for(&setup.spec);
+    simulated_time()?.block_on(control(setup))?;
     let outcomes: Vec<_> = std::thread::scope(|scope| {
         let threads: Vec<_> = kinds.iter().map(|&kind| scope.spawn(move || batch(setup, kind, args.mutants))).collect();
         threads.into_iter().map(|thread| thread.join()).collect()
@@ -68,15 +81,57 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
         let batch = outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         results.trials.extend(batch.trials);
         results.conforming += batch.conforming;
+        results.unplayable += batch.unplayable;
     }
     (results.mutants, results.caught) =
         (results.trials.len(), results.trials.iter().filter(|trial| trial.caught).count());
     if args.json { output::print_json(&results) } else { output::print(&text(&results, &kinds, setup)) }.map(|()| 0)
 }
 
+fn simulated_time() -> Result<tokio::runtime::Runtime, Stop> {
+    tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().map_err(Stop::error)
+}
+
+fn simulated(setup: &Setup, model: Suspension, seed: u64) -> Simulated {
+    Simulated::new(model, setup.settings.wire.clone(), super::simulate::pace(setup, Duration::ZERO), seed)
+}
+
+async fn play(setup: &Setup, sut: &mut Simulated, seed: u64) -> Result<Summary, Stop> {
+    let settings = Settings { seed, ..setup.settings.clone() };
+    let header =
+        Header { spec_file: setup.spec.source().name().to_owned(), ..Header::new(setup.spec.outline(), &settings) };
+    let run = Run::new(header, settings, Box::new(()));
+    let job = run.job(0, setup.model()?, sut).await;
+    Ok(run.finish([job]).summary)
+}
+
+/// A failure says nothing of a mutant if the specification itself fails as a SUT.
+async fn control(setup: &Setup) -> Result<(), Stop> {
+    let seed = setup.settings.seed;
+    let mut sut = simulated(setup, Suspension::new(setup.spec.sampled_model()), seed);
+    let summary = play(setup, &mut sut, seed).await?;
+    let cause = match (unanswerable(&mut sut), sut.error(), &summary.failure, &summary.trouble) {
+        (Some(line), ..) => format!("it finds no message for the reply on line {line}"),
+        (_, Some(error), ..) => setup.settings.secrets.text(&error.to_string()),
+        (.., Some(failure), _) => format!("with no fault planted, it fails at {}", failure.observed),
+        (.., Some(trouble)) if summary.verdict == Verdict::Error => trouble.reason.clone(),
+        _ => return Ok(()),
+    };
+    Err(Stop::error(format!(
+        "Joust cannot play {} as a SUT, so no mutant can be judged: {cause}",
+        setup.spec.source().name()
+    )))
+}
+
+/// The line of a reply that the simulation could not get right.
+fn unanswerable(sut: &mut Simulated) -> Option<u32> {
+    sut.take_puzzles()
+        .into_iter()
+        .find_map(|puzzle| if let Puzzle::Unanswerable { line } = puzzle { Some(line) } else { None })
+}
+
 fn batch(setup: &Setup, kind: Planted, mutants: u32) -> Result<Batch, Stop> {
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().map_err(Stop::error)?;
+    let runtime = simulated_time()?;
     let mut bench = Bench { setup, kind, random: Random::seed_from_u64(setup.settings.seed) };
     runtime.block_on(async {
         match kind {
@@ -104,8 +159,8 @@ impl Bench<'_> {
             batch.conforming += conforming;
             let Some(fault) = fault else { break };
             let (description, seed) = (fault.describe(&mut model), self.random.random());
-            let mut sut = self.simulated(model, seed).with_fault(Some(fault));
-            batch.trials.push(self.trial(&mut sut, &description, seed).await?);
+            let mut sut = simulated(self.setup, model, seed).with_fault(Some(fault));
+            batch.add(self.trial(&mut sut, &description, seed).await?);
             model = sut.into_model();
         }
         Ok(batch)
@@ -116,41 +171,38 @@ impl Bench<'_> {
         self.random.set_stream(kind as u64);
         for mutation in planted::shuffled(spec, kind, &mut self.random).into_iter().take(mutants as usize) {
             let seed = self.random.random();
-            let mut sut = self.simulated(Suspension::new(spec.mutated(&mutation).sampled_model()), seed);
-            batch.trials.push(self.trial(&mut sut, &mutation.description, seed).await?);
+            let mut sut = simulated(self.setup, Suspension::new(spec.mutated(&mutation).sampled_model()), seed);
+            batch.add(self.trial(&mut sut, &mutation.description, seed).await?);
         }
         Ok(batch)
     }
 
-    fn simulated(&self, model: Suspension, seed: u64) -> Simulated {
-        Simulated::new(model, self.setup.settings.wire.clone(), super::simulate::pace(self.setup, Duration::ZERO), seed)
-    }
-
-    async fn trial(&self, sut: &mut Simulated, fault: &str, seed: u64) -> Result<Trial, Stop> {
+    /// `None` if the simulation went wrong where the mutant need not have.
+    async fn trial(&self, sut: &mut Simulated, fault: &str, seed: u64) -> Result<Option<Trial>, Stop> {
         let setup = self.setup;
-        let settings = Settings { seed, ..setup.settings.clone() };
-        let run = Run::new(Header::new(setup.spec.outline(), &settings), settings, Box::new(()));
-        let job = run.job(0, setup.model()?, sut).await;
-        let summary = run.finish([job]).summary;
+        let summary = play(setup, sut, seed).await?;
+        if unanswerable(sut).is_some() && summary.verdict != Verdict::Pass {
+            return Ok(None);
+        }
         // A slip can make an expression fail, which is how the mutant crashes.
         let caught = summary.verdict == Verdict::Fail || sut.error().is_some();
         if let (false, Verdict::Error, Some(trouble)) = (caught, summary.verdict, &summary.trouble) {
             return Err(Stop::error(&trouble.reason));
         }
         let (fault, tally) = (setup.settings.secrets.text(fault), summary.tally);
-        Ok(Trial {
+        Ok(Some(Trial {
             kind: self.kind.to_string(),
             fault,
             caught,
             steps: tally.steps,
             inputs: tally.inputs,
             resets: tally.resets,
-        })
+        }))
     }
 }
 
 fn text(results: &Results, kinds: &[Planted], setup: &Setup) -> String {
-    let Results { seed, mutants, caught, conforming, trials } = results;
+    let Results { seed, mutants, caught, conforming, unplayable, trials } = results;
     let share = 100.0 * *caught as f64 / (*mutants).max(1) as f64;
     let mut out = format!(
         "{}: caught {caught} of {} ({share:.0}%), seed {seed}\n",
@@ -178,6 +230,9 @@ fn text(results: &Results, kinds: &[Planted], setup: &Setup) -> String {
     out += "\n";
     if !is_data {
         _ = writeln!(out, "Left out: {} that no test can tell from the specification.", count(*conforming, "mutant"));
+    }
+    if *unplayable > 0 {
+        _ = writeln!(out, "Left out: {} with a reply that Joust finds no message for.", count(*unplayable, "mutant"));
     }
     if caught < mutants {
         out += if is_data {

@@ -113,7 +113,7 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
             std::collections::btree_map::Entry::Occupied(known) => known.into_mut(),
             std::collections::btree_map::Entry::Vacant(gap) => {
                 let model = Suspension::new(setup(args, config, &logged, job, log)?.spec.sampled_model());
-                gap.insert(Offline::new(model, &settings).map_err(|error| spec.explain(error))?)
+                gap.insert(Offline::new(model, spec.source().name(), &settings).map_err(|error| spec.explain(error))?)
             }
         };
         judge.event(&event);

@@ -25,7 +25,9 @@ pub(super) fn apply(syntax: &SutSyntax, wire: &mut Wire, source: &Source) -> Res
             }
             _ => wire.protocol = parsed.protocol,
         }
-        (wire.service.host, wire.service.base) = (parsed.authority.clone(), parsed.base.clone());
+        wire.service.scheme = if parsed.is_secure { "https" } else { "http" };
+        wire.service.host = parsed.authority.clone();
+        wire.service.base = parsed.base.clone();
         url = Some(parsed);
     } else if let Some(address) = &syntax.tcp {
         wire.service.host = address.value.clone();
@@ -47,17 +49,23 @@ pub(super) fn reset(line: &str, syntax: &ResetSyntax) -> Result<Reset, String> {
     if line.contains('\n') {
         return Err("`request` is one line, as in `POST /reset`".to_owned());
     }
-    if syntax.status.is_some_and(|status| !(100..1000).contains(&status)) {
-        return Err("a status has three digits".to_owned());
+    let statuses: Vec<_> = syntax.status.iter().flat_map(|all| &all.0).map(|status| status.to_lowercase()).collect();
+    if !statuses.iter().all(|status| is_status(status)) || syntax.status.as_ref().is_some_and(|all| all.0.is_empty()) {
+        return Err("a status has three digits; write it as 204, 2xx or [200, 404]".to_owned());
     }
+    let statuses = if statuses.is_empty() { vec!["2xx".to_owned()] } else { statuses };
     let message = match (&syntax.json, &syntax.body) {
         (None, None) => line.to_owned(),
-        (Some(json), None) => format!("{line}\nContent-Type: application/json\n\n{json}"),
+        (Some(json), None) => format!("{line}\nContent-Type: application/json\n\n{}", json.to_json()),
         (None, Some(body)) => format!("{line}\n\n{body}"),
         (Some(_), Some(_)) => return Err("give `json` or `body`, not both".to_owned()),
     };
     check_request(message.as_bytes())?;
-    Ok(Reset::Request { message: message.into(), status: syntax.status })
+    Ok(Reset::Request { message: message.into(), statuses })
+}
+
+fn is_status(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'1'..=b'9', b'x', b'x'] | [b'1'..=b'9', b'0'..=b'9', b'0'..=b'9'])
 }
 
 /// HTTP takes requests and no other messages, and no other protocol takes requests.

@@ -143,11 +143,12 @@ pub(crate) struct ResetSyntax {
     /// An HTTP request, such as `POST /reset`.
     pub request: Option<String>,
     /// Its body, as JSON.
-    pub json: Option<serde_json::Value>,
+    pub json: Option<Node>,
     /// Its body, as text.
     pub body: Option<String>,
-    /// The status that it has to get. Default: any of 2xx.
-    pub status: Option<u16>,
+    /// The status that it has to get, a class such as 4xx, or a list. Default: 2xx.
+    #[schemars(with = "Option<Node>")]
+    pub status: Option<Many<String>>,
     /// A program to run.
     #[schemars(with = "Option<Many<Node>>")]
     pub run: Option<Words>,

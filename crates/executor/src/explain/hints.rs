@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use joust_core::ConnectionId;
-use joust_model::Suspension;
+use joust_model::{Suspension, cut};
 
 use crate::{
+    protocol::{Framing, Protocol, Service, Wire},
     record::{
         step::{Step, StepKind},
         tally::human,
@@ -16,8 +17,6 @@ use crate::{
 
 pub(super) const OTHER_ORDER: &str = "the trace conforms if an output overtook an input on the wire; \
                                       input-eager rules that out, so try --policy input-fair";
-pub(super) const PARTIAL: &str =
-    "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt";
 pub(super) const BUFFERED_ALL: &str = "the program has written nothing at all, so it may be buffering its stdout: \
     flush after each line (Python: print(..., flush=True) or python3 -u; C: fflush(stdout) or stdbuf -oL)";
 pub(super) const BUFFERED_REPLY: &str =
@@ -47,8 +46,54 @@ pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
     format!("it came after a reset, and never from a fresh start, so the reset seems incomplete: {doubt}")
 }
 
+/// What to look at when a message began, and no more of it came.
+pub(super) fn unfinished(wire: &Wire, step: &Step) -> Option<&'static str> {
+    let wire = wire.of_connection(step.via.as_deref().unwrap_or_default());
+    Some(match (wire.protocol, &wire.framing) {
+        (Protocol::Plain, Framing::Lines) => {
+            "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt"
+        }
+        _ if step.cause.is_some() => return None,
+        (Protocol::Http, _) => {
+            "a body ends by its Content-Length, by its last chunk or else with the connection; check that the response has \
+             the right length"
+        }
+        (Protocol::WebSocket, _) if !wire.has_own_framing => {
+            "a frame is shorter than it says, or a message lacks its last frame"
+        }
+        (_, Framing::UntilClose) => "with `framing: until-close`, a message ends only when the SUT hangs up",
+        _ => "if the message is whole, wire.framing does not fit it",
+    })
+}
+
+/// If the last of the steps is a response whose body is compressed.
+pub(super) fn content_encoding(service: &Service, steps: &[Step]) -> Option<String> {
+    let header = |step: &Step, name: &str| {
+        let text = String::from_utf8_lossy(&step.message.as_ref()?.0).to_lowercase();
+        text.lines()
+            .take_while(|line| !line.is_empty())
+            .find_map(|line| Some(line.strip_prefix(name)?.trim().to_owned()))
+    };
+    let response = steps.last()?;
+    let encoding = header(response, "content-encoding:").filter(|encoding| encoding != "identity")?;
+    let request = steps.iter().rfind(|step| step.kind == StepKind::Input && step.via == response.via);
+    let was_asked = request.is_some_and(|request| header(request, "accept-encoding:").is_some())
+        || service.headers.keys().any(|name| name.eq_ignore_ascii_case("accept-encoding"));
+    let asked = if was_asked { "" } else { " that the request did not ask for" };
+    Some(format!(
+        "the body has a `Content-Encoding: {}`{asked}, and Joust decompresses nothing; \
+         send `Accept-Encoding: identity` (sut.headers)",
+        cut(&encoding, 40)
+    ))
+}
+
 /// What small change would have made the last of the steps, an output, a right one.
-pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck], steps: &[Step]) -> Option<String> {
+pub(super) fn near_miss(
+    model: &mut Suspension,
+    wire: &Wire,
+    stuck: &[crate::referee::Stuck],
+    steps: &[Step],
+) -> Option<String> {
     let (output, before) = steps.split_last()?;
     let message = &output.message.as_ref()?.0[..];
     let outline = model.outline().clone();
@@ -77,7 +122,7 @@ pub(super) fn near_miss(model: &mut Suspension, stuck: &[crate::referee::Stuck],
         return None;
     }
     let mut prompts = (1..message.len().min(PROMPT)).filter(|&end| b" >$#:".contains(&message[end - 1]));
-    if prompts.any(|end| is_right(own, &message[end..])) {
+    if wire.protocol == Protocol::Plain && prompts.any(|end| is_right(own, &message[end..])) {
         return Some("its end would be right; if its start is a prompt, name that in sut.prompt".to_owned());
     }
     before.iter().all(|step| step.kind != StepKind::Input).then(|| BANNER.to_owned())

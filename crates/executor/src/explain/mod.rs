@@ -3,8 +3,9 @@
 pub(crate) mod hints;
 mod races;
 mod reasons;
+pub(crate) mod troubles;
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::{Secrets, StateSpace, Suspension, Timer, quoted};
@@ -15,13 +16,13 @@ use crate::{
     protocol::Protocol,
     record::{
         episode::Episode,
-        failure::{Allowed, Failure, FailureKind},
+        failure::{Allowed, Failure, FailureKind, Reason},
         header::StateEntry,
         step::{Message, Step, StepKind},
         summary::{Cause, Trouble},
-        tally::human,
     },
     referee::{Referee, Ruling, Span, Stuck},
+    review::labels_of,
     settings::{Settings, Timeouts},
 };
 
@@ -43,16 +44,6 @@ pub(crate) fn label_of(
         (None, Some(message)) => quoted(&secrets.unfinished(&message.0), 80).into(),
         (None, None) => "closed".into(),
     }
-}
-
-pub(crate) fn late(delay: Duration) -> Trouble {
-    let reason = format!(
-        "an output came after {}, when Joust had already taken the SUT to be silent; \
-         raise timeouts.quiescence to {} or more",
-        human(delay),
-        human(delay * 2)
-    );
-    Trouble::new(Cause::Timing, reason)
 }
 
 pub(crate) fn failure(
@@ -77,14 +68,22 @@ pub(crate) fn failure(
         StepKind::Partial => FailureKind::Partial,
         _ => FailureKind::Output,
     };
-    let (states, allowed) = alternatives(model, stuck, settings)?;
+    if let Some(nearest) = nearest_fit(model, stuck, &steps[culprit]) {
+        steps[culprit].label = model.labels().name(nearest);
+    }
+    let (states, allowed) = alternatives(model, stuck, &steps[culprit], settings)?;
     let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
     // The orders of some requests say nothing of what timers did after them.
     let has_waited = |overlap: &Overlap| {
         !review.timers.is_empty() && steps[overlap.start..].iter().any(|step| step.kind == StepKind::Delta)
     };
     let overlap = overlap.filter(|overlap| kind == FailureKind::Output && reasons.is_empty() && !has_waited(overlap));
-    let race = overlap.map(|overlap| overlap.explain(model, review.before_overlap));
+    let race = overlap.map(|overlap| overlap.explain(model, review.before_overlap, &steps));
+    reasons.extend(steps[culprit].cause.iter().map(|cause| Reason {
+        text: cause.to_string(),
+        line: None,
+        details: Vec::new(),
+    }));
     reasons.extend(reasons::of_message(model, stuck, &steps[culprit]));
     if reasons.is_empty() && race.is_none() {
         let request = review
@@ -104,8 +103,11 @@ pub(crate) fn failure(
         FailureKind::Output if episode.omitted == 0 && is_late_crossing(model, settings, &steps) => {
             hints.push(hints::late_crossing(settings.timeouts.race));
         }
-        FailureKind::Output => hints.extend(hints::near_miss(model, stuck, &steps[..=culprit])),
-        FailureKind::Partial => hints.push(hints::PARTIAL.to_owned()),
+        FailureKind::Output if settings.wire.protocol == Protocol::Http => {
+            hints.extend(hints::content_encoding(&settings.wire.service, &steps[..=culprit]));
+        }
+        FailureKind::Output => hints.extend(hints::near_miss(model, &settings.wire, stuck, &steps[..=culprit])),
+        FailureKind::Partial => hints.extend(hints::unfinished(&settings.wire, &steps[culprit]).map(str::to_owned)),
         _ => {}
     }
     let expected: indexmap::IndexSet<_> = allowed.iter().map(|allowed| allowed.label.clone()).collect();
@@ -130,6 +132,17 @@ pub(crate) fn failure(
         occurrences: 1,
         ..Failure::default()
     })
+}
+
+/// Of the outputs that a message fits, one that was expected with other values.
+fn nearest_fit(model: &mut Suspension, stuck: &[Stuck], step: &Step) -> Option<LabelId> {
+    let fitting = labels_of(model, step).1;
+    if fitting.len() < 2 {
+        return None;
+    }
+    fitting
+        .into_iter()
+        .find(|&label| stuck.iter().take(MAX_ALLOWED).any(|stuck| !model.objections(stuck.state, label).is_empty()))
 }
 
 /// `has_spoken` tells whether the SUT has sent anything in the whole run.
@@ -231,13 +244,16 @@ impl Review {
 fn alternatives(
     model: &mut Suspension,
     stuck: &[Stuck],
+    culprit: &Step,
     settings: &Settings,
 ) -> Result<(Vec<StateEntry>, Vec<Allowed>), ModelError> {
     let (mut states, mut allowed) = (Vec::<StateEntry>::new(), Vec::new());
+    let client = labels_of(model, culprit).0;
     let mut stuck = stuck.to_vec();
     stuck.sort_by_key(|stuck| (!stuck.is_settled, stuck.state));
     for Stuck { state, is_settled: settled } in stuck.into_iter().take(MAX_ALLOWED) {
-        let place = model.info(state)?.place;
+        // A silence is no one client's, but a reply that is owed is.
+        let place = if culprit.via.is_some() { model.place_of(state, client) } else { model.info(state)?.place };
         let place = model.outline().places[place.index()].clone();
         if states.iter().all(|known| *known.name != *place.name) {
             states.push(StateEntry { name: place.name.to_string(), line: place.line });
@@ -245,16 +261,16 @@ fn alternatives(
         let mut moves = Vec::new();
         // An expression that fails here costs one of the alternatives, and not the verdict.
         _ = model.reactions(state, &mut moves);
+        moves.extend(model.unguessed_replies(state, &moves));
         for step in moves.into_iter().filter(|step| step.label.is_output() || (step.label == LabelId::DELTA && settled))
         {
             let line = model.line(step.rule).unwrap_or(place.line);
             let alphabet = model.alphabet();
             let label = if step.guessed { alphabet.stem(step.label) } else { alphabet.name(step.label) };
-            let exact = alphabet
-                .encode(step.label)
-                .ok()
-                .and_then(|signal| signal.message)
-                .map(|bytes| quoted(&settings.secrets.bytes(&bytes), 80));
+            // A stem has no values to write a message with.
+            let signal = if step.guessed { None } else { alphabet.encode(step.label).ok() };
+            let exact =
+                signal.and_then(|signal| signal.message).map(|bytes| quoted(&settings.secrets.bytes(&bytes), 80));
             let message = match model.pattern(step.label) {
                 Some(pattern)
                     if step.guessed

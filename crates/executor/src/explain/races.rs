@@ -66,16 +66,18 @@ impl Overlap {
     }
 
     /// `from` is the state before it, if that is known.
-    pub(super) fn explain(&self, model: &mut Suspension, from: Option<StateId>) -> Race {
+    pub(super) fn explain(&self, model: &mut Suspension, from: Option<StateId>, steps: &[Step]) -> Race {
         let mut race = Race::default();
         if self.racing.len() > MAX_INPUTS {
             return race;
         }
         let Some((from, orders)) = from.zip(Orders::of(model, &self.racing)) else { return race };
         let orders = orders.list();
+        let outputs = steps[self.start..].iter().filter(|step| step.kind == StepKind::Output);
+        let recorded: Vec<_> = outputs.filter_map(|step| labels_of(model, step).1.first().copied()).collect();
         race.omitted = orders.len().saturating_sub(MAX_ORDERS);
         for order in orders.iter().take(MAX_ORDERS) {
-            let steps = play(model, from, &[order, &self.later[..]].concat());
+            let steps = play(model, from, &[order, &self.later[..]].concat(), recorded.clone());
             let told = steps.iter().map(|step| {
                 let labels = [step.input].into_iter().chain(step.replies.iter().copied());
                 labels.map(|label| cut(&model.labels().name(label), MAX_NAME)).collect::<Vec<_>>().join(" ")

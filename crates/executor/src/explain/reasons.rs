@@ -34,6 +34,7 @@ pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -
         }
         let mut moves = Vec::new();
         _ = model.reactions(state, &mut moves);
+        moves.extend(model.unguessed_replies(state, &moves));
         for allowed in moves.iter().filter(|step| step.label.is_output()) {
             let line = model.line(allowed.rule);
             let alphabet = model.labels();

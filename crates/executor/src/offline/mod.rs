@@ -1,5 +1,6 @@
 //! Judges recorded steps again, with no SUT.
 
+mod lines;
 mod recording;
 
 use std::time::Duration;
@@ -7,7 +8,7 @@ use std::time::Duration;
 use joust_core::{LabelId, ModelError};
 use joust_model::Suspension;
 
-pub use self::recording::{Recorded, Traffic};
+pub use self::lines::{Recorded, Traffic};
 use crate::{
     explain,
     record::{
@@ -24,6 +25,7 @@ use crate::{
 /// Takes the events of one job, one by one.
 pub struct Offline<'a> {
     model: Suspension,
+    spec_file: &'a str,
     settings: &'a Settings,
     referee: Referee,
     episode: Episode,
@@ -36,10 +38,11 @@ pub struct Offline<'a> {
 }
 
 impl<'a> Offline<'a> {
-    pub fn new(mut model: Suspension, settings: &'a Settings) -> Result<Self, ModelError> {
+    pub fn new(mut model: Suspension, spec_file: &'a str, settings: &'a Settings) -> Result<Self, ModelError> {
         let referee = Referee::new(&mut model, settings.policy, settings.timeouts)?;
         Ok(Self {
             model,
+            spec_file,
             settings,
             referee,
             episode: Episode::default(),
@@ -56,7 +59,8 @@ impl<'a> Offline<'a> {
                 self.findings.tally.resets += 1;
                 self.episode = Episode::default();
                 self.is_over = false;
-                self.referee.restart(&mut self.model, Moment { clock: self.clock, real: Duration::from_micros(at_us) })
+                self.referee
+                    .restart(&mut self.model, Moment { clock: self.clock, ..Duration::from_micros(at_us).into() })
             }),
             Event::Step(step) if !self.is_over => self.step(step.revealed(&self.settings.secrets)),
             _ => Ok(()),
@@ -66,6 +70,10 @@ impl<'a> Offline<'a> {
 
     fn give_up(&mut self, trouble: Trouble) {
         self.is_over = true;
+        let secrets = &self.settings.secrets;
+        let mut trouble =
+            explain::troubles::with_trace(trouble, self.spec_file, &mut self.model, &self.episode, secrets);
+        trouble.reason = secrets.text(&trouble.reason);
         self.findings.add_trouble(trouble);
     }
 
@@ -90,7 +98,7 @@ impl<'a> Offline<'a> {
         if model.cached_bytes() > MAX_CACHED {
             referee.forget(model);
         }
-        let ruling = referee.review(model, &step)?;
+        let ruling = referee.review(model, &step);
         if matches!(step.kind, StepKind::Output | StepKind::Closed) {
             let labels = labels_of(model, &step).1;
             step.label = explain::label_of(model, &labels, step.message.as_ref(), &settings.secrets);
@@ -100,7 +108,7 @@ impl<'a> Offline<'a> {
         let label = step.label.clone();
         self.clock = Duration::from_micros(step.clock_us);
         episode.push(step);
-        let Some(ruling) = ruling else {
+        let Some(ruling) = ruling? else {
             self.give_up(Trouble::new(
                 Cause::Diverged,
                 format!("the log has the input `{label}`, which the specification lacks"),
@@ -114,12 +122,18 @@ impl<'a> Offline<'a> {
         self.is_over |= ruling != Ruling::Conforms;
         match ruling {
             Ruling::Violation { culprit, states, race_explains } => {
+                if let Err(trouble) =
+                    explain::troubles::check_limits(&mut self.model, &self.episode, &self.settings.secrets)
+                {
+                    self.give_up(trouble);
+                    return Ok(());
+                }
                 let mut failure =
                     explain::failure(&mut self.model, self.settings, &self.episode, culprit, &states, race_explains)?;
                 failure.hide(&self.settings.secrets);
                 self.findings.add_failure(failure);
             }
-            Ruling::Late(delay) => self.findings.add_trouble(explain::late(delay)),
+            Ruling::Late(delay) => self.findings.add_trouble(explain::troubles::late(delay)),
             Ruling::Unspecified(_) => self.findings.tally.unspecified += 1,
             Ruling::Conforms => {}
         }

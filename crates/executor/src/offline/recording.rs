@@ -1,41 +1,32 @@
 //! Traffic that something else has recorded.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use joust_core::{ConnectionId, LabelId, ModelError, StateId};
-use joust_model::{Effect, Signal, quoted};
-use rustc_hash::FxHashMap;
+use joust_model::{Signal, quoted};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Offline;
+use super::{
+    Offline,
+    lines::{Context, HangUp, Recorded, Traffic, contexts},
+};
 use crate::{
     explain,
     record::{
         episode::MAX_STEPS,
         step::{Message, Step, StepKind, micros},
         summary::{Cause, Trouble},
+        tally::human,
     },
-    referee::{Observation, Ruling},
+    referee::{Moment, Observation, Ruling},
     settings::MAX_CACHED,
 };
-
-pub struct Recorded {
-    pub line: u32,
-    pub via: ConnectionId,
-    pub at: Duration,
-    pub traffic: Traffic,
-}
-
-pub enum Traffic {
-    /// A message, or the tester's opening or closing of the connection.
-    Sent(Effect, Option<Arc<[u8]>>),
-    /// `None` is a hang-up.
-    Received(Option<Arc<[u8]>>),
-}
 
 /// A recording, and how far it has been judged.
 struct Recording<'a> {
     lines: &'a [Recorded],
+    contexts: Vec<Context>,
     /// The index of the last line of each connection, and of the last input.
     last_of: Vec<usize>,
     last_sent: usize,
@@ -44,24 +35,70 @@ struct Recording<'a> {
     judged: Vec<usize>,
     /// By index, the inputs that their messages alone do not tell.
     names: FxHashMap<usize, Arc<str>>,
+    /// The indexes of the requests whose replies a reconnect has cut off.
+    abandoned: FxHashSet<usize>,
+    /// By connection.
+    sockets: Vec<Socket>,
+    /// The first of the replies ahead that come too late.
+    late: Option<Late>,
+}
+
+/// The requests that are open on a socket.
+#[derive(Clone, Default)]
+struct Socket {
+    /// For each reply that is owed, how long it may take. `None` if it need not come.
+    owed: VecDeque<Option<Duration>>,
+    /// A request on it is abandoned, so the rest of what comes is a part of its replies.
+    is_abandoned: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Late {
+    /// When a live run would have given up on it.
+    due: Duration,
+    limit: Duration,
+    reply: usize,
 }
 
 impl Recording<'_> {
     fn is_last(&self, index: usize) -> bool {
         self.last_of[self.lines[index].via.index()] == index && index < self.last_sent
     }
+
+    /// The wait for the next reply on the line's socket begins.
+    fn time_reply(&mut self, index: usize) {
+        let line = &self.lines[index];
+        let Some(&Some(limit)) = self.sockets[line.via.index()].owed.front() else { return };
+        let due = line.at + limit;
+        if let Some(reply) = self.contexts[index].next_reply.map(|reply| reply as usize)
+            && self.lines[reply].at > due
+            && self.late.is_none_or(|known| due < known.due)
+        {
+            self.late = Some(Late { due, limit, reply });
+        }
+    }
 }
 
 impl Offline<'_> {
     /// Judges a whole recording. A request with no reply in it may have taken effect at any later moment, or never.
     pub fn recording(&mut self, lines: &[Recorded]) {
-        let mut last_of = vec![0; self.model.outline().connections.len()];
-        lines.iter().enumerate().for_each(|(index, line)| last_of[line.via.index()] = index);
-        let last_sent = lines.iter().rposition(|line| matches!(line.traffic, Traffic::Sent(..))).unwrap_or(0);
-        let has_fixed_inputs = self.model.cells().has_fixed_inputs();
-        let mut recording =
-            Recording { lines, last_of, last_sent, has_fixed_inputs, judged: Vec::new(), names: FxHashMap::default() };
+        let connections = self.model.outline().connections.len();
+        let mut recording = Recording {
+            lines,
+            contexts: contexts(lines, connections, self.settings.wire.protocol.definition().is_stateless),
+            last_of: vec![0; connections],
+            last_sent: lines.iter().rposition(|line| matches!(line.traffic, Traffic::Sent(..))).unwrap_or(0),
+            has_fixed_inputs: self.model.cells().has_fixed_inputs(),
+            judged: Vec::new(),
+            names: FxHashMap::default(),
+            abandoned: FxHashSet::default(),
+            sockets: vec![Socket::default(); connections],
+            late: None,
+        };
+        lines.iter().enumerate().for_each(|(index, line)| recording.last_of[line.via.index()] = index);
         if let Err(error) = self.judge_lines(&mut recording) {
+            self.episode.clear();
+            _ = self.write_out(&recording);
             self.give_up(error.into());
         }
     }
@@ -70,8 +107,14 @@ impl Offline<'_> {
         let mut ruling = Ruling::Conforms;
         let mut number = 0;
         for (index, line) in recording.lines.iter().enumerate() {
+            if let Some(late) = recording.late.filter(|late| late.due < line.at) {
+                return self.time_out(recording, late);
+            }
             number = line.line;
             ruling = self.judge_line(recording, index)?;
+            if ruling == Ruling::Conforms && !self.is_over && recording.is_last(index) {
+                ruling = self.referee.cut(&mut self.model, line.via)?;
+            }
             if ruling != Ruling::Conforms || self.is_over {
                 break;
             }
@@ -83,12 +126,44 @@ impl Offline<'_> {
         if is_unexplained || matches!(ruling, Ruling::Violation { .. }) {
             self.write_out(recording)?;
         }
+        self.conclude_by(number, ruling)
+    }
+
+    fn conclude_by(&mut self, line: u32, ruling: Ruling) -> Result<(), ModelError> {
         if matches!(ruling, Ruling::Unspecified(_)) {
             let reason =
-                format!("by line {number} an input may have come where it is unspecified, so the rest was not judged");
+                format!("by line {line} an input may have come where it is unspecified, so the rest was not judged");
             self.give_up(Trouble::new(Cause::Diverged, reason));
         }
         self.conclude(ruling)
+    }
+
+    /// Ends the recording with the silence that a live run would have seen.
+    fn time_out(&mut self, recording: &Recording<'_>, Late { due, limit, reply }: Late) -> Result<(), ModelError> {
+        let reply = &recording.lines[reply];
+        self.write_out(recording)?;
+        let at_us = micros(due);
+        self.episode.push(Step {
+            kind: StepKind::Delta,
+            label: "delta".into(),
+            at_us,
+            clock_us: at_us,
+            ..Step::default()
+        });
+        self.findings.tally.steps += 1;
+        let ruling = self.referee.observe(&mut self.model, due, Observation::Silence)?;
+        self.conclude_by(reply.line, ruling)?;
+        let slow = format!(
+            "the reply on line {} took {}, and timeouts.response allows {}; --response raises that",
+            reply.line,
+            human(reply.at - due + limit),
+            human(limit)
+        );
+        match self.findings.failures.last_mut() {
+            Some(failure) => failure.hints.push(slow),
+            None => self.give_up(Trouble::new(Cause::Timing, slow)),
+        }
+        Ok(())
     }
 
     fn judge_line(&mut self, recording: &mut Recording<'_>, index: usize) -> Result<Ruling, ModelError> {
@@ -97,40 +172,109 @@ impl Offline<'_> {
             self.referee.forget(&mut self.model);
         }
         self.labels.clear();
-        let observation = match &line.traffic {
-            Traffic::Received(message) => {
-                self.model.alphabet().decode(line.via, message.as_deref(), &mut self.labels);
-                Observation::Received(line.via, &self.labels)
-            }
+        if recording.contexts[index].is_first {
+            recording.sockets[line.via.index()] = Socket::default();
+        }
+        match &line.traffic {
+            Traffic::Received(message) => self.judge_received(recording, index, message.as_deref()),
             Traffic::Sent(effect, message) => {
-                let signal = &Signal { message: message.clone(), ..Signal::of_effect(*effect) };
-                if recording.has_fixed_inputs {
-                    let initial = self.model.initial();
-                    self.model.recognise(initial, line.via, signal, &mut self.labels)?;
-                }
-                if self.labels.len() != 1 {
-                    let ruling = self.referee.locate(&mut self.model)?;
-                    if ruling != Ruling::Conforms {
-                        return Ok(ruling);
-                    }
-                    let Some(input) = self.input_for(line.via, signal)? else {
-                        self.refuse(line, signal);
-                        return Ok(Ruling::Conforms);
-                    };
-                    recording.names.insert(index, self.model.labels().name(input));
-                    self.labels = vec![input];
-                }
-                self.findings.tally.inputs += 1;
-                Observation::Sent(self.labels[0])
+                self.judge_sent(recording, index, &Signal { message: message.clone(), ..Signal::of_effect(*effect) })
             }
-        };
+        }
+    }
+
+    fn judge_received(
+        &mut self,
+        recording: &mut Recording<'_>,
+        index: usize,
+        message: Option<&[u8]>,
+    ) -> Result<Ruling, ModelError> {
+        let via = recording.lines[index].via;
+        let hang_up = recording.contexts[index].hang_up;
+        if hang_up == HangUp::InTurn && self.model.outline().may_hang_up.contains(&via) {
+            let ruling = self.referee.locate(&mut self.model)?;
+            if ruling != Ruling::Conforms || !self.referee.expects_hang_up(&mut self.model, via)? {
+                return Ok(ruling);
+            }
+        } else if hang_up != HangUp::Output {
+            return Ok(Ruling::Conforms);
+        }
+        let socket = &mut recording.sockets[via.index()];
+        if socket.owed.pop_front().is_none() && socket.is_abandoned {
+            return Ok(Ruling::Conforms);
+        }
+        recording.time_reply(index);
+        self.model.alphabet().decode(via, message, &mut self.labels);
+        let at = self.count_step(recording, index);
+        self.referee.skim(&mut self.model, at, Observation::Received(via, &self.labels))
+    }
+
+    fn judge_sent(
+        &mut self,
+        recording: &mut Recording<'_>,
+        index: usize,
+        signal: &Signal,
+    ) -> Result<Ruling, ModelError> {
+        let line = &recording.lines[index];
+        if recording.has_fixed_inputs {
+            let initial = self.model.initial();
+            self.model.recognise(initial, line.via, signal, &mut self.labels)?;
+        }
+        if self.labels.len() != 1 {
+            let ruling = self.referee.locate(&mut self.model)?;
+            if ruling != Ruling::Conforms {
+                return Ok(ruling);
+            }
+            let Some(input) = self.input_for(line.via, signal)? else {
+                self.refuse(line, signal);
+                return Ok(Ruling::Conforms);
+            };
+            recording.names.insert(index, self.model.labels().name(input));
+            self.labels = vec![input];
+        }
+        let input = self.labels[0];
+        let mut observation = Observation::Sent(input);
+        if self.model.labels().is_request(input) && !self.expect_replies(recording, index, input) {
+            // One that changes nothing might as well not have been sent.
+            if self.model.cells().input_footprint(input).is_some_and(|footprint| footprint.writes.is_empty()) {
+                return Ok(Ruling::Conforms);
+            }
+            recording.abandoned.insert(index);
+            observation = Observation::Abandoned(input);
+        }
+        self.findings.tally.inputs += 1;
+        let at = self.count_step(recording, index);
+        self.referee.skim(&mut self.model, at, observation)
+    }
+
+    /// Notes the replies that a request is owed, unless a reconnect cuts them off. Tells whether it did.
+    fn expect_replies(&mut self, recording: &mut Recording<'_>, index: usize, request: LabelId) -> bool {
+        let socket = &mut recording.sockets[recording.lines[index].via.index()];
+        let replies = self.model.cells().replies(request).unwrap_or(1);
+        let own_limit = self.model.labels().sure_reply_within(request);
+        let left = recording.contexts[index].replies_before_reconnect;
+        // Where a reply need not come, the counts tell nothing unless there is none at all.
+        let is_counted = own_limit.is_some() && socket.owed.iter().all(Option::is_some);
+        if left.is_some_and(|left| left == 0 || (is_counted && (left as usize) < socket.owed.len() + replies)) {
+            socket.is_abandoned = true;
+            return false;
+        }
+        let usual = self.model.outline().response.values().copied().fold(self.settings.timeouts.response, Ord::max);
+        let was_idle = socket.owed.is_empty();
+        socket.owed.push_back(if is_counted { own_limit.max(Some(usual)) } else { None });
+        socket.owed.extend((1..replies).map(|_| None));
+        if was_idle {
+            recording.time_reply(index);
+        }
+        true
+    }
+
+    fn count_step(&mut self, recording: &mut Recording<'_>, index: usize) -> Moment {
+        let at = recording.lines[index].at;
         recording.judged.push(index);
         self.findings.tally.steps += 1;
-        self.findings.elapsed_us = micros(line.at);
-        match self.referee.skim(&mut self.model, line.at.into(), observation)? {
-            Ruling::Conforms if recording.is_last(index) => self.referee.cut(&mut self.model, line.via),
-            ruling => Ok(ruling),
-        }
+        self.findings.elapsed_us = micros(at);
+        at.into()
     }
 
     /// No input is sent like this. A specification need not mention that its clients come and go.
@@ -214,7 +358,18 @@ impl Offline<'_> {
             let via = (!name.is_empty()).then(|| name.clone());
             let at_us = micros(line.at);
             let is_last = recording.is_last(index);
-            self.episode.push(Step { kind, label, message, via, at_us, clock_us: at_us, is_last, ..Step::default() });
+            let is_abandoned = recording.abandoned.contains(&index);
+            self.episode.push(Step {
+                kind,
+                label,
+                message,
+                via,
+                at_us,
+                clock_us: at_us,
+                is_last,
+                is_abandoned,
+                ..Step::default()
+            });
         }
         Ok(())
     }

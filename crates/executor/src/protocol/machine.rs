@@ -36,6 +36,20 @@ pub trait ProtocolMachine: Send {
     /// What the other side's hang-up makes of the bytes that `next` has left.
     fn finish(&mut self) -> Option<Decoded>;
 
+    /// As `finish`, when the socket was reset, so that its last bytes may be lost.
+    fn finish_abruptly(&mut self) -> Option<Decoded> {
+        match self.finish()? {
+            Decoded::Message(bytes) if bytes.is_empty() => None,
+            Decoded::Message(bytes) => Some(Decoded::Malformed(bytes)),
+            other => Some(other),
+        }
+    }
+
+    /// The rule of the protocol that the `Malformed` bytes broke, if it was not just that they were cut short.
+    fn breach(&self) -> Option<String> {
+        None
+    }
+
     /// Whether a message has begun to arrive.
     fn is_unfinished(&self) -> bool;
 

@@ -13,6 +13,7 @@ mod stream;
 #[cfg(test)]
 mod tests;
 mod websocket;
+mod websocket_rules;
 
 use std::sync::Arc;
 

@@ -15,15 +15,29 @@ pub enum Protocol {
 /// What each HTTP request, and a WebSocket's handshake, says beside the specification's part.
 #[derive(Clone, Debug)]
 pub struct Service {
+    /// `http` or `https`.
+    pub scheme: &'static str,
     pub host: String,
     /// The path and query of the service's URL, which may be empty.
     pub base: String,
     pub headers: indexmap::IndexMap<String, String>,
 }
 
+impl Service {
+    /// A target in canonical form that the base path is not put before, since it is a whole URL.
+    pub(crate) fn url_of(&self, path: &str) -> String {
+        format!("{}://{}{path}", self.scheme, self.host)
+    }
+
+    /// What `url_of` was given.
+    pub(crate) fn path_of<'t>(&self, target: &'t [u8]) -> Option<&'t [u8]> {
+        target.strip_prefix(self.scheme.as_bytes())?.strip_prefix(b"://")?.strip_prefix(self.host.as_bytes())
+    }
+}
+
 impl Default for Service {
     fn default() -> Self {
-        Self { host: "localhost".to_owned(), base: String::new(), headers: Default::default() }
+        Self { scheme: "http", host: "localhost".to_owned(), base: String::new(), headers: Default::default() }
     }
 }
 

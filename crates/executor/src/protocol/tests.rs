@@ -4,7 +4,11 @@ use super::*;
 
 fn wire(protocol: Protocol) -> Wire {
     let headers = [("Authorization".to_owned(), "Bearer t".to_owned())].into();
-    Wire { protocol, service: Service { host: "h:1".into(), base: "/v1/".into(), headers }, ..Wire::default() }
+    Wire {
+        protocol,
+        service: Service { host: "h:1".into(), base: "/v1/".into(), headers, ..Service::default() },
+        ..Wire::default()
+    }
 }
 
 type Machine = Box<dyn ProtocolMachine>;

@@ -23,6 +23,7 @@ use super::{
     machine::{Decoded, Definition, Handshake, MARGIN, Payload, ProtocolMachine, Side},
     settings::{Service, Wire},
     stream::Stream,
+    websocket_rules::{frame_breach, handshake_breach, header},
 };
 
 pub(super) const DEFINITION: Definition = Definition {
@@ -91,12 +92,7 @@ struct WebSocket {
     /// With a framing of its own, the payloads are one stream.
     stream: Option<Stream>,
     last_words: VecDeque<Decoded>,
-}
-
-/// In the canonical form of a head.
-fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a str> {
-    let lines = head.split(|&byte| byte == b'\n').filter_map(|line| str::from_utf8(line).ok()?.split_once(": "));
-    lines.take(512).find(|(given, _)| given.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    breach: Option<String>,
 }
 
 impl WebSocket {
@@ -118,6 +114,7 @@ impl WebSocket {
             fragment: None,
             stream: wire.has_own_framing.then(|| Stream::new(wire.clone(), side)),
             last_words: VecDeque::new(),
+            breach: None,
             wire,
         };
         if side == Side::Client {
@@ -157,13 +154,14 @@ impl WebSocket {
     fn read_response(&mut self) -> Option<()> {
         let Phase::Asking { http, key } = &mut self.phase else { return None };
         match http.next()? {
-            Decoded::Message(head)
-                if head.starts_with(b"101")
-                    && header(&head, "upgrade").is_some_and(|value| value.eq_ignore_ascii_case("websocket"))
-                    && header(&head, "sec-websocket-accept") == Some(&derive_accept_key(key.as_bytes())) =>
-            {
-                self.received.extend_from_slice(&http.take_unfinished());
-                self.open();
+            Decoded::Message(head) if head.starts_with(b"101") => {
+                self.breach = handshake_breach(&head, key, &self.wire.service).map(str::to_owned);
+                if self.breach.is_some() {
+                    self.end(Decoded::Malformed(head));
+                } else {
+                    self.received.extend_from_slice(&http.take_unfinished());
+                    self.open();
+                }
             }
             Decoded::Message(refusal) => self.end(Decoded::Malformed(refusal)),
             other => self.end(other),
@@ -203,7 +201,10 @@ impl WebSocket {
     fn take_frame(&mut self) -> Option<Option<Bytes>> {
         let mut cursor = io::Cursor::new(&self.received[..]);
         let fault = match FrameHeader::parse(&mut cursor).transpose()? {
-            Err(_) => Decoded::Malformed,
+            Err(error) => {
+                self.breach = Some(frame_breach(&error));
+                Decoded::Malformed
+            }
             Ok((_, length)) if length > self.wire.max_message.saturating_add(MARGIN) as u64 => Decoded::Oversize,
             Ok((header, length)) => {
                 let size = (cursor.position() + length) as usize;
@@ -242,7 +243,10 @@ impl WebSocket {
             }
             Ok(_) | Err(Error::Io(_)) => {}
             Err(Error::Capacity(CapacityError::MessageTooLong { .. })) => self.end(Decoded::Oversize(frame)),
-            Err(_) => self.end(Decoded::Malformed(frame)),
+            Err(error) => {
+                self.breach = Some(frame_breach(&error));
+                self.end(Decoded::Malformed(frame));
+            }
         }
         None
     }
@@ -274,6 +278,10 @@ impl ProtocolMachine for WebSocket {
                 }
             }
         }
+    }
+
+    fn breach(&self) -> Option<String> {
+        self.breach.clone()
     }
 
     fn is_unfinished(&self) -> bool {

@@ -104,6 +104,9 @@ pub struct Race {
 pub struct Blame {
     pub input: String,
     pub line: u32,
+    /// The input whose reply was wrong, if nothing has told which of the two is to blame.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub or: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

@@ -64,6 +64,12 @@ pub struct Step {
     /// With a program's hang-up, if the specification asks for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit_code: Option<i32>,
+    /// With unfinished bytes: why they are no message. With a hang-up: why no connection could be made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Box<str>>,
+    /// With a crash: how long after `at_us` the SUT had been started again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub down_us: Option<u64>,
     /// Since the start of the run.
     pub at_us: u64,
     /// The referee's time, which runs only while the tester listens.
@@ -78,6 +84,9 @@ pub struct Step {
     /// In recorded traffic: the recording has nothing more of this connection.
     #[serde(default, rename = "last", skip_serializing_if = "std::ops::Not::not")]
     pub is_last: bool,
+    /// In recorded traffic: its client connected anew before the reply to this request.
+    #[serde(default, rename = "abandoned", skip_serializing_if = "std::ops::Not::not")]
+    pub is_abandoned: bool,
     /// In a failure: the states after the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,

@@ -56,6 +56,8 @@ impl fmt::Display for Verdict {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
+    /// Joust, or an adapter, has panicked.
+    Internal,
     Log,
     Specification,
     Sut,
@@ -131,6 +133,9 @@ pub struct Summary {
     /// The strategy saw only part of the specification's states.
     pub partial: bool,
     pub notes: Vec<String>,
+    /// What `--keep-going` steered round.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub avoided: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub suggested_quiescence: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -164,6 +169,7 @@ pub struct Findings {
     pub stages: Vec<Stage>,
     pub partial: bool,
     pub notes: Vec<String>,
+    pub avoided: Vec<String>,
     /// Why marks were given up.
     pub reasons: BTreeMap<usize, String>,
     /// The marks of guarded outputs for which no value was found, so that silence proved nothing.
@@ -171,6 +177,14 @@ pub struct Findings {
 }
 
 const RUN_ENDED: &str = "the run ended first";
+
+fn add_new(known: &mut Vec<String>, more: Vec<String>) {
+    for text in more {
+        if !known.contains(&text) {
+            known.push(text);
+        }
+    }
+}
 
 impl Findings {
     pub fn add_trouble(&mut self, trouble: Trouble) {
@@ -186,22 +200,25 @@ impl Findings {
         }
     }
 
-    /// Counts a known failure again, and keeps the shorter trace.
-    pub fn add_failure(&mut self, failure: Failure) {
-        let Some(known) = self.failures.iter_mut().find(|known| known.is_same(&failure)) else {
-            return self.failures.push(failure);
+    /// Counts a known failure again, and keeps the shorter trace. Gives its index.
+    pub fn add_failure(&mut self, failure: Failure) -> usize {
+        let Some(index) = self.failures.iter().position(|known| known.is_same(&failure)) else {
+            self.failures.push(failure);
+            return self.failures.len() - 1;
         };
+        let known = &mut self.failures[index];
         let occurrences = known.occurrences.saturating_add(failure.occurrences);
-        if failure.steps.len() < known.steps.len() {
+        if failure.steps.len() < known.steps.len() && (failure.shrunk.is_some() || known.shrunk.is_none()) {
             *known = failure;
         }
         known.occurrences = occurrences;
+        index
     }
 
     pub fn merge(&mut self, other: Self) {
         self.tally.add(&other.tally);
         self.elapsed_us = self.elapsed_us.max(other.elapsed_us);
-        other.failures.into_iter().for_each(|failure| self.add_failure(failure));
+        other.failures.into_iter().for_each(|failure| _ = self.add_failure(failure));
         other.trouble.into_iter().for_each(|trouble| self.add_trouble(trouble));
         if self.stages.is_empty() {
             self.stages = other.stages;
@@ -209,11 +226,8 @@ impl Findings {
             self.stages.iter_mut().zip(other.stages).for_each(|(own, other)| own.completed &= other.completed);
         }
         self.partial |= other.partial;
-        for note in other.notes {
-            if !self.notes.contains(&note) {
-                self.notes.push(note);
-            }
-        }
+        add_new(&mut self.notes, other.notes);
+        add_new(&mut self.avoided, other.avoided);
         self.reasons.extend(other.reasons);
         self.unsure.extend(other.unsure);
     }
@@ -283,6 +297,7 @@ impl Findings {
             stages: self.stages,
             partial: self.partial,
             notes: self.notes,
+            avoided: self.avoided,
             failure: failures.next(),
             other_failures: failures.collect(),
         }
@@ -301,6 +316,7 @@ impl From<Summary> for Findings {
             stages: summary.stages,
             partial: summary.partial,
             notes: summary.notes,
+            avoided: summary.avoided,
             unsure: Vec::new(),
             reasons: given_up.map(|item| (item.mark, item.reason)).collect(),
         }

@@ -26,7 +26,7 @@ pub(crate) struct Logged<'a> {
     pub tally: Tally,
     /// An output is logged with the next event, which is mostly an input: the SUT is at work by then.
     held: Option<Step>,
-    /// How long this job has played unlogged.
+    /// How long this job has waited for its SUT to start, or played unlogged.
     excused: Duration,
 }
 
@@ -42,7 +42,11 @@ impl<'a> Logged<'a> {
 
     /// Keeps the time of unlogged play from counting against the time limit, and gives it in microseconds.
     pub(crate) fn excuse(&mut self, unlogged: Unlogged) -> u64 {
-        let passed = unlogged.since.elapsed();
+        self.excuse_since(unlogged.since)
+    }
+
+    pub(crate) fn excuse_since(&mut self, since: Instant) -> u64 {
+        let passed = since.elapsed();
         self.excused += passed;
         self.shared.extend_time(self.excused);
         micros(passed)

@@ -14,18 +14,22 @@ pub struct Moment {
     pub clock: Duration,
     /// The time that has really passed: before the write of an input, and after the read of an output.
     pub real: Duration,
+    /// Of a crash: how much longer it took until the SUT had been started again.
+    pub down: Duration,
 }
 
 /// A tester that never stalls.
 impl From<Duration> for Moment {
     fn from(time: Duration) -> Self {
-        Self { clock: time, real: time }
+        Self { clock: time, real: time, down: Duration::ZERO }
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Observation<'a> {
     Sent(LabelId),
+    /// A request whose reply will never be read, though its connection goes on with a new socket.
+    Abandoned(LabelId),
     /// A message or a hang-up, as each output that it fits.
     Received(ConnectionId, &'a [LabelId]),
     Silence,
@@ -51,6 +55,11 @@ pub(super) enum Kind {
         /// A reply was owed when it went out.
         overlaps: bool,
     },
+    /// It is lost on a connection of its own, which is none of the specification's.
+    Abandoned {
+        input: LabelId,
+        via: ConnectionId,
+    },
     Received(ConnectionId, SmallVec<[LabelId; 2]>),
     Silence,
     Lapse,
@@ -69,7 +78,7 @@ pub(super) struct Event {
 impl Event {
     pub(super) fn labels_mut(&mut self) -> &mut [LabelId] {
         match &mut self.kind {
-            Kind::Sent { input, .. } => std::slice::from_mut(input),
+            Kind::Sent { input, .. } | Kind::Abandoned { input, .. } => std::slice::from_mut(input),
             Kind::Received(_, labels) => labels,
             Kind::Silence | Kind::Lapse | Kind::Cut(_) => &mut [],
         }

@@ -127,12 +127,20 @@ impl Judges {
         }
     }
 
-    pub(super) fn all_states(self, model: &mut Suspension, now: Seen) -> Result<Vec<StateId>, ModelError> {
+    /// Makes one judge of the groups. The next event may divide it again.
+    pub(super) fn join(&mut self, model: &mut Suspension, proofs: &Proofs) -> Result<&mut Judge, ModelError> {
+        match self {
+            Self::Whole(judge) => Ok(judge),
+            Self::Groups(groups) => {
+                *self = Self::Whole(groups.join_all(model, proofs)?);
+                self.join(model, proofs)
+            }
+        }
+    }
+
+    pub(super) fn all_states(mut self, model: &mut Suspension, now: Seen) -> Result<Vec<StateId>, ModelError> {
         let proofs = Proofs::default();
-        let mut judge = match self {
-            Self::Whole(judge) => judge,
-            Self::Groups(mut groups) => groups.join_all(model, &proofs)?,
-        };
+        let judge = self.join(model, &proofs)?;
         judge.stop_deferring();
         judge.update(model, now, &proofs)?;
         Ok(judge.states().collect())

@@ -30,6 +30,8 @@ pub(crate) use timing::Span;
 
 /// The most silences in a row that one stall of the tester is taken to hide.
 const UNSEEN_SILENCES: u32 = 16;
+/// A set of connections is one machine word.
+const MAX_CONNECTIONS: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Ruling {
@@ -76,6 +78,9 @@ pub struct Referee {
     outlook: Outlook,
     /// In every explanation, some input is yet to be answered.
     awaits_reply: bool,
+    /// The latest crash, until the SUT has been seen to be up again.
+    crash: Option<Seen>,
+    abandoned: usize,
 }
 
 impl Referee {
@@ -95,6 +100,8 @@ impl Referee {
             position: Vec::new(),
             outlook: Outlook::default(),
             awaits_reply: false,
+            crash: None,
+            abandoned: 0,
         };
         referee.restart(model, Duration::ZERO)?;
         Ok(referee)
@@ -102,15 +109,20 @@ impl Referee {
 
     /// Starts a new episode.
     pub fn restart(&mut self, model: &mut Suspension, at: impl Into<Moment>) -> Result<(), ModelError> {
-        let Moment { clock, real } = at.into();
+        let Moment { clock, real, .. } = at.into();
         let inputs_win = self.policy == Policy::InputEager;
-        let rules = Rules { timeouts: self.timeouts, inputs_win, has_overlap: model.outline().has_clients };
+        // A request that overlaps others may be one with a longer `response` of its own.
+        let timeouts =
+            Timeouts { response: self.timeouts.response.max(model.outline().longest_response), ..self.timeouts };
+        let rules = Rules { timeouts, inputs_win, has_overlap: model.outline().has_clients };
         self.judges = Judges::new(model, rules, &mut self.proofs)?;
         if inputs_win {
             self.both_orders = Some(Judges::new(model, Rules { inputs_win: false, ..rules }, &mut Proofs::default())?);
         }
         self.doubts = Doubts::default();
         self.observed = 0;
+        self.crash = None;
+        self.abandoned = 0;
         self.last_step = Seen { clock, earliest: real, latest: real };
         self.last_seen = self.last_step;
         self.take_stock(model)
@@ -118,16 +130,19 @@ impl Referee {
 
     /// What the tester reads may have waited through a stall, so only its listening since the last
     /// observation is sure to lie before it.
-    fn event(&self, Moment { clock, real }: Moment, observation: Observation<'_>) -> Event {
+    fn event(&self, Moment { clock, real, down }: Moment, observation: Observation<'_>) -> Event {
         let listened = self.last_seen.earliest + clock.saturating_sub(self.last_seen.clock);
         let earliest = if matches!(observation, Observation::Sent(_)) { real } else { listened.min(real) };
         let kind = match observation {
             Observation::Sent(input) => Kind::Sent { input, overlaps: self.awaits_reply },
+            Observation::Abandoned(input) => {
+                Kind::Abandoned { input, via: ConnectionId::new(MAX_CONNECTIONS - self.abandoned) }
+            }
             Observation::Received(via, labels) => Kind::Received(via, labels.into()),
             Observation::Silence => Kind::Silence,
             Observation::Lapse => Kind::Lapse,
         };
-        Event { order: self.observed, at: Seen { clock, earliest, latest: real }, kind }
+        Event { order: self.observed, at: Seen { clock, earliest, latest: real + down }, kind }
     }
 
     /// After any ruling but `Conforms`, the episode is over.
@@ -184,8 +199,18 @@ impl Referee {
         at: Moment,
         observation: Observation<'_>,
     ) -> Result<Ruling, ModelError> {
+        if matches!(observation, Observation::Abandoned(_)) {
+            let limit = MAX_CONNECTIONS - model.outline().connections.len();
+            if self.abandoned == limit {
+                return Err(ModelError::Limit { what: "writes that lost their replies to a reconnect", limit });
+            }
+            self.abandoned += 1;
+        }
         let event = self.event(at, observation);
         self.observed += 1;
+        if model.outline().has_crashes && model.outline().has_timers {
+            self.excuse_downtime(model, &event)?;
+        }
         if matches!(observation, Observation::Sent(_) | Observation::Received(..)) && model.outline().has_deltas {
             self.allow_unseen_silence(model, event.at)?;
         }
@@ -209,6 +234,26 @@ impl Referee {
             violation @ Ruling::Violation { .. } => excuse.map_or(violation, Ruling::Late),
             ruling => ruling,
         })
+    }
+
+    /// No timer has to fire before the SUT is up again after a crash. The clock stands still for as long as
+    /// the SUT is starting, so the first event that is no input tells when that ended.
+    fn excuse_downtime(&mut self, model: &mut Suspension, event: &Event) -> Result<(), ModelError> {
+        if let Some(crash) = self.crash {
+            let down = Span {
+                from: crash.earliest,
+                to: event.at.latest.saturating_sub(event.at.clock.saturating_sub(crash.clock)),
+            };
+            for judges in [&mut self.judges].into_iter().chain(&mut self.both_orders) {
+                judges.join(model, &self.proofs)?.postpone_timers(model, down);
+            }
+        }
+        match event.kind {
+            Kind::Sent { input, .. } if model.labels().effect(input).crash().is_some() => self.crash = Some(event.at),
+            Kind::Sent { .. } => {}
+            _ => self.crash = None,
+        }
+        Ok(())
     }
 
     /// `order` is that of the step to blame if no output is.
@@ -423,6 +468,20 @@ impl Referee {
         Ok(!states.is_empty() && !is_barred_by_lost_write)
     }
 
+    /// Whether some state of the position has a hang-up on this connection as an output.
+    pub(crate) fn expects_hang_up(&self, model: &mut Suspension, via: ConnectionId) -> Result<bool, ModelError> {
+        let mut labels = Vec::new();
+        model.alphabet().decode(via, None, &mut labels);
+        for &state in &self.position {
+            for &label in &labels {
+                if model.allows(state, label)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     /// Whether an allowed input could overtake one on another connection, and land unspecified.
     pub(crate) fn could_land_early(
         &self,
@@ -442,7 +501,8 @@ impl Referee {
         clock: Duration,
         input: LabelId,
     ) -> Result<bool, ModelError> {
-        let event = self.event(Moment { clock, real: self.last_seen.latest }, Observation::Sent(input));
+        let event =
+            self.event(Moment { clock, real: self.last_seen.latest, down: Duration::ZERO }, Observation::Sent(input));
         let mut trial = self.judges.clone();
         trial.feed(model, &event, &mut Proofs::default())?;
         trial.catch_up(model, &mut Proofs::default())?;

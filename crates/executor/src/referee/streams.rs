@@ -280,6 +280,10 @@ impl Streams {
         self.cut >> via.index() & 1 == 1
     }
 
+    pub(super) fn is_abandoned(&self, stream: StreamId) -> bool {
+        stream.via.index() >= self.connections
+    }
+
     pub(super) fn lost(&self) -> &[Stream] {
         &self.lost
     }

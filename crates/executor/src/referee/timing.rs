@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use joust_core::{Move, RuleId};
-use joust_model::Suspension;
+use joust_model::{Suspension, Timer};
 
 /// A SUT that counts in whole milliseconds can be this early.
 pub(super) const ROUNDING: Duration = Duration::from_millis(2);
@@ -54,6 +54,17 @@ impl Timing {
             }
         });
         Self { last: span, ..Self::of(running.collect()) }
+    }
+
+    /// No timer has to fire while the SUT is down, and one that its crash has started may run from when it is up.
+    pub(super) fn postpone(&mut self, timers: &[Timer], down: Span, tolerance: Duration) {
+        for running in &mut self.running {
+            let duration =
+                timers.iter().find(|timer| timer.id == running.id).map_or(Duration::ZERO, |timer| timer.duration);
+            let is_new = running.fires.from + ROUNDING >= down.from + duration;
+            running.fires.to =
+                running.fires.to.max(down.to + tolerance + if is_new { duration } else { Duration::ZERO });
+        }
     }
 
     /// The moment by which some timer must have fired.

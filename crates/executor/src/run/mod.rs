@@ -1,6 +1,7 @@
 //! A run: its jobs and its verdict.
 
 mod interrupt;
+mod panics;
 mod worker;
 
 use joust_model::Suspension;
@@ -70,7 +71,7 @@ impl Run {
     pub async fn job(&self, job: usize, model: Suspension, adapter: &mut dyn Adapter) -> Findings {
         let started = Instant::now();
         let mut findings = Findings::default();
-        if let Err(mut trouble) = self.work(job, model, adapter, &mut findings).await {
+        if let Err(mut trouble) = panics::caught(self.work(job, model, adapter, &mut findings)).await.flatten() {
             self.shared.halt();
             if trouble.cause == Cause::Sut {
                 let diagnostics = adapter.diagnostics().await;
@@ -101,8 +102,11 @@ impl Run {
             idle_jobs: &self.idle_jobs,
             findings,
         };
-        let mut strategy = strategy::for_objective(&mut worker.session().board())?;
-        let outcome = self.interrupt.guard(worker.test(&mut *strategy)).await.unwrap_or_else(|| Err(interrupted()));
+        let mut strategy =
+            strategy::for_objective(&mut worker.session().board()).map_err(|error| worker.explain(error.into()))?;
+        let test = self.interrupt.guard(panics::caught(worker.test(&mut strategy)));
+        let outcome =
+            test.await.unwrap_or_else(|| Err(interrupted())).flatten().map_err(|trouble| worker.explain(trouble));
         if outcome.is_ok() {
             worker.help_shrink(&self.interrupt).await;
         }
@@ -120,13 +124,9 @@ impl Run {
         all.name_replays(&self.shared.header);
         let secrets = &self.shared.settings.secrets;
         all.failures.iter_mut().for_each(|failure| failure.hide(secrets));
-        if let Some(trouble) = &mut all.trouble
-            && trouble.cause == Cause::Specification
+        for text in
+            all.notes.iter_mut().chain(&mut all.avoided).chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason))
         {
-            trouble.reason =
-                format!("the specification {} is at fault: {}", self.shared.header.spec_file, trouble.reason);
-        }
-        for text in all.notes.iter_mut().chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason)) {
             *text = secrets.text(text);
         }
         let conclude = |mut all: Findings| {

@@ -1,20 +1,29 @@
 //! One job's part of a run: kept failures, the strategy's play, and what follows each failure.
 
+use joust_model::StateSpace;
+use tokio::time::Instant;
+
 use super::interrupt::Interrupt;
 use crate::{
     banner,
     blame::{self, Suspects},
+    explain::troubles,
     job::Job,
     kept, one_client,
     record::{
         event::Event,
         failure::Failure,
-        summary::{Findings, Trouble},
+        summary::{Cause, Findings, Trouble},
     },
     recorder::{Logged, Unlogged},
     session::{End, Options, Recorder, Session},
-    shrink::{self, idle_jobs::IdleJobs},
-    strategy::Strategy,
+    settings::Objective,
+    shrink::{
+        self,
+        idle_jobs::IdleJobs,
+        other_reads::{self, Evidence},
+    },
+    strategy::{self, Strategy},
 };
 
 /// A failure that has come this often is only counted when its symptom shows again.
@@ -39,16 +48,20 @@ impl<'a> Worker<'a> {
         self.job.session(&mut self.recorder, &mut self.options)
     }
 
-    pub(super) async fn test(&mut self, strategy: &mut dyn Strategy) -> Result<(), Trouble> {
+    pub(super) async fn test(&mut self, strategy: &mut Box<dyn Strategy>) -> Result<(), Trouble> {
+        let started = Instant::now();
         self.session().start().await?;
+        self.recorder.excuse_since(started);
         tracing::info!("the SUT is up");
         if self.try_kept().await? == Next::Stop {
             return Ok(());
         }
+        // While `joust shrink` waits for the failure that it was given, the first other one.
+        let mut other = None;
         loop {
-            let mut failure = match self.job.play(strategy, &mut self.recorder, &mut self.options).await? {
+            let mut failure = match self.job.play(&mut **strategy, &mut self.recorder, &mut self.options).await? {
                 End::Failed(failure) => *failure,
-                End::Done => return Ok(()),
+                End::Done => return self.finish(other).await,
                 End::Stranded => {
                     self.note("the run ended early: it needed a reset, and sut.reset is none");
                     return Ok(());
@@ -58,12 +71,52 @@ impl<'a> Worker<'a> {
             if self.recorder.tally.resets == 0 {
                 banner::look_for(&mut self.job, &mut failure).await;
             }
-            if self.handle(failure).await? == Next::Stop {
+            if !self.is_sought(&failure) {
+                self.note(format!("a failure of another kind came in between: the SUT sent {}", failure.observed));
+                other.get_or_insert(failure);
+            } else if self.handle(failure).await? == Next::Stop {
                 return Ok(());
             }
             strategy.cut_short(&self.session().board());
+            if self.options.avoidance.has_situations() && !strategy.heeds_situations() {
+                *strategy = strategy::for_objective(&mut self.session().board())?;
+            }
             self.session().reset().await?;
         }
+    }
+
+    /// Only `joust shrink` seeks particular failures.
+    fn is_sought(&self, found: &Failure) -> bool {
+        let settings = &self.job.shared.settings;
+        match &settings.objective {
+            Objective::Replay(logged) if !settings.limits.shrink.is_zero() => {
+                logged.iter().any(|own| own.is_like(found))
+            }
+            _ => true,
+        }
+    }
+
+    /// The play is over. A failure that was not sought is one all the same.
+    async fn finish(&mut self, other: Option<Failure>) -> Result<(), Trouble> {
+        if let Some(failure) = other {
+            self.note("the logged failure did not come back, so this is the other one");
+            self.handle(failure).await?;
+        }
+        let tally = &self.recorder.tally;
+        if tally.steps == tally.inputs
+            && self.job.sut.link.is_booting()
+            && !self.recorder.is_halted()
+            && self.recorder.is_over()
+        {
+            return Err(Trouble::new(Cause::NothingJudged, "limits.time ran out while the SUT was still starting"));
+        }
+        self.job.history.ambiguities.trouble().into_iter().for_each(|trouble| self.findings.add_trouble(trouble));
+        Ok(())
+    }
+
+    pub(super) fn explain(&mut self, trouble: Trouble) -> Trouble {
+        let Job { shared, model, episode, .. } = &mut self.job;
+        troubles::with_trace(trouble, &shared.header.spec_file, model, &episode.trace, &shared.settings.secrets)
     }
 
     fn note(&mut self, note: impl Into<String>) {
@@ -105,24 +158,59 @@ impl<'a> Worker<'a> {
         }
         // With data, different causes can have one symptom.
         let is_told_by_symptom = |known: &Failure| known.blame.is_none() || known.occurrences >= WELL_KNOWN;
-        if !self.findings.failures.iter().any(|known| is_told_by_symptom(known) && known.is_same(&failure)) {
+        let is_known = self.findings.failures.iter().any(|known| is_told_by_symptom(known) && known.is_same(&failure));
+        let as_seen = if goes_on { self.suspects(&failure) } else { Suspects::default() };
+        as_seen.report(&self.job.model, &mut self.options.avoidance);
+        if !is_known {
             failure = self.log_and_shrink(failure).await?;
         }
         if !goes_on {
             self.findings.add_failure(failure);
             return Ok(Next::Stop);
         }
+        let shrunk = if is_known { Suspects::default() } else { self.suspects(&failure) };
+        let evidence = self.examine(&mut failure, &shrunk).await;
+        let number = self.findings.add_failure(failure);
         let model = &mut self.job.model;
-        let suspects = Suspects::of(model, &shared.settings, &failure).unwrap_or_default();
-        failure.blame = suspects.blame(model, &failure);
-        self.findings.add_failure(failure.clone());
-        let known = self.findings.failures.iter().find(|known| known.is_same(&failure));
-        suspects.avoid(&mut self.options.avoidance, known.unwrap_or(&failure));
+        let known = &self.findings.failures[number];
+        shrunk.avoid(model, &mut self.options.avoidance, number, known, evidence);
+        // The trace as it was seen tells which facts have nothing to do with it.
+        let is_of_read = evidence != Evidence::StateIsWrong && model.state_space() == StateSpace::WithData;
+        if is_known || (is_of_read && as_seen.ends_like(&shrunk)) {
+            as_seen.avoid(model, &mut self.options.avoidance, number, known, Evidence::StateIsRight);
+        }
+        self.options.avoidance.new_episode();
         if blame::is_nothing_left(model, &self.options.avoidance)? {
             self.note("the run ended early: each input that is left leads to a known failure");
             return Ok(Next::Stop);
         }
         Ok(if shared.is_over() { Next::Stop } else { Next::GoOn })
+    }
+
+    fn suspects(&mut self, failure: &Failure) -> Suspects {
+        Suspects::of(&mut self.job.model, &self.job.shared.settings, failure).unwrap_or_default()
+    }
+
+    /// Gives a shrunk failure its blame. No trouble in that changes the verdict.
+    async fn examine(&mut self, failure: &mut Failure, suspects: &Suspects) -> Evidence {
+        let mut evidence = Evidence::StateIsRight;
+        if suspects.are_two() {
+            // The run may end at any moment.
+            self.findings.failures.push(failure.clone());
+            let mut unlogged = Unlogged::beside(&self.recorder);
+            let found = other_reads::examine(
+                &mut self.job,
+                &mut unlogged,
+                &self.options.avoidance,
+                failure,
+                &suspects.sequence,
+            );
+            evidence = found.await.unwrap_or(Evidence::None);
+            self.recorder.tally.time.shrinking_us += self.recorder.excuse(unlogged);
+            self.findings.failures.pop();
+        }
+        failure.blame = suspects.blame(&self.job.model, failure, evidence);
+        evidence
     }
 
     /// Until it returns, the findings hold the best trace so far, since the run may end at any moment.
@@ -136,11 +224,11 @@ impl<'a> Worker<'a> {
         shared.flush();
         if !shared.settings.reset.is_empty() && !shared.settings.limits.shrink.is_zero() {
             let mut unlogged = Unlogged::beside(&self.recorder);
-            // Each trial is an episode of its own, with full rations.
+            // Each trial is an episode of its own.
             self.options.avoidance.new_episode();
-            let barred = &self.options.avoidance.barred;
+            let avoided = &self.options.avoidance;
             let failure = &mut self.findings.failures[index];
-            if let Err(trouble) = shrink::shrink(&mut self.job, &mut unlogged, barred, self.idle_jobs, failure).await {
+            if let Err(trouble) = shrink::shrink(&mut self.job, &mut unlogged, avoided, self.idle_jobs, failure).await {
                 self.note(format!("shrinking stopped early: {}", trouble.reason));
             }
             self.recorder.tally.time.shrinking_us += self.recorder.excuse(unlogged);
@@ -166,6 +254,7 @@ impl<'a> Worker<'a> {
                 each later request had a connection of its own",
             );
         }
+        self.findings.avoided = self.options.avoidance.list(&self.job.model, &self.job.shared.header.spec_file);
         self.findings.unsure = self.job.referee.unsure();
         self.findings.tally = self.recorder.tally;
     }

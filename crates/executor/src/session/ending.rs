@@ -73,7 +73,7 @@ impl Session<'_, '_> {
 
     /// The condition of a SUT that may still send so many replies.
     pub(super) fn unsettled(&self, replies: usize) -> Condition {
-        let longest = self.model.outline().response.values().copied().fold(self.settings.timeouts.response, Ord::max);
+        let longest = self.model.outline().longest_response.max(self.settings.timeouts.response);
         Condition::Unsettled { replies, within: self.options.response.unwrap_or(longest) }
     }
 }

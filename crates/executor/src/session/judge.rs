@@ -8,10 +8,7 @@ use tokio::time::Instant;
 use super::{Break, Session, Violation, options::Ending};
 use crate::{
     explain,
-    record::{
-        step::{Step, StepKind, micros},
-        summary::{Cause, Trouble},
-    },
+    record::step::{Step, StepKind, micros},
     referee::{Observation, Ruling, Stuck},
     strategy::Last,
     wire::teardown::Condition,
@@ -44,10 +41,10 @@ impl Session<'_, '_> {
             _ => (Observation::Received(via, &episode.labels), Last::Output),
         };
         let was_unexplained = self.referee.position().is_empty();
-        let ruling = self.referee.observe(self.model, &step, observation)?;
+        let ruling = self.referee.observe(self.model, &step, observation);
         episode.last = last;
         if step.kind == StepKind::Lapse
-            && matches!(ruling, Ruling::Violation { culprit, .. } if culprit == episode.length())
+            && matches!(ruling, Ok(Ruling::Violation { culprit, .. }) if culprit == episode.length())
         {
             // No output is to blame, so it is the silence in which a timer's output was due.
             step.kind = StepKind::Delta;
@@ -58,12 +55,15 @@ impl Session<'_, '_> {
         }
         if step.kind == StepKind::Output {
             step.crossed = self.referee.crossed();
+            self.history.ambiguities.note_output(self.model, &episode.labels);
         }
         // A lapse changes no verdict unless an output waits for an explanation.
         if step.kind != StepKind::Lapse || was_unexplained || self.model.outline().has_timers {
             self.recorder.step(&step)?;
         }
         episode.trace.push(step);
+        // A step on which an expression fails is logged too.
+        let ruling = ruling?;
         self.recorder.coverage(self.referee)?;
         self.follow(ruling)
     }
@@ -85,12 +85,7 @@ impl Session<'_, '_> {
     fn follow(&mut self, ruling: Ruling) -> Result<(), Break> {
         match ruling {
             Ruling::Conforms => Ok(()),
-            Ruling::Late(delay) => Err(explain::late(delay).into()),
-            Ruling::Violation { .. } if self.model.alphabet().has_skipped_readings() => {
-                let reason =
-                    "a message fits a template in more ways than Joust tries; give its captures narrower types";
-                Err(Trouble::new(Cause::Limit, reason).into())
-            }
+            Ruling::Late(delay) => Err(explain::troubles::late(delay).into()),
             Ruling::Unspecified(input) => {
                 // The output that gave it away is not its reply.
                 let own_reply = usize::from(self.model.alphabet().is_request(input));
@@ -101,6 +96,7 @@ impl Session<'_, '_> {
                 Err(Break::Unspecified)
             }
             Ruling::Violation { culprit, states, race_explains } => {
+                explain::troubles::check_limits(self.model, &self.episode.trace, &self.settings.secrets)?;
                 self.episode.condition = self.condition_after(culprit, &states)?;
                 Err(Break::Failed(Box::new(Violation { culprit, states, race_explains, on_disconnect: false })))
             }

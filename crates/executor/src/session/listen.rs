@@ -46,7 +46,8 @@ impl Session<'_, '_> {
         let deadline = self.cutoff()?.into_iter().chain(alarm).min();
         loop {
             if let Some(via) = self.expected_hang_up()? {
-                let arrival = Arrival { via, heard: Heard::Closed, clock: self.episode.clock(), at: Instant::now() };
+                let arrival =
+                    Arrival { via, heard: Heard::Closed, clock: self.episode.clock(), at: Instant::now(), cause: None };
                 return self.hear(arrival).await.map(|()| true);
             }
             let silence = self.silence_at()?;
@@ -55,7 +56,9 @@ impl Session<'_, '_> {
             let timer = self.referee.next_deadline().filter(|&timer| timer < lapse.unwrap_or(silence));
             self.recorder.flush()?;
             match self.wait(timer.or(lapse).unwrap_or(silence), deadline).await {
-                Waited::Arrival(Arrival { via, heard: Heard::ClosedInTurn, .. }) if !self.expects_hang_up(via)? => {
+                Waited::Arrival(Arrival { via, heard: Heard::ClosedInTurn, .. })
+                    if !self.referee.expects_hang_up(self.model, via)? =>
+                {
                     self.episode.untold_hang_ups.push(via);
                     continue;
                 }
@@ -111,24 +114,10 @@ impl Session<'_, '_> {
         self.judge(self.step(StepKind::Delta, None, self.sut.link.clock(), Instant::now()), ConnectionId::default())
     }
 
-    /// Whether some state of the position has a hang-up on this connection as an output.
-    fn expects_hang_up(&mut self, via: ConnectionId) -> Result<bool, ModelError> {
-        let mut labels = Vec::new();
-        self.model.alphabet().decode(via, None, &mut labels);
-        for &state in self.referee.position() {
-            for &label in &labels {
-                if self.model.allows(state, label)? {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
     /// Takes a hang-up that came before its turn, as it may ahead of another connection's output.
     fn expected_hang_up(&mut self) -> Result<Option<ConnectionId>, ModelError> {
         for index in 0..self.episode.untold_hang_ups.len() {
-            if self.expects_hang_up(self.episode.untold_hang_ups[index])? {
+            if self.referee.expects_hang_up(self.model, self.episode.untold_hang_ups[index])? {
                 return Ok(Some(self.episode.untold_hang_ups.remove(index)));
             }
         }
@@ -136,7 +125,7 @@ impl Session<'_, '_> {
     }
 
     /// Makes a step of an arrival.
-    pub(super) async fn hear(&mut self, Arrival { via, heard, clock, at }: Arrival) -> Result<(), Break> {
+    pub(super) async fn hear(&mut self, Arrival { via, heard, clock, at, cause }: Arrival) -> Result<(), Break> {
         self.episode.labels.clear();
         self.episode.heard |= 1 << via.index();
         let (kind, message) = match heard {
@@ -164,8 +153,11 @@ impl Session<'_, '_> {
         } else if kind != StepKind::Partial {
             self.model.alphabet().decode(via, message.as_deref(), &mut self.episode.labels);
         }
-        let step = Step { message: message.map(Message), exit_code, ..self.step(kind, Some(via), clock, at) };
-        if let Some(sent) = self.episode.sent_at.take() {
+        let cause = cause.map(String::into_boxed_str);
+        let step = Step { message: message.map(Message), exit_code, cause, ..self.step(kind, Some(via), clock, at) };
+        if let Some(sent) = self.episode.sent_at.take()
+            && step.cause.is_none()
+        {
             let listened = step.clock_us.saturating_sub(sent.clock_us);
             self.recorder.tally().latency.record(step.at_us.saturating_sub(sent.at_us).min(listened + OWN_WORK_US));
         }

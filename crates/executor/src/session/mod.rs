@@ -100,7 +100,7 @@ impl Session<'_, '_> {
             settings: self.settings,
             reset_cost: if self.episode.last == Last::Reset { None } else { self.settings.cost_of_reset() },
             share: self.share,
-            avoided: &self.options.avoidance.barred,
+            avoided: &self.options.avoidance,
             last: self.episode.last,
             now: self.started.elapsed(),
             may_pipeline: self.sut.link.may_pipeline(),
@@ -175,6 +175,7 @@ impl Session<'_, '_> {
         if self.referee.position().is_empty() {
             return Ok(Choice::Settle);
         }
+        self.history.ambiguities.note_position(self.model, self.referee);
         let choice = strategy.choose(&mut self.board())?;
         let obstacle = match &choice {
             Choice::Send(input) => self.obstacle_to(&[Sending::plain(*input)]).await?,

@@ -1,5 +1,7 @@
 //! The beginning of an episode, and a server that dies between steps.
 
+use std::time::Duration;
+
 use tokio::time::Instant;
 
 use super::{Break, Session, Violation, options::Ending};
@@ -81,8 +83,11 @@ impl Session<'_, '_> {
     }
 
     fn begin_episode(&mut self) -> Result<(), Trouble> {
-        let now = Moment { clock: self.sut.link.clock(), real: self.started.elapsed() };
+        let now = Moment { clock: self.sut.link.clock(), real: self.started.elapsed(), down: Duration::ZERO };
         self.referee.restart(self.model, now)?;
+        self.history.ambiguities.restart();
+        // It is part of the reset's time.
+        self.sut.link.take_dialling_time();
         self.episode.restart(now.clock, micros(now.real));
         self.recorder.coverage(self.referee)
     }
@@ -122,7 +127,7 @@ impl Session<'_, '_> {
     }
 
     /// Ends the episode with the server's death as a step.
-    fn add_death(&mut self) -> Result<Violation, Trouble> {
+    pub(super) fn add_death(&mut self) -> Result<Violation, Trouble> {
         self.episode.abandon();
         if self.recorder.tally().steps == 0 && self.episode.trace.steps.is_empty() {
             return Err(Trouble::new(Cause::Sut, "the server ended before the first step"));

@@ -9,6 +9,8 @@ use tokio::time::Instant;
 
 use super::{Break, Session, episode::SentAt, listen::Until};
 use crate::{
+    adapter::Shutdown,
+    links,
     record::step::{Lead, Manner, Message, Step, StepKind, micros},
     strategy::{Sending, Strategy, foresight::foresee},
 };
@@ -45,13 +47,18 @@ impl Session<'_, '_> {
             self.pause(write[0].pause).await;
             let effect = signals[0].effect;
             if let Effect::Crash(how) = effect {
-                self.crash(how, &mut unjudged, strategy).await?;
+                self.crash(how, &write[0], &mut unjudged, strategy).await?;
+                continue;
+            }
+            for signal in signals.iter_mut().filter(|signal| signal.link.is_some()) {
+                links::follow(signal, self.model, &self.settings.wire.service, &self.episode.trace)?;
             }
             let clock = self.sut.link.clock();
             let at = Instant::now();
-            match effect {
-                Effect::Crash(_) => self.sut.start_after_crash(via).await?,
-                _ => self.sut.perform(via, &signals, &write[0].cuts).await?,
+            self.sut.perform(via, &signals, &write[0].cuts).await?;
+            let dialling = self.sut.link.take_dialling_time();
+            if !dialling.is_zero() {
+                self.recorder.tally().time.sut_us += micros(dialling);
             }
             for (sending, signal) in write.iter().zip(signals) {
                 let step = self.step(StepKind::Input, Some(via), clock, at);
@@ -95,15 +102,39 @@ impl Session<'_, '_> {
         self.referee.awaits_reply() || self.referee.position().is_empty()
     }
 
-    /// Ends the SUT. What it wrote before it ended comes before the crash.
-    async fn crash(&mut self, how: Crash, unjudged: &mut Vec<Sent>, strategy: &mut dyn Strategy) -> Result<(), Break> {
+    /// Ends the SUT, and starts it again. What it wrote before it ended comes before the crash.
+    async fn crash(
+        &mut self,
+        how: Crash,
+        sending: &Sending,
+        unjudged: &mut Vec<Sent>,
+        strategy: &mut dyn Strategy,
+    ) -> Result<(), Break> {
         self.check_alive().await?;
         self.episode.untold_hang_ups.clear();
-        self.sut.crash(how).await?;
+        let signalled = Instant::now();
+        let shutdown = self.sut.crash(how).await?;
         self.judge_sent(unjudged, strategy)?;
         while let Some(arrival) = self.sut.link.take_arrival() {
             self.hear(arrival).await?;
             strategy.saw(&mut self.board())?;
+        }
+        let input = sending.input;
+        let via = self.model.labels().connection(input);
+        let mut step = self.step(StepKind::Input, Some(via), self.sut.link.clock(), signalled);
+        if shutdown == Shutdown::AsAsked {
+            self.sut.start_after_crash(via).await?;
+        }
+        self.sut.link.take_dialling_time();
+        let down_us = micros(signalled.elapsed());
+        self.recorder.tally().time.sut_us += down_us;
+        step.down_us = Some(down_us);
+        step.manner = self.manner_of(sending, step.at_us);
+        self.episode.last_input_us += down_us;
+        unjudged.push(Sent { input, via, step });
+        if shutdown == Shutdown::Faulted {
+            self.judge_sent(unjudged, strategy)?;
+            return Err(Break::Failed(Box::new(self.add_death()?)));
         }
         Ok(())
     }
@@ -138,6 +169,7 @@ impl Session<'_, '_> {
             self.episode.labels.clear();
             self.episode.labels.push(input);
             self.options.avoidance.note_input(self.model, self.referee, input)?;
+            self.history.ambiguities.note_input(self.model, input);
             self.judge(step, via)?;
             strategy.saw(&mut self.board())?;
         }

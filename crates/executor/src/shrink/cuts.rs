@@ -86,16 +86,21 @@ pub(super) fn slices(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequenc
     slices
 }
 
-/// The last few inputs alone, with the waits between them. A trace with timers is slow to run, so a few long
-/// candidates can use up all the time, while a timer's bug tends to need only the input that last started it.
+/// The last few inputs alone, with the waits between them. A trace with timers, or with outputs that are no replies,
+/// is slow to run, so a few long candidates can use up all the time. Its bug tends to need only the input that last
+/// started a timer, or those that are in flight.
 pub(super) fn endings(model: &Suspension, sequence: &Sequence) -> Vec<Sequence> {
-    const INPUTS: [usize; 3] = [2, 4, 8];
-    if !model.outline().has_timers {
+    let awaits_output = |unit: &Unit| matches!(unit.instruction, Instruction::Await(label) if label.is_output());
+    let inputs: &[usize] = if model.outline().has_timers {
+        &[2, 4, 8]
+    } else if sequence.units.iter().any(awaits_output) {
+        &[2, 3, 4, 8]
+    } else {
         return Vec::new();
-    }
+    };
     let sends: Vec<_> =
         (0..sequence.units.len()).filter(|&index| !sequence.units[index].sendings().is_empty()).collect();
-    let counts = INPUTS.into_iter().filter(|count| 2 * count <= sends.len());
+    let counts = inputs.iter().copied().filter(|count| 2 * count <= sends.len());
     counts.map(|count| sequence.spliced(0..sends[sends.len() - count], &[])).collect()
 }
 

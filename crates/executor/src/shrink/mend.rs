@@ -1,11 +1,11 @@
 //! Makes an edited sequence one that the specification has, before it costs a reset.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, RuleId, StateId};
+use joust_core::{LabelId, StateId};
 use joust_model::Suspension;
-use rustc_hash::FxHashSet;
 
 use crate::{
+    avoidance::Avoidance,
     record::step::Lead,
     strategy::{
         Sending,
@@ -21,7 +21,7 @@ const MAX_STATES: usize = 64;
 
 /// Drops what is no longer allowed, and brings ids, computed values and replies up to date.
 /// `None` if that loses the input whose reply was wrong.
-pub(super) fn mend(model: &mut Suspension, avoided: &FxHashSet<RuleId>, sequence: &Sequence) -> Option<Sequence> {
+pub(super) fn mend(model: &mut Suspension, avoided: &Avoidance, sequence: &Sequence) -> Option<Sequence> {
     let initial = model.initial();
     let states = settled(model, vec![initial]);
     let mut walk = Walk { model, avoided, states, renaming: Renaming::default() };
@@ -57,8 +57,8 @@ pub(super) fn without_sending(sendings: &[Sending], index: usize) -> Vec<Sending
 /// Follows a sequence on the model. It is hopeful: an instruction stays if any state that the SUT may be in takes it.
 struct Walk<'m> {
     model: &'m mut Suspension,
-    /// These lead to known failures, into which another must not shrink.
-    avoided: &'m FxHashSet<RuleId>,
+    /// What leads to known failures, into which another must not shrink.
+    avoided: &'m Avoidance,
     states: States,
     renaming: Renaming,
 }
@@ -111,10 +111,8 @@ impl Walk<'_> {
     fn input_like(&mut self, state: StateId, recorded: LabelId) -> Option<LabelId> {
         let input = self.renaming.adapt(self.model, state, recorded)?;
         let mut moves = Vec::new();
-        if !self.avoided.is_empty() {
-            self.model.after(state, input, &mut moves).ok()?;
-        }
-        moves.iter().all(|step| !self.avoided.contains(&step.rule)).then_some(input)
+        self.model.after(state, input, &mut moves).ok()?;
+        moves.iter().all(|step| !self.avoided.bars(self.model, state, step)).then_some(input)
     }
 
     /// The output itself, or else one that differs only in its values.

@@ -1,7 +1,7 @@
 //! Makes a failing trace short, by trying shorter ones that the model suggests on the live SUT.
 //!
 //! `passes` decides what to try next. It takes *candidates*, which are edited sequences, from `cuts`,
-//! `threads`, `routes`, `manner`, `values` and `detours`. The `shrinker` has each one mended on the model, runs it as
+//! `races`, `threads`, `routes`, `manner`, `values` and `detours`. The `shrinker` has each one mended on the model, runs it as
 //! a `trial` here or on a job of the `idle_jobs`, and keeps the best.
 
 mod cuts;
@@ -9,17 +9,17 @@ mod detours;
 pub(crate) mod idle_jobs;
 mod manner;
 mod mend;
+pub(crate) mod other_reads;
 mod passes;
+mod races;
 mod routes;
 mod shrinker;
 mod threads;
 mod trial;
 mod values;
 
-use joust_core::RuleId;
-use rustc_hash::FxHashSet;
-
 use crate::{
+    avoidance::Avoidance,
     explain::hints,
     job::Job,
     record::{
@@ -32,14 +32,14 @@ use crate::{
     wire::clock,
 };
 use idle_jobs::IdleJobs;
-use shrinker::{CONFIRMATIONS, Halt, RETRIES, Shrinker};
+use shrinker::{CONFIRMATIONS, Halt, Shrinker};
 use trial::{Start, Trial};
 
-/// Replaces `failure` each time a shorter trace fails in the same way. No such trace takes a `barred` rule.
+/// Replaces `failure` each time a shorter trace fails in the same way. No such trace has what is `avoided`.
 pub(crate) async fn shrink(
     job: &mut Job<'_>,
     recorder: &mut Unlogged,
-    barred: &FxHashSet<RuleId>,
+    avoided: &Avoidance,
     idle_jobs: &IdleJobs,
     failure: &mut Failure,
 ) -> Result<(), Trouble> {
@@ -48,7 +48,7 @@ pub(crate) async fn shrink(
     if !scenario.is_whole {
         return Ok(());
     }
-    let mut shrinker = Shrinker::new(job, recorder, barred, idle_jobs, failure, scenario);
+    let mut shrinker = Shrinker::new(job, recorder, avoided, idle_jobs, failure, scenario);
     let mut is_searching = true;
     let outcome = clock::within(settings.limits.shrink, search_and_confirm(&mut shrinker, &mut is_searching)).await;
     if outcome.is_none() {
@@ -69,7 +69,7 @@ async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut 
         }
         *is_searching = false;
         let had_retries = shrinker.is_flaky || shrinker.needs_luck();
-        confirm(shrinker, if had_retries { RETRIES + 1 } else { CONFIRMATIONS }).await?;
+        confirm(shrinker, if had_retries { shrinker.race_runs + 1 } else { CONFIRMATIONS }).await?;
         let counts = *shrinker.counts();
         if needs_earlier_episode(shrinker) {
             shrinker.reported.hints.push(hints::incomplete_reset(&shrinker.job.shared.settings.reset));
@@ -85,16 +85,18 @@ async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut 
 /// Counts how often the best trace fails from a fresh start.
 async fn confirm(shrinker: &mut Shrinker<'_, '_>, tries: u32) -> Result<(), Trouble> {
     let sequence = shrinker.scenario.sequence.clone();
-    let calm = manner::calm_until(&sequence, sequence.units.len());
     // One pass of a long trace says little, and neither does one of a trace that does not fail again anyway.
-    let passes_when_calm =
-        manner::stress(&sequence) > 0 && !shrinker.counts().ran_out && shrinker.verdict_on(&calm) == Some(false);
+    let passes_when_calm = !shrinker.counts().ran_out && shrinker.needs_stress();
     let mut trial = Trial { start: Start::Fresh, runs: 1, ..shrinker.trial(sequence) };
     let short_response = trial.response.take();
     shrinker.counts().reproduced = 0;
     shrinker.counts().tries = 0;
     shrinker.counts().needs_stress = false;
     for _ in 0..tries {
+        // More tries only tell more of a failure that comes and goes.
+        if shrinker.counts().reproduced == CONFIRMATIONS && shrinker.counts().tries == CONFIRMATIONS {
+            break;
+        }
         let found = trial.run(shrinker.job, shrinker.recorder).await?;
         shrinker.counts().tries += 1;
         // A replay also gives a race its further tries after the usual reset, when the SUT is warm.

@@ -3,12 +3,19 @@
 use joust_model::{StateSpace, Suspension};
 
 use super::{
-    cuts, detours, manner,
+    cuts, detours, manner, races,
     routes::{Router, Suffixes},
     shrinker::{Gain, Halt, Outcome, Shrinker},
     threads, values,
 };
-use crate::{record::failure::FailureKind, strategy::scenario::Sequence};
+use crate::{
+    record::failure::FailureKind,
+    strategy::scenario::{Sequence, Unit},
+};
+
+/// The pairs of inputs that are tried as a race that seldom shows, and how often each is.
+const RACE_PAIRS: usize = 4;
+const RACE_ROUNDS: usize = 30;
 
 /// The candidates that come of editing one unit.
 type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
@@ -18,6 +25,10 @@ type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
 enum Pass {
     BlameHangUp,
     BlameEarlierInput,
+    /// The likeliest pair of inputs that overlap, once.
+    Race,
+    /// Each likely pair many times, if the failure is known to need stress.
+    RareRace,
     Endings,
     Threads,
     Quicker,
@@ -52,10 +63,12 @@ const FINITE: Passes = Passes {
 const WITH_DATA: Passes = Passes {
     opening: &[
         Pass::BlameHangUp,
+        Pass::Race,
         Pass::Endings,
         Pass::Threads,
         Pass::Quicker,
         Pass::Calmer,
+        Pass::RareRace,
         Pass::Slices,
         Pass::Groups,
         Pass::KeepWhatIsNeeded,
@@ -80,10 +93,16 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
     };
     let mut router = Router::new(shrinker.job.shared.settings.policy);
     for &pass in passes.opening {
+        if is_least_race(shrinker).await? {
+            return run(Pass::Simplest, shrinker, &mut router).await;
+        }
         run(pass, shrinker, &mut router).await?;
     }
     let mut tier = 0;
     while let Some(&passes) = passes.tiers.get(tier) {
+        if is_least_race(shrinker).await? {
+            return run(Pass::Simplest, shrinker, &mut router).await;
+        }
         let before = shrinker.adopted;
         for &pass in passes {
             run(pass, shrinker, &mut router).await?;
@@ -91,6 +110,22 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
         tier = if shrinker.adopted == before { tier + 1 } else { 0 };
     }
     Ok(())
+}
+
+/// Whether no trace can be shorter: it has just the two inputs that race, what they need, and what shows it.
+async fn is_least_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
+    let sequence = &shrinker.scenario.sequence;
+    let is_race = shrinker.best.kind == FailureKind::Output && sequence.units.iter().any(Unit::overlaps);
+    if !is_race || !races::is_least(&mut shrinker.job.model, shrinker.avoided, sequence) {
+        return Ok(false);
+    }
+    let calm = manner::calm_until(sequence, sequence.units.len());
+    Ok(!shrinker.improve(vec![calm], Gain::Shorter).await? && shrinker.needs_stress())
+}
+
+async fn try_races(shrinker: &mut Shrinker<'_, '_>, pairs: usize, rounds: usize) -> Result<(), Halt> {
+    let cores = races::cores(&mut shrinker.job.model, shrinker.avoided, &shrinker.scenario.sequence, pairs);
+    shrinker.insist(&cores, rounds).await
 }
 
 async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {
@@ -103,6 +138,10 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
     let (candidates, gain) = match pass {
         Pass::BlameHangUp if shrinker.best.kind != FailureKind::Closed => return Ok(()),
         Pass::BlameHangUp | Pass::BlameEarlierInput => return blame_earlier_input(shrinker).await,
+        Pass::Race => return try_races(shrinker, 1, 1).await,
+        Pass::RareRace => {
+            return if shrinker.needs_stress() { try_races(shrinker, RACE_PAIRS, RACE_ROUNDS).await } else { Ok(()) };
+        }
         Pass::Groups => return drop_groups(shrinker).await,
         Pass::KeepWhatIsNeeded => return keep_what_is_needed(shrinker).await,
         Pass::Routes => return follow_routes(shrinker, router).await,

@@ -6,9 +6,9 @@ use std::{
     time::Duration,
 };
 
-use joust_core::{ModelError, RuleId};
+use joust_core::ModelError;
 use joust_model::StateSpace;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use tokio::time::Instant;
 
 use super::{
@@ -18,6 +18,7 @@ use super::{
     trial::{Start, Trial},
 };
 use crate::{
+    avoidance::Avoidance,
     job::Job,
     record::{
         failure::{Failure, FailureKind, Shrunk},
@@ -27,8 +28,8 @@ use crate::{
     strategy::scenario::{Scenario, Sequence, Unit},
 };
 
-/// Runs of each candidate when the failure comes and goes.
-pub(super) const RETRIES: u32 = 4;
+/// The fewest runs of each candidate when the failure comes and goes.
+const RETRIES: u32 = 4;
 /// Runs of the final trace, to say how reliably it fails.
 pub(super) const CONFIRMATIONS: u32 = 3;
 
@@ -94,8 +95,8 @@ fn fingerprint(sequence: &Sequence) -> u64 {
 pub(super) struct Shrinker<'a, 's> {
     pub job: &'a mut Job<'s>,
     pub recorder: &'a mut Unlogged,
-    /// The rules that lead to known failures.
-    barred: &'a FxHashSet<RuleId>,
+    /// What leads to known failures.
+    pub avoided: &'a Avoidance,
     idle_jobs: &'a IdleJobs,
     /// What the run reports if it ends now.
     pub reported: &'a mut Failure,
@@ -105,6 +106,8 @@ pub(super) struct Shrinker<'a, 's> {
     pub adopted: u32,
     /// The failure has come and gone, though the specification shows no race.
     pub is_flaky: bool,
+    /// How many runs it takes to be fairly sure of seeing the failure, if that comes and goes.
+    pub race_runs: u32,
     /// Whether each sequence that was run has failed.
     tried: FxHashMap<u64, bool>,
     deadline: Instant,
@@ -116,7 +119,7 @@ impl<'a, 's> Shrinker<'a, 's> {
     pub(super) fn new(
         job: &'a mut Job<'s>,
         recorder: &'a mut Unlogged,
-        barred: &'a FxHashSet<RuleId>,
+        avoided: &'a Avoidance,
         idle_jobs: &'a IdleJobs,
         failure: &'a mut Failure,
         scenario: Scenario,
@@ -127,7 +130,7 @@ impl<'a, 's> Shrinker<'a, 's> {
             deadline: Instant::now() + job.shared.settings.limits.shrink,
             job,
             recorder,
-            barred,
+            avoided,
             idle_jobs,
             best: Arc::new(failure.clone()),
             reported: failure,
@@ -135,6 +138,7 @@ impl<'a, 's> Shrinker<'a, 's> {
             scenario,
             adopted: 0,
             is_flaky: false,
+            race_runs: RETRIES,
             pace: Duration::ZERO,
         }
     }
@@ -153,14 +157,40 @@ impl<'a, 's> Shrinker<'a, 's> {
         self.tried.retain(|_, has_failed| *has_failed);
     }
 
-    /// Whether a sequence is known to fail or to pass.
-    pub(super) fn verdict_on(&mut self, sequence: &Sequence) -> Option<bool> {
-        let mended = self.mend(sequence)?;
-        self.tried.get(&fingerprint(&mended)).copied()
+    /// Whether the best trace is known to pass when its inputs are sent whole, one at a time.
+    pub(super) fn needs_stress(&mut self) -> bool {
+        let sequence = &self.scenario.sequence;
+        if manner::stress(sequence) == 0 {
+            return false;
+        }
+        let calm = manner::calm_until(sequence, sequence.units.len());
+        self.mend(&calm).is_some_and(|calm| self.tried.get(&fingerprint(&calm)) == Some(&false))
+    }
+
+    /// Runs each candidate once, in turn and for so many rounds, until one becomes the best. A race may need many
+    /// tries, so a pass is not remembered. It takes a quarter of the time at most.
+    pub(super) async fn insist(&mut self, candidates: &[Sequence], rounds: usize) -> Result<(), Halt> {
+        let end = Instant::now() + self.job.shared.settings.limits.shrink / 4;
+        let mut mended: Vec<_> = candidates.iter().filter_map(|candidate| self.mend(candidate)).collect();
+        mended.retain(|sequence| sequence.sendings().count() < self.scenario.sequence.sendings().count());
+        self.counts().candidates += mended.len();
+        for (number, sequence) in mended.iter().cycle().take(rounds * mended.len()).enumerate() {
+            self.check_time()?;
+            if Instant::now() > end {
+                break;
+            }
+            let trial = Trial { runs: 1, ..self.trial(sequence.clone()) };
+            if let Some((failure, scenario)) = self.run_here(&trial).await?.and_then(|failure| self.read(failure)) {
+                self.race_runs = self.race_runs.max((2 * number / mended.len()) as u32);
+                self.adopt(failure, scenario);
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn mend(&mut self, sequence: &Sequence) -> Option<Sequence> {
-        mend(&mut self.job.model, self.barred, sequence)
+        mend(&mut self.job.model, self.avoided, sequence)
     }
 
     /// Whether a candidate that passes once may well fail the next time. With data, the SUT nearly always
@@ -187,7 +217,7 @@ impl<'a, 's> Shrinker<'a, 's> {
         // Without its overlaps, a sequence has no race that they made.
         let has_lost_race =
             self.scenario.sequence.units.iter().any(Unit::overlaps) && !sequence.units.iter().any(Unit::overlaps);
-        let runs = if self.is_flaky || (self.needs_luck() && !has_lost_race) { RETRIES } else { 1 };
+        let runs = if self.is_flaky || (self.needs_luck() && !has_lost_race) { self.race_runs } else { 1 };
         Trial { sequence, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
     }
 

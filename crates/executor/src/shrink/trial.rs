@@ -65,10 +65,10 @@ impl Trial {
         // A sequence that ends in another input looks at the same wrong state in another way.
         let last = self.sequence.sendings().next_back().map(|sending| model.alphabet().stem(sending.input));
         let is_other_read = found.last_input() == last.as_deref() && found.is_named() && wanted.is_named();
+        let is_same_input = found.last_input() == wanted.last_input() && found.is_named() == wanted.is_named();
         found.kind == wanted.kind
             && (found.is_like(wanted)
-                || (model.state_space() == StateSpace::WithData
-                    && (found.last_input() == wanted.last_input() || is_other_read))
+                || (model.state_space() == StateSpace::WithData && (is_same_input || is_other_read))
                 || (found.race.is_some() && wanted.race.is_some())
                 || (self.sequence.ends_in_wait && found.observed == wanted.observed)
                 || (self.sequence.ends_in_wait && model.outline().has_timers && found.is_named() && wanted.is_named()))

@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::{Line, Simulated, enqueue};
 use crate::{
-    adapter::{Adapter, Incoming},
+    adapter::{Adapter, Incoming, Shutdown},
     protocol::Decoded,
     settings::MAX_CACHED,
 };
@@ -50,7 +50,7 @@ impl Adapter for Simulated {
     }
 
     /// What has not been taken yet is lost. What has been taken has its whole effect, but its replies may be lost.
-    async fn crash(&mut self, how: Crash, _: Duration) -> io::Result<()> {
+    async fn crash(&mut self, how: Crash, _: Duration) -> io::Result<Shutdown> {
         self.advance().map_err(io::Error::other)?;
         for via in (0..self.lines.len()).map(ConnectionId::new) {
             self.lines[via.index()].inbound.clear();
@@ -62,7 +62,7 @@ impl Adapter for Simulated {
             self.take(step).and_then(|()| self.plan()).map_err(io::Error::other)?;
         }
         self.crashed = Some(how);
-        Ok(())
+        Ok(Shutdown::AsAsked)
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {

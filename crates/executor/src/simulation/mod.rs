@@ -215,8 +215,24 @@ impl Simulated {
         Ok(())
     }
 
+    /// Whether the message that it would send for a move is one that the specification allows.
+    fn can_say(&mut self, step: Move) -> Result<bool, ModelError> {
+        let alphabet = self.model.alphabet();
+        if !step.label.is_output() || alphabet.values(step.label).is_empty() {
+            return Ok(true);
+        }
+        let message = alphabet.encode(step.label)?.message;
+        let mut readings = Vec::new();
+        alphabet.decode(alphabet.connection(step.label), message.as_deref(), &mut readings);
+        if !step.guessed && readings.contains(&step.label) {
+            return Ok(true);
+        }
+        // Values that Joust has made up may well break an expression.
+        Ok(readings.into_iter().any(|label| self.model.allows(self.at.state, label) == Ok(true)))
+    }
+
     fn take(&mut self, step: Move) -> Result<(), ModelError> {
-        if step.guessed && self.puzzles.len() < BURST && !self.model.allows(self.at.state, step.label)? {
+        if self.puzzles.len() < BURST && !self.can_say(step)? {
             self.puzzles.push(Puzzle::Unanswerable { line: self.model.line(step.rule).unwrap_or_default() });
         }
         let label;

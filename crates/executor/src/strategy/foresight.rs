@@ -25,10 +25,20 @@ pub(crate) struct Foresight {
 
 /// `None` if the state does not take the input.
 pub(crate) fn foresee(model: &mut Suspension, state: StateId, input: LabelId) -> Result<Option<Foresight>, ModelError> {
+    foresee_like(model, state, input, &mut Vec::new())
+}
+
+/// With those of the `recorded` replies that fit in place of guesses, which are struck off.
+pub(super) fn foresee_like(
+    model: &mut Suspension,
+    state: StateId,
+    input: LabelId,
+    recorded: &mut Vec<LabelId>,
+) -> Result<Option<Foresight>, ModelError> {
     let mut moves = Vec::new();
     model.after(state, input, &mut moves)?;
     Ok(moves.first().map(|first| {
-        let Replies { labels, states, .. } = follow(model, &[first.to], Branches::First, &mut Vec::new());
+        let Replies { labels, states, .. } = follow(model, &[first.to], Branches::First, recorded);
         Foresight { input, rule: first.rule, replies: labels, after: states[0] }
     }))
 }

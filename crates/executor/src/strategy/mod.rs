@@ -18,11 +18,11 @@ mod walker;
 
 use std::time::Duration;
 
-use joust_core::{LabelId, ModelError, Policy, RuleId, StateId};
+use joust_core::{LabelId, ModelError, Policy, StateId};
 use joust_model::{Random, Suspension};
-use rustc_hash::FxHashSet;
 
 use crate::{
+    avoidance::Avoidance,
     coverage::{Coverage, Share},
     record::summary::Findings,
     referee::Referee,
@@ -83,7 +83,7 @@ pub(crate) struct Board<'a> {
     /// `None` if there is no reset, or nothing has happened since the last one.
     pub reset_cost: Option<f32>,
     pub share: Share,
-    pub avoided: &'a FxHashSet<RuleId>,
+    pub avoided: &'a Avoidance,
     pub last: Last,
     /// The real time since the run began.
     pub now: Duration,
@@ -131,6 +131,11 @@ pub(crate) trait Strategy: Send {
     /// The episode ended without the strategy asking for it.
     fn cut_short(&mut self, _board: &Board<'_>) {}
 
+    /// Whether it can steer round a transition where only some of its values or states fail.
+    fn heeds_situations(&self) -> bool {
+        true
+    }
+
     /// Lets go of all unpinned states and labels and says so, or declines.
     fn forget(&mut self, _urgent: bool) -> bool {
         false
@@ -144,7 +149,9 @@ pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, 
     let is_stressed = board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default();
     Ok(match &board.settings.objective {
         Objective::Faults | Objective::Random if is_stressed => Box::new(explorer::Explorer::new(board)),
-        Objective::Faults if board.model.outline().has_timers => Box::new(explorer::Explorer::new(board)),
+        Objective::Faults if board.model.outline().has_timers || board.avoided.has_situations() => {
+            Box::new(explorer::Explorer::new(board))
+        }
         Objective::Faults => match faults::Faults::new(board)? {
             Some(faults) => Box::new(faults),
             None => Box::new(explorer::Explorer::new(board)),

@@ -1,12 +1,13 @@
 //! Inputs that are sent without waiting for each other: the orders in which the SUT may take them, and what each gives.
 
 use indexmap::IndexSet;
-use joust_core::{LabelId, ModelError, RuleId, StateId};
+use joust_core::{LabelId, ModelError, StateId};
 use joust_model::Suspension;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 
-use super::foresight::{Foresight, foresee};
+use super::foresight::{Foresight, foresee_like};
+use crate::avoidance::Avoidance;
 
 /// The most states that one overlap may lead through.
 const MAX_STATES: usize = 1000;
@@ -16,8 +17,8 @@ const MAX_STATES: usize = 1000;
 pub(crate) struct Hazards<'a> {
     /// The timers that may fire amid them.
     pub due: &'a [u64],
-    /// The rules that lead to known failures.
-    pub barred: Option<&'a FxHashSet<RuleId>>,
+    /// What leads to known failures.
+    pub avoided: Option<&'a Avoidance>,
 }
 
 /// One bit for each input.
@@ -85,7 +86,7 @@ impl Orders {
     pub(crate) fn differ(&self, model: &mut Suspension, from: StateId) -> bool {
         let mut outcomes = FxHashSet::default();
         for order in self.list() {
-            let mut steps = play(model, from, &order);
+            let mut steps = play(model, from, &order, Vec::new());
             if steps.len() == order.len() {
                 let end = steps.last().map(|step| step.after);
                 steps.sort_by_key(|step| step.input);
@@ -139,7 +140,9 @@ impl Orders {
 
             for (next, taken) in self.next(point.taken) {
                 model.after(point.state, next.input, &mut moves)?;
-                let is_barred = hazards.barred.is_some_and(|rules| moves.iter().any(|step| rules.contains(&step.rule)));
+                let is_barred = hazards.avoided.is_some_and(|avoided| {
+                    moves.iter().any(|step| avoided.bars_under_stress(model, point.state, step))
+                });
                 if is_barred || (moves.is_empty() && !model.allows(point.state, next.input)?) {
                     return Ok(false);
                 }
@@ -154,11 +157,17 @@ impl Orders {
 }
 
 /// What the inputs give one after the other, as far as they are specified and no expression fails.
-pub(crate) fn play(model: &mut Suspension, from: StateId, order: &[LabelId]) -> Vec<Foresight> {
+/// Where the SUT invents values, those of the `recorded` replies are taken.
+pub(crate) fn play(
+    model: &mut Suspension,
+    from: StateId,
+    order: &[LabelId],
+    mut recorded: Vec<LabelId>,
+) -> Vec<Foresight> {
     let mut steps = Vec::<Foresight>::new();
     for &input in order {
         let state = steps.last().map_or(from, |step| step.after);
-        let Ok(Some(step)) = foresee(model, state, input) else { break };
+        let Ok(Some(step)) = foresee_like(model, state, input, &mut recorded) else { break };
         steps.push(step);
     }
     steps

@@ -174,7 +174,10 @@ impl Scenario {
                 }
                 scenario.add_input(label, &step, from);
                 has_just_crashed = model.labels().effect(label).crash().is_some();
-                watch = Stopwatch { last_input: Some(Duration::from_micros(step.at_us)), ..Stopwatch::default() };
+                watch = Stopwatch {
+                    last_input: Some(Duration::from_micros(step.at_us + step.down_us.unwrap_or(0))),
+                    ..Stopwatch::default()
+                };
             } else if let Some(unit) = scenario.sequence.units.last_mut()
                 && is_reply
             {

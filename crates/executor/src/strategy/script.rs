@@ -134,6 +134,11 @@ fn awaits_timer(board: &Board<'_>) -> bool {
     !board.referee.timers(board.model).is_empty()
 }
 
+/// The referee takes a timer to have fired only once the tester has listened past its deadline.
+fn has_overdue_timer(board: &Board<'_>) -> bool {
+    board.referee.timers(board.model).iter().any(|(_, fires)| fires.to <= board.now)
+}
+
 /// Whether a timer that was running at `mark` may still fire.
 fn is_within_timers(board: &Board<'_>, mark: Duration) -> bool {
     board
@@ -164,7 +169,7 @@ impl Strategy for Script {
                 }
                 Instruction::Send(sendings) => match self.adapt(board, &sendings) {
                     Some(choice) if !misses_reply => return Ok(choice),
-                    _ if may_hear => return Ok(Choice::Observe),
+                    _ if may_hear || (self.patience > 0 && has_overdue_timer(board)) => return Ok(Choice::Observe),
                     _ => self.has_diverged = true,
                 },
                 Instruction::Await(label)

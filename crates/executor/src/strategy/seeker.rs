@@ -1,6 +1,6 @@
 //! Goes for a goal, or for every state or transition, and gives up what it cannot get.
 
-use joust_core::{LabelId, ModelError, NodeId, Policy};
+use joust_core::{LabelId, ModelError, Move, NodeId, Policy};
 use joust_model::{Outline, PlaceId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -87,6 +87,13 @@ impl Ledger {
     }
 }
 
+fn is_avoided(board: &Board<'_>, map: &Map, from: NodeId, edge: &Edge) -> bool {
+    map.kinds[edge.kind].rules.iter().any(|&rule| {
+        let step = |state| Move { rule, ..Move::implicit(edge.label, state) };
+        map.subsets.members(from).iter().any(|&state| board.avoided.bars(board.model, state, &step(state)))
+    })
+}
+
 impl Terrain for Ledger {
     fn is_target(&self, board: &Board<'_>, map: &Map, edge: &Edge) -> bool {
         let is_open = |&mark: &u32| self.wants(board, mark as usize) && !self.in_flight.contains(&(mark as usize));
@@ -97,7 +104,7 @@ impl Terrain for Ledger {
         let policy = board.settings.policy;
         let odds = self.odds(edge.kind);
         let is_barred = edge.label.is_input() && !map.admits_inputs(from, policy);
-        if is_barred || self.is_hopeless(board, edge.kind) || map.kinds[edge.kind].is_among(board.avoided) {
+        if is_barred || self.is_hopeless(board, edge.kind) || is_avoided(board, map, from, edge) {
             return None;
         }
         let is_chance =
@@ -215,13 +222,13 @@ impl Seeker {
             let odds = self.ledger.odds(index);
             let found = if odds.attempts > 0 {
                 (4, "it may have been taken, but another reading of the trace always remained")
-            } else if kind.is_among(board.avoided) {
+            } else if kind.is_among(&board.avoided.rules) {
                 (3, "it leads to a known failure")
             } else if odds.misses > 0 {
                 (2, "the SUT never chose it, or always won the race against it")
             } else if board.settings.policy == Policy::OutputEager {
                 (1, "it needs an input that output-eager does not send, or a choice that the SUT never made")
-            } else if !board.avoided.is_empty() {
+            } else if !board.avoided.rules.is_empty() {
                 (1, "it lies behind a known failure")
             } else if has_reset {
                 (1, "it lies behind a choice that the SUT never made")

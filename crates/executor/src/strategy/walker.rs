@@ -163,7 +163,7 @@ fn any_input(board: &mut Board<'_>) -> Result<Option<(LabelId, u64)>, ModelError
     let mut check = |board: &mut Board<'_>, input: LabelId| {
         moves.clear();
         board.model.after(state, input, &mut moves)?;
-        let is_avoided = moves.iter().any(|step: &Move| board.avoided.contains(&step.rule));
+        let is_avoided = moves.iter().any(|step: &Move| board.avoided.bars(board.model, state, step));
         let is_allowed = (!moves.is_empty() && board.referee.position().len() == 1) || board.allows(input)?;
         Ok((is_allowed && !is_avoided).then(|| (input, moves.first().map_or(0, |step| step.rule.index() as u64))))
     };

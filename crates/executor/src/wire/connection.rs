@@ -54,6 +54,13 @@ pub(super) enum State {
     Resting,
 }
 
+/// How the SUT ended a socket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Parting {
+    Orderly,
+    Reset,
+}
+
 /// A message of which only a part has come.
 #[derive(Clone, Copy, Debug)]
 struct Begun {
@@ -172,11 +179,14 @@ impl Connection {
     }
 
     /// Gives what the hang-up makes of the last bytes: a message, or an unfinished one.
-    pub(super) fn hang_up(&mut self) -> Option<Heard> {
+    pub(super) fn hang_up(&mut self, how: Parting) -> Option<Heard> {
         self.socket.state = State::Closed;
         self.socket.has_hung_up = true;
         let is_stale = self.socket.begun.take().is_some_and(|begun| begun.is_stale);
-        let last = self.machine().finish();
+        let last = match how {
+            Parting::Orderly => self.machine().finish(),
+            Parting::Reset => self.machine().finish_abruptly(),
+        };
         if is_stale { None } else { last.map(Heard::from) }
     }
 }

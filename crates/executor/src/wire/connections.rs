@@ -10,11 +10,8 @@ use joust_core::ConnectionId;
 use joust_model::Outline;
 use tokio::time::Instant;
 
-use super::connection::{Connection, Heard, State};
-use crate::{
-    adapter::Incoming,
-    protocol::{HangUp, Reuse, Wire},
-};
+use super::connection::{Connection, Heard, Parting, State};
+use crate::protocol::{HangUp, Reuse, Wire};
 
 #[derive(Debug)]
 pub(crate) struct Arrival {
@@ -24,6 +21,8 @@ pub(crate) struct Arrival {
     pub clock: Duration,
     /// After the read of its last byte.
     pub at: Instant,
+    /// Why the bytes are no message, or why there is no connection, if more is known than `heard` tells.
+    pub cause: Option<String>,
 }
 
 pub(super) struct Connections {
@@ -107,8 +106,12 @@ impl Connections {
     }
 
     fn arrive(&mut self, via: ConnectionId, heard: Heard) {
+        self.arrive_because(via, heard, None);
+    }
+
+    fn arrive_because(&mut self, via: ConnectionId, heard: Heard, cause: Option<String>) {
         self.note_event();
-        self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now() });
+        self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now(), cause });
     }
 
     /// Gives up on the messages that began `limit` ago or earlier.
@@ -120,39 +123,40 @@ impl Connections {
         }
     }
 
-    /// Takes in what was read at this time. Tells whether its bytes finished a message.
-    pub(super) fn receive(&mut self, incoming: Incoming, at: Instant) -> bool {
-        let (Incoming::Bytes(via, _) | Incoming::Closed(via)) = incoming;
-        let Some(connection) = self.all.get_mut(via.index()).filter(|connection| connection.is_listening()) else {
-            return false;
-        };
-        let Incoming::Bytes(_, bytes) = incoming else {
-            self.hear_hang_up(via);
-            return false;
-        };
+    pub(super) fn is_listening(&self, via: ConnectionId) -> bool {
+        self.all.get(via.index()).is_some_and(Connection::is_listening)
+    }
+
+    /// Takes in what was read at this time. Tells whether it finished a message.
+    pub(super) fn receive(&mut self, via: ConnectionId, bytes: &[u8], at: Instant) -> bool {
+        let connection = &mut self.all[via.index()];
         let mut has_message = false;
         let mut says_goodbye = false;
-        connection.receive(&bytes, self.clock, at, |heard, began| {
+        connection.receive(bytes, self.clock, at, |heard, began| {
             if matches!(heard, Heard::Closed) {
                 says_goodbye = true;
             } else {
                 has_message = true;
                 self.stamped = self.stamped.max(began);
-                self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at });
+                self.arrivals.push_back(Arrival { via, heard, clock: self.stamped, at, cause: None });
             }
         });
+        if has_message && let Some(arrival @ Arrival { heard: Heard::Partial(_), .. }) = self.arrivals.back_mut() {
+            arrival.cause = connection.machine().breach();
+        }
         if says_goodbye {
-            self.hear_hang_up(via);
+            self.hear_hang_up(via, Parting::Orderly);
         }
         has_message
     }
 
-    fn hear_hang_up(&mut self, via: ConnectionId) {
+    pub(super) fn hear_hang_up(&mut self, via: ConnectionId, how: Parting) {
         let state = self[via].state();
-        let last = self[via].hang_up();
+        let last = self[via].hang_up(how);
         let is_clean = matches!(last, None | Some(Heard::Message(_)));
         if let Some(heard) = last {
-            self.arrive(via, heard);
+            let is_cut = how == Parting::Reset && !is_clean;
+            self.arrive_because(via, heard, is_cut.then(|| "the SUT reset the connection before its end".to_owned()));
         }
         let connection = &mut self.all[via.index()];
         if state == State::Open
@@ -172,7 +176,13 @@ impl Connections {
         }
     }
 
-    pub(super) fn tell_hang_up(&mut self, via: ConnectionId) {
+    /// To the specification, a connection that cannot be made is a hang-up.
+    pub(super) fn tell_refusal(&mut self, via: ConnectionId, reason: String) {
+        self.is_disturbed = true;
+        self.arrive_because(via, Heard::Closed, Some(reason));
+    }
+
+    fn tell_hang_up(&mut self, via: ConnectionId) {
         self.is_disturbed = true;
         self.arrive(via, Heard::Closed);
     }

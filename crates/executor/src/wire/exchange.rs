@@ -25,7 +25,7 @@ pub(super) async fn send(link: &mut Link<'_>, via: ConnectionId, message: &[u8])
     if link.connections[via].is_renewable {
         // A reset must not be lost to a close, nor take an old response for its own.
         link.connections.drop_arrivals(via);
-        link.dial(via).await?;
+        link.dial_main(via).await?;
     }
     link.send(via, &[Signal::of_message(message)], &[]).await
 }
@@ -59,11 +59,12 @@ pub(super) async fn await_answer(
 }
 
 /// Sends a request, and checks the status with which its response begins.
-pub(super) async fn request(link: &mut Link<'_>, message: &[u8], status: Option<u16>) -> Result<(), Trouble> {
+pub(super) async fn request(link: &mut Link<'_>, message: &[u8], statuses: &[String]) -> Result<(), Trouble> {
     let open = first_open(link);
     let via = open.unwrap_or_default();
     send(link, via, message).await?;
-    let wanted = status.map_or("2xx".to_owned(), |status| status.to_string());
+    let is_wanted =
+        |response: &[u8]| statuses.iter().any(|own| response.starts_with(own.trim_end_matches('x').as_bytes()));
     let limit = link.settings.timeouts.response;
     let until = link.clock() + limit;
     let problem = loop {
@@ -72,15 +73,18 @@ pub(super) async fn request(link: &mut Link<'_>, message: &[u8], status: Option<
         };
         match arrival.heard {
             _ if arrival.via != via => {}
-            Heard::Message(response) if response.starts_with(wanted.trim_end_matches('x').as_bytes()) => {
+            Heard::Message(response) if is_wanted(&response) => {
+                // The connection's own requests may go to another address.
                 if open.is_none() {
                     link.drop_socket(via, State::Closed).await;
+                } else if link.connections[via].is_renewable {
+                    link.drop_socket(via, State::Resting).await;
                 }
                 drop_leftovers(link, via);
                 return Ok(());
             }
             Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other) => {
-                break format!("the response was {}, not {wanted}", link.quote(&other, 200));
+                break format!("the response was {}, not {}", link.quote(&other, 200), statuses.join(" or "));
             }
             Heard::Closed | Heard::ClosedInTurn | Heard::Lost(_) => break "the SUT hung up".to_owned(),
         }

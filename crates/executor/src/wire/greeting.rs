@@ -6,6 +6,7 @@ use joust_core::ConnectionId;
 
 use super::{
     connection::{Heard, State},
+    connections::Arrival,
     link::Link,
 };
 use crate::{
@@ -31,8 +32,11 @@ pub(super) async fn handshake(link: &mut Link<'_>, via: ConnectionId) -> Result<
             return Ok(());
         } else if progress == Handshake::Failed || link.connections[via].state() == State::Closed {
             let answer = link.connections.arrivals.iter().find(|arrival| arrival.via == via);
-            break match answer.map(|arrival| &arrival.heard) {
-                Some(Heard::Partial(answer)) => format!("the answer was {}", link.quote(answer, 200)),
+            break match answer {
+                Some(Arrival { heard: Heard::Partial(answer), cause, .. }) => {
+                    let cause = cause.as_ref().map(|cause| format!(", and {cause}")).unwrap_or_default();
+                    format!("the answer was {}{cause}", link.quote(answer, 300))
+                }
                 _ => "the SUT hung up".to_owned(),
             };
         } else if waited >= limit {

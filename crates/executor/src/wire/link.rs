@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::{
     clock::{self, Polling, Tick, Ticker},
-    connection::{Heard, State},
+    connection::{Heard, Parting, State},
     connections::{Arrival, Connections},
     startup::{Boot, within_startup},
 };
@@ -69,6 +69,7 @@ pub(crate) struct Link<'a> {
     ticker: Ticker,
     polling: Polling,
     has_just_sent: bool,
+    dialling: Duration,
     /// What is about to be written.
     buffer: Vec<u8>,
 }
@@ -86,6 +87,7 @@ impl<'a> Link<'a> {
             ticker: Ticker::new(),
             polling: Polling::default(),
             has_just_sent: false,
+            dialling: Duration::ZERO,
             buffer: Vec::new(),
         }
     }
@@ -130,10 +132,25 @@ impl<'a> Link<'a> {
             let outcome = self.adapter.open_at(via, address).await;
             outcome.inspect_err(|error| is_forbidden = error.kind() == io::ErrorKind::PermissionDenied)
         };
+        let started = Instant::now();
         let outcome = within_startup(&self.settings.timeouts, "connecting", opening).await;
+        self.dialling += started.elapsed();
         outcome.map_err(if is_forbidden { ConnectError::Forbidden } else { ConnectError::Refused })?;
         self.connections[via].replace_socket(State::Open);
         Ok(())
+    }
+
+    /// Gives a connection a socket to the SUT's main address.
+    pub(super) async fn dial_main(&mut self, via: ConnectionId) -> Result<(), Trouble> {
+        self.connections[via].replace_socket(State::Closed);
+        within_startup(&self.settings.timeouts, "connecting", self.adapter.open_main(via)).await?;
+        self.connections[via].replace_socket(State::Open);
+        Ok(())
+    }
+
+    /// The time that has gone into connecting since this was last asked.
+    pub(crate) fn take_dialling_time(&mut self) -> Duration {
+        std::mem::take(&mut self.dialling)
     }
 
     /// Gives a renewable connection a socket on which the server is expected to answer a request.
@@ -361,10 +378,19 @@ impl<'a> Link<'a> {
 
     /// Gives the number of bytes.
     fn take_in(&mut self, incoming: Incoming, at: Instant) -> usize {
-        let size = if let Incoming::Bytes(_, bytes) = &incoming { bytes.len() } else { 0 };
-        if self.connections.receive(incoming, at) {
-            self.boot.finish();
+        match incoming {
+            Incoming::Bytes(via, bytes) => {
+                if self.connections.is_listening(via) && self.connections.receive(via, &bytes, at) {
+                    self.boot.finish();
+                }
+                return bytes.len();
+            }
+            Incoming::Closed(via) if self.connections.is_listening(via) => {
+                let how = if self.adapter.was_reset() { Parting::Reset } else { Parting::Orderly };
+                self.connections.hear_hang_up(via, how);
+            }
+            Incoming::Closed(_) => {}
         }
-        size
+        0
     }
 }

@@ -171,7 +171,7 @@ impl Resetter<'_, '_> {
         let is_unanswered = match step {
             Reset::Reconnect => return self.reconnect(Condition::Quiet).await,
             Reset::Restart => return Ok(self.sut.restart(self.condition).await?),
-            Reset::Request { message, status } => return Ok(exchange::request(link, message, *status).await?),
+            Reset::Request { message, statuses } => return Ok(exchange::request(link, message, statuses).await?),
             Reset::Send { message, expect } => {
                 let no_connection = || Trouble::new(Cause::Sut, "the reset has no open connection to send on");
                 let via = exchange::first_open(link).ok_or_else(no_connection)?;

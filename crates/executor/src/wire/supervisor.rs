@@ -9,7 +9,7 @@ use super::{
     startup::within_startup,
 };
 use crate::{
-    adapter::{Adapter, Custody},
+    adapter::{Adapter, Custody, Shutdown},
     record::summary::{Cause, Trouble},
     settings::Timeouts,
 };
@@ -36,7 +36,7 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Ends the SUT on purpose, which is no death. `stop` has to follow, once its last bytes have been read.
-    pub(super) async fn crash(&self, adapter: &mut dyn Adapter, how: Crash) -> Result<(), Trouble> {
+    pub(super) async fn crash(&self, adapter: &mut dyn Adapter, how: Crash) -> Result<Shutdown, Trouble> {
         let ended = adapter.crash(how, self.timeouts.startup).await;
         ended.map_err(|error| Trouble::new(Cause::Sut, error.to_string()))
     }

@@ -14,7 +14,7 @@ use super::{
     teardown::{CLOSING, Closer, Condition},
 };
 use crate::{
-    adapter::{Adapter, Custody, Diagnostics},
+    adapter::{Adapter, Custody, Diagnostics, Shutdown},
     record::summary::Trouble,
     settings::{Reset, Settings},
 };
@@ -144,17 +144,17 @@ impl<'a> Sut<'a> {
     }
 
     fn hear_refusal(&mut self, via: ConnectionId, refusal: &Trouble) {
-        tracing::info!("{}", self.link.settings.secrets.text(&refusal.reason));
-        self.link.connections.tell_hang_up(via);
+        let reason = self.link.settings.secrets.text(&refusal.reason);
+        self.link.connections.tell_refusal(via, reason);
     }
 
     /// Ends the SUT, which is no death. The whole messages that it had written become arrivals.
     /// All connections are closed afterwards, and none of them is heard to hang up.
-    pub(crate) async fn crash(&mut self, how: Crash) -> Result<(), Trouble> {
+    pub(crate) async fn crash(&mut self, how: Crash) -> Result<Shutdown, Trouble> {
         let link = &mut self.link;
         // A hang-up that has come by now is the SUT's own.
         link.look().await;
-        self.supervisor.crash(link.adapter, how).await?;
+        let shutdown = self.supervisor.crash(link.adapter, how).await?;
         let mut heard = std::mem::take(&mut link.connections.arrivals);
         // A request that the crash cuts off says nothing of how the server keeps its connections.
         let reuse = link.connections.reuse;
@@ -167,13 +167,16 @@ impl<'a> Sut<'a> {
         }
         let last_words = link.connections.arrivals.drain(..);
         heard.extend(last_words.filter(|arrival| matches!(arrival.heard, Heard::Message(_) | Heard::Oversize(_))));
-        self.supervisor.stop(link.adapter).await;
+        // One that has faulted stays, for its exit and its log to be shown.
+        if shutdown == Shutdown::AsAsked {
+            self.supervisor.stop(link.adapter).await;
+        }
         link.boot.cancel();
         link.connections.clear();
         link.connections.arrivals = heard;
         link.connections.is_disturbed = true;
         link.connections.reuse = reuse;
-        Ok(())
+        Ok(shutdown)
     }
 
     /// Starts the SUT with no reset. If it does not come up, that is heard as a hang-up on `via`.
@@ -294,10 +297,10 @@ mod tests {
             }
         }
 
-        async fn crash(&mut self, _: Crash, _: Duration) -> io::Result<()> {
+        async fn crash(&mut self, _: Crash, _: Duration) -> io::Result<Shutdown> {
             let via = ConnectionId::default();
             self.queue.extend([Incoming::Bytes(via, b"last\nhal".into()), Incoming::Closed(via)]);
-            Ok(())
+            Ok(Shutdown::AsAsked)
         }
     }
 

@@ -10,7 +10,7 @@ use crate::{model, ms, spec};
 pub(crate) fn judge(model: Suspension, timeouts: Timeouts, lines: &[Recorded]) -> Findings {
     let settings = Settings { timeouts, ..Settings::default() };
     let marks = model.outline().goal_mark() + 1;
-    let mut offline = Offline::new(model, &settings).unwrap();
+    let mut offline = Offline::new(model, "spec.yaml", &settings).unwrap();
     offline.recording(lines);
     offline.finish(&mut vec![false; marks])
 }

@@ -5,7 +5,7 @@
 
 use std::{collections::VecDeque, io, time::Duration};
 
-use joust_executor::{Adapter, ConnectionId, Incoming, Simulated, Wire, async_trait};
+use joust_executor::{Adapter, ConnectionId, Incoming, Shutdown, Simulated, Wire, async_trait};
 use joust_model::{Crash, Random};
 use rand::{RngExt, SeedableRng};
 use tokio::time::{Instant, advance, sleep_until};
@@ -106,7 +106,7 @@ impl Adapter for Rough {
         self.sut.close(via).await
     }
 
-    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<()> {
+    async fn crash(&mut self, how: Crash, patience: Duration) -> io::Result<Shutdown> {
         self.sut.crash(how, patience).await
     }
 

@@ -120,7 +120,7 @@ async fn a_failing_expression_is_the_specifications_error() {
     assert!(
         summary.verdict == Verdict::Error && trouble.cause == Cause::Specification && trouble.reason.contains("line 5")
     );
-    assert!(trouble.reason.ends_with("failed: division by zero (with n = 0)"), "{}", trouble.reason);
+    assert!(trouble.reason.contains("failed: division by zero (with n = 0)\n  → go?"), "{}", trouble.reason);
 }
 
 #[tokio::test(start_paused = true)]

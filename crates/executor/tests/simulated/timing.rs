@@ -184,7 +184,7 @@ fn a_stall_of_the_tester_does_not_shorten_a_silence_that_the_sut_kept() {
         let [go, done] = ["go?", "done!"].map(|name| model.alphabet().parse(name).unwrap());
         referee.observe(&mut model, ms(0), Observation::Sent(go)).unwrap();
         let (at, heard) =
-            (Moment { clock: ms(30), real: ms(real) }, Observation::Received(ConnectionId::default(), &[done]));
+            (Moment { clock: ms(30), ..ms(real).into() }, Observation::Received(ConnectionId::default(), &[done]));
         assert_eq!(referee.observe(&mut model, at, heard).unwrap() == Ruling::Conforms, conforms);
     }
 }

@@ -2,6 +2,7 @@
 
 mod list;
 mod map;
+mod wide;
 
 use std::{
     borrow::Cow,
@@ -11,7 +12,7 @@ use std::{
     sync::Arc,
 };
 
-pub use self::{list::List, map::Map};
+pub use self::{list::List, map::Map, wide::Wide};
 use crate::text::json_escaped;
 
 /// Numbers are equal by value, so `5.0 == 5`. Text and bytes are equal by content, as they are on the wire.
@@ -21,6 +22,8 @@ pub enum Value {
     Bool(bool),
     /// From the least `i64` to the greatest `u64`.
     Int(i128),
+    /// Any other integer.
+    Wide(Wide),
     Float(f64),
     Text(Arc<str>),
     Bytes(Arc<[u8]>),
@@ -36,6 +39,20 @@ pub struct Spelled {
     pub text: Box<str>,
 }
 
+impl Spelled {
+    /// Whether JSON can write it so too (RFC 8259, section 6).
+    pub fn is_json_number(&self) -> bool {
+        let unsigned = self.text.strip_prefix('-').unwrap_or(&self.text);
+        let mantissa = unsigned.split(['e', 'E']).next().unwrap_or_default();
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, "0"));
+        are_digits(whole) && are_digits(fraction) && (whole == "0" || !whole.starts_with('0'))
+    }
+}
+
+fn are_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
 impl Value {
     pub fn text(text: impl AsRef<str>) -> Self {
         Self::Text(text.as_ref().into())
@@ -43,6 +60,21 @@ impl Value {
 
     pub fn int(number: i128) -> Option<Self> {
         (i128::from(i64::MIN)..=i128::from(u64::MAX)).contains(&number).then_some(Self::Int(number))
+    }
+
+    /// An `Int`, or else a `Wide`.
+    pub fn integer(number: i128) -> Self {
+        Self::int(number).unwrap_or_else(|| Self::Wide(Wide(number.to_string().into())))
+    }
+
+    /// Reads any number of decimal digits, with or without a sign.
+    pub fn parse_integer(text: &str) -> Option<Self> {
+        if let Ok(number) = text.parse() {
+            return Some(Self::integer(number));
+        }
+        let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
+        let sign = if text.starts_with('-') { "-" } else { "" };
+        are_digits(digits).then(|| Self::Wide(Wide(format!("{sign}{}", digits.trim_start_matches('0')).into())))
     }
 
     pub fn list(items: impl IntoIterator<Item = Self>) -> Self {
@@ -81,9 +113,27 @@ impl Value {
         }
     }
 
+    pub fn is_integer(&self) -> bool {
+        matches!(self.plain(), Self::Int(_) | Self::Wide(_))
+    }
+
+    /// An integer that is narrow enough to calculate with.
+    pub fn as_i128(&self) -> Option<i128> {
+        match self.plain() {
+            Self::Int(number) => Some(*number),
+            Self::Wide(number) => number.to_i128(),
+            _ => None,
+        }
+    }
+
+    pub fn is_nan(&self) -> bool {
+        matches!(self.plain(), Self::Float(number) if number.is_nan())
+    }
+
     pub fn as_float(&self) -> Option<f64> {
         match *self.plain() {
             Self::Int(number) => Some(number as f64),
+            Self::Wide(ref number) => Some(number.to_f64()),
             Self::Float(number) => Some(number),
             _ => None,
         }
@@ -133,6 +183,7 @@ impl Value {
         let inner = match self {
             Self::List(items) => items.measures().weight,
             Self::Map(entries) => entries.weight(),
+            Self::Wide(number) => number.0.len(),
             scalar => scalar.as_bytes().map_or(0, <[u8]>::len),
         };
         size_of::<Self>() + inner
@@ -167,11 +218,22 @@ impl Value {
         }
     }
 
+    /// The first scalar in it, keys too, that passes a test.
+    pub fn find_scalar(&self, test: &impl Fn(&Self) -> bool) -> Option<&Self> {
+        match self {
+            Self::List(items) => items.iter().find_map(|item| item.find_scalar(test)),
+            Self::Map(entries) => {
+                entries.iter().flat_map(|(key, value)| [key, value]).find_map(|part| part.find_scalar(test))
+            }
+            scalar => test(scalar).then_some(scalar),
+        }
+    }
+
     fn rank(&self) -> u8 {
         match self {
             Self::Null => 0,
             Self::Bool(_) => 1,
-            Self::Int(_) | Self::Float(_) => 2,
+            Self::Int(_) | Self::Wide(_) | Self::Float(_) => 2,
             Self::Text(_) | Self::Bytes(_) => 3,
             Self::List(_) => 4,
             Self::Map(_) => 5,
@@ -197,6 +259,11 @@ impl Ord for Value {
             (Self::Float(a), Self::Float(b)) => a.partial_cmp(b).unwrap_or(a.is_nan().cmp(&b.is_nan())),
             (&Self::Int(a), &Self::Float(b)) => compare_mixed(a, b),
             (&Self::Float(a), &Self::Int(b)) => compare_mixed(b, a).reverse(),
+            (Self::Wide(a), Self::Wide(b)) => a.cmp(b),
+            (Self::Wide(a), Self::Int(_)) => a.side(),
+            (Self::Int(_), Self::Wide(b)) => b.side().reverse(),
+            (Self::Wide(a), &Self::Float(b)) => a.compare_to_float(b),
+            (&Self::Float(a), Self::Wide(b)) => b.compare_to_float(a).reverse(),
             (Self::List(a), Self::List(b)) => {
                 if Arc::ptr_eq(a, b) {
                     Ordering::Equal
@@ -234,6 +301,11 @@ impl PartialEq for Value {
 
 impl Eq for Value {}
 
+/// As the integer that it equals, if there is one.
+fn hash_float(number: f64, hasher: &mut impl Hasher) {
+    hasher.write_u64(Value::Float(number).as_int().map_or(number.to_bits(), |whole| whole as u64));
+}
+
 impl Hash for Value {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         hasher.write_u8(self.rank());
@@ -241,7 +313,8 @@ impl Hash for Value {
             Self::Bool(value) => value.hash(hasher),
             Self::Int(number) => hasher.write_u64(*number as u64),
             Self::Float(number) if number.is_nan() => {}
-            Self::Float(number) => hasher.write_u64(self.as_int().map_or(number.to_bits(), |whole| whole as u64)),
+            Self::Float(number) => hash_float(*number, hasher),
+            Self::Wide(number) => hash_float(number.to_f64(), hasher),
             Self::List(items) => hasher.write_u64(items.measures().hash),
             Self::Map(entries) => hasher.write_u64(Map::hash(entries)),
             other => hasher.write(other.as_bytes().unwrap_or_default()),
@@ -254,10 +327,11 @@ impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let comma = |index: usize| if index == 0 { "" } else { "," };
         match self {
-            Self::Spelled(spelled) if f.alternate() => spelled.value.fmt(f),
+            Self::Spelled(spelled) if f.alternate() && !spelled.is_json_number() => spelled.value.fmt(f),
             Self::Spelled(spelled) => f.write_str(&spelled.text),
             Self::Bool(value) => write!(f, "{value}"),
             Self::Int(number) => write!(f, "{number}"),
+            Self::Wide(number) => write!(f, "{number}"),
             Self::Float(number) if number.is_finite() || !f.alternate() => write!(f, "{number:?}"),
             Self::Null | Self::Float(_) => f.write_str("null"),
             Self::Text(_) | Self::Bytes(_) => match self.as_str() {
@@ -298,6 +372,8 @@ mod tests {
             (Value::Float(5.0), Value::Int(5)),
             (Value::Bytes(b"ab"[..].into()), Value::text("ab")),
             (spelled, Value::Int(7)),
+            (Value::Float(1e20), Value::integer(10i128.pow(20))),
+            (Value::Float(-1e19), Value::parse_integer("-010000000000000000000").unwrap()),
         ];
         for (a, b) in pairs {
             assert_eq!(a, b);
@@ -305,5 +381,29 @@ mod tests {
         }
         assert!(Value::Int(u64::MAX.into()) < Value::Float(u64::MAX as f64));
         assert!(Value::text("7") != Value::Int(7) && !Value::Float(5.0).is_same(&Value::Int(5)));
+    }
+
+    #[test]
+    fn integers_of_any_width_are_in_order_among_fractions() {
+        let wide = |digits: &str| Value::parse_integer(digits).unwrap();
+        let huge = "9".repeat(400);
+        let ascending = [
+            Value::Float(f64::NEG_INFINITY),
+            wide(&format!("-{huge}")),
+            wide("-100000000000000000001"),
+            Value::Float(-1e20),
+            wide("-99999999999999999999"),
+            Value::Int(0),
+            Value::Float(1e20),
+            wide("100000000000000000001"),
+            wide("100000000000000005000"),
+            wide(&huge),
+            Value::Float(f64::INFINITY),
+        ];
+        for (index, a) in ascending.iter().enumerate() {
+            for (other, b) in ascending.iter().enumerate() {
+                assert_eq!(a.cmp(b), index.cmp(&other), "{a} and {b}");
+            }
+        }
     }
 }

@@ -137,6 +137,8 @@ impl Builder {
         }
         self.outline.has_inputs = self.rules.iter().any(|rule| rule.label.is_input());
         self.outline.has_deltas = self.rules.iter().any(|rule| rule.label == LabelId::DELTA);
+        let own_responses = self.outline.response.values().chain(self.responses.values());
+        self.outline.longest_response = own_responses.copied().max().unwrap_or_default();
         describe_actions(&mut self.outline, &self.actions);
         let replies = self.rules.iter().filter(|rule| rule.from as usize >= places && !self.responses.is_empty());
         let responses = replies.filter_map(|rule| Some((rule.from, *self.responses.get(&rule.transition)?))).collect();

@@ -8,8 +8,8 @@ use joust_model::{Choices, Outline, Value};
 use crate::{
     Diagnostic, Source,
     data::{
-        domain::Domain,
-        pattern::Param,
+        domain::{Domain, NoDomain},
+        reading::Param,
         strings::{MAX_LENGTH, OfAlphabet, OfPattern},
         template::{self, Part},
     },
@@ -41,6 +41,20 @@ pub(super) fn expression_text(node: &Node) -> String {
     }
 }
 
+fn of_length(length: &str, alphabet: Option<&str>) -> Result<Domain, NoDomain> {
+    let ends = length.split_once("..").unwrap_or((length, length));
+    let end = |text: &str| match Value::parse_integer(text.trim()) {
+        Some(end) if end > Value::Int(MAX_LENGTH.into()) => Err(NoDomain::LongText),
+        _ => text.trim().parse().map_err(|_| NoDomain::Shape),
+    };
+    let letters = alphabet.map_or_else(|| ('a'..='z').collect(), |text| text.chars().collect());
+    match (OfAlphabet { letters, least: end(ends.0)?, most: end(ends.1)? }) {
+        strings if strings.letters.is_empty() => Err(NoDomain::Empty),
+        strings if strings.least > strings.most => Err(NoDomain::Backwards),
+        strings => Ok(Domain::Fixed(Choices::Strings(Arc::new(strings)))),
+    }
+}
+
 pub(super) struct Context<'a> {
     pub source: &'a Source,
     /// The names of the frame.
@@ -67,43 +81,42 @@ impl Context<'_> {
     fn domain(&self, name: &str, syntax: &DomainSyntax) -> Result<Domain, Diagnostic> {
         let domain = match &syntax.value {
             Or::Short(node) => match node.value() {
-                Value::List(values) if !values.is_empty() => {
-                    Some(Domain::Fixed(Choices::List(std::sync::Arc::new(values.to_vec()))))
-                }
+                Value::List(values) if values.is_empty() => Err(NoDomain::Empty),
+                Value::List(values) => Ok(Domain::Fixed(Choices::List(Arc::new(values.to_vec())))),
                 Value::Text(text) => Domain::from_text(&text),
-                _ => None,
+                _ => Err(NoDomain::Shape),
             },
             Or::Long(set) => self.set(set)?,
         };
-        domain.ok_or_else(|| {
-            self.source.error(&syntax.node, format!("these are not values for `{name}`")).help(
-                "write a list, a range such as 0..100, {from: EXPRESSION}, {match: REGEX}, {length: 1..8, alphabet: abc}, \
-                 {fields: {…}}, or for a capture `int`, `number`, `bool`, `string` or `bytes`",
-            )
+        domain.map_err(|refusal| {
+            let error = |cause: String| self.source.error(&syntax.node, cause);
+            match refusal {
+                NoDomain::Empty => error(format!("`{name}` has no values: its list or its alphabet is empty")),
+                NoDomain::Backwards => error(format!("the range of `{name}` ends before it begins")),
+                NoDomain::WideRange => error(format!("the range of `{name}` goes beyond 64 bits, which is Joust's limit"))
+                    .help("a list can have integers of any width"),
+                NoDomain::LongText => {
+                    error(format!("`{name}` may be longer than {MAX_LENGTH} characters, which is Joust's limit"))
+                }
+                NoDomain::Shape => error(format!("these are not values for `{name}`")).help(
+                    "write a list, a range such as 0..100, {from: EXPRESSION}, {match: REGEX}, {length: 1..8, alphabet: abc}, \
+                     {fields: {…}}, or for a capture `int`, `number`, `bool`, `string`, `bytes`, `list` or `map`",
+                ),
+            }
         })
     }
 
-    fn set(&self, set: &SetSyntax) -> Result<Option<Domain>, Diagnostic> {
+    fn set(&self, set: &SetSyntax) -> Result<Result<Domain, NoDomain>, Diagnostic> {
         let choices = match (&set.from, &set.regex, &set.length, &set.fields) {
-            _ if set.alphabet.is_some() && set.length.is_none() => return Ok(None),
+            _ if set.alphabet.is_some() && set.length.is_none() => return Ok(Err(NoDomain::Shape)),
             (Some(from), None, None, None) => {
                 let bound = self.definitions.parse(from, from.node.line).and_then(|from| from.bind(self.variables));
-                return Ok(Some(Domain::From(bound.map_err(located(self.source, &from.node))?)));
+                return Ok(Ok(Domain::From(bound.map_err(located(self.source, &from.node))?)));
             }
             (None, Some(regex), None, None) => Choices::Strings(Arc::new(
                 OfPattern::new(regex).map_err(|error| self.source.regex_error(&regex.node, &error))?,
             )),
-            (None, None, Some(length), None) => {
-                let (least, most) = length.split_once("..").unwrap_or((length, length));
-                let letters: Vec<_> =
-                    set.alphabet.as_ref().map_or_else(|| ('a'..='z').collect(), |text| text.chars().collect());
-                match (least.trim().parse(), most.trim().parse()) {
-                    (Ok(least), Ok(most @ ..=MAX_LENGTH)) if least <= most && !letters.is_empty() => {
-                        Choices::Strings(Arc::new(OfAlphabet { letters, least, most }))
-                    }
-                    _ => return Ok(None),
-                }
-            }
+            (None, None, Some(length), None) => return Ok(of_length(length, set.alphabet.as_deref())),
             (None, None, None, Some(fields)) => {
                 let field = |(name, syntax): &(At<String>, DomainSyntax)| match self.domain(name, syntax)? {
                     Domain::From(_) => {
@@ -117,9 +130,9 @@ impl Context<'_> {
                 };
                 Choices::Record(fields.0.iter().map(field).collect::<Result<_, _>>()?)
             }
-            _ => return Ok(None),
+            _ => return Ok(Err(NoDomain::Shape)),
         };
-        Ok(Some(Domain::Fixed(choices)))
+        Ok(Ok(Domain::Fixed(choices)))
     }
 
     /// An action with its name and its connection, and as yet its own name for a message.

@@ -101,11 +101,13 @@ impl Compiler<'_> {
         self.connections(syntax)?;
         self.frame(syntax)?;
         for (head, body) in &syntax.define.0 {
-            let name = self.definitions.add(head, &expression_text(body)).map_err(located(self.source, &head.node))?;
+            let name = self.definitions.add(head, expression_text(body)).map_err(located(self.source, &head.node))?;
             if self.builder.frame.names.iter().any(|known| known == name) {
                 return Err(self.source.error(&head.node, format!("`{name}` names a variable too")));
             }
         }
+        let resolved = self.definitions.resolve();
+        resolved.map_err(|(index, problem)| located(self.source, &syntax.define.0[index].0.node)(problem))?;
         let mut context = Context {
             source: self.source,
             variables: &self.builder.frame.names,
@@ -115,7 +117,9 @@ impl Compiler<'_> {
             shared: Vec::new(),
         };
         context.shared = context.params(&syntax.params)?;
-        for (_, action) in context.actions(&syntax.inputs, &syntax.outputs)? {
+        let actions = context.actions(&syntax.inputs, &syntax.outputs)?;
+        self.params = context.shared;
+        for (_, action) in actions {
             self.builder.declare(action);
         }
         Ok(())

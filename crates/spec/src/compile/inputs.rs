@@ -10,8 +10,8 @@ use crate::{
     Diagnostic, InputSyntax,
     data::{
         domain::Domain,
-        pattern::Param,
-        template::{self, Part},
+        reading::Param,
+        template::{self, Encoding, Part},
     },
     expr::Problem,
     program::{Action, Form, Hole, Input},
@@ -33,14 +33,19 @@ impl Context<'_> {
             (_, Some(_)) => Payload::Binary,
             _ => Payload::Text,
         };
-        let mut input = Input { effect, payload, layout: super::request::layout(syntax), ..Input::default() };
+        let mut input = Input { effect, payload, ..Input::default() };
         if let Some(draft) = self.draft(name, syntax)? {
             let mut parts = Vec::new();
             for (part, node) in draft.0 {
                 let compile = |source: &str, _| self.hole(source, &node, &own, &mut action.params);
                 parts.extend(template::map_holes(vec![part], compile).map_err(located(self.source, &node))?);
             }
-            input.message = Some(template::joined(parts));
+            let mut parts = template::joined(parts);
+            if syntax.request.is_some() {
+                self.find_link(&mut parts, &action.params);
+            }
+            input.message = Some(parts);
+            input.layout = self.layout(syntax)?;
         }
         if let Some(address) = &syntax.address {
             if !syntax.open {
@@ -80,6 +85,18 @@ impl Context<'_> {
         Ok(action)
     }
 
+    /// A path that is a request's whole target, and that comes from the state, may be the SUT's own link.
+    fn find_link(&self, request: &mut [Part<Hole>], params: &[Param]) {
+        let [Part::Bytes(method), Part::Hole(hole, encoding @ Encoding::Path), ..] = request else { return };
+        let is_of_state = |slot: usize| match slot.checked_sub(self.variables.len()) {
+            Some(param) => matches!(params[param].domain, Domain::From(_)),
+            None => true,
+        };
+        if method.ends_with(b" ") && hole.expr.slots.iter().any(|slot| is_of_state(slot.index)) {
+            *encoding = Encoding::Link;
+        }
+    }
+
     fn draft(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Option<Draft>, Diagnostic> {
         let mut draft = Draft::default();
         let has_details = !syntax.query.0.is_empty()
@@ -89,6 +106,14 @@ impl Context<'_> {
         match (&syntax.send, &syntax.hex, &syntax.request, &syntax.json) {
             (None, None, Some(request), _) if self.is_http => return self.request(request, syntax).map(Some),
             (None, None, Some(request), _) => return Err(self.needs_http(&request.node, "request")),
+            (.., Some(request), _) => {
+                let key = if syntax.hex.is_some() { "hex" } else { "send" };
+                let error = self.source.error(&request.node, format!("an input has `request` or `{key}`, not both"));
+                return Err(error.help(match syntax.hex {
+                    Some(_) => "a body of bytes is written as `body: \"{{fromHex('89504e47')}}\"`",
+                    None => "a request's text goes under `body`",
+                }));
+            }
             _ if has_details => {
                 return Err(self.source.error(&name.node, "`query`, `headers`, `form` and `body` go with `request`"));
             }

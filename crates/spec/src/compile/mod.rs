@@ -3,6 +3,7 @@
 pub(crate) mod builder;
 mod context;
 mod declarations;
+mod hidden;
 mod inputs;
 mod outputs;
 mod request;
@@ -17,7 +18,7 @@ pub(crate) use declarations::remap;
 
 use crate::{
     Diagnostic, Source, SpecSyntax,
-    data::template::Part,
+    data::{reading::Param, template::Part},
     diagnostic::near_miss,
     expr::Definitions,
     program::{Action, Compiled, Form, Input},
@@ -44,6 +45,7 @@ pub(crate) fn yaml(source: Source, clients: Option<u64>) -> Result<Compiled, Dia
             builder: Builder::default(),
             places: FxHashMap::default(),
             definitions: Definitions::default(),
+            params: Vec::new(),
         };
         compiler.declarations(&syntax)?;
         let declared = compiler.builder.actions.len();
@@ -58,6 +60,8 @@ pub(crate) fn yaml(source: Source, clients: Option<u64>) -> Result<Compiled, Dia
 
 struct Compiler<'a> {
     definitions: Definitions,
+    /// Those for all messages.
+    params: Vec<Param>,
     source: &'a Source,
     builder: Builder,
     /// Short names are held in the table itself, so that a lookup goes to memory once.

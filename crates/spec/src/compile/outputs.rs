@@ -1,23 +1,26 @@
 //! The `outputs` section.
 
+use joust_model::Value;
 use regex::bytes::Regex;
 
 use super::context::{Context, located};
-use crate::data::json::{from_json, to_json};
 use crate::{
     Diagnostic, OutputSyntax,
     any_bytes::regex_for_any_bytes,
     data::{
         domain::Domain,
+        field::{Field, Wanted},
         http::{Status, is_token},
+        json::to_json,
         json_path::JsonPath,
-        pattern::{Field, HttpPattern, Param, Pattern, RegexPattern},
+        pattern::{HttpPattern, Pattern, RegexPattern},
+        reading::Param,
         sample,
         template::{self, Encoding, Part},
     },
     expr::tree::is_identifier,
     program::{Action, Form},
-    yaml::{At, Node},
+    yaml::{At, Kind, Node},
 };
 
 /// The captures of one output, in the order in which they are written.
@@ -68,11 +71,11 @@ impl Context<'_> {
                 text: code.map_or("a hang-up".to_owned(), |code| format!("exit code {code}")),
             })
         } else if self.is_http {
-            Some(self.response(name, syntax, &mut captures)?)
+            Some(self.response(syntax, &mut captures)?)
         } else if syntax.status.is_some() || !syntax.headers.0.is_empty() {
             return Err(self.needs_http(&name.node, if syntax.status.is_some() { "status" } else { "headers" }));
         } else {
-            self.message(name, syntax, &mut captures)?
+            self.message(syntax, &mut captures)?
         };
         let Some(Written { pattern, text }) = written else { return Ok(action) };
         action.params = captures.found;
@@ -84,12 +87,7 @@ impl Context<'_> {
         Ok(action)
     }
 
-    fn response(
-        &self,
-        name: &At<String>,
-        syntax: &OutputSyntax,
-        captures: &mut Captures<'_>,
-    ) -> Result<Written, Diagnostic> {
+    fn response(&self, syntax: &OutputSyntax, captures: &mut Captures<'_>) -> Result<Written, Diagnostic> {
         let status = |text: &At<String>| {
             let wrong = || self.source.error(&text.node, format!("`{}` is not the status of a final response", **text));
             Status::parse(text).ok_or_else(|| wrong().help("write it as 200, 4xx or [200, 204]"))
@@ -98,15 +96,17 @@ impl Context<'_> {
         let shown: Vec<_> = statuses.iter().map(Status::to_string).collect();
         let mut texts = vec![if shown.is_empty() { "any status".to_owned() } else { shown.join(" or ") }];
         let mut headers = Vec::new();
-        for (header, value) in &syntax.headers.0 {
+        for (header, values) in &syntax.headers.0 {
             if !is_token(header) {
                 return Err(self.source.error(&header.node, format!("`{}` cannot name a header", **header)));
             }
-            headers
-                .push((header.value.clone(), self.template(self.text(value)?, &value.node, Domain::Text, captures)?));
-            texts.push(format!("{}: {}", **header, **value));
+            for value in &values.0 {
+                let parts = self.template(self.text(value)?, &value.node, Domain::Text, captures)?;
+                headers.push((header.value.clone(), Pattern::template(parts)));
+                texts.push(format!("{}: {}", **header, **value));
+            }
         }
-        let body = self.message(name, syntax, captures)?.map(|body| {
+        let body = self.message(syntax, captures)?.map(|body| {
             texts.push(body.text);
             body.pattern
         });
@@ -116,27 +116,20 @@ impl Context<'_> {
         })
     }
 
-    fn message(
-        &self,
-        name: &At<String>,
-        syntax: &OutputSyntax,
-        captures: &mut Captures<'_>,
-    ) -> Result<Option<Written>, Diagnostic> {
-        let before = captures.found.len();
-        let written = if let Some(text) = &syntax.text {
-            return Ok(Some(Written {
-                pattern: self.template(self.text(text)?, &text.node, Domain::Text, captures)?,
-                text: text.value.clone(),
-            }));
+    fn message(&self, syntax: &OutputSyntax, captures: &mut Captures<'_>) -> Result<Option<Written>, Diagnostic> {
+        Ok(Some(if let Some(text) = &syntax.text {
+            let parts = self.template(self.text(text)?, &text.node, Domain::Text, captures)?;
+            Written { pattern: Pattern::template(parts), text: text.value.clone() }
         } else if let Some(text) = &syntax.hex {
-            return Ok(Some(Written {
-                pattern: self.template(self.hex(text)?, &text.node, Domain::Bytes, captures)?,
-                text: text.value.clone(),
-            }));
+            let parts = self.template(self.hex(text)?, &text.node, Domain::Bytes, captures)?;
+            Written { pattern: Pattern::template(parts), text: text.value.clone() }
         } else if let Some(text) = &syntax.regex {
             let wrong = |error| self.source.regex_error(&text.node, &error);
-            let (for_text, for_bytes) = (Regex::new(text).map_err(wrong)?, regex_for_any_bytes(text).map_err(wrong)?);
-            for_text.capture_names().flatten().for_each(|name| _ = captures.index(name, Domain::Text));
+            let for_text = Regex::new(text).map_err(wrong)?;
+            let for_bytes = regex_for_any_bytes(text).map_err(wrong)?;
+            for name in for_text.capture_names().flatten() {
+                self.capture(name, &text.node, Domain::Text, captures)?;
+            }
             let hir = sample::parse(text).ok_or_else(|| self.source.error(&text.node, "invalid regular expression"))?;
             Written {
                 pattern: Pattern::Regex(Box::new(RegexPattern { for_text, for_bytes, hir })),
@@ -146,16 +139,22 @@ impl Context<'_> {
             self.json(syntax, captures)?
         } else {
             return Ok(None);
-        };
-        if let Some(param) = captures.found[before..]
-            .iter()
-            .find(|param| self.variables.contains(&param.name) || self.definitions.has(&param.name))
-        {
-            let error =
-                self.source.error(&name.node, format!("the capture `{}` has the name of a variable", param.name));
+        }))
+    }
+
+    /// A capture that is no hole, and so cannot stand for a variable.
+    fn capture(
+        &self,
+        name: &str,
+        node: &Node,
+        default: Domain,
+        captures: &mut Captures<'_>,
+    ) -> Result<usize, Diagnostic> {
+        if self.variables.iter().any(|variable| variable == name) || self.definitions.has(name) {
+            let error = self.source.error(node, format!("the capture `{name}` has the name of a variable"));
             return Err(error.help("rename it, and keep it with `do`"));
         }
-        Ok(Some(written))
+        Ok(captures.index(name, default))
     }
 
     /// `default` is the type of a capture with no width.
@@ -165,7 +164,7 @@ impl Context<'_> {
         node: &Node,
         default: Domain,
         captures: &mut Captures<'_>,
-    ) -> Result<Pattern, Diagnostic> {
+    ) -> Result<Vec<Part<usize>>, Diagnostic> {
         let parts = template::map_holes(parts, |source, encoding| {
             self.definitions.parse(source, node.line)?;
             Ok(captures.index(
@@ -173,28 +172,70 @@ impl Context<'_> {
                 if matches!(encoding, Encoding::Unsigned { .. }) { Domain::Int } else { default.clone() },
             ))
         });
-        Ok(Pattern::template(template::joined(parts.map_err(located(self.source, node))?)))
+        Ok(template::joined(parts.map_err(located(self.source, node))?))
     }
 
     fn json(&self, syntax: &OutputSyntax, captures: &mut Captures<'_>) -> Result<Written, Diagnostic> {
-        let path = |text: &str, node: &Node| {
-            let error = || self.source.error(node, "expected `name: $.path` or `$.path: value`");
-            JsonPath::parse(text).ok_or_else(|| error().help("a path names one value, as in $.items[0].id"))
-        };
-        let (mut fields, mut texts) = (Vec::new(), Vec::new());
+        let mut fields = Vec::new();
+        let mut texts = Vec::new();
         for (key, value) in syntax.json.iter().flat_map(|json| &json.0) {
-            fields.push(if is_identifier(key) {
-                (path(value.text().unwrap_or_default(), &key.node)?, Field::Captured(captures.index(key, Domain::Any)))
+            let (path, wanted) = if is_identifier(key) {
+                let path = self.path(value.text().unwrap_or_default(), &key.node)?;
+                (path, Wanted::Hole(self.capture(key, &key.node, Domain::Any, captures)?))
             } else {
-                // JSON has only text for keys.
-                (path(key, &key.node)?, Field::Required(from_json(&to_json(&value.value()))))
-            });
+                (self.path(key, &key.node)?, self.wanted(value, captures)?)
+            };
+            fields.push(Field { path, wanted: Some(wanted), written: to_json(&value.value()) });
             texts.push(format!("{}: {}", **key, value.value()));
         }
         for absent in &syntax.absent.0 {
-            fields.push((path(absent, &absent.node)?, Field::Absent));
+            fields.push(Field { path: self.path(absent, &absent.node)?, wanted: None, written: String::new() });
             texts.push(format!("no {}", **absent));
         }
         Ok(Written { pattern: Pattern::Json(fields), text: format!("JSON with {}", texts.join(", ")) })
     }
+
+    fn path(&self, text: &str, node: &Node) -> Result<JsonPath, Diagnostic> {
+        if !text.starts_with('$') {
+            let error = self.source.error(node, "expected `name: $.path` or `$.path: value`");
+            return Err(error.help("a path begins with `$`, as in $.items[0].id"));
+        }
+        JsonPath::parse(text).map_err(|cause| {
+            self.source.error(node, format!("`{text}` is not a JSON path: {cause}")).help(
+                "write one path, as in $.items[0].id, $.items[*].id or $['an odd name']; `absent` takes a list of them",
+            )
+        })
+    }
+
+    /// As in an input, a value that is one whole hole keeps its type.
+    fn wanted(&self, node: &Node, captures: &mut Captures<'_>) -> Result<Wanted, Diagnostic> {
+        Ok(match &node.kind {
+            Kind::List(items) => {
+                Wanted::List(items.iter().map(|item| self.wanted(item, captures)).collect::<Result<_, _>>()?)
+            }
+            Kind::Map(entries) => {
+                let mut members = Vec::new();
+                for (key, value) in entries.iter() {
+                    let name = key.text().unwrap_or_default();
+                    if has_hole(name) {
+                        let error = self.source.error(key, "a key in an output's JSON has no holes");
+                        return Err(error.help("capture the whole object, and look into it with a guard"));
+                    }
+                    members.push((Value::text(name), self.wanted(value, captures)?));
+                }
+                Wanted::Map(members)
+            }
+            Kind::Plain(text) | Kind::Quoted(text) if has_hole(text) => {
+                let parts = template::parse_text(text).map_err(|message| self.source.error(node, message))?;
+                let default = if template::only_hole(&parts).is_some() { Domain::Any } else { Domain::Text };
+                let parts = self.template(parts, node, default, captures)?;
+                template::only_hole(&parts).copied().map_or(Wanted::Text(parts), Wanted::Hole)
+            }
+            _ => Wanted::Scalar(node.value()),
+        })
+    }
+}
+
+fn has_hole(text: &str) -> bool {
+    text.split_once("{{").is_some_and(|parts| parts.1.contains("}}"))
 }

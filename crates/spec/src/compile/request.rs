@@ -3,13 +3,14 @@
 use joust_model::percent_encoded;
 
 use super::context::Context;
-use crate::data::json::to_json;
 use crate::{
     Diagnostic,
     data::{
         http::is_token,
-        layout::{Layout, Shape},
-        template::{self, Encoding, Part},
+        json::to_json_exactly,
+        layout::{Layout, Pairs, Shape},
+        target::{Component, Spelling},
+        template::{self, Encoding, IN_TARGET, Part},
     },
     syntax::InputSyntax,
     yaml::{At, Entries, Kind, Node},
@@ -27,26 +28,28 @@ impl Draft {
     fn fixed(&mut self, text: &str, node: &Node) {
         self.add([Part::Bytes(text.into())], node);
     }
+
+    fn spelling(&self, start: Component) -> Spelling {
+        let parts = self.0.iter().map(|part| part.0.clone()).collect();
+        let Ok(parts) = template::map_holes(parts, |_, _| Ok::<_, std::convert::Infallible>(()));
+        Spelling::new(template::joined(parts), start)
+    }
 }
 
-pub(super) fn layout(syntax: &InputSyntax) -> Layout {
-    let names = |entries: &Entries<At<String>>| entries.0.iter().map(|entry| entry.0.value.clone()).collect();
+/// The `Content-Type` that Joust adds.
+fn media(syntax: &InputSyntax) -> Option<&'static str> {
     let has_type = syntax.headers.0.iter().any(|header| header.0.eq_ignore_ascii_case("content-type"));
-    let media = match (&syntax.json, &syntax.form, &syntax.body) {
+    match (&syntax.json, &syntax.form, &syntax.body) {
         _ if has_type => None,
         (Some(_), ..) => Some("application/json"),
         (_, Some(_), _) => Some("application/x-www-form-urlencoded"),
         (.., Some(_)) => Some("text/plain; charset=utf-8"),
         _ => None,
-    };
-    Layout {
-        is_request: syntax.request.is_some(),
-        query: names(&syntax.query),
-        headers: names(&syntax.headers),
-        media,
-        form: syntax.form.as_ref().map(names).unwrap_or_default(),
-        json: syntax.json.as_ref().map(Shape::of),
     }
+}
+
+fn names(entries: &Entries<At<String>>) -> Vec<String> {
+    entries.0.iter().map(|entry| entry.0.value.clone()).collect()
 }
 
 impl Context<'_> {
@@ -95,16 +98,14 @@ impl Context<'_> {
                 draft.fixed("}", node);
             }
             _ if !matches!(node.value(), joust_model::Value::Text(_)) => {
-                draft.fixed(&to_json(&node.value()).to_string(), node)
+                draft.fixed(&to_json_exactly(&node.value()).map_err(|cause| self.source.error(node, cause))?, node);
             }
-            Kind::Plain(text) | Kind::Quoted(text) => match template::parse_text(text).as_deref() {
-                Ok([Part::Bytes(before), Part::Hole(source, Encoding::Text), Part::Bytes(after)])
-                    if before.is_empty() && after.is_empty() =>
-                {
-                    draft.add([Part::Hole(source.clone(), Encoding::Json)], node);
+            Kind::Plain(text) | Kind::Quoted(text) => {
+                match template::parse_text(text).as_deref().map(template::only_hole) {
+                    Ok(Some(source)) => draft.add([Part::Hole(source.clone(), Encoding::Json)], node),
+                    _ => string(node, draft)?,
                 }
-                _ => string(node, draft)?,
-            },
+            }
         }
         Ok(())
     }
@@ -120,34 +121,62 @@ impl Context<'_> {
         Ok(())
     }
 
-    pub(super) fn request(&self, request: &At<String>, syntax: &InputSyntax) -> Result<Draft, Diagnostic> {
-        let (node, mut draft) = (&request.node, Draft::default());
+    pub(super) fn layout(&self, syntax: &InputSyntax) -> Result<Layout, Diagnostic> {
+        let mut layout = Layout {
+            headers: names(&syntax.headers),
+            media: media(syntax),
+            json: syntax.json.as_ref().map(Shape::of),
+            ..Layout::default()
+        };
+        if let Some(request) = &syntax.request {
+            let spelling = self.target(request, syntax)?.spelling(Component::Path);
+            layout.target = Some(Pairs { names: names(&syntax.query), spelling });
+        }
+        if let Some(form) = &syntax.form {
+            let mut draft = Draft::default();
+            self.pairs("", form, &mut draft)?;
+            layout.form = Some(Pairs { names: names(form), spelling: draft.spelling(Component::Name) });
+        }
+        Ok(layout)
+    }
+
+    /// The method and the target, as they are written.
+    fn request_line<'r>(&self, request: &'r At<String>) -> Result<(&'r str, &'r str), Diagnostic> {
         let is_target =
             |target: &str| target.starts_with(['/', '*']) || (target.starts_with("{{") && target.contains("path"));
-        let (method, target) = request
-            .split_once(' ')
-            .filter(|(method, target)| is_token(method) && is_target(target))
-            .ok_or_else(|| {
-                let help =
-                    "write it as \"GET /items/{{id}}\"; a whole path from a variable is \"GET {{location | path}}\"";
-                self.source.error(node, "a request is a method and a path").help(help)
-            })?;
-        draft.fixed(&format!("{method} "), node);
+        request.split_once(' ').filter(|(method, target)| is_token(method) && is_target(target)).ok_or_else(|| {
+            let help = "write it as \"GET /items/{{id}}\"; a link from the SUT is \"GET {{location | path}}\"";
+            self.source.error(&request.node, "a request is a method and a path").help(help)
+        })
+    }
+
+    fn target(&self, request: &At<String>, syntax: &InputSyntax) -> Result<Draft, Diagnostic> {
+        let node = &request.node;
+        let parts = template::parse_text(self.request_line(request)?.1);
+        let mut draft = Draft::default();
         let mut has_query = false;
-        for part in template::parse_text(target).map_err(|message| self.source.error(node, message))? {
+        for part in parts.map_err(|message| self.source.error(node, message))? {
             let part = match part {
                 Part::Bytes(bytes) => {
                     has_query |= bytes.contains(&b'?');
-                    Part::Bytes(percent_encoded(&bytes, b"/?%:@!$&'()*+,;=[]").into())
+                    Part::Bytes(percent_encoded(&bytes, IN_TARGET).into())
                 }
-                Part::Hole(source, encoding) => {
-                    Part::Hole(source, if encoding == Encoding::Path { encoding } else { Encoding::Percent })
-                }
+                Part::Hole(source, Encoding::Path) => Part::Hole(source, Encoding::Path),
+                Part::Hole(source, _) if has_query => Part::Hole(source, Encoding::Percent),
+                Part::Hole(source, _) => Part::Hole(source, Encoding::Segment),
                 other => other,
             };
             draft.add([part], node);
         }
         self.pairs(if has_query { "&" } else { "?" }, &syntax.query, &mut draft)?;
+        Ok(draft)
+    }
+
+    pub(super) fn request(&self, request: &At<String>, syntax: &InputSyntax) -> Result<Draft, Diagnostic> {
+        let node = &request.node;
+        let mut draft = Draft::default();
+        draft.fixed(&format!("{} ", self.request_line(request)?.0), node);
+        draft.0.extend(self.target(request, syntax)?.0);
         for (name, value) in &syntax.headers.0 {
             if !is_token(name) || ["content-length", "transfer-encoding"].contains(&&*name.to_lowercase()) {
                 let error =
@@ -157,7 +186,7 @@ impl Context<'_> {
             draft.fixed(&format!("\n{}: ", **name), &name.node);
             self.encoded(value, &value.node, Encoding::Header, &mut draft)?;
         }
-        let media = layout(syntax).media.map(|media| format!("\nContent-Type: {media}")).unwrap_or_default();
+        let media = media(syntax).map(|media| format!("\nContent-Type: {media}")).unwrap_or_default();
         let start_body = |draft: &mut Draft| draft.fixed(&format!("{media}\n\n"), node);
         match (&syntax.json, &syntax.form, &syntax.body) {
             (None, None, None) => {}

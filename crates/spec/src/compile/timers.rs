@@ -92,12 +92,14 @@ impl Compiler<'_> {
             Ok(match all {
                 Some(timer) => Update {
                     slot: timer.slot,
+                    target: target.as_str().into(),
                     path,
                     value: Expr::of(Tree::literal(Value::map([])), value.line),
                     is_timer: false,
                 },
                 None => {
-                    Update { slot: self.timer(&name, !path.is_empty(), &target.node)?, path, value, is_timer: true }
+                    let slot = self.timer(&name, !path.is_empty(), &target.node)?;
+                    Update { slot, path, target: target.as_str().into(), value, is_timer: true }
                 }
             })
         };

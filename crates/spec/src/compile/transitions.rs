@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Diagnostic,
-    data::pattern::Param,
+    data::reading::Param,
     expr::{Definitions, Expr, Parsed, Problem, tree::is_identifier},
     program::{Equation, RuleData, Tell, Update},
     syntax::{TellSyntax, TransitionSyntax},
@@ -29,6 +29,15 @@ struct Scope {
     /// How many of them are variables or parameters of the input. A capture of such a name must
     /// equal it, whereas a capture hides an earlier capture.
     given: usize,
+}
+
+/// One transition, apart from its states.
+struct Steps {
+    /// For reports.
+    label: Arc<str>,
+    first: Step,
+    /// A choice for each reply.
+    replies: Vec<Vec<Step>>,
 }
 
 impl Compiler<'_> {
@@ -73,29 +82,23 @@ impl Compiler<'_> {
             let line = if matches!(value.kind, Kind::List(_)) { item.line } else { key.line };
             let long = if item.text().is_none() { Some(item.read::<TransitionSyntax>(self.source)?) } else { None };
             let mut scope = Scope { names: self.builder.frame.names.clone(), given: self.builder.frame.names.len() };
-            let guard = long.as_ref().and_then(|long| long.guard.as_ref());
-            let mut first = self.step(text, key, guard, &mut scope)?;
+            let mut hidden = Vec::new();
+            if text == "tau" && !self.params.is_empty() {
+                // They are not `given` yet, so a capture of the same name hides one.
+                let mut wide = scope.clone();
+                wide.names.extend(self.params.iter().map(|param| param.name.clone()));
+                let trial = self.steps(text, key, long.as_ref(), wide)?;
+                hidden = self.hidden_params([&trial.first].into_iter().chain(trial.replies.iter().flatten()), key)?;
+                scope.names.extend(hidden.iter().map(|param| param.name.clone()));
+                scope.given = scope.names.len();
+            }
+            let Steps { label, mut first, mut replies } = self.steps(text, key, long.as_ref(), scope)?;
             first.line = line;
-            let mut label = match first.label.index() {
-                Some(index) if *self.builder.actions[index].name == *text => self.builder.label_name(first.label),
-                _ => text.into(),
-            };
-            let (mut replies, mut targets) = (Vec::new(), smallvec::SmallVec::<[_; 1]>::new());
+            if !hidden.is_empty() {
+                Arc::make_mut(first.data.get_or_insert_default()).hidden = hidden;
+            }
+            let mut targets = smallvec::SmallVec::<[_; 1]>::new();
             if let Some(long) = &long {
-                let written;
-                (replies, written) = self.replies(long, &mut scope)?;
-                let guard = guard.map(|guard| format!(" [{}]", **guard)).unwrap_or_default();
-                label = format!("{text}{guard}{written}").into();
-                let tells = self.tells(&long.tell.0, &mut scope)?;
-                let updates =
-                    [self.updates(&long.updates, &scope.names)?, self.timer_updates(long, &scope.names)?].concat();
-                if !updates.is_empty() || !tells.is_empty() {
-                    for step in replies.last_mut().map_or(std::slice::from_mut(&mut first), Vec::as_mut_slice) {
-                        let data = Arc::make_mut(step.data.get_or_insert_default());
-                        data.updates = updates.clone();
-                        data.tells = tells.clone();
-                    }
-                }
                 self.pace(long, &mut first, &mut replies)?;
                 for to in long.to.iter().flat_map(|to| &to.0) {
                     targets.push(Some(self.place(to, &to.node)?));
@@ -117,6 +120,36 @@ impl Compiler<'_> {
             }
         }
         Ok(())
+    }
+
+    fn steps(
+        &mut self,
+        text: &str,
+        key: &Node,
+        long: Option<&TransitionSyntax>,
+        mut scope: Scope,
+    ) -> Result<Steps, Diagnostic> {
+        let guard = long.and_then(|long| long.guard.as_ref());
+        let mut first = self.step(text, key, guard, &mut scope)?;
+        let Some(long) = long else {
+            let label = match first.label.index() {
+                Some(index) if *self.builder.actions[index].name == *text => self.builder.label_name(first.label),
+                _ => text.into(),
+            };
+            return Ok(Steps { label, first, replies: Vec::new() });
+        };
+        let (mut replies, written) = self.replies(long, &mut scope)?;
+        let tells = self.tells(&long.tell.0, &mut scope)?;
+        let updates = [self.updates(&long.updates, &scope.names)?, self.timer_updates(long, &scope.names)?].concat();
+        if !updates.is_empty() || !tells.is_empty() {
+            for step in replies.last_mut().map_or(std::slice::from_mut(&mut first), Vec::as_mut_slice) {
+                let data = Arc::make_mut(step.data.get_or_insert_default());
+                data.updates = updates.clone();
+                data.tells = tells.clone();
+            }
+        }
+        let guard = guard.map(|guard| format!(" [{}]", **guard)).unwrap_or_default();
+        Ok(Steps { label: format!("{text}{guard}{written}").into(), first, replies })
     }
 
     /// The choices of replies, and their text for reports.
@@ -181,9 +214,9 @@ impl Compiler<'_> {
         match guard {
             Some(guard) if **guard == "else" => data.otherwise = true,
             Some(guard) => {
-                let parsed = self.definitions.parse(guard, guard.node.line);
-                parsed
-                    .and_then(|parsed| split_guard(&mut data, &parsed, &scope.names, first))
+                let parts = self.definitions.conjuncts(guard, guard.node.line);
+                parts
+                    .and_then(|parts| split_guard(&mut data, &parts, &scope.names, first))
                     .map_err(located(self.source, &guard.node))?;
             }
             None => {}
@@ -285,7 +318,13 @@ impl Compiler<'_> {
                 let error = self.source.error(&target.node, format!("unknown variable `{name}`"));
                 error.nearest(&name, variables().map(|slot| &frame.names[slot])).help("declare it under `vars`")
             })?;
-            Ok(Update { slot, path, value: self.expression(value, scope)?, is_timer: false })
+            Ok(Update {
+                slot,
+                path,
+                target: target.as_str().into(),
+                value: self.expression(value, scope)?,
+                is_timer: false,
+            })
         };
         entries.0.iter().map(update).collect()
     }
@@ -299,14 +338,15 @@ fn equations(
     line: u32,
     scope: &Scope,
 ) -> Result<Vec<Equation>, Problem> {
-    let equation = |argument, value: &Parsed| Ok(Equation { argument, value: value.bind(&scope.names)? });
+    let equation =
+        |argument, value: &Parsed, written| Ok(Equation { argument, value: value.bind(&scope.names)?, written });
     let Some(written) = written else {
         let is_known =
             |name: &String| !is_identifier(name) || definitions.has(name) || scope.names[..scope.given].contains(name);
         let known = params.iter().enumerate().filter(|(_, param)| is_known(&param.name));
-        return known.map(|(index, param)| equation(index, &definitions.parse(&param.name, line)?)).collect();
+        return known.map(|(index, param)| equation(index, &definitions.parse(&param.name, line)?, None)).collect();
     };
-    let arguments = definitions.parse(&format!("[{written}]"), line)?.items().unwrap_or_default();
+    let arguments = definitions.items(written, line)?;
     if arguments.len() != params.len() {
         let names: Vec<_> = params.iter().map(|param| param.name.as_str()).collect();
         let message =
@@ -318,12 +358,13 @@ fn equations(
         return Err(Problem { message, help: Some(help) });
     }
     let given = arguments.iter().enumerate().filter(|(_, argument)| argument.name() != Some("_"));
-    given.map(|(index, argument)| equation(index, argument)).collect()
+    let condition = |index: usize, value: &Parsed| format!("{} == {}", params[index].name, value.source()).into();
+    given.map(|(index, value)| equation(index, value, Some(condition(index, value)))).collect()
 }
 
 /// Sorts the parts of a guard by what they say of the arguments, which start at slot `first`.
-fn split_guard(data: &mut RuleData, guard: &Parsed, scope: &[String], first: usize) -> Result<(), Problem> {
-    for part in guard.conjuncts() {
+fn split_guard(data: &mut RuleData, guard: &[Parsed], scope: &[String], first: usize) -> Result<(), Problem> {
+    for part in guard {
         let whole = part.bind(scope)?;
         if !whole.reads_from(first) {
             data.before.push(whole);
@@ -331,7 +372,8 @@ fn split_guard(data: &mut RuleData, guard: &Parsed, scope: &[String], first: usi
         }
         let solved = |argument: &Parsed, other: &Parsed| {
             let index = scope[first..].iter().position(|name| Some(name.as_str()) == argument.name())?;
-            Some(Equation { argument: index, value: other.bind(scope).ok().filter(|other| !other.reads_from(first))? })
+            let value = other.bind(scope).ok().filter(|other| !other.reads_from(first))?;
+            Some(Equation { argument: index, value, written: Some(part.source().clone()) })
         };
         match part.equation().and_then(|[a, b]| solved(&a, &b).or_else(|| solved(&b, &a))) {
             Some(equal) if data.after.is_empty() => data.equal.push(equal),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use joust_core::ModelError;
 use joust_model::{Choices, Value};
 
-use crate::data::json::from_json;
+use crate::data::json::parse_json;
 use crate::expr::Expr;
 
 #[derive(Clone, Debug)]
@@ -18,28 +18,47 @@ pub(crate) enum Domain {
     Bool,
     Text,
     Bytes,
+    List,
+    Map,
     /// Whatever a JSON message holds.
     Any,
 }
 
+/// Why something that is written under `params` is refused.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum NoDomain {
+    Shape,
+    Empty,
+    Backwards,
+    WideRange,
+    LongText,
+}
+
 fn integer(bytes: &[u8]) -> Option<Value> {
-    Value::int(std::str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?.parse().ok()?)
+    Value::parse_integer(std::str::from_utf8(bytes).ok().filter(|text| !text.starts_with('+'))?)
 }
 
 impl Domain {
     /// Reads the name of a type, or `LOW..HIGH`.
-    pub(crate) fn from_text(text: &str) -> Option<Self> {
-        Some(match text {
+    pub(crate) fn from_text(text: &str) -> Result<Self, NoDomain> {
+        Ok(match text {
             "int" => Self::Int,
             "number" => Self::Number,
             "bool" => Self::Bool,
             "string" => Self::Text,
             "bytes" => Self::Bytes,
+            "list" => Self::List,
+            "map" => Self::Map,
             _ => {
-                let (low, high) = text.split_once("..")?;
-                let end = |text: &str| Value::int(text.trim().parse().ok()?)?.as_int();
-                let (low, high) = (end(low)?, end(high)?);
-                (low <= high).then_some(Self::Fixed(Choices::Range { low, high }))?
+                let ends = text.split_once("..").ok_or(NoDomain::Shape)?;
+                match [ends.0, ends.1].map(|end| Value::parse_integer(end.trim())) {
+                    [Some(Value::Int(low)), Some(Value::Int(high))] if low <= high => {
+                        Self::Fixed(Choices::Range { low, high })
+                    }
+                    [Some(low), Some(high)] if low > high => return Err(NoDomain::Backwards),
+                    [Some(_), Some(_)] => return Err(NoDomain::WideRange),
+                    _ => return Err(NoDomain::Shape),
+                }
             }
         })
     }
@@ -77,9 +96,7 @@ impl Domain {
                     .filter(|number: &f64| number.is_finite())
                     .map(Value::Float)
             }),
-            Self::Bool | Self::Fixed(Choices::Record(_)) => {
-                self.member(&from_json(&serde_json::from_slice(bytes).ok()?))
-            }
+            Self::Bool | Self::List | Self::Map | Self::Fixed(Choices::Record(_)) => self.member(&parse_json(bytes)?),
             _ => self.member(&Value::from_bytes(bytes)),
         }
     }
@@ -91,10 +108,12 @@ impl Domain {
                 values.iter().find(|own| matches!(own, Value::Spelled(spelled) if *spelled.text == **text)).cloned()
             }),
             (Self::Fixed(choices), _) => choices.member(value),
-            (Self::Int, _) => Value::int(value.as_int()?),
-            (Self::Number, Value::Int(_) | Value::Float(_)) | (Self::Bool, Value::Bool(_)) => {
-                Some(value.plain().clone())
-            }
+            (Self::Int, Value::Float(number)) if number.fract() == 0.0 => Value::parse_integer(&format!("{number:.0}")),
+            (Self::Int | Self::Number, Value::Int(_) | Value::Wide(_))
+            | (Self::Number, Value::Float(_))
+            | (Self::Bool, Value::Bool(_))
+            | (Self::List, Value::List(_))
+            | (Self::Map, Value::Map(_)) => Some(value.plain().clone()),
             (Self::Text, _) if matches!(value, Value::Text(_)) => Some(value.clone()),
             (Self::Text, _) => value.as_bytes().map(Value::from_bytes),
             (Self::Bytes, _) => value.as_bytes().map(|bytes| Value::Bytes(bytes.into())),

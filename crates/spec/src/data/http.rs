@@ -58,13 +58,37 @@ impl<'a> Response<'a> {
         Some(Self { status, head, body })
     }
 
+    /// The values of a header: one for each line, and of `Link` one for each link.
+    pub(crate) fn values(&self, name: &str) -> Vec<&'a [u8]> {
+        if name.eq_ignore_ascii_case("link") {
+            self.lines(name).flat_map(links).collect()
+        } else {
+            self.lines(name).collect()
+        }
+    }
+
     /// The value of each line with this name, in any letter case.
-    pub(crate) fn header(&self, name: &str) -> impl Iterator<Item = &'a [u8]> {
+    fn lines(&self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         self.head.split(|&byte| byte == b'\n').skip(1).filter_map(move |line| {
             let (own, rest) = line.split_at_checked(name.len())?;
             rest.strip_prefix(b":").filter(|_| own.eq_ignore_ascii_case(name.as_bytes())).map(<[u8]>::trim_ascii)
         })
     }
+}
+
+/// Cuts at the commas outside `<…>` and quotes (RFC 8288, section 3).
+fn links(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut closing = None;
+    let is_between = move |&byte: &u8| {
+        match (closing, byte) {
+            (None, b'<') => closing = Some(b'>'),
+            (None, b'"') => closing = Some(b'"'),
+            (Some(mark), _) if mark == byte => closing = None,
+            _ => {}
+        }
+        closing.is_none() && byte == b','
+    };
+    line.split(is_between).map(<[u8]>::trim_ascii)
 }
 
 /// Whether it can be a method or the name of a header (RFC 9110, section 5.6.2).

@@ -1,14 +1,19 @@
 //! Another client's way of writing an input, brought into Joust's own: the order of JSON keys, query
-//! parameters and headers means nothing, and neither do spaces in JSON or headers that no input names.
+//! parameters and headers means nothing, and neither do escapes in a URL, the spelling of JSON, or headers
+//! that no input names.
 
-use serde_json::Value as Json;
+use joust_model::{Value, percent_decoded};
 
+use super::{
+    json::{array, object, parse_json, to_json},
+    target::{Spelling, without_origin},
+};
 use crate::yaml::{Kind, Node};
 
-/// The order of the keys in a JSON template.
+/// The order of the keys in a JSON template, and the spelling of its scalars.
 #[derive(Clone, Debug)]
 pub(crate) enum Shape {
-    Leaf,
+    Leaf(Value),
     List(Vec<Shape>),
     Map(Vec<(String, Shape)>),
 }
@@ -23,26 +28,23 @@ impl Shape {
                     .map(|(key, value)| (key.text().unwrap_or_default().to_owned(), Self::of(value)))
                     .collect(),
             ),
-            _ => Self::Leaf,
+            _ => Self::Leaf(node.value()),
         }
     }
 
-    fn write(&self, json: &Json) -> String {
+    fn write(&self, json: &Value) -> String {
         match (self, json) {
-            (Self::List(shapes), Json::Array(items)) if shapes.len() == items.len() => {
-                format!(
-                    "[{}]",
-                    shapes.iter().zip(items).map(|(shape, item)| shape.write(item)).collect::<Vec<_>>().join(",")
-                )
+            (Self::Leaf(own), _) if own == json => to_json(own),
+            (Self::List(shapes), Value::List(items)) if shapes.len() == items.len() => {
+                array(shapes.iter().zip(items.iter()).map(|(shape, item)| shape.write(item)))
             }
-            (Self::Map(shapes), Json::Object(fields))
-                if shapes.len() == fields.len() && shapes.iter().all(|shape| fields.contains_key(&shape.0)) =>
-            {
-                let field =
-                    |(key, shape): &(String, Self)| format!("{}:{}", Json::from(&**key), shape.write(&fields[key]));
-                format!("{{{}}}", shapes.iter().map(field).collect::<Vec<_>>().join(","))
+            (Self::Map(shapes), Value::Map(members)) if shapes.len() == members.len() => {
+                let written = shapes
+                    .iter()
+                    .map(|(name, shape)| Some((name.into(), shape.write(members.get(&Value::text(name))?))));
+                written.collect::<Option<Vec<_>>>().map_or_else(|| to_json(json), |own| object(own.into_iter()))
             }
-            _ => json.to_string(),
+            _ => to_json(json),
         }
     }
 }
@@ -50,35 +52,58 @@ impl Shape {
 /// What an input's template has, in its order.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Layout {
-    pub is_request: bool,
-    pub query: Vec<String>,
+    /// Of a request.
+    pub target: Option<Pairs>,
     pub headers: Vec<String>,
     /// The `Content-Type` that Joust adds.
     pub media: Option<&'static str>,
-    pub form: Vec<String>,
+    pub form: Option<Pairs>,
     pub json: Option<Shape>,
 }
 
-/// `a=1&b=2` in the order of these names. Other pairs come first, as those that are written in a path do.
-fn sorted_pairs(text: &str, names: &[String]) -> String {
-    let mut pairs: Vec<_> = text.split('&').map(|pair| pair.replace('+', "%20")).collect();
-    pairs.sort_by_key(|pair| names.iter().position(|name| pair.split('=').next() == Some(name)));
-    pairs.join("&")
+/// A form, or a target with its query.
+#[derive(Clone, Debug)]
+pub(crate) struct Pairs {
+    /// Of those that are written under `query` or `form`.
+    pub names: Vec<String>,
+    pub spelling: Spelling,
+}
+
+impl Pairs {
+    /// `a=1&b=2` in the order of the names. Other pairs come first, as those that are written in a path do.
+    fn sorted(&self, text: &str) -> String {
+        let mut pairs: Vec<_> = text.split('&').collect();
+        pairs.sort_by_key(|pair| {
+            let name = percent_decoded(pair.split('=').next().unwrap_or_default().replace('+', " ").as_bytes());
+            self.names.iter().position(|own| own.as_bytes() == name)
+        });
+        pairs.join("&")
+    }
+
+    fn respelled(&self, text: String) -> String {
+        self.spelling.respell(&text).unwrap_or(text)
+    }
+
+    fn tidy_target(&self, target: &str) -> String {
+        self.respelled(match without_origin(target).split_once('?') {
+            Some((path, "")) => path.to_owned(),
+            Some((path, query)) => format!("{path}?{}", self.sorted(query)),
+            None => without_origin(target).to_owned(),
+        })
+    }
 }
 
 impl Layout {
     /// `matters` tells whether some input names a header.
     pub(crate) fn tidy(&self, message: &[u8], matters: impl Fn(&str) -> bool) -> Option<Vec<u8>> {
+        let Some(own_target) = &self.target else {
+            return Some(self.json.as_ref()?.write(&parse_json(message)?).into());
+        };
         let message = std::str::from_utf8(message).ok()?;
-        if !self.is_request {
-            return Some(self.json.as_ref()?.write(&serde_json::from_str(message).ok()?).into());
-        }
         let (head, body) = message.split_once("\n\n").unwrap_or((message, ""));
         let mut lines = head.lines();
-        let first = lines.next()?;
-        let mut out = first
-            .split_once('?')
-            .map_or(first.to_owned(), |(path, query)| format!("{path}?{}", sorted_pairs(query, &self.query)));
+        let (method, target) = lines.next()?.split_once(' ')?;
+        let mut out = format!("{method} {}", own_target.tidy_target(target.trim_end_matches(" HTTP/1.1")));
         let mut headers: Vec<_> =
             lines.filter_map(|line| line.split_once(':')).filter(|header| matters(header.0)).collect();
         for name in &self.headers {
@@ -89,10 +114,10 @@ impl Layout {
             return None;
         }
         out.extend(self.media.map(|media| format!("\nContent-Type: {media}")));
-        let body = match &self.json {
-            Some(shape) => shape.write(&serde_json::from_str(body).ok()?),
-            None if !self.form.is_empty() => sorted_pairs(body, &self.form),
-            None => body.to_owned(),
+        let body = match (&self.json, &self.form) {
+            (Some(shape), _) => shape.write(&parse_json(body.as_bytes())?),
+            (_, Some(form)) => form.respelled(form.sorted(body)),
+            _ => body.to_owned(),
         };
         if self.media.is_some() || !body.is_empty() {
             out += &format!("\n\n{body}");

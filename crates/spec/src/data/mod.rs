@@ -1,11 +1,15 @@
 //! The messages that carry values, and the sets that the values come from.
 
 pub(crate) mod domain;
+pub(crate) mod field;
 pub(crate) mod http;
 pub(crate) mod json;
 pub(crate) mod json_path;
 pub(crate) mod layout;
+pub(crate) mod notation;
 pub(crate) mod pattern;
+pub(crate) mod reading;
 pub(crate) mod sample;
 pub(crate) mod strings;
+pub(crate) mod target;
 pub(crate) mod template;

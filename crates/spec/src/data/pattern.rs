@@ -1,26 +1,19 @@
 //! The messages that count as an output: reading values out of one, and making one from values.
 
-use joust_model::{Value, cut, quoted};
+use joust_model::{Value, quoted};
 use regex::bytes::Regex;
 use regex_syntax::hir::Hir;
-use serde_json::Value as Json;
 
 use super::{
     domain::Domain,
+    field::Field,
     http::{Response, Status},
-    json_path::JsonPath,
+    json::{Document, to_json},
+    reading::{Param, Readings, with},
     sample,
-    template::{self, Encoding, Holes, Matcher, Part},
+    template::{self, Part},
 };
-use crate::data::json::{from_json, to_json};
 use crate::expr::witness::Partial;
-
-#[derive(Clone, Debug)]
-pub(crate) struct Param {
-    /// For a hole that computes its value, the expression.
-    pub name: String,
-    pub domain: Domain,
-}
 
 /// A capture is an index into the output's parameters.
 #[derive(Clone, Debug)]
@@ -30,7 +23,7 @@ pub(crate) enum Pattern {
     Closed(Option<i32>),
     Template(Vec<Part<usize>>),
     Regex(Box<RegexPattern>),
-    Json(Vec<(JsonPath, Field)>),
+    Json(Vec<Field>),
     Http(Box<HttpPattern>),
 }
 
@@ -43,50 +36,11 @@ pub(crate) struct RegexPattern {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Field {
-    Captured(usize),
-    Required(Value),
-    Absent,
-}
-
-#[derive(Clone, Debug)]
 pub(crate) struct HttpPattern {
     /// Any of these; none allows all.
     pub statuses: Vec<Status>,
     pub headers: Vec<(String, Pattern)>,
     pub body: Option<Pattern>,
-}
-
-/// The ways in which a message fits.
-#[derive(Default)]
-pub(crate) struct Readings {
-    pub found: Vec<Partial>,
-    pub has_skipped: bool,
-}
-
-struct Captures<'a>(&'a [Param]);
-
-/// A capture that stands twice has one value.
-fn with(reading: &Partial, capture: usize, value: Value) -> Option<Partial> {
-    let mut reading = reading.clone();
-    (*reading[capture].get_or_insert_with(|| value.clone()) == value).then_some(reading)
-}
-
-impl Holes<usize> for Captures<'_> {
-    type Reading = Partial;
-
-    fn reach(&self, &capture: &usize, rest: &[u8]) -> usize {
-        self.0[capture].domain.reach(rest)
-    }
-
-    fn take(&self, &capture: &usize, encoding: Encoding, bytes: &[u8], reading: &Partial) -> Option<Partial> {
-        let domain = &self.0[capture].domain;
-        with(
-            reading,
-            capture,
-            if encoding == Encoding::Text { domain.read(bytes)? } else { domain.admit(&encoding.read(bytes)?)? },
-        )
-    }
 }
 
 impl Pattern {
@@ -99,9 +53,7 @@ impl Pattern {
     }
 
     pub(crate) fn read(&self, message: &[u8], captures: &[Param]) -> Readings {
-        let mut readings = Readings::default();
-        self.extend(message, captures, vec![None; captures.len()], &mut readings);
-        readings
+        Readings::start(captures).then(|start, out| self.extend(message, captures, start, out))
     }
 
     /// Adds the readings of the message that agree with `start`.
@@ -109,36 +61,28 @@ impl Pattern {
         match self {
             Self::Closed(_) => {}
             Self::Exact(bytes) => out.found.extend((bytes == message).then_some(start)),
-            Self::Template(parts) => {
-                let holes = Captures(captures);
-                let matcher = Matcher::run(&holes, parts, message, &start);
-                out.has_skipped |= matcher.has_skipped;
-                out.found.extend(matcher.readings);
-            }
+            Self::Template(parts) => out.add_template(parts, message, captures, &start),
             Self::Regex(pattern) => out.found.extend(pattern.read(message, captures, start)),
             Self::Json(fields) => {
-                let Ok(json) = serde_json::from_slice(message) else { return };
-                out.found.extend(
-                    fields
-                        .iter()
-                        .try_fold(start, |reading, (path, field)| field.read(path.get(&json), captures, reading)),
-                );
+                let Some(document) = Document::read(message) else { return };
+                out.add(fields.iter().fold(Readings::of(start), |readings, field| {
+                    readings.then(|start, out| field.read(&document, captures, start, out))
+                }));
             }
-            Self::Http(pattern) => {
-                let Some(response) = Response::parse(message).filter(|response| pattern.has_status(response.status))
-                else {
-                    return;
-                };
-                let mut readings = vec![start];
-                for (name, part) in pattern.parts() {
-                    let mut longer = Readings::default();
-                    for text in name.map_or_else(|| vec![response.body], |name| response.header(name).collect()) {
-                        readings.iter().for_each(|reading| part.extend(text, captures, reading.clone(), &mut longer));
-                    }
-                    out.has_skipped |= longer.has_skipped;
-                    readings = longer.found;
-                }
-                out.found.extend(readings);
+            Self::Http(pattern) => out.add(pattern.read(message, captures, start)),
+        }
+    }
+
+    /// As `extend`, for the values of one header. Its lines together mean what one line with commas
+    /// does (RFC 9110, section 5.3), and each of them counts by itself too.
+    fn extend_by_header(&self, values: &[&[u8]], captures: &[Param], start: &Partial, out: &mut Readings) {
+        let before = out.found.len();
+        values.iter().for_each(|value| self.extend(value, captures, start.clone(), out));
+        // A hole beside other text would take the commas too, and give a message further readings.
+        let is_one_hole = matches!(self, Self::Template(parts) if template::only_hole(parts).is_some());
+        for comma in [&b", "[..], b","] {
+            if values.len() > 1 && (out.found.len() == before || (is_one_hole && comma == b", ")) {
+                self.extend(&values.join(comma), captures, start.clone(), out);
             }
         }
     }
@@ -146,38 +90,11 @@ impl Pattern {
     /// The part of a structured message that does not fit.
     pub(crate) fn mismatch(&self, message: &[u8], captures: &[Param]) -> Option<String> {
         match self {
-            Self::Json(fields) => {
-                let Ok(json) = serde_json::from_slice(message) else { return Some("it is not JSON".to_owned()) };
-                let is_wrong = |(path, field): &&(JsonPath, Field)| {
-                    field.read(path.get(&json), captures, vec![None; captures.len()]).is_none()
-                };
-                let (path, field) = fields.iter().find(is_wrong)?;
-                let observed = path.get(&json).map_or("missing".to_owned(), |value| cut(&value.to_string(), 200));
-                Some(match field {
-                    Field::Required(value) => format!("{path} is {observed}, not {}", to_json(value)),
-                    Field::Absent => format!("{path} is {observed}, and should be absent"),
-                    Field::Captured(capture) => {
-                        format!("{path} is {observed}, which is no value for `{}`", captures[*capture].name)
-                    }
-                })
-            }
-            Self::Http(pattern) => {
-                let response = Response::parse(message)?;
-                if !pattern.has_status(response.status) {
-                    let expected: Vec<_> = pattern.statuses.iter().map(Status::to_string).collect();
-                    return Some(format!("the status is {}, not {}", response.status, expected.join(" or ")));
-                }
-                pattern.parts().find_map(|(name, part)| {
-                    let fits = |text: &[u8]| !part.read(text, captures).found.is_empty();
-                    let Some(name) = name else {
-                        let whole = || format!("the body {} does not fit", quoted(response.body, 200));
-                        return (!fits(response.body))
-                            .then(|| part.mismatch(response.body, captures).unwrap_or_else(whole));
-                    };
-                    let observed = response.header(name).next().map_or("missing".to_owned(), |text| quoted(text, 200));
-                    (!response.header(name).any(fits)).then(|| format!("the header {name} is {observed}"))
-                })
-            }
+            Self::Json(fields) => match Document::read(message) {
+                Some(document) => fields.iter().find_map(|field| field.mismatch(&document, captures)),
+                None => Some("it is not JSON".to_owned()),
+            },
+            Self::Http(pattern) => pattern.mismatch(&Response::parse(message)?, captures),
             _ => None,
         }
     }
@@ -194,15 +111,13 @@ impl Pattern {
                 Some(values[captures.iter().position(|capture| capture.name == name)?].to_bytes().into_owned())
             }),
             Self::Json(fields) => {
-                let mut json = Json::Object(Default::default());
-                for (path, field) in fields {
-                    match field {
-                        Field::Required(value) => path.set(&mut json, to_json(value)),
-                        Field::Captured(capture) => path.set(&mut json, to_json(&values[*capture])),
-                        Field::Absent => {}
+                let mut json = Value::map([]);
+                for Field { path, wanted, .. } in fields {
+                    if let Some(wanted) = wanted {
+                        path.set(&mut json, wanted.write(values)?);
                     }
                 }
-                json.to_string().into_bytes()
+                to_json(&json).into_bytes()
             }
             Self::Http(pattern) => {
                 let mut message = format!("{} \n", pattern.statuses.first().map_or(200, Status::example)).into_bytes();
@@ -227,6 +142,10 @@ impl Pattern {
         }
         match &capture.domain {
             Domain::Bool => Some(Value::Bool(variant.is_multiple_of(2))),
+            Domain::List => Some(Value::list((0..variant.min(1)).map(|_| Value::Int(variant as i128)))),
+            Domain::Map => {
+                Some(Value::map((0..variant.min(1)).map(|_| (Value::text("a"), Value::Int(variant as i128)))))
+            }
             Domain::Fixed(choices) => choices.draw(&mut rand::SeedableRng::seed_from_u64(variant as u64)),
             domain => domain.admit(&Value::Int(variant as i128 + 1)),
         }
@@ -240,21 +159,11 @@ impl RegexPattern {
         regex.capture_names().flatten().try_fold(start, |reading, name| {
             let capture = captures.iter().position(|capture| capture.name == name)?;
             with(
-                &reading,
+                reading,
                 capture,
                 groups.name(name).map_or(Some(Value::Null), |group| captures[capture].domain.read(group.as_bytes()))?,
             )
         })
-    }
-}
-
-impl Field {
-    fn read(&self, json: Option<&Json>, captures: &[Param], reading: Partial) -> Option<Partial> {
-        match self {
-            Self::Absent => json.is_none().then_some(reading),
-            Self::Required(value) => (from_json(json?) == *value).then_some(reading),
-            &Self::Captured(capture) => with(&reading, capture, captures[capture].domain.member(&from_json(json?))?),
-        }
     }
 }
 
@@ -263,11 +172,38 @@ impl HttpPattern {
         self.statuses.is_empty() || self.statuses.iter().any(|own| own.covers(status))
     }
 
-    /// Each header with its name, and then the body.
-    fn parts(&self) -> impl Iterator<Item = (Option<&str>, &Pattern)> {
-        self.headers
-            .iter()
-            .map(|(name, part)| (Some(name.as_str()), part))
-            .chain(self.body.iter().map(|body| (None, body)))
+    fn read(&self, message: &[u8], captures: &[Param], start: Partial) -> Readings {
+        let Some(response) = Response::parse(message).filter(|response| self.has_status(response.status)) else {
+            return Readings::default();
+        };
+        let mut readings = Readings::of(start);
+        for (name, wanted) in &self.headers {
+            let values = response.values(name);
+            readings = readings.then(|start, out| wanted.extend_by_header(&values, captures, &start, out));
+        }
+        match &self.body {
+            Some(body) => readings.then(|start, out| body.extend(response.body, captures, start, out)),
+            None => readings,
+        }
+    }
+
+    fn mismatch(&self, response: &Response<'_>, captures: &[Param]) -> Option<String> {
+        if !self.has_status(response.status) {
+            let expected: Vec<_> = self.statuses.iter().map(Status::to_string).collect();
+            return Some(format!("the status is {}, not {}", response.status, expected.join(" or ")));
+        }
+        for (name, wanted) in &self.headers {
+            let values = response.values(name);
+            let readings =
+                Readings::start(captures).then(|start, out| wanted.extend_by_header(&values, captures, &start, out));
+            if readings.found.is_empty() {
+                let shown: Vec<_> = values.iter().map(|value| quoted(value, 200)).collect();
+                let observed = if shown.is_empty() { "missing".to_owned() } else { shown.join(" and ") };
+                return Some(format!("the header {name} is {observed}"));
+            }
+        }
+        let body = self.body.as_ref().filter(|body| body.read(response.body, captures).found.is_empty())?;
+        let whole = || format!("the body {} does not fit", quoted(response.body, 200));
+        Some(body.mismatch(response.body, captures).unwrap_or_else(whole))
     }
 }

@@ -1,11 +1,15 @@
 //! Messages with holes, written as text or as hex.
 
-use crate::data::json::{from_json, to_json};
-use joust_model::{Value, percent_encoded};
+use joust_model::{Value, percent_decoded, percent_encoded};
+
+use super::json::{parse_json, to_json_exactly};
 
 /// The most ways of fitting one message that are listed, and the most bytes that are gone through for them.
 const MAX_READINGS: usize = 4096;
 const MAX_WORK: usize = 32 << 20;
+
+/// The marks that may stand bare in a request's target.
+pub(crate) const IN_TARGET: &[u8] = b"/?%:@!$&'()*+,;=[]";
 
 /// How a hole's value is written.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,10 +19,14 @@ pub(crate) enum Encoding {
         bytes: usize,
         little: bool,
     },
-    /// One segment of a URL's path, or a name or value in a query or a form.
+    /// A name or value in a query or a form.
     Percent,
+    /// One segment of a URL's path.
+    Segment,
     /// Several segments of a URL's path, which may be percent-encoded already.
     Path,
+    /// A URI reference that the SUT may have given.
+    Link,
     /// The value of an HTTP header.
     Header,
     /// A whole JSON value.
@@ -40,7 +48,16 @@ impl Encoding {
     pub(crate) fn write(self, value: &Value, out: &mut Vec<u8>) -> Result<(), String> {
         match self {
             Self::Text => out.extend(&*value.to_bytes()),
-            Self::Percent => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
+            // Bare, these would be steps in the path (RFC 3986, section 3.3).
+            Self::Segment if matches!(value.as_str(), Some("." | "..")) => {
+                out.extend(b"%2E".repeat(value.to_bytes().len()))
+            }
+            Self::Percent | Self::Segment => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
+            Self::Link => {
+                let link = value.to_bytes();
+                let without_fragment = link.split(|&byte| byte == b'#').next().unwrap_or_default();
+                out.extend(percent_encoded(without_fragment, IN_TARGET).bytes());
+            }
             Self::Path => out.extend(percent_encoded(&value.to_bytes(), b"/%").bytes()),
             Self::Header if value.to_bytes().iter().any(|byte| byte.is_ascii_control() && *byte != b'\t') => {
                 return Err(format!(
@@ -48,7 +65,7 @@ impl Encoding {
                 ));
             }
             Self::Header => out.extend(&*value.to_bytes()),
-            Self::Json => out.extend(to_json(value).to_string().bytes()),
+            Self::Json => out.extend(to_json_exactly(value)?.bytes()),
             Self::JsonText => {
                 let json = serde_json::Value::from(String::from_utf8_lossy(&value.to_bytes())).to_string();
                 out.extend(&json.as_bytes()[1..json.len() - 1]);
@@ -78,21 +95,13 @@ impl Encoding {
     /// What `write` was given: a value where the encoding tells its type, and else its text.
     pub(crate) fn read(self, bytes: &[u8]) -> Option<Value> {
         let push = |number: i128, byte: &u8| number << 8 | i128::from(*byte);
-        let json = |bytes: &[u8]| serde_json::from_slice(bytes).ok().map(|json| from_json(&json));
         match self {
-            Self::Text | Self::Header | Self::Path => Some(Value::from_bytes(bytes)),
+            Self::Text | Self::Header | Self::Path | Self::Link => Some(Value::from_bytes(bytes)),
             Self::Unsigned { little: true, .. } => Some(Value::Int(bytes.iter().rev().fold(0, push))),
             Self::Unsigned { .. } => Some(Value::Int(bytes.iter().fold(0, push))),
-            Self::Json => json(bytes),
-            Self::JsonText => json(&[b"\"", bytes, b"\""].concat()),
-            Self::Percent => {
-                let mut pieces = bytes.split(|&byte| byte == b'%');
-                let mut plain = pieces.next()?.to_vec();
-                for piece in pieces {
-                    plain.extend(hex::decode(piece.get(..2)?).ok()?.iter().chain(&piece[2..]));
-                }
-                Some(Value::from_bytes(&plain))
-            }
+            Self::Json => parse_json(bytes),
+            Self::JsonText => parse_json(&[b"\"", bytes, b"\""].concat()),
+            Self::Percent | Self::Segment => Some(Value::from_bytes(&percent_decoded(bytes))),
         }
     }
 }
@@ -162,6 +171,15 @@ pub(crate) fn parse_hex(mut text: &str) -> Result<Vec<Part<String>>, String> {
         };
         parts.push(part);
         text = rest;
+    }
+}
+
+/// The hole, if the template is nothing else.
+pub(crate) fn only_hole<H>(parts: &[Part<H>]) -> Option<&H> {
+    let mut filled = parts.iter().filter(|part| !matches!(part, Part::Bytes(bytes) if bytes.is_empty()));
+    match (filled.next(), filled.next()) {
+        (Some(Part::Hole(hole, Encoding::Text)), None) => Some(hole),
+        _ => None,
     }
 }
 

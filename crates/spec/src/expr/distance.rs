@@ -45,10 +45,11 @@ impl Evaluator<'_> {
             }
             Op::Compare(comparison) if !parts.iter().any(Tree::is_optional) => {
                 let (Ok(a), Ok(b)) = (self.value(&parts[0]), self.value(&parts[1])) else { return FAR };
-                let comparison = if wanted { *comparison } else { comparison.opposite() };
-                match compare(comparison, &a, &b) {
-                    Ok(true) => 0.0,
-                    Ok(false) => {
+                match compare(*comparison, &a, &b) {
+                    Ok(truth) if truth == wanted => 0.0,
+                    Ok(_) if difference(&a, &b).is_nan() => FAR,
+                    Ok(_) => {
+                        let comparison = if wanted { *comparison } else { comparison.opposite() };
                         let is_strict =
                             matches!(comparison, Comparison::Less | Comparison::Greater | Comparison::Unequal);
                         let gap = difference(&a, &b) + f64::from(is_strict);

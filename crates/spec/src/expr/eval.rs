@@ -1,6 +1,6 @@
 //! The value of an expression.
 
-use std::{borrow::Cow, sync::Arc};
+use std::{borrow::Cow, cmp::Ordering, sync::Arc};
 
 use joust_model::{Map, Value, cut};
 use smallvec::SmallVec;
@@ -25,30 +25,30 @@ pub(super) fn too_costly() -> String {
 pub(super) fn are_equal(a: &Value, b: &Value) -> bool {
     match (a, b) {
         (Value::Spelled(_), Value::Text(_)) | (Value::Text(_), Value::Spelled(_)) => a.as_bytes() == b.as_bytes(),
-        (Value::Float(number), _) if number.is_nan() => false,
         (Value::List(a), Value::List(b)) => a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| are_equal(a, b)),
-        _ => a == b,
+        _ => a == b && a.find_scalar(&Value::is_nan).is_none(),
     }
 }
 
-pub(super) fn order(a: &Value, b: &Value) -> Outcome<std::cmp::Ordering> {
+/// `None` if one of them is NaN, which is unordered.
+pub(super) fn order(a: &Value, b: &Value) -> Outcome<Option<Ordering>> {
     if (a.as_float().is_some() && b.as_float().is_some())
         || matches!((a.plain(), b.plain()), (Value::Bool(_), Value::Bool(_)))
     {
-        return Ok(a.cmp(b));
+        return Ok((!a.is_nan() && !b.is_nan()).then(|| a.cmp(b)));
     }
     let texts = a.as_bytes().zip(b.as_bytes());
-    texts.map(|(a, b)| a.cmp(b)).ok_or_else(|| format!("cannot compare {} and {}", shown(a), shown(b)))
+    texts.map(|(a, b)| Some(a.cmp(b))).ok_or_else(|| format!("cannot compare {} and {}", shown(a), shown(b)))
 }
 
 pub(super) fn compare(comparison: Comparison, a: &Value, b: &Value) -> Outcome<bool> {
     Ok(match comparison {
         Comparison::Equal => are_equal(a, b),
         Comparison::Unequal => !are_equal(a, b),
-        Comparison::Less => order(a, b)?.is_lt(),
-        Comparison::AtMost => order(a, b)?.is_le(),
-        Comparison::Greater => order(a, b)?.is_gt(),
-        Comparison::AtLeast => order(a, b)?.is_ge(),
+        Comparison::Less => order(a, b)?.is_some_and(Ordering::is_lt),
+        Comparison::AtMost => order(a, b)?.is_some_and(Ordering::is_le),
+        Comparison::Greater => order(a, b)?.is_some_and(Ordering::is_gt),
+        Comparison::AtLeast => order(a, b)?.is_some_and(Ordering::is_ge),
     })
 }
 
@@ -62,16 +62,18 @@ pub(super) fn calculate(arithmetic: Arithmetic, a: &Value, b: &Value) -> Outcome
             shown(b)
         )
     };
-    if let (&Value::Int(x), &Value::Int(y)) = (a.plain(), b.plain()) {
+    if a.is_integer() && b.is_integer() {
+        let overflow = || format!("it overflows 128 bits, which is Joust's limit, to {}", operands());
+        let (x, y) = a.as_i128().zip(b.as_i128()).ok_or_else(overflow)?;
         let result = match arithmetic {
             Divide | Remainder if y == 0 => return Err("division by zero".to_owned()),
-            Add => Some(x + y),
-            Subtract => Some(x - y),
+            Add => x.checked_add(y),
+            Subtract => x.checked_sub(y),
             Multiply => x.checked_mul(y),
-            Divide => Some(x / y),
-            Remainder => Some(x % y),
+            Divide => x.checked_div(y),
+            Remainder => x.checked_rem(y),
         };
-        return result.and_then(Value::int).ok_or_else(|| format!("it overflows to {}", operands()));
+        return result.map(Value::integer).ok_or_else(overflow);
     }
     Ok(match (arithmetic, a.as_float().zip(b.as_float()), a, b) {
         (Add, Some((x, y)), ..) => Value::Float(x + y),
@@ -166,7 +168,8 @@ impl<'a> Evaluator<'a> {
         Ok(match &tree.op {
             Op::Literal(value) => value.clone(),
             Op::Slot(slot) => self.values[slot.index].clone(),
-            Op::Local(slot) => self.locals[slot.index].clone(),
+            // Explanations and searches try parts of an expression by themselves.
+            Op::Local(slot) => self.locals.get(slot.index).cloned().ok_or("it is outside its loop")?,
             Op::Name(name) => return Err(format!("unknown name `{name}`")),
             Op::List => {
                 let items: Vec<_> =

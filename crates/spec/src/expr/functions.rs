@@ -10,7 +10,8 @@ use regex::bytes::Regex;
 use rustc_hash::FxHashMap;
 
 use super::{
-    eval::{MAX_COST, Outcome, calculate, order, shown, too_costly},
+    eval::{MAX_COST, Outcome, are_equal, calculate, order, shown, too_costly},
+    re2,
     tree::Arithmetic,
 };
 use crate::data::json::to_json;
@@ -52,9 +53,9 @@ const fn function(name: &'static str, fewest: usize, most: usize, body: fn(&[Val
 
 pub(super) const FUNCTIONS: &[Function] = &[
     function("size", 1, 1, |a| size(&a[0])),
-    function("int", 1, 1, |a| whole(&a[0]).map(Value::Int)),
+    function("int", 1, 1, |a| whole(&a[0])),
     function("uint", 1, 1, |a| {
-        whole(&a[0]).and_then(|n| if n < 0 { is_not(&a[0], "unsigned") } else { Ok(Value::Int(n)) })
+        whole(&a[0]).and_then(|n| if n < Value::Int(0) { is_not(&a[0], "unsigned") } else { Ok(n) })
     }),
     function("double", 1, 1, |a| {
         a[0].as_float()
@@ -66,7 +67,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
     function("bool", 1, 1, |a| boolean(&a[0])),
     function("type", 1, 1, |a| Ok(type_of(&a[0]))),
     function("dyn", 1, 1, |a| Ok(a[0].clone())),
-    function("json", 1, 1, |a| Ok(Value::text(to_json(&a[0]).to_string()))),
+    function("json", 1, 1, |a| Ok(Value::text(to_json(&a[0])))),
     function("min", 1, usize::MAX, |a| extreme(a, std::cmp::Ordering::Less)),
     function("max", 1, usize::MAX, |a| extreme(a, std::cmp::Ordering::Greater)),
     function("sum", 1, 1, |a| {
@@ -81,8 +82,8 @@ pub(super) const FUNCTIONS: &[Function] = &[
         decoded(&a[0], "Base64", BASE64_STANDARD_NO_PAD.decode(text(&a[0])?.trim_end_matches('=')).ok())
     }),
     function("hex", 1, 1, |a| {
-        Ok(Value::text(match a[0].plain() {
-            &Value::Int(number) => format!("{}{:x}", if number < 0 { "-" } else { "" }, number.unsigned_abs()),
+        Ok(Value::text(match a[0].as_i128() {
+            Some(number) => format!("{}{:x}", if number < 0 { "-" } else { "" }, number.unsigned_abs()),
             _ => hex::encode(bytes(&a[0])?),
         }))
     }),
@@ -167,19 +168,19 @@ fn size(value: &Value) -> Outcome {
     Ok(Value::Int(size as i128))
 }
 
-fn whole(value: &Value) -> Outcome<i128> {
-    let number = match *value.plain() {
-        Value::Int(number) => Some(number),
-        Value::Float(number) => number.is_finite().then_some(number as i128),
-        _ => value.as_str().and_then(|text| text.parse().ok()),
+fn whole(value: &Value) -> Outcome {
+    let number = match value.plain() {
+        integer if integer.is_integer() => Some(integer.clone()),
+        Value::Float(number) => Value::parse_integer(&format!("{:.0}", number.trunc())),
+        _ => value.as_str().and_then(Value::parse_integer),
     };
-    number.filter(|&number| Value::int(number).is_some()).map_or_else(|| is_not(value, "an integer"), Ok)
+    number.map_or_else(|| is_not(value, "an integer"), Ok)
 }
 
 fn string(value: &Value) -> Outcome {
     Ok(match value {
         Value::Float(number) => Value::text(number.to_string()),
-        Value::Int(_) | Value::Bool(_) | Value::Null => Value::text(value.to_string()),
+        Value::Int(_) | Value::Wide(_) | Value::Bool(_) | Value::Null => Value::text(value.to_string()),
         _ => Value::text(text(value)?),
     })
 }
@@ -203,7 +204,7 @@ pub(super) fn type_value(name: &str) -> Value {
 fn type_of(value: &Value) -> Value {
     type_value(match value.plain() {
         Value::Bool(_) => "bool",
-        Value::Int(_) => "int",
+        Value::Int(_) | Value::Wide(_) => "int",
         Value::Float(_) => "double",
         Value::Text(_) => "string",
         Value::Bytes(_) => "bytes",
@@ -216,7 +217,8 @@ fn type_of(value: &Value) -> Value {
 fn extreme(arguments: &[Value], wanted: std::cmp::Ordering) -> Outcome {
     let items = if let [only] = arguments { list(only)? } else { arguments };
     let (first, rest) = items.split_first().ok_or("the list is empty")?;
-    rest.iter().try_fold(first, |best, item| Ok(if order(item, best)? == wanted { item } else { best })).cloned()
+    let better = |best, item| Ok(if order(item, best)? == Some(wanted) || item.is_nan() { item } else { best });
+    rest.iter().try_fold(first, better).cloned()
 }
 
 fn decoded(value: &Value, what: &str, bytes: Option<Vec<u8>>) -> Outcome {
@@ -225,7 +227,7 @@ fn decoded(value: &Value, what: &str, bytes: Option<Vec<u8>>) -> Outcome {
 
 fn contains(arguments: &[Value]) -> Outcome {
     Ok(Value::Bool(match &arguments[0] {
-        Value::List(items) => items.contains(&arguments[1]),
+        Value::List(items) => items.iter().any(|item| are_equal(item, &arguments[1])),
         Value::Map(entries) => entries.contains_key(&arguments[1]),
         other => memchr::memmem::find(bytes(other)?, bytes(&arguments[1])?).is_some(),
     }))
@@ -242,10 +244,8 @@ fn matches(arguments: &[Value]) -> Outcome {
             if compiled.len() >= REMEMBERED {
                 compiled.clear();
             }
-            compiled.insert(
-                pattern.to_owned(),
-                Regex::new(pattern).or_else(|_| is_not(&arguments[1], "a regular expression"))?,
-            );
+            let regex = Regex::new(&re2::translated(pattern));
+            compiled.insert(pattern.to_owned(), regex.or_else(|_| is_not(&arguments[1], "a regular expression"))?);
         }
         Ok(Value::Bool(compiled[pattern].is_match(subject)))
     })
@@ -260,7 +260,7 @@ fn char_at(arguments: &[Value]) -> Outcome {
 fn places(arguments: &[Value], start: usize) -> Outcome<(Vec<usize>, usize)> {
     let from = arguments.get(2).map_or(Ok(start), |from| index(from, usize::MAX))?;
     if let Value::List(items) = &arguments[0] {
-        return Ok(((0..items.len()).filter(|&at| items[at] == arguments[1]).collect(), from));
+        return Ok(((0..items.len()).filter(|&at| are_equal(&items[at], &arguments[1])).collect(), from));
     }
     let (whole, part) = (text(&arguments[0])?, text(&arguments[1])?);
     let offsets = whole.char_indices().map(|found| found.0).chain([whole.len()]).enumerate();

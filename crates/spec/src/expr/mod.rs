@@ -3,10 +3,13 @@
 //! The `cel` crate parses them. They are evaluated here, on Joust's own values, since a step
 //! evaluates dozens and since strategies and explanations need to look inside them.
 
+mod definitions;
 mod distance;
 mod eval;
 mod functions;
 mod parse;
+mod re2;
+mod source;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tree;
@@ -17,7 +20,10 @@ use std::sync::Arc;
 use joust_core::ModelError;
 use joust_model::{Value, cut};
 
-pub(crate) use self::parse::{Definitions, Parsed, Problem};
+pub(crate) use self::{
+    definitions::Definitions,
+    parse::{Parsed, Problem},
+};
 use self::{eval::Evaluator, tree::Tree};
 
 /// An expression whose names stand for slots of a list of values.
@@ -26,7 +32,8 @@ pub(crate) struct Expr {
     pub tree: Tree,
     /// In order of first appearance.
     pub slots: Vec<Slot>,
-    source: Arc<str>,
+    /// As it is written.
+    pub source: Arc<str>,
     pub line: u32,
 }
 

@@ -37,46 +37,31 @@ impl From<String> for Problem {
     }
 }
 
+/// Why an expression was not read.
+pub(super) enum Failure {
+    Problem(Problem),
+    /// It uses the definition of this index, which has to be read first.
+    Unresolved(usize),
+}
+
+impl<P: Into<Problem>> From<P> for Failure {
+    fn from(problem: P) -> Self {
+        Self::Problem(problem.into())
+    }
+}
+
 #[derive(Clone, Debug)]
-struct Definition {
-    parameters: Vec<Arc<str>>,
-    body: Tree,
+pub(super) struct Definition {
+    pub parameters: Vec<Arc<str>>,
+    pub source: String,
+    /// Once it has been read.
+    pub body: Option<Tree>,
 }
 
-/// The named expressions so far. Each stands for its text wherever it is used.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Definitions(IndexMap<String, Definition>);
-
-impl Definitions {
-    /// `head` is a name, or a name with parameters: `total(account)`. Gives the name.
-    pub(crate) fn add<'h>(&mut self, head: &'h str, body: &str) -> Result<&'h str, Problem> {
-        let (name, list) = head.strip_suffix(')').and_then(|head| head.split_once('(')).unwrap_or((head, ""));
-        let parameters: Vec<Arc<str>> =
-            list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(Arc::from).collect();
-        if !parameters.iter().map(|name| &**name).chain([name]).all(super::tree::is_identifier) {
-            let help = Some("write `name`, or `name(a, b)`, with ASCII letters, digits and `_`".to_owned());
-            return Err(Problem { message: format!("`{head}` cannot name an expression"), help });
-        }
-        if self.0.contains_key(name) {
-            return Err(format!("`{name}` is defined twice").into());
-        }
-        let body = Reader { definitions: self, hidden: parameters.clone(), parts: 0 }.read(body)?;
-        self.0.insert(name.to_owned(), Definition { parameters, body });
-        Ok(name)
-    }
-
-    pub(crate) fn has(&self, name: &str) -> bool {
-        self.0.contains_key(name)
-    }
-
-    pub(crate) fn parse(&self, source: &str, line: u32) -> Result<Parsed, Problem> {
-        let tree = Reader { definitions: self, hidden: Vec::new(), parts: 0 }.read(source)?;
-        Ok(Parsed { tree, source: source.into(), line })
-    }
-}
-
-struct Reader<'a> {
-    definitions: &'a Definitions,
+pub(super) struct Reader<'a> {
+    definitions: &'a IndexMap<String, Definition>,
+    /// How many of them are written before what is read.
+    earlier: usize,
     /// Loop variables and parameters, which come before a named expression.
     hidden: Vec<Arc<str>>,
     parts: usize,
@@ -123,8 +108,22 @@ fn too_large() -> Problem {
     "the expression is nested too deeply, or too large, for Joust's limit".to_owned().into()
 }
 
-impl Reader<'_> {
-    fn read(&mut self, source: &str) -> Result<Tree, Problem> {
+impl<'a> Reader<'a> {
+    pub(super) fn outside(definitions: &'a IndexMap<String, Definition>) -> Self {
+        Self { definitions, earlier: definitions.len(), hidden: Vec::new(), parts: 0 }
+    }
+
+    /// For the body of the definition of this index.
+    pub(super) fn within(definitions: &'a IndexMap<String, Definition>, index: usize) -> Self {
+        Self { definitions, earlier: index, hidden: definitions[index].parameters.clone(), parts: 0 }
+    }
+
+    /// The index of the definition that a name means. One that hides a word of CEL does so only after itself.
+    fn definition(&self, name: &str, is_word: bool) -> Option<usize> {
+        self.definitions.get_index_of(name).filter(|&index| index < self.earlier || !is_word)
+    }
+
+    pub(super) fn read(&mut self, source: &str) -> Result<Tree, Failure> {
         if source.len() > MAX_LENGTH {
             return Err(format!("the expression is longer than {MAX_LENGTH} bytes, which is Joust's limit").into());
         }
@@ -136,22 +135,22 @@ impl Reader<'_> {
         self.tree(&ast, 0)
     }
 
-    fn trees<'e>(&mut self, asts: impl IntoIterator<Item = &'e IdedExpr>, depth: usize) -> Result<Vec<Tree>, Problem> {
+    fn trees<'e>(&mut self, asts: impl IntoIterator<Item = &'e IdedExpr>, depth: usize) -> Result<Vec<Tree>, Failure> {
         asts.into_iter().map(|ast| self.tree(ast, depth)).collect()
     }
 
-    fn tree(&mut self, ast: &IdedExpr, depth: usize) -> Result<Tree, Problem> {
+    fn tree(&mut self, ast: &IdedExpr, depth: usize) -> Result<Tree, Failure> {
         if depth > 2 * MAX_DEPTH {
-            return Err(too_large());
+            return Err(too_large().into());
         }
         let depth = depth + 1;
         let if_present = |tree: Tree, is_optional: bool| if is_optional { Op::IfPresent.of([tree]) } else { tree };
         Ok(match &ast.expr {
             Ast::Literal(value) => Tree::literal(literal(value)),
-            Ast::Ident(name) if self.definitions.has(name) && !self.hidden.contains(&name.as_str().into()) => {
-                self.expand(name, &[], depth)?
-            }
-            Ast::Ident(name) => Op::Name(name.as_str().into()).of([]),
+            Ast::Ident(name) => match self.definition(name, TYPES.contains(&name.as_str())) {
+                Some(index) if !self.hidden.contains(&name.as_str().into()) => self.expand(name, index, &[], depth)?,
+                _ => Op::Name(name.as_str().into()).of([]),
+            },
             Ast::Select(select) => {
                 let op = if select.test { Op::Has } else { Op::Index };
                 op.of([self.tree(&select.operand, depth)?, Tree::literal(Value::text(&select.field))])
@@ -176,7 +175,7 @@ impl Reader<'_> {
         })
     }
 
-    fn call(&mut self, call: &CallExpr, depth: usize) -> Result<Tree, Problem> {
+    fn call(&mut self, call: &CallExpr, depth: usize) -> Result<Tree, Failure> {
         let (name, target) = (call.func_name.as_str(), call.target.as_deref());
         if let (Some(range), Some(&(_, kind))) = (target, Loop::NAMES.iter().find(|known| known.0 == name)) {
             return self.each(range, kind, call, depth);
@@ -185,8 +184,10 @@ impl Reader<'_> {
         if let Some(op) = operator(name) {
             return Ok(op.of(parts));
         }
-        if self.definitions.has(name) && target.is_none() {
-            return self.expand(name, &parts, depth);
+        if target.is_none()
+            && let Some(index) = self.definition(name, name == "has" || Function::named(name).is_some())
+        {
+            return self.expand(name, index, &parts, depth);
         }
         if name == "has" {
             let entry = parts.pop().filter(|entry| entry.op == Op::Index && parts.is_empty());
@@ -194,8 +195,8 @@ impl Reader<'_> {
         }
         let Some(function) = Function::named(name) else {
             let known =
-                FUNCTIONS.iter().map(|function| function.name).chain(self.definitions.0.keys().map(String::as_str));
-            return Err(Problem { message: format!("unknown function `{name}`"), help: suggestion(name, known) });
+                FUNCTIONS.iter().map(|function| function.name).chain(self.definitions.keys().map(String::as_str));
+            return Err(Problem { message: format!("unknown function `{name}`"), help: suggestion(name, known) }.into());
         };
         if !function.takes(parts.len()) {
             return Err(format!("`{name}` does not take {}", count(call.args.len(), "argument")).into());
@@ -203,7 +204,7 @@ impl Reader<'_> {
         Ok(Op::Call { function, is_method: target.is_some() }.of(parts))
     }
 
-    fn each(&mut self, range: &IdedExpr, kind: Loop, call: &CallExpr, depth: usize) -> Result<Tree, Problem> {
+    fn each(&mut self, range: &IdedExpr, kind: Loop, call: &CallExpr, depth: usize) -> Result<Tree, Failure> {
         let variables = match kind {
             _ if call.func_name.starts_with("transform") => 2,
             Loop::All | Loop::Exists | Loop::ExistsOne if call.args.len() == 3 => 2,
@@ -226,21 +227,24 @@ impl Reader<'_> {
         Ok(Op::Loop { kind, names }.of(parts))
     }
 
-    fn expand(&mut self, name: &str, arguments: &[Tree], depth: usize) -> Result<Tree, Problem> {
-        let Definition { parameters, body } = &self.definitions.0[name];
+    fn expand(&mut self, name: &str, index: usize, arguments: &[Tree], depth: usize) -> Result<Tree, Failure> {
+        let Definition { parameters, body, .. } = &self.definitions[index];
+        let body = body.as_ref().ok_or(Failure::Unresolved(index))?;
         if parameters.len() != arguments.len() {
             return Err(
                 format!("`{name}` takes {}, not {}", count(parameters.len(), "argument"), arguments.len()).into()
             );
         }
         let given: Vec<_> = parameters.iter().cloned().zip(arguments.iter().cloned()).collect();
-        self.substitute(body, &given, depth)
+        let shown: Vec<_> = arguments.iter().map(Tree::as_written).collect();
+        let call = if shown.is_empty() { name.to_owned() } else { format!("{name}({})", shown.join(", ")) };
+        Ok(Tree { called: Some(call.into()), ..self.substitute(body, &given, depth)? })
     }
 
-    fn substitute(&mut self, tree: &Tree, given: &[(Arc<str>, Tree)], depth: usize) -> Result<Tree, Problem> {
+    fn substitute(&mut self, tree: &Tree, given: &[(Arc<str>, Tree)], depth: usize) -> Result<Tree, Failure> {
         self.parts += 1;
         if self.parts > MAX_PARTS || depth > 2 * MAX_DEPTH {
-            return Err(too_large());
+            return Err(too_large().into());
         }
         let (mut op, mut inner) = (tree.op.clone(), given.to_vec());
         match &mut op {
@@ -262,7 +266,9 @@ impl Reader<'_> {
         for (index, part) in tree.parts.iter().enumerate() {
             parts.push(self.substitute(part, if index == 0 { given } else { &inner }, depth + 1)?);
         }
-        Ok(op.of(parts))
+        // The text of an inner call has the outer one's parameters in it.
+        let called = tree.called.clone().filter(|call| given.is_empty() || !call.contains('('));
+        Ok(Tree { op, parts, called })
     }
 }
 
@@ -275,6 +281,18 @@ pub(crate) struct Parsed {
 }
 
 impl Parsed {
+    pub(super) fn new(tree: Tree, source: &str, line: u32) -> Self {
+        Self { tree, source: source.into(), line }
+    }
+
+    pub(crate) fn source(&self) -> &Arc<str> {
+        &self.source
+    }
+
+    pub(super) fn means_the_same(&self, other: &Self) -> bool {
+        self.tree.to_string() == other.tree.to_string()
+    }
+
     fn part(&self, tree: &Tree) -> Self {
         Self { tree: tree.clone(), source: self.source.clone(), line: self.line }
     }
@@ -283,7 +301,7 @@ impl Parsed {
         (self.tree.op == *op).then(|| self.tree.parts.iter().map(|part| self.part(part)).collect())
     }
 
-    pub(crate) fn conjuncts(&self) -> Vec<Self> {
+    pub(super) fn conjuncts(&self) -> Vec<Self> {
         self.tree.conjuncts().into_iter().map(|part| self.part(part)).collect()
     }
 
@@ -297,7 +315,7 @@ impl Parsed {
         self.parts(&Op::Index)?.try_into().ok()
     }
 
-    pub(crate) fn items(&self) -> Option<Vec<Self>> {
+    pub(super) fn items(&self) -> Option<Vec<Self>> {
         self.parts(&Op::List)
     }
 
@@ -344,10 +362,11 @@ fn resolve(
     outer: &mut impl FnMut(&Arc<str>) -> Result<Op, Problem>,
 ) -> Result<Tree, Problem> {
     if let Op::Name(name) = &tree.op {
-        return Ok(match locals.iter().rposition(|local| local == name) {
-            Some(index) => Op::Local(Slot { name: name.clone(), index }).of([]),
-            None => outer(name)?.of([]),
-        });
+        let op = match locals.iter().rposition(|local| local == name) {
+            Some(index) => Op::Local(Slot { name: name.clone(), index }),
+            None => outer(name)?,
+        };
+        return Ok(Tree { op, ..tree.clone() });
     }
     let (mut parts, before) = (Vec::new(), locals.len());
     for part in &tree.parts {
@@ -357,5 +376,5 @@ fn resolve(
         }
     }
     locals.truncate(before);
-    Ok(tree.op.clone().of(parts))
+    Ok(Tree { op: tree.op.clone(), parts, called: tree.called.clone() })
 }

@@ -4,8 +4,10 @@ use super::*;
 
 fn bound(source: &str, scope: &[&str]) -> Expr {
     let mut definitions = Definitions::default();
-    definitions.add("above(items, limit)", "items.filter(x, x > limit)").unwrap();
-    definitions.add("twelve", "3 * 4").unwrap();
+    definitions.add("above(items, limit)", "items.filter(x, x > limit)".to_owned()).unwrap();
+    definitions.add("twelve", "three * 4".to_owned()).unwrap();
+    definitions.add("three", "3".to_owned()).unwrap();
+    definitions.resolve().unwrap();
     let scope: Vec<_> = scope.iter().map(|name| name.to_string()).collect();
     definitions
         .parse(source, 1)
@@ -44,6 +46,8 @@ fn the_additions_to_cel() {
     let cases = "min(3, 1, 2) == 1; max([1, 2.5]) == 2.5; sum([1, 2, 3]) == 6; abs(-4) == 4; 1 + 0.5 == 1.5; byteSize('né') == 3
         base64('hi') == 'aGk='; fromBase64('aGk=') == 'hi'; hex('hi') == '6869'; fromHex('ff') == b'\\xff'; hex(255) == 'ff'
         {1: 2, 3: 4}.transformMap(k, v, k > 1, v + 1) == {3: 5}; {1: 2}.values() == [2]; {1: 2}.all(k, v, v > k)
+        18446744073709551615u + 1 == int('18446744073709551616'); int('100000000000000000001') != int(1e20)
+        !(0.0 / 0.0 > 1.0 || 0.0 / 0.0 <= 1.0); !contains([0.0 / 0.0], 0.0 / 0.0); {1: 0.0 / 0.0} != {1: 0.0 / 0.0}
         {1: 2, 3: 4} + {3: 5, 6: 7} == {1: 2, 3: 5, 6: 7}
         18446744073709551614u + 1 == 18446744073709551615u; twelve == 12; [1, 2].map(x, above([1, 2, 3], x)) == [[2, 3], [3]]";
     for source in cases.split([';', '\n']).map(str::trim) {

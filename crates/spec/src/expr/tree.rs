@@ -10,6 +10,8 @@ use super::{Slot, functions::Function};
 pub(crate) struct Tree {
     pub op: Op,
     pub parts: Vec<Tree>,
+    /// If it is a definition written out: its name, with its arguments.
+    pub called: Option<Arc<str>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -109,7 +111,7 @@ impl Comparison {
 
 impl Op {
     pub(crate) fn of(self, parts: impl IntoIterator<Item = Tree>) -> Tree {
-        Tree { op: self, parts: parts.into_iter().collect() }
+        Tree { op: self, parts: parts.into_iter().collect(), called: None }
     }
 
     /// The sign of an operator between two parts.
@@ -189,6 +191,18 @@ impl Tree {
             Op::Index => self.parts[0].is_optional(),
             Op::If => self.parts[1].is_optional() && self.parts[2].is_optional(),
             _ => false,
+        }
+    }
+
+    /// Its text, with definitions by their names.
+    pub(crate) fn as_written(&self) -> String {
+        self.folded().to_string()
+    }
+
+    fn folded(&self) -> Self {
+        match &self.called {
+            Some(call) => Op::Name(call.clone()).of([]),
+            None => self.op.clone().of(self.parts.iter().map(Self::folded)),
         }
     }
 

@@ -7,6 +7,7 @@ use joust_model::Value;
 
 use super::{
     eval::{Evaluator, rounds},
+    re2,
     tree::{Comparison, Loop, Op, Tree},
 };
 use crate::data::sample;
@@ -161,11 +162,13 @@ impl Search {
 
     /// Some values that are likely to make a test of one unknown true.
     fn suggest(&mut self, tree: &Tree, partial: &Partial) -> Vec<Partial> {
-        let [subject, other] = &tree.parts[..] else { return Vec::new() };
+        let (Op::Call { .. } | Op::Compare(_), [subject, other]) = (&tree.op, &tree.parts[..]) else {
+            return Vec::new();
+        };
         let Some(other) = self.value(other, partial) else { return Vec::new() };
         let (subject, values) = match (&tree.op, &subject.op) {
             (Op::Call { function, .. }, _) if function.name == "matches" => {
-                let hir = other.as_str().and_then(sample::parse);
+                let hir = other.as_str().and_then(|pattern| sample::parse(&re2::translated(pattern)));
                 let samples = hir.iter().flat_map(|hir| (0..8).map(|variant| sample::sample(hir, variant, &|_| None)));
                 (subject, samples.map(|bytes| Value::from_bytes(&bytes)).collect())
             }
@@ -173,7 +176,7 @@ impl Search {
                 let affix = other.as_bytes().unwrap_or_default();
                 (subject, [affix, &[affix, b"1"].concat(), &[b"1", affix].concat()].map(Value::from_bytes).to_vec())
             }
-            (Op::Compare(_), Op::Call { function, .. }) if function.name.ends_with("ize") => {
+            (Op::Compare(_), Op::Call { function, .. }) if matches!(function.name, "size" | "byteSize") => {
                 (&subject.parts[0], [1, 0, -1].into_iter().filter_map(|more| filler(&other, more)).collect())
             }
             _ => return Vec::new(),

@@ -1,17 +1,19 @@
 //! Which arguments to list for a rule, when a planner asks for all moves.
 
+use std::sync::Arc;
+
 use joust_core::ModelError;
 use joust_model::{Choices, Random, Value};
 use rand::SeedableRng;
 
 use super::climb::climb;
 use crate::{
-    data::{domain::Domain, pattern::Param},
+    data::{domain::Domain, reading::Param},
     expr::{
         Expr,
         witness::{Partial, witnesses},
     },
-    program::{Action, RuleData},
+    program::{Action, MAX_LISTED, RuleData},
 };
 
 /// How many values from the state are tried against a guard, and how many tuples of guesses.
@@ -71,7 +73,7 @@ pub(super) fn list(
     values: &[Value],
     breadth: Breadth,
 ) -> Result<Listing, ModelError> {
-    let (widest, most) = if breadth == Breadth::Sampled { (16, 512) } else { (4096, 65_536) };
+    let (widest, most) = if breadth == Breadth::Sampled { (16, 512) } else { (MAX_LISTED, 65_536) };
     let mut listing = Listing { tuples: Vec::new(), complete: true, guessed: false };
     let Some(pinned) = pinned(action, data, values)? else { return Ok(listing) };
     if !pinned.contains(&None) {
@@ -118,6 +120,22 @@ pub(super) fn list(
         }
     }
     Ok(listing)
+}
+
+/// The values of the frame, followed by each tuple of arguments in turn.
+pub(super) fn of_hidden_step(params: &[Param], frame: &Arc<[Value]>) -> Result<Vec<Arc<[Value]>>, ModelError> {
+    if params.is_empty() {
+        return Ok(vec![frame.clone()]);
+    }
+    let mut columns = Vec::new();
+    for param in params {
+        columns.push(param.domain.choices(frame)?.and_then(|choices| choices.listed(u128::MAX)).unwrap_or_default());
+    }
+    let mut tuples = Vec::new();
+    if !add_product(&columns, MAX_LISTED, &mut tuples) {
+        return Err(ModelError::Limit { what: "choices of arguments for a hidden step", limit: MAX_LISTED as usize });
+    }
+    Ok(tuples.into_iter().map(|tuple| frame.iter().cloned().chain(tuple).collect()).collect())
 }
 
 /// For a guard such as `a == b`: the first tuple, with the guess for one open argument in another as well.
@@ -183,6 +201,10 @@ fn guesses(action: &Action, param: &Param, known: &[Value]) -> Vec<Value> {
             None => found.push(value.clone()),
         }
     }
+    if matches!(param.domain, Domain::Any | Domain::List | Domain::Map) {
+        found.extend([Value::list([]), Value::map([]), Value::list(known.iter().take(GUESSES).cloned())]);
+        found.extend(known.iter().take(GUESSES / 8).map(|value| Value::list([value.clone()])));
+    }
     found.iter().filter_map(|value| param.domain.admit(value)).collect::<indexmap::IndexSet<_>>().into_iter().collect()
 }
 
@@ -194,8 +216,9 @@ pub(super) fn search(
     mut tuple: Vec<Value>,
     random: &mut Random,
 ) -> Option<Vec<Value>> {
+    let is_pinned = |index: usize| data.equal.iter().any(|equal| equal.argument == index);
     let choices = |(index, param): (usize, &Param)| match param.domain {
-        _ if data.equal.iter().any(|equal| equal.argument == index) => None,
+        _ if is_pinned(index) => None,
         Domain::Int | Domain::Number | Domain::Any => {
             Some(Choices::Range { low: i64::MIN.into(), high: i64::MAX.into() })
         }
@@ -209,5 +232,35 @@ pub(super) fn search(
         let values = [values, arguments].concat();
         data.after.iter().map(|guard| guard.distance(&values, gaps)).sum()
     };
+    let mut nearest = measure(&tuple, &mut Vec::new());
+    let computed = computed_by(&data.after, values);
+    for (index, param) in action.params.iter().enumerate().filter(|(index, _)| !is_pinned(*index)) {
+        // The guard may tell one argument once the others are guessed.
+        let mut others: Partial = tuple.iter().cloned().map(Some).collect();
+        others[index] = None;
+        let solved = witnesses(data.after.iter().map(|guard| &guard.tree), values, others).found;
+        for value in solved.iter().filter_map(|found| found[index].as_ref()).take(GUESSES).chain(&computed) {
+            let Some(member) = param.domain.member(value) else { continue };
+            let changed = [&tuple[..index], &[member], &tuple[index + 1..]].concat();
+            let distance = measure(&changed, &mut Vec::new());
+            if distance < nearest {
+                nearest = distance;
+                tuple = changed;
+            }
+        }
+    }
     (climb(&mut measure, &choices, &known_to(&data.after, values), &mut tuple, random) == 0.0).then_some(tuple)
+}
+
+/// The values of the parts of some guards that need no argument, such as the sum in `abs(got - (a + b)) < 0.1`.
+fn computed_by(guards: &[Expr], values: &[Value]) -> Vec<Value> {
+    let mut found = Vec::new();
+    for guard in guards {
+        guard.tree.walk(&mut |part| {
+            if found.len() < GUESSES && part.slots().iter().all(|slot| slot.index < values.len()) {
+                found.extend(Expr::try_part(part, values));
+            }
+        });
+    }
+    found
 }

@@ -269,6 +269,10 @@ impl Explainer for FiniteModel {
         Vec::new()
     }
 
+    fn unguessed_replies(&self, _: StateId, _: &[Move]) -> Vec<Move> {
+        Vec::new()
+    }
+
     fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
         self.labels.mismatch(output, message)
     }

@@ -1,6 +1,9 @@
 //! Labels with their client and their arguments, to and from names and messages.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use indexmap::IndexSet;
 use joust_core::{ConnectionId, LabelId, ModelError};
@@ -13,9 +16,12 @@ use super::{
     values::{OVERHEAD, Values},
     view::View,
 };
-use crate::data::json::{from_notation, to_notation};
 use crate::{
-    data::{pattern::Pattern, template},
+    data::{
+        notation::{from_notation, to_notation},
+        pattern::Pattern,
+        template,
+    },
     program::{Action, Compiled, Form, Hole, Input},
 };
 
@@ -38,10 +44,10 @@ pub(super) struct LabelTable {
     stems: FxHashMap<Arc<str>, usize>,
     /// By action.
     is_request: Vec<bool>,
+    sure_reply_within: Vec<Option<Duration>>,
     signals: FxHashMap<LabelId, Signal>,
     /// For each connection, the messages decoded so far.
     decoded: Vec<FxHashMap<Box<[u8]>, Fitting>>,
-    has_skipped_readings: bool,
     pinned: usize,
     pub cached_bytes: usize,
 }
@@ -53,9 +59,16 @@ impl LabelTable {
             .flat_map(|client| (0..actions).map(move |action| Label { action, client, arguments: Values::default() }));
         let table: IndexSet<_, _> = stems.collect();
         let mut is_request = vec![false; actions];
-        for rule in program.rules.iter().filter(|rule| rule.label.is_input() && !rule.completes) {
-            is_request[rule.label.index().unwrap_or_default()] |=
-                program.rules_at(rule.to).any(|(_, reply)| reply.label.is_output());
+        let mut sure_reply_within = vec![(!program.ignores_unspecified).then_some(Duration::ZERO); actions];
+        for rule in program.rules.iter().filter(|rule| rule.label.is_input()) {
+            let action = rule.label.index().unwrap_or_default();
+            let mut replies = program.rules_at(rule.to).map(|(_, reply)| reply.label);
+            is_request[action] |= !rule.completes && replies.clone().any(LabelId::is_output);
+            let is_sure = !rule.completes && replies.all(LabelId::is_output);
+            sure_reply_within[action] = match sure_reply_within[action] {
+                Some(longest) if is_sure => program.responses.get(&rule.to).copied().max(Some(longest)),
+                _ => None,
+            };
         }
         let mut labels = Self {
             names: vec![OnceLock::new(); table.len()],
@@ -63,9 +76,9 @@ impl LabelTable {
             table,
             stems: FxHashMap::default(),
             is_request,
+            sure_reply_within,
             signals: FxHashMap::default(),
             decoded: vec![FxHashMap::default(); program.outline.connections.len()],
-            has_skipped_readings: false,
             cached_bytes: 0,
             spec,
         };
@@ -142,11 +155,18 @@ impl LabelTable {
                 port: port.parse().map_err(|_| hole.expr.error(format!("`{text}` is neither a port nor HOST:PORT")))?,
             })
         };
+        let mut message = input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?;
+        let link = input.link().map(value).transpose()?;
+        let link = link.map(|link| Arc::<str>::from(String::from_utf8_lossy(&link.to_bytes())));
+        if let Some((link, request)) = link.as_deref().zip(message.as_mut()) {
+            continue_query(link, request);
+        }
         Ok(Signal {
+            link,
             effect: input.effect,
             payload: input.payload,
             address: input.address.as_ref().map(address).transpose()?,
-            message: input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?.map(Arc::from),
+            message: message.map(Arc::from),
         })
     }
 
@@ -200,7 +220,7 @@ impl LabelTable {
 
     pub(super) fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {
         let action = self.action(output)?;
-        action.pattern()?.mismatch(&self.spec.secrets.bytes(message), &action.params)
+        action.pattern()?.mismatch(message, &action.params).map(|part| self.spec.secrets.text(&part))
     }
 
     pub(super) fn pattern(&self, label: LabelId) -> Option<String> {
@@ -212,7 +232,6 @@ impl LabelTable {
 
     fn shown(&self, value: &Value) -> String {
         if self.spec.secrets.is_empty() { to_notation(value) } else { to_notation(&self.spec.secrets.value(value)) }
-            .to_string()
     }
 }
 
@@ -262,6 +281,10 @@ impl Labels for LabelTable {
     fn is_request(&self, input: LabelId) -> bool {
         self.get(input).is_some_and(|label| self.is_request[label.action])
     }
+
+    fn sure_reply_within(&self, input: LabelId) -> Option<Duration> {
+        if self.is_request(input) { self.sure_reply_within[self.get(input)?.action] } else { None }
+    }
 }
 
 impl Alphabet for LabelTable {
@@ -273,13 +296,12 @@ impl Alphabet for LabelTable {
             Some(&stem) => (stem, Vec::new()),
             None => {
                 let mark = [name.find("?("), name.find("!(")].into_iter().flatten().min()?;
-                let list = format!("[{}]", name[mark + 2..].strip_suffix(')')?);
-                (*self.stems.get(&name[..=mark])?, serde_json::from_str::<Vec<serde_json::Value>>(&list).ok()?)
+                (*self.stems.get(&name[..=mark])?, from_notation(name[mark + 2..].strip_suffix(')')?)?)
             }
         };
         let Label { action, client, .. } = self.table[stem];
         let known = &self.spec.actions[action];
-        let mut arguments: Vec<_> = written.iter().map(|json| self.spec.secrets.reveal(&from_notation(json))).collect();
+        let mut arguments: Vec<_> = written.iter().map(|value| self.spec.secrets.reveal(value)).collect();
         for (param, argument) in known.params.iter().zip(&mut arguments) {
             match param.domain.admit(argument) {
                 Some(member) if *argument != Value::Null => *argument = member,
@@ -318,10 +340,9 @@ impl Alphabet for LabelTable {
         let readings: SmallVec<[_; 2]> = self
             .outputs_on(via)
             .map(|(index, action, pattern)| (index, pattern.read(message, &action.params)))
-            .filter(|(_, readings)| readings.has_skipped || !readings.found.is_empty())
+            .filter(|(_, readings)| !readings.found.is_empty())
             .collect();
         let mut fitting = Fitting::new();
-        self.has_skipped_readings = readings.iter().any(|found| found.1.has_skipped);
         for (action, readings) in readings {
             for reading in readings.found {
                 let arguments: Vec<_> = reading.into_iter().map(|value| value.unwrap_or(Value::Null)).collect();
@@ -330,18 +351,16 @@ impl Alphabet for LabelTable {
         }
         fitting.dedup();
         out.extend(&fitting);
-        if !self.has_skipped_readings {
-            self.cached_bytes += OVERHEAD + message.len();
-            self.decoded[via.index()].insert(message.into(), fitting);
-        }
+        self.cached_bytes += OVERHEAD + message.len();
+        self.decoded[via.index()].insert(message.into(), fitting);
     }
 
     fn decode_exit(&mut self, via: ConnectionId, code: i32, out: &mut Vec<LabelId>) {
         out.extend(self.hang_ups(via, Some(code)));
     }
 
-    fn has_skipped_readings(&self) -> bool {
-        self.has_skipped_readings
+    fn limit_on(&self, via: ConnectionId, message: &[u8]) -> Option<&'static str> {
+        self.outputs_on(via).find_map(|(_, action, pattern)| pattern.read(message, &action.params).limit)
     }
 
     fn longest_output(&self) -> Option<usize> {
@@ -350,6 +369,17 @@ impl Alphabet for LabelTable {
             Some(Pattern::Closed(_)) | None => Some(longest),
             Some(_) => None,
         })
+    }
+}
+
+/// Joins the request's own query parameters to those of the link, if both have some.
+fn continue_query(link: &str, request: &mut [u8]) {
+    let of_link = link.split('#').next().unwrap_or_default().matches('?').count();
+    let mut marks = request.iter_mut().take_while(|byte| **byte != b'\n').filter(|byte| **byte == b'?');
+    if of_link > 0
+        && let Some(mark) = marks.nth(of_link)
+    {
+        *mark = b'&';
     }
 }
 

@@ -9,7 +9,8 @@ use super::{arguments::add_product, climb::climb, labels::LabelTable, view::View
 use crate::{
     data::{
         domain::Domain,
-        pattern::Param,
+        reading::Param,
+        target::may_lead_to,
         template::{Encoding, Holes, Matcher, Part},
     },
     expr::{
@@ -17,7 +18,7 @@ use crate::{
         tree::{Op, Tree},
         witness::inverse,
     },
-    program::{Action, Hole},
+    program::{Action, Hole, Input},
 };
 
 /// The most tuples that are tried for parameters that stand only inside expressions.
@@ -55,7 +56,13 @@ impl<'a> Holes<Hole> for Reader<'a> {
     fn take(&self, hole: &Hole, encoding: Encoding, bytes: &[u8], reading: &Self::Reading) -> Option<Self::Reading> {
         let mut value = encoding.read(bytes)?;
         if let Some(index) = self.parameter(&hole.expr.tree) {
-            value = self.domains[index].admit(&value)?;
+            value = match &self.domains[index] {
+                Domain::Fixed(Choices::List(links)) if encoding == Encoding::Link => {
+                    let target = value.as_str()?;
+                    links.iter().find(|link| link.as_str().is_some_and(|link| may_lead_to(link, target)))?.clone()
+                }
+                domain => domain.admit(&value)?,
+            };
         }
         Some([&reading[..], &[Seen { expr: &self.holes[reading.len()].expr, value }]].concat())
     }
@@ -110,6 +117,14 @@ fn starts_otherwise(parts: &[Part<Hole>], message: &[u8]) -> bool {
     line.iter().zip(message).any(|(own, seen)| own != seen)
 }
 
+/// Whether two requests differ at most in that the first has a link for its target.
+fn follows_link_like(own: &[u8], seen: &[u8]) -> bool {
+    let [own, seen] = [own, seen].map(String::from_utf8_lossy);
+    let [own, seen] = [&own, &seen].map(|request| request.split_once('\n').unwrap_or((request, "")));
+    let lines = own.0.split_once(' ').zip(seen.0.split_once(' '));
+    own.1 == seen.1 && lines.is_some_and(|(own, seen)| own.0 == seen.0 && may_lead_to(own.1, seen.1))
+}
+
 impl LabelTable {
     /// Appends the inputs that a client may send as this signal, and tells whether it is the first part of one.
     pub(super) fn recognise(
@@ -125,14 +140,32 @@ impl LabelTable {
         if out.len() > known {
             return is_start;
         }
-        let layouts = || self.spec.actions.iter().filter_map(|action| Some(&action.input()?.layout));
-        let matters =
-            |name: &str| layouts().flat_map(|layout| &layout.headers).any(|own| own.eq_ignore_ascii_case(name));
-        let tidied: indexmap::IndexSet<_> = layouts().filter_map(|layout| layout.tidy(message, matters)).collect();
+        let tidied: indexmap::IndexSet<_> = self.inputs().filter_map(|input| self.tidy(input, message)).collect();
         for message in tidied {
             self.inputs_sent_as(view, via, &Signal { message: Some(message.into()), ..signal.clone() }, out);
         }
         is_start && !self.spec.program.wire.is_http()
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = &Input> {
+        self.spec.actions.iter().filter_map(Action::input)
+    }
+
+    fn tidy(&self, input: &Input, message: &[u8]) -> Option<Vec<u8>> {
+        let headers = || self.inputs().flat_map(|input| &input.layout.headers);
+        input.layout.tidy(message, |name| headers().any(|own| own.eq_ignore_ascii_case(name)))
+    }
+
+    /// Whether a label of this input has the message, but for the spelling of its numbers or of its link.
+    fn is_sent_as(&mut self, input: &Input, label: LabelId, message: Option<&[u8]>) -> bool {
+        let Ok(own) = self.encode(label) else { return false };
+        let Some((own, message)) = own.message.as_deref().zip(message) else {
+            return own.message.as_deref() == message;
+        };
+        if input.link().is_some() {
+            return follows_link_like(own, message);
+        }
+        own == message || (input.layout.json.is_some() && self.tidy(input, own).as_deref() == Some(message))
     }
 
     fn inputs_sent_as(&mut self, view: &View, via: ConnectionId, signal: &Signal, out: &mut Vec<LabelId>) -> bool {
@@ -187,7 +220,7 @@ impl LabelTable {
             };
             for tuple in readings.iter().flat_map(|seen| tuples(&reader, action, view, seen)) {
                 let Ok(Some(label)) = self.sendable(view, index, &tuple) else { continue };
-                if !out.contains(&label) && self.encode(label).is_ok_and(|own| own.message == signal.message) {
+                if !out.contains(&label) && self.is_sent_as(input, label, signal.message.as_deref()) {
                     out.push(label);
                 }
             }

@@ -3,7 +3,7 @@
 use std::{hash::BuildHasher, sync::Arc, time::Duration};
 
 use joust_core::ModelError;
-use joust_model::Value;
+use joust_model::{Value, cut};
 
 use crate::{
     data::domain::{Domain, offered},
@@ -64,7 +64,7 @@ pub(super) fn agrees(domain: &Domain, expected: &Value, argument: &Value) -> boo
 pub(super) fn is_enabled(data: &RuleData, action: Option<&Action>, values: &[Value]) -> Result<bool, ModelError> {
     let params = action.map_or(&[][..], |action| &action.params);
     let arguments = &values[values.len() - params.len()..];
-    let is_met = |Equation { argument, value }: &Equation| {
+    let is_met = |Equation { argument, value, .. }: &Equation| {
         Ok(agrees(&params[*argument].domain, &value.eval(values)?, &arguments[*argument]))
     };
     let holds = |guard: &Expr| guard.holds(values);
@@ -98,27 +98,32 @@ pub(super) fn update(data: &RuleData, values: &[Value], frame: &mut [Value]) -> 
             }
             started.push(timer_id(update.slot, path.first()));
         }
-        assign(variable, &path, value).map_err(|cause| update.value.error(cause))?;
+        let failed = |cause: String| ModelError::Expression {
+            line: update.value.line,
+            message: format!("cannot assign to `{}`: {cause}", update.target),
+        };
+        assign(variable, &path, value).map_err(failed)?;
         if variable.weight() > MAX_VALUE || variable.depth() > MAX_NESTING {
             let limit = format!("{} MiB or {MAX_NESTING} levels", MAX_VALUE >> 20);
-            return Err(update.value.error(format!("the variable grows past {limit}, which is Joust's limit")));
+            return Err(failed(format!("the variable grows past {limit}, which is Joust's limit")));
         }
     }
     Ok(started)
 }
 
-/// Null removes an entry of a map.
+/// Null removes an entry of a map. A map on the way that is not there is made.
 pub(super) fn assign(target: &mut Value, path: &[Value], value: Value) -> Result<(), String> {
     let Some((key, rest)) = path.split_first() else {
         *target = value;
         return Ok(());
     };
-    let nothing = || format!("there is nothing to assign to at {key}");
     match target {
         Value::Map(entries) => match (entries.lookup(key), rest, value) {
-            (None, [], Value::Null) => {}
-            (None, [], value) => Arc::make_mut(entries).insert(key.clone(), value),
-            (None, ..) => return Err(nothing()),
+            (None, _, Value::Null) => {}
+            (None, _, value) => {
+                let nested = rest.iter().rev().fold(value, |inner, key| Value::map([(key.clone(), inner)]));
+                Arc::make_mut(entries).insert(key.clone(), nested);
+            }
             (Some((known, _)), [], Value::Null) => {
                 let known = known.clone();
                 Arc::make_mut(entries).remove(&known);
@@ -132,9 +137,12 @@ pub(super) fn assign(target: &mut Value, path: &[Value], value: Value) -> Result
         },
         Value::List(items) => {
             let index = key.as_int().and_then(|index| usize::try_from(index).ok());
-            assign(index.and_then(|index| Arc::make_mut(items).get_mut(index)).ok_or_else(nothing)?, rest, value)?;
+            let item = index.and_then(|index| Arc::make_mut(items).get_mut(index));
+            assign(item.ok_or_else(|| format!("the list has no index {key}"))?, rest, value)?;
         }
-        _ => return Err(nothing()),
+        other => {
+            return Err(format!("{} is neither a map nor a list, so it has no key {key}", cut(&other.to_string(), 80)));
+        }
     }
     Ok(())
 }

@@ -59,7 +59,8 @@ impl Surveyed {
                 switched_off.push(first.transition);
                 continue;
             }
-            if surveyor.conditions.len() < MAX_CONDITIONS && first.data().timeout.is_none() {
+            let has_unseen_arguments = first.data().timeout.is_some() || !first.data().hidden.is_empty();
+            if surveyor.conditions.len() < MAX_CONDITIONS && !has_unseen_arguments {
                 surveyor.add_conditions(first, rules);
             }
             rules.iter().flat_map(|rule| expressions(rule)).for_each(|expr| expr.tree.literals(&mut constants));
@@ -68,14 +69,24 @@ impl Surveyed {
         let (conditions, guards): (Vec<_>, _) = surveyor.conditions.into_values().unzip();
         let rules = rule_kinds(spec, &conditions);
         let constants = IndexSet::<_>::from_iter(constants).into_iter().collect();
-        Self { survey: Arc::new(Survey { kinds, conditions, rules, constants, switched_off }), guards }
+        let frame = &spec.program.frame;
+        let is_changing = |&slot: &usize| {
+            (slot < frame.declared && !is_constant[slot]) || frame.timers.iter().any(|timer| timer.slot == slot)
+        };
+        let changing =
+            (0..frame.shared()).filter(is_changing).map(|slot| (slot, frame.names[slot].as_str().into())).collect();
+        Self { survey: Arc::new(Survey { kinds, conditions, rules, constants, changing, switched_off }), guards }
     }
 }
 
 fn rule_kinds(spec: &Compiled, conditions: &[Condition]) -> Vec<RuleKind> {
     let stays = |transition: &Transition| transition.to.is_none_or(|to| transition.from[..] == [to]);
-    let transitions = spec.program.outline.transitions.iter();
-    let mut kinds: Vec<_> = transitions.map(|written| RuleKind { is_inert: stays(written), condition: None }).collect();
+    let kind = |(index, written)| RuleKind {
+        transition: Some(TransitionId::new(index)),
+        is_inert: stays(written),
+        condition: None,
+    };
+    let mut kinds: Vec<_> = spec.program.outline.transitions.iter().enumerate().map(kind).collect();
     for rule in &spec.program.rules {
         let action = rule.label.index().map(|action| &spec.actions[action]);
         let is_disruptive = action.is_some_and(|action| {
@@ -93,17 +104,8 @@ fn rule_kinds(spec: &Compiled, conditions: &[Condition]) -> Vec<RuleKind> {
     spec.program.rules.iter().map(|rule| kinds[rule.transition.index()]).collect()
 }
 
-fn guards(rule: &Rule) -> impl Iterator<Item = &Expr> {
-    let data = rule.data();
-    data.before.iter().chain(data.equal.iter().map(|equal| &equal.value)).chain(&data.after)
-}
-
-fn told(rule: &Rule) -> impl Iterator<Item = &Expr> {
-    rule.data().tells.iter().flat_map(|tell| tell.arguments.iter().flatten().chain([&tell.group]))
-}
-
 fn expressions(rule: &Rule) -> impl Iterator<Item = &Expr> {
-    guards(rule).chain(told(rule)).chain(rule.data().updates.iter().map(|update| &update.value))
+    rule.data().guards().chain(rule.data().told()).chain(rule.data().updates.iter().map(|update| &update.value))
 }
 
 /// The action of a rule that takes an input.
@@ -183,14 +185,14 @@ impl Surveyor<'_> {
     fn note_accesses(&self, rule: &Rule, kind: &mut InputKind) {
         let parameters = kind.parameters.len();
         kind.moves_on |= self.spec.program.outline.transitions[rule.transition.index()].to.is_some();
-        guards(rule).for_each(|guard| {
+        rule.data().guards().for_each(|guard| {
             self.accesses(
                 &guard.tree,
                 parameters,
                 if rule.label.is_input() { &mut kind.tests } else { &mut kind.shows },
             )
         });
-        told(rule).for_each(|expr| self.accesses(&expr.tree, parameters, &mut kind.shows));
+        rule.data().told().for_each(|expr| self.accesses(&expr.tree, parameters, &mut kind.shows));
         for update in &rule.data().updates {
             update
                 .path

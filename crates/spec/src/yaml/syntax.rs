@@ -14,7 +14,6 @@ pub(super) fn syntax_error(source: &Source, error: &ScanError) -> Diagnostic {
         return diagnostic;
     }
     let help = match source.line(line) {
-        text if text.contains('\u{a0}') => "the line has a no-break space: use plain spaces",
         text if text.contains('\\') => "in double quotes a backslash starts an escape: put a pattern in single quotes",
         _ => "check the indentation, and put quotes around text with `: ` or ` #`, or with `,[]{}` inside [] or {}",
     };

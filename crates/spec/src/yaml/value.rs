@@ -5,27 +5,26 @@ use std::sync::Arc;
 use joust_model::{Spelled, Value};
 
 use super::{Kind, Node};
+use crate::data::json::{array, object, to_json};
 
 fn number(text: &str) -> Option<Value> {
     let digits = |text: &str, radix| !text.is_empty() && text.chars().all(|c| c.is_digit(radix));
     for (prefix, radix) in [("0x", 16), ("0o", 8)] {
         if let Some(rest) = text.strip_prefix(prefix).filter(|rest| digits(rest, radix)) {
+            // A longer one is an address or a hash, and stays text.
             return Value::int(i128::from_str_radix(rest, radix).ok()?);
         }
     }
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
     if digits(unsigned, 10) {
-        // One that is too large stays text, where a fraction would lose digits.
-        return Value::int(text.parse().ok()?);
+        return Value::parse_integer(text);
     }
     match unsigned {
         ".inf" | ".Inf" | ".INF" => {
             Some(Value::Float(if text.starts_with('-') { -f64::INFINITY } else { f64::INFINITY }))
         }
         _ if matches!(text, ".nan" | ".NaN" | ".NAN") => Some(Value::Float(f64::NAN)),
-        _ if unsigned.starts_with(|c: char| c.is_ascii_digit() || c == '.') => {
-            text.parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Float)
-        }
+        _ if unsigned.starts_with(|c: char| c.is_ascii_digit() || c == '.') => text.parse().ok().map(Value::Float),
         _ => None,
     }
 }
@@ -45,13 +44,27 @@ fn scalar(text: &str) -> Value {
             None => return Value::text(text),
         },
     };
-    if *value.to_bytes() == *text.as_bytes() && value.as_int().is_none_or(|_| matches!(value, Value::Int(_))) {
-        return value;
-    }
-    spelled(value, text)
+    // A long row of digits may well be an id, which has to equal the text that a SUT sends for it.
+    let is_plain = matches!(value, Value::Int(_)) || (value.as_int().is_none() && !value.is_integer());
+    if is_plain && *value.to_bytes() == *text.as_bytes() { value } else { spelled(value, text) }
 }
 
 impl Node {
+    /// For a configuration, whose values may come from the environment: what JSON cannot write as a number, such
+    /// as `007`, is text.
+    pub fn to_json(&self) -> String {
+        match &self.kind {
+            Kind::List(items) => array(items.iter().map(Self::to_json)),
+            Kind::Map(entries) => {
+                object(entries.iter().map(|own| (own.0.text().unwrap_or_default().into(), own.1.to_json())))
+            }
+            _ => match self.value() {
+                Value::Spelled(spelled) if !spelled.is_json_number() => to_json(&Value::text(&spelled.text)),
+                value => to_json(&value),
+            },
+        }
+    }
+
     pub fn value(&self) -> Value {
         match &self.kind {
             Kind::Plain(text) => scalar(text),
@@ -81,6 +94,7 @@ mod tests {
             ("2.50", Value::Float(2.5)),
             ("1e3", Value::Int(1000)),
             ("18446744073709551615", Value::Int(u64::MAX.into())),
+            ("18446744073709551616", Value::integer(1 << 64)),
             ("NULL", Value::Null),
             ("1.2.3", Value::text("1.2.3")),
             ("no", Value::text("no")),

@@ -10,6 +10,7 @@ use std::{path::Path, sync::Arc};
 
 use joust_core::Inputs;
 use joust_executor::{Header, Objective, Reset, Suite};
+use joust_model::StateSpace;
 use joust_spec::{Source, TestFile};
 
 use self::{jobs::Plan, log_file::LogChoice};
@@ -103,8 +104,12 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
     }
     setup.aim(&args.goal)?;
     if let Some(path) = &args.test {
-        let automaton = Game::of(setup, Inputs::Shared)?.whole(&setup.spec)?.found.automaton;
-        let TestFile { policy, tests } = TestFile::read(&Source::read(path)?, &automaton)?;
+        let source = Source::read(path)?;
+        let automaton = match setup.spec.sampled_model().state_space() {
+            StateSpace::Finite => Game::of(setup, Inputs::Shared)?.found.automaton,
+            StateSpace::WithData => TestFile::automaton_for(&source, &setup.spec)?,
+        };
+        let TestFile { policy, tests } = TestFile::read(&source, &automaton)?;
         let settings = &mut setup.settings;
         if policy != settings.policy {
             output::warn(format!("the test cases were made for {policy}, and are judged under {}", settings.policy));

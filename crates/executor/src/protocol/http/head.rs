@@ -9,12 +9,22 @@ use crate::protocol::{framing::decimal, settings::Service};
 
 const MAX_HEADERS: usize = 512;
 
-/// Bytes that break the syntax of HTTP.
-pub(crate) struct NotHttp;
+/// Bytes that break the syntax of HTTP, and how they do.
+#[derive(Clone, Copy)]
+pub(crate) struct NotHttp(pub &'static str);
+
+const FIRST_LINE: NotHttp = NotHttp("its first line is no status line or request line");
 
 impl From<httparse::Error> for NotHttp {
-    fn from(_: httparse::Error) -> Self {
-        Self
+    fn from(error: httparse::Error) -> Self {
+        match error {
+            httparse::Error::HeaderName | httparse::Error::HeaderValue => {
+                Self("a header has a character that none may")
+            }
+            httparse::Error::NewLine => Self("a line ends in a bare CR"),
+            httparse::Error::TooManyHeaders => Self("it has more headers than Joust's limit"),
+            _ => FIRST_LINE,
+        }
     }
 }
 
@@ -52,7 +62,7 @@ fn extent(headers: &[Header<'_>]) -> Result<Option<Extent>, NotHttp> {
     match lengths.next() {
         None => Ok(None),
         Some(Some(length)) if lengths.all(|other| other == Some(length)) => Ok(Some(Extent::Length(length))),
-        Some(_) => Err(NotHttp),
+        Some(_) => Err(NotHttp("its Content-Length is not one number")),
     }
 }
 
@@ -81,7 +91,7 @@ pub(crate) fn response(bytes: &[u8], method: Method) -> Result<Option<Head>, Not
     let Status::Complete(size) = parser.parse_response_with_uninit_headers(&mut response, bytes, &mut room)? else {
         return Ok(None);
     };
-    let status = response.code.filter(|&code| code >= 100).ok_or(NotHttp)?;
+    let status = response.code.filter(|&code| code >= 100).ok_or(FIRST_LINE)?;
     let mut canonical = Vec::with_capacity(bytes.len().min(2 * size + 1024));
     canonical.extend([status / 100, status / 10 % 10, status % 10].map(|digit| b'0' + digit as u8));
     if let Some(reason) = response.reason.filter(|reason| !reason.is_empty()) {
@@ -109,7 +119,7 @@ pub(crate) fn request(bytes: &[u8], service: &Service) -> Result<Option<Head>, N
     let mut room = [MaybeUninit::uninit(); MAX_HEADERS];
     let mut request = httparse::Request::new(&mut []);
     let Status::Complete(size) = request.parse_with_uninit_headers(bytes, &mut room)? else { return Ok(None) };
-    let (method, target) = request.method.zip(request.path).ok_or(NotHttp)?;
+    let (method, target) = request.method.zip(request.path).ok_or(FIRST_LINE)?;
     let target =
         target.strip_prefix(service.base.trim_end_matches('/')).filter(|rest| rest.starts_with('/')).unwrap_or(target);
     let mut canonical = format!("{method} {target}\n").into_bytes();
@@ -126,7 +136,7 @@ pub(crate) fn request(bytes: &[u8], service: &Service) -> Result<Option<Head>, N
     canonical.push(b'\n');
     let extent = extent(request.headers)?.unwrap_or(Extent::Length(0));
     if extent == Extent::UntilClose {
-        return Err(NotHttp);
+        return Err(NotHttp("the length of its body is not told"));
     }
     Ok(Some(Head { size, canonical, status: None, extent, is_last: is_last(request.version, request.headers) }))
 }

@@ -38,8 +38,9 @@ pub(super) const DEFINITION: Definition = Definition {
 };
 
 const REQUEST_TIMEOUT: u16 = 408;
+const NO_CHUNK_SIZE: NotHttp = NotHttp("a chunk does not begin with its size");
 
-/// What comes next on the self.wire.
+/// What comes next on the wire.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Phase {
     Head,
@@ -53,6 +54,13 @@ enum Phase {
     Trailers,
     /// Nothing that can be read: the last message has come, or the syntax was broken.
     Over,
+}
+
+#[derive(Clone, Copy)]
+struct Request {
+    method: Method,
+    /// It says that the connection ends after it. The response need not say so again (RFC 9112, section 9.6).
+    is_last: bool,
 }
 
 enum Progress {
@@ -70,11 +78,12 @@ pub(super) struct Http {
     message: Vec<u8>,
     head_size: usize,
     /// The requests that have no final response yet.
-    unanswered: VecDeque<Method>,
+    unanswered: VecDeque<Request>,
     has_answered: bool,
     has_interim: bool,
     /// No exchange may follow the present one.
     is_ending: bool,
+    breach: Option<NotHttp>,
 }
 
 impl Http {
@@ -90,6 +99,7 @@ impl Http {
             has_answered: false,
             has_interim: false,
             is_ending: false,
+            breach: None,
         }
     }
 
@@ -125,14 +135,15 @@ impl Http {
                 match self.buffer[..] {
                     [b'\r'] => return Ok(Progress::Waiting),
                     [b'\r', b'\n', ..] => self.buffer.advance(2),
-                    _ => return Err(NotHttp),
+                    _ => return Err(NotHttp("a chunk is longer than its size says")),
                 }
                 Phase::ChunkSize
             }
             // httparse would take a line with no digits for the last chunk.
-            Phase::ChunkSize if !self.buffer[0].is_ascii_hexdigit() => return Err(NotHttp),
+            Phase::ChunkSize if !self.buffer[0].is_ascii_hexdigit() => return Err(NO_CHUNK_SIZE),
             Phase::ChunkSize => {
-                let Status::Complete((used, size)) = httparse::parse_chunk_size(&self.buffer).map_err(|_| NotHttp)?
+                let Status::Complete((used, size)) =
+                    httparse::parse_chunk_size(&self.buffer).map_err(|_| NO_CHUNK_SIZE)?
                 else {
                     return Ok(Progress::Waiting);
                 };
@@ -159,7 +170,9 @@ impl Http {
             return Ok(Progress::Going);
         }
         let head = match self.side {
-            Side::Client => head::response(&self.buffer, self.unanswered.front().copied().unwrap_or(Method::Other))?,
+            Side::Client => {
+                head::response(&self.buffer, self.unanswered.front().map_or(Method::Other, |own| own.method))?
+            }
             Side::Server => head::request(&self.buffer, &self.wire.service)?,
         };
         let Some(Head { size, canonical, status, extent, is_last }) = head else { return Ok(Progress::Waiting) };
@@ -177,7 +190,7 @@ impl Http {
             _ => {}
         }
         self.head_size = canonical.len();
-        self.is_ending = is_last;
+        self.is_ending = is_last || self.side == Side::Client && self.unanswered.front().is_some_and(|own| own.is_last);
         self.message = canonical;
         self.phase = match extent {
             Extent::Length(length) => Phase::Body(length),
@@ -203,7 +216,7 @@ impl Http {
             self.has_answered = true;
             self.has_interim = false;
         } else {
-            self.unanswered.push_back(Method::of(&message));
+            self.unanswered.push_back(Request { method: Method::of(&message), is_last: self.is_ending });
             if message.len() == self.head_size {
                 message.truncate(self.head_size - b"\n\n".len());
             }
@@ -229,7 +242,10 @@ impl ProtocolMachine for Http {
                         self.message.len() + self.buffer.len() > self.wire.max_message.saturating_add(MARGIN);
                     return (is_too_long && !self.is_over()).then(|| Decoded::Oversize(self.take_unfinished()));
                 }
-                Err(NotHttp) => return Some(Decoded::Malformed(self.take_unfinished())),
+                Err(breach) => {
+                    self.breach = Some(breach);
+                    return Some(Decoded::Malformed(self.take_unfinished()));
+                }
             }
         }
     }
@@ -239,6 +255,18 @@ impl ProtocolMachine for Http {
             return Some(self.complete());
         }
         self.is_unfinished().then(|| Decoded::Malformed(self.take_unfinished()))
+    }
+
+    /// A server also resets when it closes with requests unread, and then the tester is the cause.
+    fn finish_abruptly(&mut self) -> Option<Decoded> {
+        if self.unanswered.len() > 1 {
+            return self.finish();
+        }
+        self.is_unfinished().then(|| Decoded::Malformed(self.take_unfinished()))
+    }
+
+    fn breach(&self) -> Option<String> {
+        self.breach.map(|NotHttp(rule)| format!("it is not HTTP/1.1: {rule}"))
     }
 
     fn is_unfinished(&self) -> bool {
@@ -255,12 +283,17 @@ impl ProtocolMachine for Http {
     fn encode(&mut self, message: &[u8], payload: Payload, out: &mut Vec<u8>) -> Result<(), String> {
         match self.side {
             Side::Server => {
-                return write::response(self.unanswered.pop_front().unwrap_or(Method::Other), message, out);
+                return write::response(
+                    self.unanswered.pop_front().map_or(Method::Other, |own| own.method),
+                    message,
+                    out,
+                );
             }
             Side::Client if payload == Payload::Unframed => out.extend_from_slice(message),
             Side::Client => write::request(&self.wire.service, message, out)?,
         }
-        self.unanswered.push_back(Method::of(message));
+        self.unanswered
+            .push_back(Request { method: Method::of(message), is_last: write::is_last(&self.wire.service, message) });
         Ok(())
     }
 

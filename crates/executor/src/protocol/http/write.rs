@@ -100,6 +100,17 @@ fn write_target(target: &[u8], out: &mut Vec<u8>) {
     }
 }
 
+/// Whether the request says `Connection: close`, by itself or through the configuration.
+pub(super) fn is_last(service: &Service, message: &[u8]) -> bool {
+    let is_named = |name: &[u8]| name.eq_ignore_ascii_case(b"connection");
+    let lines = message.split(|&byte| byte == b'\n').skip(1).take_while(|line| !line.is_empty());
+    let own = lines.map(|line| split(line, b":")).find(|header| is_named(header.0)).map(|header| header.1);
+    let configured =
+        || service.headers.iter().find(|header| is_named(header.0.as_bytes())).map(|header| header.1.as_bytes());
+    let mut options = own.or_else(configured).unwrap_or_default().split(|&byte| byte == b',');
+    options.any(|option| option.trim_ascii().eq_ignore_ascii_case(b"close"))
+}
+
 pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
     let parts = Parts::of(message)?;
     let (method, target) = split(parts.first_line, b" ");
@@ -111,7 +122,7 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     if target.starts_with(b"/") {
         write_target(service.base.trim_end_matches('/').as_bytes(), out);
     }
-    write_target(target, out);
+    write_target(service.path_of(target).unwrap_or(target), out);
     out.extend_from_slice(b" HTTP/1.1\r\n");
     let is_given = |name: &str| parts.has(name) || service.headers.keys().any(|given| given.eq_ignore_ascii_case(name));
     if !is_given("host") {

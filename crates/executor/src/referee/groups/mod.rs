@@ -110,13 +110,16 @@ impl Groups {
             return Ok(Some(judge));
         }
         let id = match event.kind {
+            Kind::Abandoned { input, .. } => {
+                let Some(footprint) = model.cells().input_footprint(input) else {
+                    return self.feed_all(model, event, proofs);
+                };
+                let ids = self.claims.conflicts(&footprint);
+                self.claim(model, &ids, footprint)
+            }
             Kind::Sent { input, overlaps } => {
                 let Some(footprint) = model.cells().input_footprint(input) else {
-                    let mut whole = self.join_all(model, proofs)?;
-                    if !whole.is_over() {
-                        whole.feed(model, event, proofs)?;
-                    }
-                    return Ok(Some(whole));
+                    return self.feed_all(model, event, proofs);
                 };
                 self.rules.has_overlap |= overlaps;
                 let id = self.route_input(model, input, footprint);
@@ -148,6 +151,14 @@ impl Groups {
         self.advance(model, id, Some(event), proofs)
     }
 
+    fn feed_all(&mut self, model: &mut Suspension, event: &Event, proofs: &Proofs) -> Result<Joined, ModelError> {
+        let mut whole = self.join_all(model, proofs)?;
+        if !whole.is_over() {
+            whole.feed(model, event, proofs)?;
+        }
+        Ok(Some(whole))
+    }
+
     /// Judges the requests that have waited.
     pub(super) fn catch_up(&mut self, model: &mut Suspension, proofs: &mut Proofs) -> Result<Joined, ModelError> {
         self.advance_all(model, None, proofs)
@@ -173,7 +184,15 @@ impl Groups {
         let via = model.labels().connection(input);
         let mut ids = self.claims.conflicts(&footprint);
         ids.extend(self.routes.group(via).filter(|group| !ids.contains(group)));
-        let id = self.merge(&ids);
+        let id = self.claim(model, &ids, footprint);
+        self.groups[id.0].senders |= 1 << via.index();
+        self.routes.add_input(via, id, model.cells().replies(input));
+        id
+    }
+
+    /// One open group in place of these, which has these cells too.
+    fn claim(&mut self, model: &mut Suspension, ids: &[GroupId], footprint: Footprint) -> GroupId {
+        let id = self.merge(ids);
         self.claims.add(id, &footprint);
         let group = &mut self.groups[id.0];
         if let Some(judge) = &mut group.judge {
@@ -184,8 +203,6 @@ impl Groups {
             }
         }
         group.footprint.add(footprint);
-        group.senders |= 1 << via.index();
-        self.routes.add_input(via, id, model.cells().replies(input));
         id
     }
 

@@ -139,6 +139,12 @@ impl Judge {
                 }
                 Ok(())
             }
+            Kind::Abandoned { input, via } => {
+                self.cut(via);
+                self.streams
+                    .push(StreamId::input(via), Item { order, at, labels: [input][..].into(), is_patient: true });
+                self.update(model, at, proofs)
+            }
             Kind::Received(via, ref labels) => {
                 self.streams.push(StreamId::output(via), Item { order, at, labels: labels.clone(), is_patient: false });
                 self.update(model, at, proofs)
@@ -274,6 +280,16 @@ impl Judge {
             self.explanations.retain(|explanation, _| explanation.taken == totals);
             self.trim();
         }
+    }
+
+    /// The SUT was down in this time.
+    pub(super) fn postpone_timers(&mut self, model: &Suspension, down: Span) {
+        let tolerance = self.rules.timeouts.tolerance;
+        self.rewrite(|explanation| {
+            if let Some(timing) = &mut explanation.timing {
+                Arc::make_mut(timing).postpone(&model.timers(explanation.state), down, tolerance);
+            }
+        });
     }
 
     /// Treats every message in the streams as sent at `clock`.

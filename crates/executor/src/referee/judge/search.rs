@@ -22,6 +22,9 @@ use crate::{
     settings::{Silences, Timeouts},
 };
 
+/// Later than any recording ends.
+const NEVER: Duration = Duration::from_secs(1 << 48);
+
 /// One step that an explanation can try.
 pub(super) struct Attempt<'a> {
     pub from: &'a Explanation,
@@ -223,6 +226,9 @@ impl Judge {
         item: &Item,
         proofs: &Proofs,
     ) -> Result<bool, ModelError> {
+        if self.streams.is_abandoned(stream) {
+            return self.take_abandoned(model, before, stream, item, proofs);
+        }
         let state = before.from.state;
         let Timeouts { race, response, .. } = self.rules.timeouts;
         let span = match stream.direction {
@@ -258,6 +264,34 @@ impl Judge {
             self.remarks.crossed = Some(self.remarks.crossed.map_or(crossed, |fewest| fewest.min(crossed)));
         }
         Ok(is_taken)
+    }
+
+    /// Takes a request together with its replies, since what now comes on its connection is for others.
+    fn take_abandoned(
+        &mut self,
+        model: &mut Suspension,
+        before: &Attempt<'_>,
+        stream: StreamId,
+        item: &Item,
+        proofs: &Proofs,
+    ) -> Result<bool, ModelError> {
+        let mut open = Vec::new();
+        model.after(before.from.state, item.labels[0], &mut open)?;
+        self.moves.clear();
+        while let Some(step) = open.pop() {
+            if model.info(step.to)?.busy {
+                model.reactions(step.to, &mut open)?;
+            } else {
+                self.moves.push(step);
+            }
+        }
+        let mut next = before.from.clone();
+        next.taken.add(stream, 1);
+        self.follow(
+            model,
+            &Attempt { from: &next, span: Span { from: item.at.earliest, to: NEVER }, ..*before },
+            proofs,
+        )
     }
 
     /// Adds the explanations that `self.moves` lead to, and tells whether there are any.

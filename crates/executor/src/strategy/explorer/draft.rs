@@ -200,8 +200,8 @@ impl Drafter {
         let Some(input) = board.model.input(from, intent.stem, &intent.values)? else { return Ok(Err(intent)) };
         self.moves.clear();
         board.model.after(from, input, &mut self.moves)?;
-        let Some(&Move { rule, to, .. }) = self.moves.first() else { return Ok(Err(intent)) };
-        if board.avoided.contains(&rule) || self.withheld.contains(&rule) {
+        let Some(step @ &Move { rule, to, .. }) = self.moves.first() else { return Ok(Err(intent)) };
+        if board.avoided.bars(board.model, from, step) || self.withheld.contains(&rule) {
             return Ok(Err(intent));
         }
         let outcome = OnceCell::new();

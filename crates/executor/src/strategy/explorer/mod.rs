@@ -7,7 +7,7 @@
 //!
 //! The *episode* may hold the step back for later, and stress may send others with it. Between phases the explorer
 //! reads back, seeks a condition that no step has met, or resets. All work is counted and none is timed, so the
-//! same seed gives the same trace.
+//! same seed gives the same trace, unless timers make it depend on the clock.
 
 mod agenda;
 mod arguments;
@@ -29,6 +29,7 @@ mod style;
 mod tuning;
 
 use joust_core::{ModelError, StateId};
+use joust_model::count;
 use rand::RngExt;
 use smallvec::{SmallVec, smallvec};
 
@@ -273,6 +274,10 @@ impl Strategy for Explorer {
             .all(|mark| board.coverage.has(mark) || switched_off.contains(&mark));
         let reason = "the values of `vars` switch it off";
         findings.reasons.extend(switched_off.into_iter().map(|mark| (mark, reason.to_owned())));
+        let tries = board.settings.limits.tries;
+        let given_up = self.agenda.pursuit.given_up(&self.drafter.survey, tries);
+        let reason = format!("the SUT went another way after each of {} for it (limits.tries)", count(tries, "reset"));
+        findings.reasons.extend(given_up.map(|transition| (outline.transition_mark(transition), reason.clone())));
         findings.stages = vec![Stage { name: "transitions".to_owned(), completed: is_covered }];
         findings.partial |= Budget::of(board).beyond == Beyond::Explorer;
     }

@@ -1,6 +1,6 @@
 //! The conditions that no step has met yet, and the way to one of them.
 
-use joust_core::{ModelError, StateId};
+use joust_core::{ModelError, StateId, TransitionId};
 use joust_model::{Condition, Outline, PlaceId, Survey};
 use rand::seq::SliceRandom;
 
@@ -16,6 +16,8 @@ struct Record {
     is_met: bool,
     was_ever_met: bool,
     attempts: u32,
+    /// Those that were made for it. What needs a choice of the SUT's may never come.
+    resets: u32,
     /// The step before which it is not sought again.
     due: u64,
 }
@@ -64,6 +66,12 @@ impl Pursuit {
     /// Whether the SUT can only talk from here on, though it took inputs at the start.
     pub(super) fn only_talks(&self, outline: &Outline, place: PlaceId) -> bool {
         !outline.has_clients && self.leads_to_input[outline.initial.index()] && !self.leads_to_input[place.index()]
+    }
+
+    /// The transitions that it makes no more resets for.
+    pub(super) fn given_up<'a>(&'a self, survey: &'a Survey, tries: u32) -> impl Iterator<Item = TransitionId> + 'a {
+        let spent = survey.conditions.iter().zip(&self.records).filter(move |(_, record)| record.resets >= tries);
+        spent.filter_map(|(condition, _)| condition.transition)
     }
 
     pub(super) fn note(&mut self, board: &Board<'_>, survey: &Survey, sent: &Draft) {
@@ -145,7 +153,7 @@ impl Pursuit {
         let mut search = Search::new(drafter, &self.sources, index);
         let approach = if let Some(way) = search.run(board, start, budget)? {
             Some(Approach::By(way))
-        } else if board.reset_cost.is_none() || start == initial {
+        } else if board.reset_cost.is_none() || start == initial || record.resets >= board.settings.limits.tries {
             None
         } else if !search.is_connected(board, start)? {
             search.is_connected(board, initial)?.then_some(Approach::Reset)
@@ -156,6 +164,7 @@ impl Pursuit {
             None
         };
         self.credit -= search.work;
+        self.records[index].resets += u32::from(matches!(approach, Some(Approach::Reset)));
         Ok(approach)
     }
 }

@@ -41,7 +41,7 @@ impl Batch {
         let end = board.now + board.settings.timeouts.race;
         let timers = board.referee.timers(board.model);
         let due: Vec<_> = timers.iter().filter(|(_, fires)| fires.from <= end).map(|(timer, _)| timer.id).collect();
-        let hazards = Hazards { due: &due, barred: Some(board.avoided) };
+        let hazards = Hazards { due: &due, avoided: Some(board.avoided) };
         let is_safe = is_specified_in_every_order(board.model, board.referee.position(), &inputs, hazards);
         if is_safe {
             self.sendings.push(Sending { lead: Some(lead), pause, ..Sending::plain(draft.input) });

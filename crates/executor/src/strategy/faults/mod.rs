@@ -260,6 +260,10 @@ impl Strategy for Faults {
             && self.wary_walker.as_mut().is_none_or(|walker| walker.forget(urgent))
     }
 
+    fn heeds_situations(&self) -> bool {
+        false
+    }
+
     fn report(&mut self, board: &mut Board<'_>, findings: &mut Findings) {
         self.seeker.report(board, findings);
         findings.partial |= !self.stages.machine.is_whole;

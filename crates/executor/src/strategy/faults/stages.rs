@@ -56,9 +56,9 @@ impl Stages {
         if route.pop_front() == Some(Hop::Reset) {
             self.route = route;
         }
-        if board.avoided.len() > std::mem::replace(&mut self.avoided, board.avoided.len()) {
+        if board.avoided.rules.len() > std::mem::replace(&mut self.avoided, board.avoided.rules.len()) {
             for (exchange, kind) in self.machine.exchanges.iter_mut().zip(&self.machine.kinds) {
-                exchange.is_dropped |= kind.is_among(board.avoided);
+                exchange.is_dropped |= kind.is_among(&board.avoided.rules);
             }
             self.separator.invalidate();
         }

@@ -11,7 +11,12 @@ use super::{
     states::{Client, Clients, Notice, RESTING, State},
 };
 use crate::{
-    model::{arguments::Breadth, rules, values::Values, view::View},
+    model::{
+        arguments::{self, Breadth},
+        rules,
+        values::Values,
+        view::View,
+    },
     program::{Action, Rule, Tell},
 };
 
@@ -90,6 +95,9 @@ impl DataModel {
         {
             return Ok(());
         }
+        if label == LabelId::TAU {
+            return self.fire_hidden(state, client, out);
+        }
         let action = entry.map(|entry| &self.spec.actions[entry.action]);
         let arguments = entry.map_or(&[][..], |entry| &entry.arguments.0);
         let Some(view) = self
@@ -111,6 +119,30 @@ impl DataModel {
         for id in self.enabled_rules(view.location, fits, action, &values)? {
             may_be_sent.clone()?;
             self.apply(state, &view, id, label, &values, out)?;
+        }
+        Ok(())
+    }
+
+    /// A hidden step has a move for each of its arguments that meets its guard.
+    fn fire_hidden(&mut self, state: StateId, client: usize, out: &mut Vec<Move>) -> Result<(), ModelError> {
+        let Some(view) = self.view(state, client) else { return Ok(()) };
+        let program = self.spec.program.clone();
+        let start = out.len();
+        for otherwise in [false, true] {
+            for (id, rule) in program.rules_at(view.location) {
+                let data = rule.data();
+                if rule.label != LabelId::TAU || data.timeout.is_some() || data.otherwise != otherwise {
+                    continue;
+                }
+                for values in arguments::of_hidden_step(&data.hidden, &view.values)? {
+                    if rules::is_enabled(data, None, &values)? {
+                        self.apply(state, &view, id, LabelId::TAU, &values, out)?;
+                    }
+                }
+            }
+            if out.len() > start {
+                break;
+            }
         }
         Ok(())
     }

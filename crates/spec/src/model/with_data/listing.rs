@@ -9,7 +9,7 @@ use super::{
     states::{Notice, RESTING},
 };
 use crate::{
-    data::pattern::Param,
+    data::reading::Param,
     model::{arguments, rules, view::View},
     program::{Action, RuleData},
 };

@@ -1,12 +1,13 @@
 //! States, and the changes between them, as people read them.
 
-use joust_core::{LabelId, RuleId, StateId};
+use joust_core::{LabelId, Move, RuleId, StateId};
 use joust_model::{Explainer, Labels, Objection, Value};
 
 use super::{
     DataModel,
     states::{Client, RESTING, State},
 };
+use crate::model::rules;
 
 impl Explainer for DataModel {
     fn state_name(&self, state: StateId) -> String {
@@ -69,6 +70,26 @@ impl Explainer for DataModel {
 
     fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {
         self.objections_to_branch(state, input, reply).unwrap_or_default()
+    }
+
+    fn unguessed_replies(&self, state: StateId, listed: &[Move]) -> Vec<Move> {
+        let program = &self.spec.program;
+        let actor = self.states.get(state).actor;
+        let Some(view) = self.view(state, actor).filter(|view| program.is_busy(view.location)) else {
+            return Vec::new();
+        };
+        let mut replies = Vec::new();
+        for (id, rule) in program.rules_at(view.location) {
+            let is_listed = listed.iter().any(|step| step.rule == RuleId::new(id));
+            if let Some(action) = rule.label.index()
+                && !is_listed
+                && !rule.data().after.is_empty()
+                && rules::all_hold(&rule.data().before, &view.values) != Ok(false)
+            {
+                replies.push(Move { guessed: true, ..rule.as_move(id, self.labels.stem_for(action, actor), state) });
+            }
+        }
+        replies
     }
 
     fn mismatch(&self, output: LabelId, message: &[u8]) -> Option<String> {

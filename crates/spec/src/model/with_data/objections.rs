@@ -24,6 +24,10 @@ fn operands<'t>(tree: &'t Tree, out: &mut Vec<&'t Tree>) {
     }
 }
 
+fn does_not_hold(condition: &str) -> String {
+    format!("`{condition}` does not hold")
+}
+
 /// Appends where two values differ, down to the field.
 fn differences(path: &str, expected: Option<&Value>, observed: Option<&Value>, out: &mut Vec<String>) {
     let shown = |value: Option<&Value>| value.map_or("nothing".to_owned(), |value| cut(&value.to_string(), SHOWN));
@@ -100,7 +104,8 @@ impl DataModel {
             operands(&guard.tree, &mut parts);
             let shown = |part: &&Tree| {
                 Some(format!(
-                    "{part} = {}",
+                    "{} = {}",
+                    part.as_written(),
                     cut(&self.spec.secrets.value(&Expr::try_part(part, &values)?).to_string(), SHOWN)
                 ))
             };
@@ -125,13 +130,13 @@ impl DataModel {
                 Some(taken) => found.extend(
                     guards(taken)
                         .last()
-                        .map(|guard| objection(guard, format!("{name} is for `else`, but `{}` holds", guard.tree))),
+                        .map(|guard| objection(guard, format!("{name} is for `else`, but `{}` holds", guard.source))),
                 ),
                 // The reply is of the right kind, so its values are to blame.
                 None if holds(branch) => return None,
                 None => {
                     let failed = guards(branch).into_iter().find(|guard| guard.holds(&values) == Ok(false));
-                    found.extend(failed.map(|guard| objection(&guard, format!("{name} needs `{}`", guard.tree))));
+                    found.extend(failed.map(|guard| objection(&guard, format!("{name} needs `{}`", guard.source))));
                 }
             }
         }
@@ -146,6 +151,7 @@ impl DataModel {
         let compare = |name: &str, expected: &Value, observed: &Value, out: &mut Vec<String>| {
             differences(name, Some(&secrets.value(expected)), Some(&secrets.value(observed)), out);
         };
+        let frame_size = self.spec.program.frame.names.len();
         let mut found = Vec::new();
         if let Some(notice) = self
             .client(state, label.client)
@@ -172,20 +178,16 @@ impl DataModel {
             self.spec.program.rules_at(view.location).filter(|(_, rule)| rule.label.index() == Some(label.action))
         {
             let data = rule.data();
-            let mut object = |expr: &Expr, condition: String, details: Vec<String>| {
-                let read = expr.slots.iter().filter(|slot| {
-                    self.spec.program.frame.is_variable(slot.index) && slot.index < self.spec.program.frame.names.len()
-                });
+            let mut object = |expr: &Expr, text: String, details: Vec<String>| {
+                let read = expr
+                    .slots
+                    .iter()
+                    .filter(|slot| self.spec.program.frame.is_variable(slot.index) && slot.index < frame_size);
                 let variables = read.flat_map(|slot| self.show_variable(slot, &expr.tree, &values)).collect();
-                found.push(Objection {
-                    line: expr.line,
-                    text: format!("`{condition}` does not hold"),
-                    details,
-                    variables,
-                });
+                found.push(Objection { line: expr.line, text, details, variables });
             };
             if let Some(guard) = data.before.iter().find(|guard| guard.holds(&values) == Ok(false)) {
-                object(guard, guard.tree.to_string(), Vec::new());
+                object(guard, does_not_hold(&guard.source), Vec::new());
                 continue;
             }
             for equal in &data.equal {
@@ -195,7 +197,17 @@ impl DataModel {
                     equal.value.eval(&values).ok().filter(|expected| !rules::agrees(&param.domain, expected, observed))
                 {
                     compare(&param.name, &expected, observed, &mut details);
-                    object(&equal.value, format!("{} == {}", param.name, equal.value.tree), details);
+                    let name = &param.name;
+                    let text = match &equal.written {
+                        Some(condition) => does_not_hold(condition),
+                        None => {
+                            format!("`{{{{{name}}}}}` in {} has to be the value that `{name}` has here", action.name)
+                        }
+                    };
+                    if equal.written.is_none() && equal.value.tree.slot().is_some_and(|slot| slot < frame_size) {
+                        details.push(format!("`{name}` is a variable: to capture a new value, use another name"));
+                    }
+                    object(&equal.value, text, details);
                 }
             }
             for guard in data.after.iter().filter(|guard| guard.holds(&values) == Ok(false)) {
@@ -217,15 +229,15 @@ impl DataModel {
                 match sides.and_then(|(seen, wanted)| {
                     Some((seen, Expr::try_part(wanted, &values)?, Expr::try_part(seen, &values)?))
                 }) {
-                    Some((seen, expected, observed)) => compare(&seen.to_string(), &expected, &observed, &mut details),
+                    Some((seen, expected, observed)) => compare(&seen.as_written(), &expected, &observed, &mut details),
                     None => {
-                        let given = guard.slots.iter().filter(|slot| slot.index >= self.spec.program.frame.names.len());
+                        let given = guard.slots.iter().filter(|slot| slot.index >= frame_size);
                         details.extend(given.map(|slot| {
                             format!("{} is {}", slot.name, cut(&secrets.value(&values[slot.index]).to_string(), SHOWN))
                         }));
                     }
                 }
-                object(guard, guard.tree.to_string(), details);
+                object(guard, does_not_hold(&guard.source), details);
             }
         }
         Some(found)
