@@ -162,3 +162,39 @@ fn mutate_reports_the_share_caught_and_the_survivors() {
     assert!(twins["mutants"] == 0 && twins["conforming"].as_u64().unwrap() > 0, "{twins}");
     sandbox.run("joust mutate config/mqtt.yaml --mutants 2 --seed 1").exits(0).says("of 8 mutants");
 }
+
+#[test]
+fn mutate_takes_no_credit_for_a_reply_that_it_cannot_make() {
+    let sandbox = Sandbox::new();
+    let spec = "vars: {unread: 0}\noutputs: {code: {text: '{{n}}', params: {n: int}}}\ninitial: a\n\
+                states: {a: {ask?: {reply: {code!: n * n * n % 1000003 == 2 && n > 5000}, do: {unread: 1}}}}";
+    sandbox.write("spec.yaml", spec).run("joust mutate spec.yaml --seed 1").exits(4).says("line 4").never_says("%)");
+}
+
+#[test]
+fn a_test_case_by_hand_needs_no_finite_specification() {
+    let sandbox = Sandbox::new();
+    let spec = "vars: {uses: 0}\ninitial: a\nstates: {a: {hi?: {reply: hi!, do: {uses: uses + 1}}}}";
+    let test = "format: 1\ntests: [{initial: t0, states: {t0: {hi?: t1, else: fail}, t1: {hi!: pass, delta: fail, else: fail}}}]";
+    sandbox.write("spec.yaml", spec).write("test.yaml", test);
+    sandbox.run("joust run --spec spec.yaml --test test.yaml -- cat").exits(0);
+    sandbox.run("joust run --spec spec.yaml --test test.yaml -- sed -u s/hi/ho/").exits(1);
+}
+
+#[test]
+fn a_refusal_names_the_limit_behind_it() {
+    let sandbox = Sandbox::new();
+    let spec = |domain| {
+        format!(
+            "inputs: {{put: {{send: '{{{{v}}}}', params: {{v: {domain}}}}}}}\ninitial: a\nstates: {{a: {{put?: a}}}}"
+        )
+    };
+    sandbox.write("spec.yaml", spec("0..5000")).run("joust generate spec.yaml").exits(2).says("4096");
+    sandbox.write("spec.yaml", spec("0..99999999999999999999")).run("joust check spec.yaml").exits(2).says("64 bits");
+}
+
+#[test]
+fn the_schema_of_a_configuration_takes_a_placeholder_for_a_number() {
+    let schema = Sandbox::new().run("joust schema config").json();
+    assert_eq!(schema["properties"]["seed"]["anyOf"][1]["type"], "string", "{}", schema["properties"]["seed"]);
+}

@@ -154,3 +154,61 @@ async fn the_library_sets_the_reset_and_the_objective() {
         );
     }
 }
+
+#[test]
+fn shrinking_a_log_keeps_to_its_failure() {
+    let sandbox = Sandbox::new();
+    let script = "while read line; do if [ -e hiccup ]; then rm hiccup; echo what; else echo $line; fi; done";
+    let spec = "initial: a\nstates: {a: {one?: {reply: one!, to: b}}, b: {two?: {reply: three!}}}";
+    sandbox.write("spec.yaml", spec).write("sut.sh", script);
+    sandbox.run("joust run --spec spec.yaml --no-shrink --log run.jsonl -- sh sut.sh").exits(1);
+    sandbox
+        .write("hiccup", "")
+        .run("joust shrink --spec spec.yaml run.jsonl -- sh sut.sh")
+        .exits(1)
+        .says("expected three!");
+}
+
+#[test]
+fn a_failure_names_the_state_of_the_client_that_got_the_message() {
+    let sandbox = Sandbox::new();
+    let spec = "clients: {host: hosting, guest: visiting}\ninitial: hosting\n\
+                states: {hosting: {open?: {reply: ok!}}, visiting: {knock?: {reply: ok!}}}";
+    let trace = "{\"via\": \"guest\", \"send\": \"knock\"}\n{\"via\": \"guest\", \"receive\": \"no\"}\n";
+    sandbox.write("spec.yaml", spec).write("trace.jsonl", trace);
+    sandbox.run("joust judge spec.yaml trace.jsonl").exits(1).says("in state  visiting");
+}
+
+/// Panics at its first input.
+#[derive(Default)]
+struct Brittle {
+    is_stopped: bool,
+}
+
+#[joust::async_trait]
+impl joust::Adapter for Brittle {
+    async fn open(&mut self, _: joust::ConnectionId) -> std::io::Result<()> {
+        self.is_stopped = false;
+        Ok(())
+    }
+
+    async fn send(&mut self, _: joust::ConnectionId, _: &[u8]) -> std::io::Result<()> {
+        panic!("it snapped")
+    }
+
+    async fn receive(&mut self) -> joust::Incoming {
+        std::future::pending().await
+    }
+
+    async fn stop(&mut self) {
+        self.is_stopped = true;
+    }
+}
+
+#[tokio::test]
+async fn a_panic_is_an_error_and_the_sut_is_ended() {
+    let mut sut = Brittle::default();
+    let report = Tester::new(Spec::from_yaml(COUNTER).unwrap()).unwrap().run(&mut sut).await;
+    assert_eq!(report.verdict(), joust::Verdict::Error);
+    assert!(sut.is_stopped && report.to_string().contains("it snapped"), "{report}");
+}

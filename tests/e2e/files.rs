@@ -125,6 +125,8 @@ fn a_wrong_specification_is_refused_with_line_excerpt_and_suggestion() {
         ("reply: 1!", "if: exec('ls')", 9, "unknown function"),
         ("initial: c0", "initial: c0\nrun: [ls]", 3, "unknown key `run`"),
         ("  c3:", "---\nmore:", 14, "second YAML document"),
+        ("name: counter", "```yaml\nname: counter", 1, "a Markdown fence"),
+        ("to: c2", "to:\u{a0}c2", 8, "a no-break space"),
     ] {
         assert_refused("counter.yaml", COUNTER.replace(from, to).as_bytes(), line, expected);
     }

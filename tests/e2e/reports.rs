@@ -75,6 +75,9 @@ fn junit_tells_each_verdict() {
         let check = "import xml.etree.ElementTree as x; s = x.parse('reports/a.xml').find('testsuite')\n\
                      print(s.get('tests'), s.get('failures'), s.get('errors'), [e.tag for e in s.find('testcase')])";
         sandbox.run(&format!("python3 -c \"{check}\"")).says(expected);
+        let report = sandbox.read("reports/a.xml");
+        let root = report.split('<').find(|tag| tag.starts_with("testsuites")).unwrap();
+        assert!(!root.contains("skipped"), "Jenkins refuses {root}");
     }
 }
 

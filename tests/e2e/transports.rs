@@ -147,6 +147,21 @@ fn tls_verifies_unless_told_not_to() {
 }
 
 #[test]
+fn without_verification_a_certificate_of_version_1_will_do() {
+    let sandbox = with_certificates();
+    let key = KeyPair::generate().unwrap();
+    let mut der = CertificateParams::default().self_signed(&key).unwrap().der().to_vec();
+    let version = der.windows(5).position(|field| field == [0xa0, 3, 2, 1, 2]).unwrap();
+    der[version + 4] = 0;
+    sandbox.write("old.der", der).write("old.key", key.serialize_pem());
+    let to_pem = "import ssl; print(ssl.DER_cert_to_PEM_cert(open('old.der', 'rb').read()))";
+    sandbox.shell(&format!("python3 -c \"{to_pem}\" >old.pem")).exits(0);
+    let run = |tls: &str| sandbox.counter(&format!("{}, tls: {tls}", server("cert=old.pem, key=old.key")), "");
+    run("{verify: false}").exits(0);
+    run("{ca: ca.pem}").exits(4).says("older than X.509 version 3");
+}
+
+#[test]
 fn noise_is_ignored_where_it_is_named() {
     let sandbox = Sandbox::new();
     sandbox.counter("command: [python3, counter.py, noisy], ignore: '^#', prompt: '> '", "").exits(0);

@@ -106,3 +106,142 @@ fn a_secret_is_masked_however_it_is_written_and_harms_no_label() {
     let coded = "aXQncyBhICJ6ZWJyYS";
     sandbox.shell(script).says("<secret:WORD>").says("expected it!").never_says("zebra").never_says(coded);
 }
+
+#[test]
+fn integers_of_any_width_are_exact() {
+    let wide = "123456789012345678901234567890123456789012345";
+    for output in ["json: {n: $.n}", "text: '{\"n\": {{n}}}', params: {n: int}"] {
+        for (known, answer) in [("100000000000000000001", "100000000000000000002"), (wide, &wide.replace("45", "46"))] {
+            let declarations = format!("vars: {{known: {known}}}\noutputs: {{got: {{{output}}}}}");
+            answering(&declarations, "got!(known)", format!("{{\"n\": {known}}}")).exits(0);
+            answering(&declarations, "got!(known)", format!("{{\"n\": {answer}}}")).exits(1).says(answer);
+        }
+    }
+    let declarations = format!("vars: {{known: {wide}}}\noutputs: {{got: {{json: {{n: $.n}}}}}}");
+    answering(&declarations, "got!(known + 1)", "{\"n\": 1}").exits(4).says("128 bits");
+}
+
+#[test]
+fn a_number_goes_out_as_written_in_json() {
+    let sandbox = Sandbox::new();
+    let spec = "inputs: {pay: {json: {sum: 1.10, id: 340282366920938463463374607431768211457, rate: 1e3}}}\n\
+                initial: a\nstates: {a: {pay?: a}}";
+    sandbox.write("spec.yaml", spec).run("joust run --spec spec.yaml --steps 2 -- sh -c 'cat >heard'").exits(0);
+    let heard = sandbox.read("heard");
+    assert!(heard.starts_with(r#"{"sum":1.10,"id":340282366920938463463374607431768211457,"rate":1e3}"#), "{heard}");
+}
+
+#[test]
+fn json_that_joust_cannot_hold_is_no_failure() {
+    let deep = format!("{}{}", "[".repeat(300), "]".repeat(300));
+    for odd in [r#""\ud83d""#, "1e400", &deep] {
+        let message = format!("{{\"n\": 1, \"odd\": {odd}}}");
+        answering("outputs: {got: {json: {n: $.n}}}", "got!(1)", &message).exits(0);
+        answering("outputs: {got: {json: {n: $.n}}}", "got!(2)", &message).exits(1);
+        answering("outputs: {got: {json: {v: $.odd}}}", "got!", &message).exits(3).says("cannot be judged");
+    }
+}
+
+#[test]
+fn a_json_path_means_what_its_rfc_says() {
+    let message = r#"{"content-type": "a", "a.b": 1, "users": [{"id": 1, "key": "x"}, {"id": 2}]}"#;
+    for (path, value) in [
+        ("$.users[*].id", "[1, 2]"),
+        ("$.users[?@.key].id", "[1]"),
+        ("$.users[?@.id > 2]", "[]"),
+        ("$..key", "['x']"),
+        ("$.users[-1].id", "2"),
+        ("$.users.0.id", "1"),
+        ("$.content-type", "'a'"),
+        ("$['a.b']", "1"),
+    ] {
+        let declarations = format!("outputs: {{got: {{json: {{v: \"{path}\"}}}}}}");
+        answering(&declarations, &format!("{{got!: \"v == {value}\"}}"), message).exits(0);
+    }
+    for (path, code) in [("$.users[*].key", 1), ("$.users.*.key", 1), ("$..key", 1), ("$..pin", 0), ("$.users[0", 2)] {
+        answering(&format!("outputs: {{got: {{absent: [\"{path}\"]}}}}"), "got!", message).exits(code);
+    }
+}
+
+#[test]
+fn a_hole_in_the_json_of_an_output_captures() {
+    let declarations = "outputs: {got: {json: {$.id: '{{id}}', $.url: '/items/{{last}}'}, params: {last: int}}}";
+    answering(declarations, "{got!: id == last}", r#"{"id": 4, "url": "/items/4"}"#).exits(0);
+    answering(declarations, "{got!: id == last}", r#"{"id": 4, "url": "/items/5"}"#).exits(1);
+}
+
+#[test]
+fn a_capture_can_be_declared_a_list_or_a_map() {
+    for (kind, value, code) in [("list", "[1]", 0), ("list", "null", 1), ("map", "{\"a\": 1}", 0), ("map", "[1]", 1)] {
+        let declarations = format!("outputs: {{got: {{json: {{v: $.v}}, params: {{v: {kind}}}}}}}");
+        answering(&declarations, "{got!: \"v.all(x, x != 0)\"}", format!("{{\"v\": {value}}}")).exits(code);
+    }
+}
+
+#[test]
+fn a_guard_that_fails_on_what_the_sut_sent_shows_the_message() {
+    answering("outputs: {got: {json: {user: $.user}}}", "{got!: user.age > 0}", r#"{"user": {"name": "Zed"}}"#)
+        .exits(4)
+        .says("→ ask?")
+        .says("Zed")
+        .never_says("at fault");
+}
+
+#[test]
+fn definitions_come_in_any_order_but_not_in_a_ring() {
+    let declarations = |last| format!("define: {{a: b + 1, b: {last}}}\noutputs: {{got: {{json: {{n: $}}}}}}");
+    answering(&declarations("2"), "got!(a)", "3").exits(0);
+    answering(&declarations("a"), "got!(a)", "3").exits(2).says("spec.yaml:1").says("itself");
+}
+
+#[test]
+fn a_nested_assignment_keeps_the_rest_and_a_hidden_step_takes_a_parameter() {
+    let sandbox = Sandbox::new();
+    let spec = "vars: {seen: {a: {kept: 1}}}\nparams: {k: [a, b]}\noutputs: {all: {json: {v: $}}}\ninitial: s\nstates:\n  \
+                s: {tau: {do: {\"seen[k]['new']\": 2}, to: t}}\n  t: {all!: {if: v == seen, to: u}}\n  u: {}";
+    for (state, code) in [
+        (r#"{"a": {"kept": 1, "new": 2}}"#, 0),
+        (r#"{"a": {"kept": 1}, "b": {"new": 2}}"#, 0),
+        (r#"{"a": {"new": 2}}"#, 1),
+    ] {
+        sandbox.write("spec.yaml", spec).write("answer", format!("{state}\n"));
+        sandbox.run("joust run --spec spec.yaml --steps 2 --no-shrink -- cat answer -").exits(code);
+    }
+}
+
+#[test]
+fn an_input_that_two_readings_hold_back_is_no_pass() {
+    let sandbox = Sandbox::new();
+    let spec = "vars: {known: ''}\ninputs: {use: {send: 'use {{known}}'}}\noutputs: {pair: {text: '{{id}}/{{rest}}'TYPES}}\n\
+                initial: a\nstates: {a: {ask?: {reply: pair!, do: {known: id}, to: b}}, b: {use?: {reply: pair!}}}";
+    let run = |types| {
+        sandbox.write("spec.yaml", spec.replace("TYPES", types));
+        sandbox.run("joust run --spec spec.yaml --steps 8 -- sh -c 'while read x; do echo a/b/c; done'")
+    };
+    run("").exits(3).says("`use?` was never sent");
+    run(", params: {id: {match: '[^/]*'}}").exits(0);
+}
+
+#[test]
+fn a_failure_is_told_in_the_specifications_own_words() {
+    let number = "outputs: {got: {json: {n: $.n}}, other: {json: {$.ok: true}}}";
+    answering(&format!("define: {{half(x): x / 2}}\n{number}"), "{got!: n==half( 8 )}", r#"{"n": 3, "ok": true}"#)
+        .exits(1)
+        .says("`n==half( 8 )`")
+        .says("sent got!(3)");
+    answering(number, "{got!: \"size(n) == 3 && n.all(x, x > 5)\"}", "{}").exits(1).says("allowed   got!");
+    answering("", "ok!", b"\x00\x00\x01\xffdisk is full\x00").exits(1).says("disk is full");
+}
+
+#[test]
+fn masking_a_secret_changes_no_verdict_offline() {
+    let sandbox = Sandbox::new();
+    let spec = "vars: {word: ''}\ninputs: {say: {send: 'x'}}\noutputs: {back: {json: {plain: $.plain, url: $.url}}}\n\
+                initial: a\nstates: {a: {say?: {reply: {back!: \"plain == word && url.endsWith('%c3%a9')\"}}}}";
+    let config = "spec: spec.yaml\nvars: {word: '${secret:WORD}'}\nlimits: {steps: 4}\n\
+                  sut: {command: [sh, -c, 'while read x; do cat answer; done']}";
+    sandbox.write("spec.yaml", spec).write("joust.yaml", config);
+    sandbox.write("answer", "{\"plain\": \"okapi\\/ \\u00e9\", \"url\": \"okapi%2F+%c3%a9\"}\n");
+    let script = "export WORD='okapi/ é'; joust run --log run.jsonl && joust replay --offline joust.yaml run.jsonl && cat run.jsonl";
+    sandbox.shell(script).exits(0).says("<secret:WORD").never_says("okapi");
+}

@@ -91,6 +91,7 @@ pub(crate) fn step_text(step: &Step, most: usize, is_http: bool) -> StepText {
         StepKind::Delta => ("delta", "(silence)".to_owned()),
         StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
         StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
+        StepKind::Partial if step.cause.is_some() => ("(invalid)", message),
         StepKind::Partial => ("(unfinished)", message),
         StepKind::Output if !is_named(step) => ("(unknown)", message),
         _ => (&*step.label, message),

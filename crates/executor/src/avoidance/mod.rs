@@ -156,10 +156,21 @@ impl Avoidance {
         if !self.has_situations() {
             return Ok(());
         }
-        let mut moves = Vec::new();
-        referee.states(model).into_iter().try_for_each(|state| model.after(state, input, &mut moves))?;
-        let transitions: IndexSet<_> = moves.iter().filter_map(|step| transition_of(model, step.rule)).collect();
-        transitions.into_iter().for_each(|transition| *self.times.entry(transition).or_default() += 1);
+        let mut takings = IndexMap::new();
+        for state in referee.states(model) {
+            let mut moves = Vec::new();
+            model.after(state, input, &mut moves)?;
+            takings
+                .extend(moves.iter().filter_map(|step| Some((transition_of(model, step.rule)?, (state, step.rule)))));
+        }
+        for (transition, (state, rule)) in takings {
+            let times = self.times.entry(transition).or_default();
+            let taking = taking(model, Culprit { state, input, rule, times: *times });
+            *times += 1;
+            if let Some(avoided) = self.transitions.get_mut(&transition) {
+                avoided.situations.values_mut().for_each(|situation| situation.note(taking));
+            }
+        }
         Ok(())
     }
 

@@ -48,27 +48,39 @@ impl Values {
         })
     }
 
-    /// `None` if it says nothing.
-    fn text(&self, fact: &Fact, name: String) -> Option<String> {
+    fn text(&self, fact: &Fact, name: String) -> String {
         let shown = |value: &Value| cut(&value.to_string(), 40);
-        let is_count = matches!(fact, Fact::Times | Fact::Size(_));
-        Some(match self {
+        match self {
             Self::Among(values) => match (&values[..], fact) {
                 ([Value::Bool(true)], Fact::In(..) | Fact::Equal(..) | Fact::Less(..)) => name,
                 ([Value::Bool(false)], Fact::In(..) | Fact::Equal(..) | Fact::Less(..)) => format!("!({name})"),
                 ([only], _) => format!("{name} == {}", shown(only)),
                 _ => format!("{name} in [{}]", values.iter().map(shown).collect::<Vec<_>>().join(", ")),
             },
-            Self::AtLeast(Value::Int(0)) if is_count => return None,
             Self::AtLeast(least) => format!("{name} >= {}", shown(least)),
             Self::Between { least, most, .. } => format!("{name} in {}..{}", shown(least), shown(most)),
-        })
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Condition {
+    fact: Fact,
+    values: Values,
+    /// The least and the greatest value that the fact has had in any taking.
+    seen: [Value; 2],
+}
+
+impl Condition {
+    /// Whether it is a range that no taking has been outside of.
+    fn is_vacuous(&self) -> bool {
+        !matches!(self.values, Values::Among(_)) && self.seen.iter().all(|value| self.values.has(value))
     }
 }
 
 #[derive(Debug)]
 pub(super) struct Situation {
-    facts: Vec<(Fact, Values)>,
+    conditions: Vec<Condition>,
     /// How many more failures may widen a fact. After those, one that differs drops out.
     patience: u32,
 }
@@ -76,43 +88,59 @@ pub(super) struct Situation {
 impl Situation {
     pub(super) fn new(survey: &Survey, kind: &InputKind, taking: Taking<'_>, patience: u32) -> Self {
         let point = |fact: Fact| {
-            let values = Values::Among(vec![fact.of(taking)]);
-            (fact, values)
+            let value = fact.of(taking);
+            Condition { fact, seen: [value.clone(), value.clone()], values: Values::Among(vec![value]) }
         };
-        Self { facts: Fact::all(survey, kind, taking).into_iter().map(point).collect(), patience }
+        Self { conditions: Fact::all(survey, kind, taking).into_iter().map(point).collect(), patience }
     }
 
     pub(super) fn covers(&self, taking: Taking<'_>) -> bool {
-        self.facts.iter().all(|(fact, values)| values.has(&fact.of(taking)))
+        self.conditions.iter().all(|own| own.values.has(&own.fact.of(taking)))
+    }
+
+    pub(super) fn note(&mut self, taking: Taking<'_>) {
+        for Condition { fact, seen: [least, most], .. } in &mut self.conditions {
+            let value = fact.of(taking);
+            if value < *least {
+                *least = value;
+            } else if value > *most {
+                *most = value;
+            }
+        }
     }
 
     pub(super) fn widen(&mut self, taking: Taking<'_>) {
         let has_patience = self.patience > 0;
         self.patience = self.patience.saturating_sub(1);
-        let widened = |(fact, values): (Fact, Values)| {
+        let widened = |Condition { fact, values, seen }| {
             let value = fact.of(taking);
             let values = if values.has(&value) { values } else { values.widened(value, &fact, has_patience)? };
-            Some((fact, values))
+            Some(Condition { fact, values, seen })
         };
-        self.facts = std::mem::take(&mut self.facts).into_iter().filter_map(widened).collect();
+        self.conditions = std::mem::take(&mut self.conditions).into_iter().filter_map(widened).collect();
     }
 
     /// The conditions, without those that follow from the values that the others give.
     pub(super) fn conditions(&self, survey: &Survey, kind: &InputKind, transition: &Transition) -> Vec<String> {
         let name = |fact: &Fact| fact.text(survey, kind);
         let is_listed = |fact: &Fact| {
-            self.facts.iter().any(|(own, values)| matches!(values, Values::Among(_)) && name(own) == name(fact))
+            self.conditions.iter().any(|own| matches!(own.values, Values::Among(_)) && name(&own.fact) == name(fact))
+        };
+        let holds = |fact: &Fact| {
+            self.conditions.iter().any(|own| name(&own.fact) == name(fact) && own.values.has(&Value::Bool(true)))
         };
         let follows = |fact: &Fact| match fact {
             Fact::Place => transition.from.len() == 1,
             Fact::Size(whole) => is_listed(whole),
-            Fact::Equal(one, other) | Fact::Less(one, other) => is_listed(one) && is_listed(other),
+            Fact::Equal(one, other) | Fact::Less(one, other) if is_listed(one) && is_listed(other) => true,
+            Fact::Equal(one, other) => holds(&Fact::Less(one.clone(), other.clone())),
+            Fact::Less(one, other) => holds(&Fact::Equal(one.clone(), other.clone())),
             _ => false,
         };
-        self.facts
+        self.conditions
             .iter()
-            .filter(|(fact, _)| !follows(fact))
-            .filter_map(|(fact, values)| values.text(fact, name(fact)))
+            .filter(|own| !follows(&own.fact) && !own.is_vacuous())
+            .map(|own| own.values.text(&own.fact, name(&own.fact)))
             .collect()
     }
 }

@@ -151,6 +151,7 @@ impl Offline<'_> {
             ..Step::default()
         });
         self.findings.tally.steps += 1;
+        self.findings.elapsed_us = at_us;
         let ruling = self.referee.observe(&mut self.model, due, Observation::Silence)?;
         self.conclude_by(reply.line, ruling)?;
         let slow = format!(

@@ -28,6 +28,7 @@ impl Sink for () {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
+#[expect(clippy::large_enum_variant, reason = "nearly every event is a step")]
 pub enum Event {
     Header(Box<Header>),
     Step(Step),

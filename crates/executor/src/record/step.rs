@@ -67,7 +67,7 @@ pub struct Step {
     /// With unfinished bytes: why they are no message. With a hang-up: why no connection could be made.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cause: Option<Box<str>>,
-    /// With a crash: how long after `at_us` the SUT had been started again.
+    /// With a crash: how long after `at_us` the SUT was down.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub down_us: Option<u64>,
     /// Since the start of the run.

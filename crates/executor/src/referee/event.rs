@@ -14,7 +14,7 @@ pub struct Moment {
     pub clock: Duration,
     /// The time that has really passed: before the write of an input, and after the read of an output.
     pub real: Duration,
-    /// Of a crash: how much longer it took until the SUT had been started again.
+    /// Of a crash: how much longer it took until the SUT was down.
     pub down: Duration,
 }
 

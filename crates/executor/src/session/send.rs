@@ -114,6 +114,7 @@ impl Session<'_, '_> {
         self.episode.untold_hang_ups.clear();
         let signalled = Instant::now();
         let shutdown = self.sut.crash(how).await?;
+        let down_us = micros(signalled.elapsed());
         self.judge_sent(unjudged, strategy)?;
         while let Some(arrival) = self.sut.link.take_arrival() {
             self.hear(arrival).await?;
@@ -126,8 +127,7 @@ impl Session<'_, '_> {
             self.sut.start_after_crash(via).await?;
         }
         self.sut.link.take_dialling_time();
-        let down_us = micros(signalled.elapsed());
-        self.recorder.tally().time.sut_us += down_us;
+        self.recorder.tally().time.sut_us += micros(signalled.elapsed());
         step.down_us = Some(down_us);
         step.manner = self.manner_of(sending, step.at_us);
         self.episode.last_input_us += down_us;

@@ -114,3 +114,12 @@ async fn a_run_with_no_input_or_with_a_late_signal_is_no_pass() {
     run.interrupt();
     assert_eq!(run.finish([findings]).summary.trouble.unwrap().cause, Cause::Interrupted);
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_output_that_never_comes_causes_no_storm_of_resets() {
+    let yaml =
+        "{vars: {n: 0}, initial: a, states: {a: {busy!: a, ready!: b}, b: {add?: {reply: ok!, do: {n: n + 1}}}}}";
+    let mut sut = scripted(|lines| vec![(0, if lines.is_empty() { "ready\n" } else { "ok\n" })]);
+    let summary = play(model(&spec(yaml)), settings(2000), &mut sut).await;
+    assert!(summary.verdict == Verdict::Pass && summary.tally.resets < 40, "{:?}", summary.tally);
+}

@@ -3,7 +3,9 @@
 mod dead_ends;
 mod edges;
 mod exploring;
+mod expressions;
 mod footprints;
+mod going_on;
 mod independence;
 mod interleavings;
 mod layers;
@@ -19,6 +21,7 @@ mod services;
 mod shrinking;
 mod strategies;
 mod timing;
+mod well_formed;
 
 use std::time::Duration;
 

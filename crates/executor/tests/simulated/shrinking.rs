@@ -284,3 +284,17 @@ async fn keep_going_steers_round_a_shared_transition_in_each_state() {
     let seen: Vec<_> = summary.failures().map(|failure| failure.occurrences).collect();
     assert!(matches!(seen[..], [..20]), "{seen:?}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_failure_behind_a_pause_with_no_input_replays() {
+    let spec = spec(
+        "{initial: a, states: {a: {trip?: {reply: ok!, start: {cool: 2s}, to: b}}, b: {timeout cool: c}, c: {try?: {reply: ok!, to: a}}}}",
+    );
+    let breaker =
+        |answer: &'static str| answering(move |lines| if lines.len() == 2 { answer } else { "ok" }.to_owned());
+    let failure = play(model(&spec), settings(100), &mut breaker("no")).await.failure.unwrap();
+    for (answer, verdict) in [("no", Verdict::Fail), ("ok", Verdict::Pass)] {
+        let replay = Settings { objective: Objective::Replay(Arc::new([failure.clone()])), ..settings(100) };
+        assert_eq!(play(model(&spec), replay, &mut breaker(answer)).await.verdict, verdict);
+    }
+}

@@ -58,9 +58,11 @@ impl Field {
             return None;
         }
         let Self { path, written, .. } = self;
-        let observed = self.observed(document).ok()?.map_or("missing".to_owned(), |value| cut(&to_json(&value), 200));
+        let found = self.observed(document).ok()?;
+        let observed = found.as_ref().map_or("missing".to_owned(), |value| cut(&to_json(value), 200));
         Some(match self.wanted {
             None => format!("{path} is {observed}, and should be absent"),
+            Some(Wanted::Hole(_)) if found.is_none() => format!("{path} is missing"),
             Some(Wanted::Hole(capture)) => {
                 format!("{path} is {observed}, which is no value for `{}`", captures[capture].name)
             }
