@@ -196,7 +196,12 @@ impl Simulated {
         for _ in 0..BURST * BURST {
             moves.clear();
             self.model.reactions(self.at.state, &mut moves)?;
-            let Some(&step) = moves.choose(&mut self.random) else { break };
+            let Some(&step) = moves.choose(&mut self.random) else {
+                if let Some(owed) = self.model.unguessed_replies(self.at.state, &[]).first() {
+                    self.note_unanswerable(owed.rule);
+                }
+                break;
+            };
             let info = self.model.info(self.at.state)?;
             let wait = match step.label {
                 LabelId::TAU => None,
@@ -231,9 +236,15 @@ impl Simulated {
         Ok(readings.into_iter().any(|label| self.model.allows(self.at.state, label) == Ok(true)))
     }
 
+    fn note_unanswerable(&mut self, rule: RuleId) {
+        if self.puzzles.len() < BURST {
+            self.puzzles.push(Puzzle::Unanswerable { line: self.model.line(rule).unwrap_or_default() });
+        }
+    }
+
     fn take(&mut self, step: Move) -> Result<(), ModelError> {
         if self.puzzles.len() < BURST && !self.can_say(step)? {
-            self.puzzles.push(Puzzle::Unanswerable { line: self.model.line(step.rule).unwrap_or_default() });
+            self.note_unanswerable(step.rule);
         }
         let label;
         (label, self.at) = self.at.take(step, self.fault.as_ref());

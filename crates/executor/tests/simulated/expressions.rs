@@ -33,11 +33,11 @@ async fn try_seeds(seeds: Range<u64>) {
 
 #[tokio::test(start_paused = true)]
 async fn no_expression_causes_a_panic_or_a_false_alarm() {
-    try_seeds(0..150).await;
+    try_seeds(0..300).await;
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "a soak"]
+#[ignore = "a soak of some minutes"]
 async fn nor_does_one_among_many_more() {
-    try_seeds(150..1500).await;
+    try_seeds(300..10_000).await;
 }
