@@ -92,15 +92,18 @@ async fn confirm(shrinker: &mut Shrinker<'_, '_>, tries: u32) -> Result<(), Trou
     shrinker.counts().reproduced = 0;
     shrinker.counts().tries = 0;
     shrinker.counts().needs_stress = false;
-    for _ in 0..tries {
-        // More tries only tell more of a failure that comes and goes.
-        if shrinker.counts().reproduced == CONFIRMATIONS && shrinker.counts().tries == CONFIRMATIONS {
+    let is_race = trial.sequence.units.iter().any(Unit::overlaps);
+    // A race that has not come back gets as many tries as a replay would give it.
+    let most = if is_race { tries.max(shrinker.job.shared.settings.limits.tries) } else { tries };
+    for done in 0..most {
+        let reproduced = shrinker.counts().reproduced;
+        if (done == CONFIRMATIONS && reproduced == done) || (done >= tries && reproduced > 0) {
             break;
         }
         let found = trial.run(shrinker.job, shrinker.recorder).await?;
         shrinker.counts().tries += 1;
         // A replay also gives a race its further tries after the usual reset, when the SUT is warm.
-        if trial.sequence.units.iter().any(Unit::overlaps) {
+        if is_race {
             trial.start = Start::Reset;
         }
         let Some(found) = found else { continue };

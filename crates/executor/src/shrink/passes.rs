@@ -93,15 +93,15 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
     };
     let mut router = Router::new(shrinker.job.shared.settings.policy);
     for &pass in passes.opening {
-        if is_least_race(shrinker).await? {
-            return run(Pass::Simplest, shrinker, &mut router).await;
+        if finish_race(shrinker).await? {
+            return Ok(());
         }
         run(pass, shrinker, &mut router).await?;
     }
     let mut tier = 0;
     while let Some(&passes) = passes.tiers.get(tier) {
-        if is_least_race(shrinker).await? {
-            return run(Pass::Simplest, shrinker, &mut router).await;
+        if finish_race(shrinker).await? {
+            return Ok(());
         }
         let before = shrinker.adopted;
         for &pass in passes {
@@ -112,13 +112,22 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
     Ok(())
 }
 
-/// Whether no trace can be shorter: it has just the two inputs that race, what they need, and what shows it.
-async fn is_least_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
+/// No trace can be shorter if it has just the two inputs that race, what they need, and what shows it. Such a one
+/// gets the simplest values. Tells whether it is one.
+async fn finish_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
     let sequence = &shrinker.scenario.sequence;
     let is_race = shrinker.best.kind == FailureKind::Output && sequence.units.iter().any(Unit::overlaps);
     if !is_race || !races::is_least(&mut shrinker.job.model, shrinker.avoided, sequence) {
         return Ok(false);
     }
+    // The replies to the two may show it without the read.
+    if sequence.units.last().is_some_and(|last| !last.overlaps()) {
+        let unread = sequence.spliced(sequence.units.len() - 1..sequence.units.len(), &[]);
+        shrinker.improve(vec![unread], Gain::Shorter).await?;
+    }
+    let simplest = values::simplest(&mut shrinker.job.model, &shrinker.scenario.sequence);
+    shrinker.improve(simplest, Gain::Simpler).await?;
+    let sequence = &shrinker.scenario.sequence;
     let calm = manner::calm_until(sequence, sequence.units.len());
     Ok(!shrinker.improve(vec![calm], Gain::Shorter).await? && shrinker.needs_stress())
 }

@@ -27,6 +27,7 @@ fn have_in_common(some: &[Cell], others: &[Cell]) -> bool {
 }
 
 /// The pairs of a batch that are on two connections, and of which one changes what the other looks at and `read` too.
+/// Two writes come before a write and a read.
 fn pairs(model: &mut Suspension, batch: &Unit, read: &[Cell]) -> Vec<Unit> {
     let sendings = batch.sendings();
     let footprints: Vec<_> = sendings.iter().map(|sending| Footprint::of(model, &alone(batch, sending))).collect();
@@ -35,18 +36,20 @@ fn pairs(model: &mut Suspension, batch: &Unit, read: &[Cell]) -> Vec<Unit> {
         have_in_common(changes, &footprints[other].touches) && have_in_common(changes, read)
     };
     let via = |index: usize| model.labels().connection(sendings[index].input);
-    let mut pairs = Vec::new();
+    let mut writes = Vec::new();
+    let mut others = Vec::new();
     for second in (1..sendings.len()).rev() {
         for first in (0..second).rev().filter(|&first| via(first) != via(second)) {
             if disturbs(first, second) || disturbs(second, first) {
                 let pause = sendings[first + 1..=second].iter().map(|sending| sending.pause).sum();
                 let late = Sending { lead: Some(Lead::Overlap), pause, ..Sending::plain(sendings[second].input) };
                 let instruction = Instruction::Send(vec![Sending::plain(sendings[first].input), late]);
-                pairs.push(Unit { instruction, ..batch.clone() });
+                let list = if disturbs(first, second) && disturbs(second, first) { &mut writes } else { &mut others };
+                list.push(Unit { instruction, ..batch.clone() });
             }
         }
     }
-    pairs
+    [writes, others].concat()
 }
 
 /// The rules that take the inputs of the last units, one after the other. `None` if mending loses one of them.
@@ -91,15 +94,17 @@ pub(super) fn cores(model: &mut Suspension, avoided: &Avoidance, sequence: &Sequ
     let read = Footprint::of(model, end).touches;
     let mut cores = Vec::new();
     for (index, batch) in sequence.units.iter().enumerate().rev().filter(|(_, unit)| unit.overlaps()) {
-        let reads: Vec<_> = match end.sendings() {
-            _ if index + 1 == sequence.units.len() => Vec::new(),
-            sendings => sendings.iter().map(|sending| alone(end, sending)).collect(),
-        };
         for pair in pairs(model, batch, &read) {
+            let mut reads: Vec<_> = end.sendings().iter().map(|sending| alone(end, sending)).collect();
+            if index + 1 == sequence.units.len() {
+                let is_racing =
+                    |own: &Unit| pair.sendings().iter().any(|racing| racing.input == own.sendings()[0].input);
+                reads.retain(|own| !is_racing(own) && Footprint::of(model, own).changes.is_empty());
+            }
             let calm = sequence.units[..index]
                 .iter()
                 .flat_map(|unit| unit.sendings().iter().map(|sending| alone(unit, sending)));
-            let last = [vec![pair], reads.clone()].concat();
+            let last = [vec![pair], reads].concat();
             if let Some(before) = needed(model, avoided, calm.collect(), &last) {
                 cores.push(sequence.with([before, last].concat()));
             }

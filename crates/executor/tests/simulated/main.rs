@@ -10,6 +10,7 @@ mod independence;
 mod interleavings;
 mod layers;
 mod linearizability;
+mod lost_updates;
 mod lost_writes;
 mod no_false_alarm;
 mod recording;
