@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The cost of a step against redis-server and nginx, memory over a long run, and the gain from --jobs."""
+"""The cost of a step, memory over a long run, the gain from --jobs, and the time to shrink a race."""
 
 import argparse
 import re
@@ -114,8 +114,24 @@ def jobs(directory: Path) -> None:
     row(f"{one:.1f} steps/s", f"{many:.1f} steps/s", f"{many / one:.1f}")
 
 
+def race(directory: Path) -> None:
+    """The README's race, as first seen and shrunk."""
+    first: list[Measured] = []
+    shrunk: list[Measured] = []
+    for seed in range(1, 11):
+        words = ["run", ROOT / "config/seats.yaml", "--seed", seed, "--json", "--log", directory / "run.jsonl"]
+        first.append(joust(*words, "--no-shrink", exits=(1,)))
+        shrunk.append(joust(*words, exits=(1,)))
+    found = median(run.seconds for run in first)
+    reported = median(run.seconds for run in shrunk)
+    candidates = median(run.json["failure"]["shrunk"]["candidates"] for run in shrunk)
+    left = max(len(run.json["failure"]["trace"]) for run in shrunk)
+    row("Found", "Shrunk and confirmed", "Ratio", "Candidates", "Most steps left")
+    row(f"{found:.2f} s", f"{reported:.2f} s", f"{reported / found:.1f}", f"{candidates:.0f}", left)
+
+
 def main() -> None:
-    benchmarks = {"steps": steps, "http": http, "memory": memory, "jobs": jobs}
+    benchmarks = {"steps": steps, "http": http, "memory": memory, "jobs": jobs, "race": race}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("benchmark", choices=benchmarks)
     with tempfile.TemporaryDirectory() as directory:
