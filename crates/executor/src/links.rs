@@ -5,7 +5,7 @@
 use joust_model::{Signal, Suspension, Value, cut};
 
 use crate::{
-    protocol::Service,
+    protocol::{Service, headers},
     record::{
         episode::Episode,
         step::{Lead, Step, StepKind},
@@ -78,8 +78,7 @@ impl<'a> Url<'a> {
 
     fn target_at(&self, service: &Service) -> Result<String, Trouble> {
         let scheme = self.scheme.unwrap_or(service.scheme).to_ascii_lowercase();
-        let headers = service.headers.iter().filter(|header| header.0.eq_ignore_ascii_case("host"));
-        let mut own = headers.map(|header| header.1).chain([&service.host]);
+        let mut own = service.header_values("host").chain([service.host.as_str()]);
         let authority = without_default_port(self.authority, &scheme);
         if !own.any(|own| without_default_port(own, service.scheme).eq_ignore_ascii_case(authority)) {
             let reason = format!(
@@ -120,10 +119,10 @@ fn origin(link: &str, model: &mut Suspension, service: &Service, episode: &Episo
         Some(path) => String::from_utf8_lossy(path).into_owned(),
         None => format!("{}{written}", service.base.trim_end_matches('/')),
     };
-    let text = String::from_utf8_lossy(&response.message.as_ref()?.0);
-    let mut headers = text.lines().take_while(|line| !line.is_empty()).filter_map(|line| line.split_once(':'));
-    let is_in_header =
-        headers.any(|(name, value)| matches!(name, "location" | "content-location" | "link") && value.contains(link));
+    let message = &response.message.as_ref()?.0;
+    let mut values =
+        ["location", "content-location", "link"].into_iter().flat_map(|name| headers::values(message, name));
+    let is_in_header = values.any(|value| String::from_utf8_lossy(value).contains(link));
     Some(Origin { target, is_in_header })
 }
 

@@ -29,7 +29,7 @@ pub use explainer::{Explainer, Objection};
 pub use fault::{Fault, FaultKind, FaultSite, Mutant};
 pub use frontier::Frontier;
 pub use guide::{Access, Condition, Guide, InputKind, Parameter, RuleKind, Survey};
-pub use outline::{Connection, Outline, Place, PlaceId, Transition};
+pub use outline::{Connection, MAX_CONNECTIONS, Outline, Place, PlaceId, Transition};
 pub use purpose::{Purpose, PurposeEdge};
 pub use secrets::Secrets;
 pub use specification::{Cache, Info, Places, Specification, StateSpace, Suspension};

@@ -4,6 +4,9 @@ use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, TransitionId};
 
+/// A set of connections is one machine word.
+pub const MAX_CONNECTIONS: usize = 64;
+
 /// A state as the user wrote it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PlaceId(u32);

@@ -6,7 +6,7 @@ use joust_core::ConnectionId;
 use joust_model::{Suspension, cut};
 
 use crate::{
-    protocol::{Framing, Protocol, Service, Wire},
+    protocol::{Framing, Protocol, Service, Wire, headers},
     record::{
         step::{Step, StepKind},
         tally::human,
@@ -69,16 +69,14 @@ pub(super) fn unfinished(wire: &Wire, step: &Step) -> Option<&'static str> {
 /// If the last of the steps is a response whose body is compressed.
 pub(super) fn content_encoding(service: &Service, steps: &[Step]) -> Option<String> {
     let header = |step: &Step, name: &str| {
-        let text = String::from_utf8_lossy(&step.message.as_ref()?.0).to_lowercase();
-        text.lines()
-            .take_while(|line| !line.is_empty())
-            .find_map(|line| Some(line.strip_prefix(name)?.trim().to_owned()))
+        let value = headers::values(&step.message.as_ref()?.0, name).next()?;
+        Some(String::from_utf8_lossy(value).to_lowercase())
     };
     let response = steps.last()?;
-    let encoding = header(response, "content-encoding:").filter(|encoding| encoding != "identity")?;
+    let encoding = header(response, "content-encoding").filter(|encoding| encoding != "identity")?;
     let request = steps.iter().rfind(|step| step.kind == StepKind::Input && step.via == response.via);
-    let was_asked = request.is_some_and(|request| header(request, "accept-encoding:").is_some())
-        || service.headers.keys().any(|name| name.eq_ignore_ascii_case("accept-encoding"));
+    let was_asked = request.is_some_and(|request| header(request, "accept-encoding").is_some())
+        || service.header_values("accept-encoding").next().is_some();
     let asked = if was_asked { "" } else { " that the request did not ask for" };
     Some(format!(
         "the body has a `Content-Encoding: {}`{asked}, and Joust decompresses nothing; \

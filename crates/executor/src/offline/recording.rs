@@ -41,6 +41,8 @@ struct Recording<'a> {
     sockets: Vec<Socket>,
     /// The first of the replies ahead that come too late.
     late: Option<Late>,
+    /// How long a reply may take, unless its transition allows more.
+    usual_response: Duration,
 }
 
 /// The requests that are open on a socket.
@@ -94,6 +96,13 @@ impl Offline<'_> {
             abandoned: FxHashSet::default(),
             sockets: vec![Socket::default(); connections],
             late: None,
+            usual_response: self
+                .model
+                .outline()
+                .response
+                .values()
+                .copied()
+                .fold(self.settings.timeouts.response, Ord::max),
         };
         lines.iter().enumerate().for_each(|(index, line)| recording.last_of[line.via.index()] = index);
         if let Err(error) = self.judge_lines(&mut recording) {
@@ -260,9 +269,8 @@ impl Offline<'_> {
             socket.is_abandoned = true;
             return false;
         }
-        let usual = self.model.outline().response.values().copied().fold(self.settings.timeouts.response, Ord::max);
         let was_idle = socket.owed.is_empty();
-        socket.owed.push_back(if is_counted { own_limit.max(Some(usual)) } else { None });
+        socket.owed.push_back(if is_counted { own_limit.max(Some(recording.usual_response)) } else { None });
         socket.owed.extend((1..replies).map(|_| None));
         if was_idle {
             recording.time_reply(index);

@@ -5,6 +5,7 @@
 mod colours;
 mod framer;
 mod framing;
+pub(crate) mod headers;
 mod http;
 mod machine;
 mod pattern;

@@ -24,6 +24,11 @@ pub struct Service {
 }
 
 impl Service {
+    /// The values of the configured headers that have this name, in any letter case.
+    pub(crate) fn header_values<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.headers.iter().filter(move |header| header.0.eq_ignore_ascii_case(name)).map(|header| header.1.as_str())
+    }
+
     /// A target in canonical form that the base path is not put before, since it is a whole URL.
     pub(crate) fn url_of(&self, path: &str) -> String {
         format!("{}://{}{path}", self.scheme, self.host)

@@ -2,12 +2,11 @@
 
 use tungstenite::{error::Error, handshake::derive_accept_key};
 
-use super::settings::Service;
+use super::{headers, settings::Service};
 
 /// The lines of a header, in the canonical form of a head.
 fn lines<'a>(head: &'a [u8], name: &str) -> impl Iterator<Item = &'a str> {
-    let all = head.split(|&byte| byte == b'\n').filter_map(|line| str::from_utf8(line).ok()?.split_once(": "));
-    all.filter(move |(given, _)| given.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    headers::values(head, name).filter_map(|value| str::from_utf8(value).ok())
 }
 
 pub(super) fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a str> {
@@ -24,8 +23,7 @@ fn elements<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
 pub(super) fn handshake_breach(head: &[u8], key: &str, service: &Service) -> Option<&'static str> {
     let given = |name: &str| elements(lines(head, name));
     let is_offered = |name: &str| {
-        let own = service.headers.iter().filter(|header| header.0.eq_ignore_ascii_case(name));
-        let offers = elements(own.map(|header| header.1.as_str()));
+        let offers = elements(service.header_values(name));
         given(name).iter().all(|chosen| offers.contains(chosen))
     };
     if !matches!(given("upgrade")[..], [only] if only.eq_ignore_ascii_case("websocket")) {

@@ -15,7 +15,7 @@ use std::{collections::BTreeSet, time::Duration};
 
 use indexmap::IndexMap;
 use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId};
-use joust_model::{PlaceId, Suspension, Timer};
+use joust_model::{MAX_CONNECTIONS, PlaceId, Suspension, Timer};
 use rustc_hash::FxHashMap;
 
 use crate::settings::{Silences, Timeouts};
@@ -30,8 +30,6 @@ pub(crate) use timing::Span;
 
 /// The most silences in a row that one stall of the tester is taken to hide.
 const UNSEEN_SILENCES: u32 = 16;
-/// A set of connections is one machine word.
-const MAX_CONNECTIONS: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Ruling {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use joust_model::{Connection, Value};
+use joust_model::{Connection, MAX_CONNECTIONS, Value};
 
 use super::{
     Compiler,
@@ -18,8 +18,6 @@ use crate::{
     yaml::{At, Entries, Kind, Node, Or},
 };
 
-/// A set of connections is one machine word.
-const MAX_CONNECTIONS: usize = 64;
 const JOB: &str = "job";
 
 /// The specification with the messages that a configuration gives some of its labels.

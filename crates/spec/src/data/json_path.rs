@@ -28,6 +28,12 @@ enum Step {
     Several,
 }
 
+impl Step {
+    fn is_singular(&self) -> bool {
+        matches!(self, Self::Key(_) | Self::Index(_))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct JsonPath {
     written: Arc<str>,
@@ -164,7 +170,7 @@ impl JsonPath {
 
     /// Whether it names one value. Any other path gives a list of all that it selects.
     pub(crate) fn is_singular(&self) -> bool {
-        self.steps.iter().all(|step| matches!(step, Step::Key(_) | Step::Index(_)))
+        self.steps.iter().all(Step::is_singular)
     }
 
     /// All that it selects, or the limit that keeps Joust from knowing.
@@ -227,7 +233,7 @@ fn with_value(json: &Value, steps: &[Step], value: Value) -> Value {
             put(index.clamp(0, MAX_BUILT as i64) as usize, value);
         }
         Step::Wildcard | Step::Filter | Step::Several => {
-            let is_nested = rest.iter().any(|step| !matches!(step, Step::Key(_) | Step::Index(_)));
+            let is_nested = !rest.iter().all(Step::is_singular);
             match value {
                 Value::List(values) if !is_nested => {
                     values.iter().enumerate().for_each(|(at, own)| put(at, own.clone()))

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::protocol::{framing::decimal, settings::Service};
+use crate::protocol::{framing::decimal, headers, settings::Service};
 
 /// A message in canonical form, cut into its parts.
 struct Parts<'a> {
@@ -102,11 +102,8 @@ fn write_target(target: &[u8], out: &mut Vec<u8>) {
 
 /// Whether the request says `Connection: close`, by itself or through the configuration.
 pub(super) fn is_last(service: &Service, message: &[u8]) -> bool {
-    let is_named = |name: &[u8]| name.eq_ignore_ascii_case(b"connection");
-    let lines = message.split(|&byte| byte == b'\n').skip(1).take_while(|line| !line.is_empty());
-    let own = lines.map(|line| split(line, b":")).find(|header| is_named(header.0)).map(|header| header.1);
-    let configured =
-        || service.headers.iter().find(|header| is_named(header.0.as_bytes())).map(|header| header.1.as_bytes());
+    let own = headers::values(message, "connection").next();
+    let configured = || service.header_values("connection").next().map(str::as_bytes);
     let mut options = own.or_else(configured).unwrap_or_default().split(|&byte| byte == b',');
     options.any(|option| option.trim_ascii().eq_ignore_ascii_case(b"close"))
 }
@@ -124,7 +121,7 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     }
     write_target(service.path_of(target).unwrap_or(target), out);
     out.extend_from_slice(b" HTTP/1.1\r\n");
-    let is_given = |name: &str| parts.has(name) || service.headers.keys().any(|given| given.eq_ignore_ascii_case(name));
+    let is_given = |name: &str| parts.has(name) || service.header_values(name).next().is_some();
     if !is_given("host") {
         write_header(b"Host", service.host.as_bytes(), out);
     }
