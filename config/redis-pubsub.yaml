@@ -3,5 +3,5 @@ sut:
   tcp: "127.0.0.1:{{port}}"
   start: [redis-server, --bind, 127.0.0.1, --port, "{{port}}", --save, ""]
   # Subscriptions end with their connection. After the answer, the server has seen the old one go.
-  reset: [reconnect, {send: "*1\r\n$4\r\nPING", expect: "+PONG"}]
+  reset: [reconnect, {send: PING, expect: "+PONG"}]
 limits: {steps: 1000, time: 60s}

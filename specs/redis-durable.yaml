@@ -2,7 +2,7 @@
 # A write that is in flight at the kill may or may not have taken effect.
 name: redis-durable
 clients: 2
-wire: {newline: crlf, framing: {counted: '^\$(?<length>\d+)'}}
+wire: {protocol: resp}
 
 vars:
   data: {}
@@ -12,9 +12,9 @@ params:
   value: [x, y]
 
 inputs:
-  set: {send: "*3\r\n$3\r\nSET\r\n$1\r\n{{key}}\r\n$1\r\n{{value}}"}
-  del: {send: "*2\r\n$3\r\nDEL\r\n$1\r\n{{key}}"}
-  get: {send: "*2\r\n$3\r\nGET\r\n$1\r\n{{key}}"}
+  set: {send: "SET {{key}} {{value}}"}
+  del: {send: "DEL {{key}}"}
+  get: {send: "GET {{key}}"}
   crash: {crash: kill}
 
 outputs:

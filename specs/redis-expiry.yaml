@@ -1,6 +1,6 @@
 # Keys that expire in Redis, after its reference for SET, PEXPIRE and PERSIST.
 name: redis-expiry
-wire: {newline: crlf, framing: {counted: '^\$(?<length>\d+)'}}
+wire: {protocol: resp}
 
 vars:
   data: {}
@@ -11,11 +11,11 @@ params:
   ms: [200, 400]
 
 inputs:
-  set: {send: "*3\r\n$3\r\nSET\r\n$1\r\n{{key}}\r\n$1\r\n{{value}}"}
-  set_px: {send: "*5\r\n$3\r\nSET\r\n$1\r\n{{key}}\r\n$1\r\n{{value}}\r\n$2\r\nPX\r\n$3\r\n{{ms}}"}
-  pexpire: {send: "*3\r\n$7\r\nPEXPIRE\r\n$1\r\n{{key}}\r\n$3\r\n{{ms}}"}
-  persist: {send: "*2\r\n$7\r\nPERSIST\r\n$1\r\n{{key}}"}
-  get: {send: "*2\r\n$3\r\nGET\r\n$1\r\n{{key}}"}
+  set: {send: "SET {{key}} {{value}}"}
+  set_px: {send: "SET {{key}} {{value}} PX {{ms}}"}
+  pexpire: {send: "PEXPIRE {{key}} {{ms}}"}
+  persist: {send: "PERSIST {{key}}"}
+  get: {send: "GET {{key}}"}
 
 outputs:
   ok: {text: "+OK"}

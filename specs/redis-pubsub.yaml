@@ -4,10 +4,7 @@
 # races PUBLISH, either the message is counted and arrives first, or it is neither counted nor sent.
 name: redis-pubsub
 clients: {alice: listening, bob: listening, publisher: publishing}
-wire:
-  newline: crlf
-  # An integer, an error, or an array of three that ends in an integer or a bulk string.
-  framing: {regex: '\A(?<message>\*3\r\n([^\r]*\r\n){4}(:|\$\d+\r\n)[^\r]*|[^*][^\r]*)\r\n'}
+wire: {protocol: resp}
 
 vars:
   audience: {a: {}, b: {}}   # the subscribers of each channel
@@ -22,15 +19,15 @@ params:
   n: int
 
 inputs:
-  subscribe: {send: "*2\r\n$9\r\nSUBSCRIBE\r\n$1\r\n{{channel}}"}
-  unsubscribe: {send: "*2\r\n$11\r\nUNSUBSCRIBE\r\n$1\r\n{{channel}}"}
-  get: {send: "*2\r\n$3\r\nGET\r\n$1\r\nk"}
-  publish: {send: "*3\r\n$7\r\nPUBLISH\r\n$1\r\n{{channel}}\r\n$1\r\n{{text}}"}
+  subscribe: {send: "SUBSCRIBE {{channel}}"}
+  unsubscribe: {send: "UNSUBSCRIBE {{channel}}"}
+  get: {send: GET k}
+  publish: {send: "PUBLISH {{channel}} {{text}}"}
 
 outputs:
-  subscribed: {text: "*3\r\n$9\r\nsubscribe\r\n$1\r\n{{channel}}\r\n:{{n}}"}
-  unsubscribed: {text: "*3\r\n$11\r\nunsubscribe\r\n$1\r\n{{channel}}\r\n:{{n}}"}
-  message: {text: "*3\r\n$7\r\nmessage\r\n$1\r\n{{channel}}\r\n$1\r\n{{text}}"}
+  subscribed: {json: {$: [subscribe, "{{channel}}", "{{n}}"]}}
+  unsubscribed: {json: {$: [unsubscribe, "{{channel}}", "{{n}}"]}}
+  message: {json: {$: [message, "{{channel}}", "{{text}}"]}}
   refused: {match: "^-ERR "}
   receivers: {text: ":{{n}}"}
 

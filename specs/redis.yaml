@@ -1,10 +1,7 @@
 # Redis strings, counters, lists and transactions, after its command reference and RESP2.
 # It holds for any number of clients: a configuration may say `clients: 4`.
 name: redis
-wire:
-  newline: crlf
-  # A reply is one line, except that a bulk string is its length and then its text.
-  framing: {counted: '^\$(?<length>\d+)'}
+wire: {protocol: resp}
 
 vars:
   data: {}             # a string or a list for each key
@@ -14,31 +11,31 @@ vars:
 own:
   writes: {}           # what the commands since MULTI will set
   queue: []            # the key that each of them reads, or what it answers regardless
-  results: []          # what is left of the answer to EXEC
 
 define:
   is_list(k): k in data && type(data[k]) == list
   is_string(k): k in data && type(data[k]) == string
   items: data[?key].orValue([])
   rest(all): all.slice(1, size(all))
+  result(q): "q in ['OK', 'WRONGTYPE'] ? q : is_string(q) ? 'WRONGTYPE' : size(data[?q].orValue([]))"
+  kind(r): "type(r) == map && r.error.contains('WRONGTYPE ') ? 'WRONGTYPE' : r"
 
 params:
   key: [a, b]
   value: [x, "7", "-1"]
 
-# Each command is an array of bulk strings.
 inputs:
-  set: {send: "*3\r\n$3\r\nSET\r\n$1\r\n{{key}}\r\n${{size(value)}}\r\n{{value}}"}
-  get: {send: "*2\r\n$3\r\nGET\r\n$1\r\n{{key}}"}
-  del: {send: "*2\r\n$3\r\nDEL\r\n$1\r\n{{key}}"}
-  incr: {send: "*2\r\n$4\r\nINCR\r\n$1\r\n{{key}}"}
-  rpush: {send: "*3\r\n$5\r\nRPUSH\r\n$1\r\n{{key}}\r\n${{size(value)}}\r\n{{value}}"}
-  lpop: {send: "*2\r\n$4\r\nLPOP\r\n$1\r\n{{key}}"}
-  llen: {send: "*2\r\n$4\r\nLLEN\r\n$1\r\n{{key}}"}
-  multi: {send: "*1\r\n$5\r\nMULTI"}
-  exec: {send: "*1\r\n$4\r\nEXEC"}
-  discard: {send: "*1\r\n$7\r\nDISCARD"}
-  nonsense: {send: "*1\r\n$5\r\nXYZZY"}
+  set: {send: "SET {{key}} {{value}}"}
+  get: {send: "GET {{key}}"}
+  del: {send: "DEL {{key}}"}
+  incr: {send: "INCR {{key}}"}
+  rpush: {send: "RPUSH {{key}} {{value}}"}
+  lpop: {send: "LPOP {{key}}"}
+  llen: {send: "LLEN {{key}}"}
+  multi: {send: MULTI}
+  exec: {send: EXEC}
+  discard: {send: DISCARD}
+  nonsense: {send: XYZZY}
 
 outputs:
   ok: {text: "+OK"}
@@ -47,7 +44,7 @@ outputs:
   bulk: {text: "${{length}}\r\n{{text}}", params: {length: int}}
   simple: {match: '^\+(?<text>x|-?\d+)$'}
   number: {text: ":{{n}}", params: {n: int}}
-  array: {text: "*{{n}}", params: {n: int}}
+  array: {json: {results: $}, params: {results: list}}
   error: {match: "^-ERR "}
   wrongtype: {match: "^-WRONGTYPE "}
   aborted: {match: "^-EXECABORT "}
@@ -91,26 +88,15 @@ states:
     llen?: {reply: queued!, do: {queue: "queue + [key in writes ? 'WRONGTYPE' : key]"}}
     # All of it happens at once, so no other client sees a part. An error does not stop the rest.
     exec?:
-      reply: array!(size(queue))
-      do:
-        data: data + writes
-        results: "queue.map(q, q in ['OK', 'WRONGTYPE'] ? q : is_string(q) ? 'WRONGTYPE' : size(data[?q].orValue([])))"
-        writes: {}
-        queue: []
-      to: answering
+      reply: [array!: "results.map(r, kind(r)) == queue.map(q, result(q))"]
+      do: {data: data + writes, writes: {}, queue: []}
+      to: ready
     nonsense?: {reply: error!, do: &forget {writes: {}, queue: []}, to: doomed}
 
   # A command could not be queued, so the transaction will not run.
   doomed:
     set?: {reply: queued!}
     exec?: {reply: aborted!, to: ready}
-
-  answering:
-    ok!: {if: "results != [] && results[0] == 'OK'", do: &next {results: rest(results)}}
-    bulk!(2, 'OK'): {if: "results != [] && results[0] == 'OK' && mixes_strings", do: *next}
-    wrongtype!: {if: "results != [] && results[0] == 'WRONGTYPE'", do: *next}
-    number!(results[0]): {if: "results != [] && type(results[0]) == int", do: *next}
-    tau: {if: "results == []", to: ready}
 
 shared:
   queueing, doomed:

@@ -3,7 +3,7 @@ spec: ../../specs/redis.yaml
 sut:
   tcp: "127.0.0.1:{{port}}"
   start: [python3, -c, "import fakeredis; fakeredis.TcpFakeServer(('127.0.0.1', {{port}})).serve_forever()"]
-  reset: [reconnect, {send: "*1\r\n$8\r\nFLUSHALL", expect: "+OK"}]
+  reset: [reconnect, {send: FLUSHALL, expect: "+OK"}]
 vars: {mixes_strings: true}
 outputs:               # it puts ERR before WRONGTYPE
   wrongtype: {match: "^-ERR WRONGTYPE "}

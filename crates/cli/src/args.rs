@@ -153,6 +153,9 @@ pub(crate) struct SutArgs {
     /// The running HTTP or WebSocket service to test, with its base path
     #[arg(long, requires = "spec", conflicts_with_all = ["program", "tcp"], value_parser = url)]
     pub url: Option<String>,
+    /// A second system whose replies count as right: a URL, HOST:PORT, or a command in quotes
+    #[arg(long, value_name = "SYSTEM", requires = "spec", value_parser = reference)]
+    pub reference: Option<String>,
     /// The program to test over stdio, with its arguments
     #[arg(last = true, requires = "spec")]
     pub program: Vec<String>,
@@ -504,6 +507,21 @@ pub(crate) fn address(text: &str) -> Result<String, String> {
 
 fn url(text: &str) -> Result<String, String> {
     text.parse::<crate::url::Url>().map(|_| text.to_owned())
+}
+
+/// The section that `--reference` stands for: a URL, an address, or a command line.
+pub(crate) fn reference_section(flag: &str) -> Result<serde_json::Value, String> {
+    let words = joust_model::words::split(flag.as_bytes())?;
+    match &words[..] {
+        [] => Err("give a URL, HOST:PORT, or a command in quotes".to_owned()),
+        [_] if flag.contains("://") => url(flag).map(|_| serde_json::json!({"url": flag})),
+        [_] if address(flag).is_ok() => Ok(serde_json::json!({"tcp": flag})),
+        _ => Ok(serde_json::json!({"command": Vec::from_iter(words.iter().map(|word| String::from_utf8_lossy(word)))})),
+    }
+}
+
+fn reference(text: &str) -> Result<String, String> {
+    reference_section(text).map(|_| text.to_owned())
 }
 
 fn local_address(text: &str) -> Result<String, String> {

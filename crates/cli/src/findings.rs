@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use joust_executor::{FailureKind, Outcome, StepKind, Verdict};
+use joust_executor::{FailureKind, Nature, Outcome, StepKind, Verdict};
 
 /// What a run found. It displays as `joust run` prints it.
 #[derive(Clone, Debug)]
@@ -68,6 +68,11 @@ impl<'r> Failure<'r> {
         self.0.steps[self.0.culprit].message.as_ref().map(|message| &*message.0)
     }
 
+    /// The reference's message in place of the forbidden one, if the failure is a difference from a reference.
+    pub fn reference_message(self) -> Option<&'r [u8]> {
+        self.0.steps[self.0.culprit].reference.as_ref().map(|message| &*message.0)
+    }
+
     /// The labels that were allowed instead.
     pub fn expected(self) -> &'r [String] {
         &self.0.expected
@@ -80,7 +85,7 @@ impl<'r> Failure<'r> {
 
     /// Whether requests overlapped shortly before the forbidden step.
     pub fn is_race(self) -> bool {
-        self.0.race.is_some()
+        self.0.race.is_some() || self.0.difference.as_ref().is_some_and(|own| own.nature == Nature::Race)
     }
 
     /// How often the run met it.

@@ -29,6 +29,7 @@ const RETAINED: Option<&str> = Some("the retained message of the topic t");
 
 const ALL: &[Shipped] = &[
     shipped!("redis", spec: "redis", needs: "redis-server", erases: EVERYTHING),
+    shipped!("redis-commands", spec: "redis-commands", needs: "redis-server", erases: EVERYTHING),
     shipped!("redis-clients", spec: "redis", needs: "redis-server", erases: EVERYTHING),
     shipped!("redis-pubsub", spec: "redis-pubsub", needs: "redis-server", erases: None),
     shipped!("redis-expiry", spec: "redis-expiry", needs: "redis-server", erases: EVERYTHING),
@@ -49,6 +50,10 @@ pub(crate) fn names() -> Vec<&'static str> {
 impl Shipped {
     pub(crate) fn named(name: &str) -> Option<&'static Self> {
         ALL.iter().find(|shipped| shipped.name == name)
+    }
+
+    pub(crate) fn has_reference(&self) -> bool {
+        self.config.lines().any(|line| line.starts_with("reference:"))
     }
 
     /// The configuration, for a specification that lies at `spec`.

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use joust_executor::{self as executor, Expected, Header, Run, Settings, Wire};
+use joust_executor::{self as executor, Expected, Header, ReferenceSettings, Run, Settings, Systems, Wire};
 use joust_model::Suspension;
 
 use crate::{
@@ -243,6 +243,33 @@ impl Tester {
 
     /// Runs the test, and stops the system. It works on a paused runtime too.
     pub async fn run(mut self, sut: &mut dyn Adapter) -> Report {
+        self.settings.reference = None;
+        self.run_on(Systems { sut, reference: None }).await
+    }
+
+    /// Runs the test, compares each reply with that of a second system, and stops both.
+    ///
+    /// The specification needs only its inputs. The reference has the timeouts and the reset of the first system,
+    /// unless a configuration file gives it its own.
+    pub async fn run_against(mut self, sut: &mut dyn Adapter, reference: &mut dyn Adapter) -> Report {
+        if self.settings.reset.is_empty() {
+            self.settings.reset = vec![executor::Reset::Restart];
+        }
+        if self.configured.is_none() {
+            self.spec = self.spec.for_reference();
+        }
+        let own = self.settings.clone();
+        let mut settings = self.settings.reference.as_deref().cloned().unwrap_or(ReferenceSettings {
+            own,
+            addresses: Vec::new(),
+            may_keep_state: false,
+        });
+        settings.own.timeouts = self.settings.timeouts;
+        self.settings.reference = Some(Arc::new(settings));
+        self.run_on(Systems { sut, reference: Some(reference) }).await
+    }
+
+    async fn run_on(mut self, systems: Systems<'_>) -> Report {
         let setup = self.configured.as_ref().map(|configured| &configured.setup);
         let aimed = setup
             .filter(|_| matches!(self.settings.objective, executor::Objective::Goal))
@@ -253,23 +280,28 @@ impl Tester {
         }
         let header = Header {
             require: setup.map(|setup| setup.require).unwrap_or_default(),
+            reference: systems.reference.as_ref().map(|_| "the reference".to_owned()),
             ..header(&self.spec, &self.settings)
         };
         let run = Run::new(header, self.settings, Box::new(()));
-        let mut outcome = run.finish([run.job(0, model, sut).await]);
+        let mut outcome = run.finish([run.job_on(0, model, systems).await]);
         if let Some(directory) = &self.failures {
             kept::store(directory, &mut outcome);
         }
         Report(outcome)
     }
 
-    /// Runs the test against the `sut` of the configuration file. Fails if there is none.
+    /// Runs the test on the `sut` of the configuration file, and against its `reference` if it has one. Fails if there is no `sut`.
     pub async fn run_configured(self) -> Result<Report, Diagnostic> {
         let Some(sut) = self.configured.as_ref().and_then(|configured| configured.setup.sut.clone()) else {
             let name = self.configured.as_ref().map_or(self.spec.source().name(), |configured| &configured.name);
             return Err(Diagnostic::in_file(name, "no `sut` is configured")
                 .help("add one, or give an adapter to `Tester::run`"));
         };
-        Ok(self.run(&mut *sut.adapter()).await)
+        let reference = self.configured.as_ref().and_then(|configured| configured.setup.reference.as_ref());
+        Ok(match reference.map(|reference| reference.system.adapter()) {
+            Some(mut reference) => self.run_against(&mut *sut.adapter(), &mut *reference).await,
+            None => self.run(&mut *sut.adapter()).await,
+        })
     }
 }

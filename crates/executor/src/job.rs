@@ -13,6 +13,7 @@ use crate::{
     record::{failure::Failure, summary::Trouble},
     recorder::shared::Shared,
     referee::Referee,
+    reference::Reference,
     session::{End, EpisodeState, Options, Recorder, Session, Violation},
     strategy::Strategy,
     wire::sut::Sut,
@@ -23,6 +24,7 @@ pub(crate) struct Job<'a> {
     pub model: Suspension,
     pub sut: Sut<'a>,
     pub referee: Referee,
+    pub reference: Option<Reference<'a>>,
     pub episode: EpisodeState,
     pub history: History,
     index: usize,
@@ -35,6 +37,7 @@ impl<'a> Job<'a> {
         index: usize,
         mut model: Suspension,
         adapter: &'a mut dyn Adapter,
+        reference: Option<&'a mut dyn Adapter>,
     ) -> Result<Self, ModelError> {
         let settings = &shared.settings;
         let mut random = Random::seed_from_u64(settings.seed);
@@ -43,6 +46,9 @@ impl<'a> Job<'a> {
             shared,
             sut: Sut::new(adapter, settings, index, model.outline()),
             referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
+            reference: reference
+                .zip(settings.reference.as_deref())
+                .map(|(adapter, own)| Reference::new(adapter, own, index, &model)),
             model,
             episode: EpisodeState::new(Duration::ZERO, 0),
             history: History::default(),
@@ -65,6 +71,7 @@ impl<'a> Job<'a> {
             model: &mut self.model,
             sut: &mut self.sut,
             referee: &mut self.referee,
+            reference: self.reference.as_mut(),
             random: &mut self.random,
             episode: &mut self.episode,
             history: &mut self.history,
@@ -88,10 +95,12 @@ impl<'a> Job<'a> {
     }
 
     async fn explain(&mut self, violation: Violation) -> Result<Failure, Trouble> {
-        let Violation { culprit, states, race_explains, on_disconnect } = violation;
+        let Violation { culprit, states, race_explains, on_disconnect, suspicion } = violation;
         let settings = &self.shared.settings;
-        let mut failure =
-            explain::failure(&mut self.model, settings, &self.episode.trace, culprit, &states, race_explains)?;
+        let mut failure = match suspicion {
+            Some(suspicion) => explain::differences::failure(settings, &self.episode.trace, *suspicion),
+            None => explain::failure(&mut self.model, settings, &self.episode.trace, culprit, &states, race_explains)?,
+        };
         explain::add_diagnostics(&mut failure, self.sut.diagnostics().await, self.history.has_spoken())?;
         if on_disconnect {
             failure.on_disconnect = true;

@@ -37,6 +37,7 @@ mod avoidance;
 mod banner;
 mod blame;
 mod coverage;
+mod differences;
 mod explain;
 mod history;
 mod job;
@@ -48,6 +49,8 @@ mod protocol;
 mod record;
 mod recorder;
 mod referee;
+mod reference;
+mod reply;
 mod review;
 mod run;
 mod session;
@@ -69,9 +72,10 @@ pub use {
     offline::{Offline, Recorded, Traffic},
     protocol::{
         BytePattern, Decoded, Framer, Framing, Handshake, HangUp, Length, Payload, Protocol, ProtocolMachine, Reuse,
-        Service, Side, Wire, check_header, check_request,
+        Service, Side, Wire, check_header, check_request, request_bytes,
     },
     record::{
+        difference::{Difference, Nature},
         event::{Event, Sink},
         failure::{Allowed, Blame, Failure, FailureKind, Race, Reason, Shrunk},
         header::{FORMAT, Header, Ratio, Required, Shard, StateEntry, TransitionEntry},
@@ -80,8 +84,11 @@ pub use {
         tally::{Latency, Tally, human},
     },
     referee::{Moment, Observation, Referee, Ruling, Stuck},
-    run::Run,
-    settings::{Expected, Hook, Kept, Limits, Objective, Reset, Settings, Silences, Stress, Suite, Timeouts},
+    reply::resp_text,
+    run::{Run, Systems},
+    settings::{
+        Expected, Hook, Kept, Limits, Objective, ReferenceSettings, Reset, Settings, Silences, Stress, Suite, Timeouts,
+    },
     simulation::{Pace, Puzzle, Simulated},
     wire::clock::within,
 };

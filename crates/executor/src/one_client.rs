@@ -20,7 +20,7 @@ use crate::{
 pub(crate) async fn rule_out(job: &mut Job<'_>, logged: &mut Logged<'_>, failure: &mut Failure) -> Result<(), Trouble> {
     let is_unserved = matches!(failure.kind, FailureKind::Silence | FailureKind::Closed);
     let is_mute = job.sut.reconnects() > 0 && !job.history.has_spoken_after_reconnect();
-    if !is_unserved || !is_mute || job.sut.has_died().await {
+    if !is_unserved || !is_mute || failure.difference.is_some() || job.sut.has_died().await {
         return Ok(());
     }
     let custody = job.sut.custody();

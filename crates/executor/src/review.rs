@@ -10,11 +10,15 @@ use crate::{
     referee::{Moment, Observation, Referee, Ruling},
 };
 
+pub(crate) fn connection_of(model: &Suspension, step: &Step) -> ConnectionId {
+    let connections = &model.outline().connections;
+    ConnectionId::new(connections.iter().position(|own| Some(&own.name) == step.via.as_ref()).unwrap_or(0))
+}
+
 /// The labels that a recorded step stands for in this model: one input, δ, or the fitting outputs.
 pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, Vec<LabelId>) {
-    let connections = &model.outline().connections;
-    let via = connections.iter().position(|connection| Some(&connection.name) == step.via.as_ref());
-    let (via, mut labels) = (ConnectionId::new(via.unwrap_or(0)), Vec::new());
+    let via = connection_of(model, step);
+    let mut labels = Vec::new();
     match step.kind {
         StepKind::Input => labels.extend(model.alphabet().parse(&step.label).filter(|label| label.is_input())),
         StepKind::Output | StepKind::Closed => match step.exit_code {

@@ -187,6 +187,18 @@ pub struct Settings {
     /// The tester has a core to itself, so it may poll briefly for a reply.
     pub may_poll: bool,
     pub secrets: Secrets,
+    pub reference: Option<Arc<ReferenceSettings>>,
+}
+
+/// What a run is told of its reference.
+#[derive(Clone, Debug)]
+pub struct ReferenceSettings {
+    /// Its wire, its resets and its timeouts, as the SUT has them.
+    pub own: Settings,
+    /// By job, the texts by which each system may name itself, such as its address: the SUT's, and the reference's.
+    pub addresses: Vec<Vec<[String; 2]>>,
+    /// It was running before, and nobody has said that new connections reset it.
+    pub may_keep_state: bool,
 }
 
 /// What Joust does besides sending one whole input at a time.
@@ -204,6 +216,11 @@ impl Settings {
     /// Whether the reset sends the SUT a message.
     pub(crate) fn reset_sends(&self) -> bool {
         self.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }))
+    }
+
+    /// Whether the first episode needs a reset too. A command may clear files, which outlive even a new process.
+    pub(crate) fn resets_at_start(&self) -> bool {
+        self.reset.iter().any(|step| matches!(step, Reset::Run(_))) || (self.reset_sends() && self.reset_first)
     }
 
     pub fn stress_for(&self, outline: &joust_model::Outline) -> Stress {

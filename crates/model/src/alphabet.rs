@@ -77,6 +77,14 @@ pub struct Address {
     pub port: u16,
 }
 
+/// Where a reply of several messages ends. They count as one, with a line feed between them.
+#[derive(Clone, Debug)]
+pub enum ReplyEnd {
+    /// With the message in which this finds a match.
+    Match(regex::bytes::Regex),
+    Silence,
+}
+
 /// A label as it goes over the wire.
 #[derive(Clone, Debug, Default)]
 pub struct Signal {
@@ -87,6 +95,7 @@ pub struct Signal {
     pub address: Option<Address>,
     /// The URI reference with which the target of its HTTP request begins, if the SUT may have given that.
     pub link: Option<Arc<str>>,
+    pub until: Option<ReplyEnd>,
 }
 
 impl Signal {
@@ -132,6 +141,12 @@ pub trait Alphabet: Labels {
     fn parse(&mut self, name: &str) -> Option<LabelId>;
 
     fn encode(&mut self, label: LabelId) -> Result<Signal, ModelError>;
+
+    /// The label with other arguments, which no state is asked about.
+    fn with_values(&mut self, label: LabelId, values: &[Value]) -> LabelId;
+
+    /// What a message or an HTTP body holds: its value in RESP or JSON, or else its lines, its text or its bytes.
+    fn value_of(&self, message: &[u8]) -> Value;
 
     /// Appends every output that the message fits, as far as Joust's limits let it tell. `None` is the SUT hanging up.
     fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>);

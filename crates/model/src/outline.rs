@@ -4,6 +4,8 @@ use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, TransitionId};
 
+use crate::Comparison;
+
 /// A set of connections is one machine word.
 pub const MAX_CONNECTIONS: usize = 64;
 
@@ -70,6 +72,14 @@ pub struct Outline {
     pub has_timers: bool,
     /// Some transition is written for `delta`.
     pub has_deltas: bool,
+    /// Some input says where its reply ends.
+    pub has_long_replies: bool,
+    /// It says only that each input gets a reply. A parameter may then have any value, such as an id from a reply.
+    pub needs_reference: bool,
+    /// The rules of `compare` for all inputs.
+    pub comparison: Comparison,
+    /// Those that single inputs add, by `Labels::kind`.
+    pub own_comparisons: rustc_hash::FxHashMap<usize, Comparison>,
 }
 
 /// States, transitions and the goal share one numbering, as *marks*.

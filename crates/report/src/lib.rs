@@ -8,11 +8,13 @@
 //! Programs read the log's JSON, which is stable. The items of this crate connect the crates of
 //! Joust, and may change in any release.
 
+mod differences;
 mod html;
 mod junit;
 mod kept;
 mod log;
 mod merge;
+mod steps;
 mod terminal;
 mod wording;
 
@@ -23,5 +25,6 @@ pub use {
     kept::{keep, read_kept},
     log::{LogReader, LogWriter},
     merge::merge,
+    steps::Dialect,
     terminal::{plain, step_line, terminal},
 };

@@ -28,7 +28,7 @@ fn read(log: &mut LogReader, covered: &mut [bool]) -> Result<End, Diagnostic> {
             Event::Covered { marks } => marks.into_iter().for_each(|mark| covered[mark] = true),
             Event::Failure(failure) => _ = findings.add_failure(*failure),
             Event::Verdict(summary) => verdict = Some(summary),
-            Event::Header(_) => {}
+            Event::Header(_) | Event::Reference(_) => {}
         }
     }
     Ok(verdict.map_or(End::Unfinished(Box::new(findings)), End::Verdict))

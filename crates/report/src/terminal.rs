@@ -6,7 +6,11 @@ use anstyle::{AnsiColor, Style};
 use joust_executor::{Failure, Header, Outcome, Step, StepKind, Verdict};
 use joust_model::{count, printable};
 
-use crate::wording::{self, Facts, Row, StepText};
+use crate::{
+    differences,
+    steps::{self, Dialect, Facts, Row, StepText},
+    wording,
+};
 
 const STEPS: usize = 30;
 const UNCOVERED: usize = 8;
@@ -44,14 +48,18 @@ impl Pen {
     }
 
     pub(crate) fn failure(self, header: &Header, failure: &Failure) -> String {
+        self.titled("Failure", header, failure)
+    }
+
+    fn titled(self, title: &str, header: &Header, failure: &Failure) -> String {
         let red = AnsiColor::Red.on_default().bold();
-        let mut out = format!("{}\n\n", self.write(red, &format!("Failure: {}", wording::headline(failure))));
-        let (rows, before) = wording::rows(failure, STEPS);
+        let mut out = format!("{}\n\n", self.write(red, &format!("{title}: {}", wording::headline(failure))));
+        let (rows, before) = steps::rows(failure, STEPS);
         if before > 0 {
             _ = writeln!(out, "  … {} in the log", count(before, "earlier step"));
         }
         let cell = self.width.map_or(CELL, |width| (width / 3).max(16));
-        let texts: Vec<_> = rows.iter().map(|row| wording::step_text(row.step, cell, failure.is_http)).collect();
+        let texts: Vec<_> = rows.iter().map(|row| steps::step_text(row.step, cell, Dialect::of(failure))).collect();
         let widest = |lengths: &mut dyn Iterator<Item = &String>| lengths.map(|text| text.chars().count()).max();
         let times = widest(&mut rows.iter().map(|row| &row.at)).unwrap_or(0);
         let labels = widest(&mut texts.iter().map(|text| &text.label)).unwrap_or(0);
@@ -67,9 +75,9 @@ impl Pen {
         };
         for run in lines.chunk_by(is_repeat).flat_map(|run| run.chunks(if run.len() > 2 { run.len() } else { 1 })) {
             let (row, StepText { label, wire }) = run[0];
-            let mut remarks = wording::manner(failure, row.step);
+            let mut remarks = steps::manner(failure, row.step);
             remarks.extend((run.len() > 1).then(|| format!("and {} more like it", run.len() - 1)));
-            remarks.extend(row.is_culprit.then(|| "not allowed".to_owned()));
+            remarks.extend(steps::verdict_on(failure, row, cell));
             let (mark, style) = if row.is_culprit { ('✗', red) } else { (' ', Style::new()) };
             let mut line = format!("{mark} {:>times$}  {} {label:<labels$}  {wire:<wires$}  ", row.at, arrow(row.step));
             // The state takes the room that is left.
@@ -122,8 +130,29 @@ impl Pen {
     }
 
     fn report(self, outcome: &Outcome, log: Option<&str>) -> String {
-        let failures = outcome.summary.failures().map(|failure| self.failure(&outcome.header, failure) + "\n");
-        failures.chain([self.summary(outcome, log)]).collect()
+        let rows = differences::table(outcome.summary.failures());
+        let mut out = self.table(&rows);
+        for (index, failure) in outcome.summary.failures().enumerate() {
+            let title = if rows.is_empty() { "Failure".to_owned() } else { format!("Failure {}", index + 1) };
+            out += &(self.titled(&title, &outcome.header, failure) + "\n");
+        }
+        out + &self.summary(outcome, log)
+    }
+
+    fn table(self, rows: &[[String; 6]]) -> String {
+        if rows.is_empty() {
+            return String::new();
+        }
+        let heading = differences::COLUMNS.map(str::to_owned);
+        let width =
+            |column: usize| rows.iter().chain([&heading]).map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let widths: [usize; 6] = std::array::from_fn(width);
+        let line = |row: &[String; 6], style| {
+            let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:<width$}")).collect();
+            self.write(style, cells.join("  ").trim_end()) + "\n"
+        };
+        let lines = rows.iter().map(|row| line(row, Style::new()));
+        [line(&heading, Style::new().dimmed())].into_iter().chain(lines).collect::<String>() + "\n"
     }
 }
 
@@ -146,7 +175,7 @@ pub fn plain(outcome: &Outcome) -> String {
 }
 
 /// One step of a live trace.
-pub fn step_line(step: &Step) -> String {
-    let StepText { label, wire } = wording::step_text(step, 100, false);
+pub fn step_line(step: &Step, dialect: Dialect) -> String {
+    let StepText { label, wire } = steps::step_text(step, 100, dialect);
     printable(&format!("{:>10.1}ms  {} {label}  {wire}", step.at_us as f64 / 1e3, arrow(step)))
 }

@@ -1,26 +1,21 @@
 //! What every report says, as plain text. Each report escapes it in its own way.
 
-use std::time::Duration;
-
-use joust_executor::{Failure, FailureKind, Header, Lead, Outcome, Race, Shrunk, Step, StepKind, human};
+use joust_executor::{Failure, FailureKind, Header, Outcome, Race, Shrunk};
+use joust_model::count;
 pub(crate) use joust_model::cut;
-use joust_model::{count, quoted};
+
+use crate::{
+    differences,
+    steps::{Dialect, Facts, StepText, is_named, place, step_text, time, wire_text},
+};
 
 /// The forbidden message is shown whole, unless it is so long that nobody could read it.
 const LONGEST_CULPRIT: usize = 64 << 10;
 
-/// A heading, and the lines beside it.
-pub(crate) type Facts = Vec<(&'static str, Vec<String>)>;
-
-pub(crate) fn time(micros: u64) -> String {
-    human(Duration::from_micros(micros))
-}
-
-pub(crate) fn place(header: &Header, line: u32) -> String {
-    format!("{}:{line}", header.spec_file)
-}
-
 pub(crate) fn headline(failure: &Failure) -> String {
+    if let Some(difference) = &failure.difference {
+        return differences::headline(failure, difference);
+    }
     let name = |label: &String| if label == "delta" { "silence".to_owned() } else { cut(label, 60) };
     let mut expected: Vec<_> = failure.expected.iter().take(4).map(name).collect();
     expected.extend((failure.expected.len() > 4).then(|| format!("{} more", failure.expected.len() - 4)));
@@ -36,112 +31,11 @@ pub(crate) fn headline(failure: &Failure) -> String {
         }
         (FailureKind::Partial, _) => format!("left the message {} unfinished", failure.observed),
         _ => match &failure.steps[failure.culprit] {
-            step if failure.is_http && !is_named(step) => format!("sent {}", wire_text(step, 80, true)),
+            step if failure.is_http && !is_named(step) => format!("sent {}", wire_text(step, 80, Dialect::Http)),
             _ => format!("sent {}", cut(&failure.observed, 100)),
         },
     };
     format!("expected {expected}, but the SUT {observed}")
-}
-
-fn is_named(step: &Step) -> bool {
-    !step.label.starts_with('"') && !step.label.starts_with("hex ")
-}
-
-/// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
-fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
-    let end = message
-        .windows(2)
-        .position(|pair| pair == b"\n\n")
-        .or((step.kind == StepKind::Input).then_some(message.len()))?;
-    let head = String::from_utf8_lossy(&message[..end]);
-    let body = message.get(end + 2..).unwrap_or_default();
-    let mut lines = head.lines();
-    let mut parts = vec![lines.next()?.to_owned()];
-    if step.kind == StepKind::Input {
-        parts.extend(
-            lines
-                .filter(|line| !line.to_ascii_lowercase().starts_with("content-type:"))
-                .map(|line| format!("[{line}]")),
-        );
-    }
-    match std::str::from_utf8(body) {
-        Ok("") => {}
-        Ok(text) if !text.contains('\0') => parts.push(text.trim_end().to_owned()),
-        _ => parts.push(quoted(body, most)),
-    }
-    Some(cut(&joust_model::printable(&parts.join(" ")), most))
-}
-
-fn wire_text(step: &Step, most: usize, is_http: bool) -> String {
-    let Some(message) = &step.message else { return String::new() };
-    let short = if is_http && step.kind != StepKind::Partial { http_text(step, &message.0, most) } else { None };
-    short.unwrap_or_else(|| quoted(&message.0, most))
-}
-
-#[derive(PartialEq)]
-pub(crate) struct StepText {
-    pub label: String,
-    /// What was on the wire, and on which connection if the label does not say.
-    pub wire: String,
-}
-
-pub(crate) fn step_text(step: &Step, most: usize, is_http: bool) -> StepText {
-    let message = wire_text(step, most, is_http);
-    let (label, wire) = match step.kind {
-        StepKind::Delta => ("delta", "(silence)".to_owned()),
-        StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
-        StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
-        StepKind::Partial if step.cause.is_some() => ("(invalid)", message),
-        StepKind::Partial => ("(unfinished)", message),
-        StepKind::Output if !is_named(step) => ("(unknown)", message),
-        _ => (&*step.label, message),
-    };
-    let via = step.via.iter().filter(|via| !label.starts_with(&format!("{via}.")));
-    StepText { label: cut(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
-}
-
-/// How a step stands to those before it, if not simply after them.
-pub(crate) fn manner(failure: &Failure, step: &Step) -> Vec<String> {
-    let mut remarks = Vec::new();
-    match (step.manner.lead, step.manner.pause_us.map(time)) {
-        (Some(Lead::Pipeline), _) => remarks.push("in the same write".to_owned()),
-        (Some(_), Some(offset)) => remarks.push(format!("overlaps, {offset} later")),
-        (Some(_), None) => remarks.push("overlaps".to_owned()),
-        (None, Some(wait)) => remarks.push(format!("after waiting {wait}")),
-        (None, None) => {}
-    }
-    if !step.manner.cuts.is_empty() {
-        let cuts: Vec<_> = step.manner.cuts.iter().map(usize::to_string).collect();
-        remarks.push(format!("cut after byte {}", cuts.join(" and ")));
-    }
-    if step.is_abandoned {
-        remarks.push("its reply was lost to a reconnect".to_owned());
-    }
-    // Replies to requests that overlap cross as a matter of course.
-    if step.crossed > 0 && failure.race.is_none() {
-        remarks.push(format!("overtook {}", count(step.crossed, "input")));
-    }
-    remarks
-}
-
-pub(crate) struct Row<'a> {
-    pub step: &'a Step,
-    /// Since the first step of the trace.
-    pub at: String,
-    pub is_culprit: bool,
-}
-
-/// The last steps of a failure, and how many come before them.
-pub(crate) fn rows(failure: &Failure, most: usize) -> (Vec<Row<'_>>, usize) {
-    let start = failure.steps.first().map_or(0, |step| step.at_us);
-    let steps = failure.steps.iter().enumerate().filter(|(_, step)| step.kind != StepKind::Lapse);
-    let before = steps.clone().take_while(|(index, _)| *index < failure.culprit).count().saturating_sub(most);
-    let rows = steps.skip(before).take(2 * most).map(|(index, step)| Row {
-        step,
-        at: format!("{:.1}ms", step.at_us.saturating_sub(start) as f64 / 1e3),
-        is_culprit: index == failure.culprit,
-    });
-    (rows.collect(), before.saturating_add(failure.omitted))
 }
 
 fn race_lines(race: &Race) -> Vec<String> {
@@ -183,7 +77,7 @@ fn stress_line(failure: &Failure) -> Option<String> {
 }
 
 pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
-    let StepText { label, wire } = step_text(&failure.steps[failure.culprit], LONGEST_CULPRIT, failure.is_http);
+    let StepText { label, wire } = step_text(&failure.steps[failure.culprit], LONGEST_CULPRIT, Dialect::of(failure));
     let mut why = Vec::new();
     for reason in &failure.reasons {
         why.push(
@@ -200,8 +94,11 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         format!("{}  {message}  at {}", cut(&allowed.label, 200), place(header, allowed.line))
     });
     let states = failure.states.iter().map(|state| format!("{}  at {}", state.name, place(header, state.line)));
+    let observed = match &failure.difference {
+        Some(difference) => differences::facts(header, difference),
+        None => vec![("observed", vec![format!("{}  {wire}", cut(&label, 200))])],
+    };
     let facts = [
-        ("observed", vec![format!("{}  {wire}", cut(&label, 200))]),
         ("allowed", allowed.collect()),
         ("because", why),
         ("race", failure.race.as_ref().map(race_lines).unwrap_or_default()),
@@ -218,7 +115,7 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         ("its log", failure.stderr.lines().map(|line| cut(line, 300)).collect()),
         ("replay", Vec::from_iter(failure.replay.clone())),
     ];
-    facts.into_iter().filter(|fact| !fact.1.is_empty()).collect()
+    observed.into_iter().chain(facts).filter(|fact| !fact.1.is_empty()).collect()
 }
 
 /// One line on the whole run.
@@ -270,6 +167,16 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
     let facts = [
         ("why", summary.trouble.iter().flat_map(|trouble| trouble.reason.lines()).map(str::to_owned).collect()),
         ("goal", Vec::from_iter((summary.goal_reached == Some(true)).then(|| "reached".to_owned()))),
+        (
+            "compared",
+            Vec::from_iter(header.reference.as_ref().map(|reference| {
+                format!(
+                    "{} with those of {reference}",
+                    format_args!("{} {}", tally.compared, if tally.compared == 1 { "reply" } else { "replies" })
+                )
+            })),
+        ),
+        ("unjudged", summary.unjudged.clone()),
         ("avoided", summary.avoided.clone()),
         ("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)]),
         ("stages", joined(stages.collect())),

@@ -17,6 +17,7 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod any_bytes;
+mod compare_syntax;
 mod compile;
 mod data;
 mod diagnostic;
@@ -41,6 +42,8 @@ pub use spec::Spec;
 #[doc(hidden)]
 pub use {
     any_bytes::regex_for_any_bytes,
+    compare_syntax::CompareSyntax,
+    compile::{Oracle, Variant},
     diagnostic::suggestion,
     import::ImportSettings,
     lint::{lint, undeliverable, unlisted_values},

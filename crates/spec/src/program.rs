@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId, TransitionId};
-use joust_model::{Effect, Outline, Payload, PlaceId, Value};
+use joust_model::{Effect, Outline, Payload, PlaceId, ReplyEnd, Value};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -230,6 +230,11 @@ pub(crate) struct Input {
     pub message: Option<Vec<Part<Hole>>>,
     pub layout: crate::data::layout::Layout,
     pub payload: Payload,
+    /// Its message renders `encoded_words`.
+    pub is_words: bool,
+    pub until: Option<ReplyEnd>,
+    /// Its parameters may have values that are not in their fixed domains.
+    pub takes_any_value: bool,
     /// The holes that read changing variables. Their values are further arguments of the
     /// label, so that one label is always one message.
     pub computed: Vec<Expr>,
@@ -271,6 +276,10 @@ impl Action {
 
     pub(crate) fn is_input(&self) -> bool {
         self.input().is_some()
+    }
+
+    pub(crate) fn takes_any_value(&self) -> bool {
+        self.input().is_some_and(|input| input.takes_any_value)
     }
 
     pub(crate) fn is_hang_up(&self) -> bool {

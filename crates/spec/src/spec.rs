@@ -6,7 +6,8 @@ use joust_core::{Model, ModelError};
 use joust_model::{Outline, Secrets, Specification, Value};
 
 use crate::{
-    Diagnostic, ImportSettings, InputSyntax, OutputSyntax, Source, WireSyntax, compile, import,
+    CompareSyntax, Diagnostic, ImportSettings, InputSyntax, Oracle, OutputSyntax, Source, Variant, WireSyntax, compile,
+    import,
     model::{self, Breadth},
     mutants::{self, Mutation},
     program::Compiled,
@@ -25,25 +26,32 @@ impl Spec {
 
     /// Reads YAML text.
     pub fn from_yaml(text: &str) -> Result<Self, Diagnostic> {
-        compile::yaml(Source::new("specification", text), None).map(Self)
+        compile::yaml(Source::new("specification", text), Variant::default()).map(Self)
     }
 
     #[doc(hidden)]
     pub fn from_source(source: Source, settings: &ImportSettings) -> Result<Self, Diagnostic> {
+        Self::variant_from(source, settings, Variant::default())
+    }
+
+    /// Only a specification in YAML has variants.
+    #[doc(hidden)]
+    pub fn variant_from(source: Source, settings: &ImportSettings, variant: Variant) -> Result<Self, Diagnostic> {
         import::refuse_foreign(&source)?;
         let extension = Path::new(source.name()).extension().map(|text| text.to_string_lossy().to_lowercase());
         match extension.as_deref() {
             Some("aut") => import::aut(source, settings),
             Some("dot" | "gv") => import::dot(source, settings),
-            _ => compile::yaml(source, None),
+            _ => compile::yaml(source, variant),
         }
         .map(Self)
     }
 
-    /// Reads YAML, with this many clients in place of its own number.
+    /// As a configuration with a reference reads it.
     #[doc(hidden)]
-    pub fn for_clients(source: Source, clients: u64) -> Result<Self, Diagnostic> {
-        compile::yaml(source, Some(clients)).map(Self)
+    pub fn for_reference(&self) -> Self {
+        let variant = Variant { clients: None, oracle: Oracle::Reference };
+        Self::variant_from(self.source().clone(), &ImportSettings::default(), variant).unwrap_or(self.clone())
     }
 
     /// The `name` in the file, or else the name of the file.
@@ -131,6 +139,14 @@ impl Spec {
             values[slot] = value.value();
         }
         Ok(Self(Compiled { initial_values: values.into(), ..self.0.clone() }))
+    }
+
+    /// The same specification with more rules for comparing all replies, given in `source`.
+    #[doc(hidden)]
+    pub fn with_comparison(&self, source: &Source, syntax: &CompareSyntax) -> Result<Self, Diagnostic> {
+        let mut compiled = self.0.clone();
+        Arc::make_mut(&mut Arc::make_mut(&mut compiled.program).outline).comparison.add(&syntax.read(source)?);
+        Ok(Self(compiled))
     }
 
     /// The same specification with other messages for some labels, given in `source`.

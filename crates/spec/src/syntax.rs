@@ -4,7 +4,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 
 use crate::{
-    WireSyntax,
+    CompareSyntax, WireSyntax,
     yaml::{At, Entries, Many, Node, Or, Span},
 };
 
@@ -16,11 +16,11 @@ pub struct SpecSyntax {
     /// The name in reports. Default: the file's name.
     pub(crate) name: Option<String>,
     /// The state after a start or a reset.
-    #[schemars(with = "Node")]
-    pub(crate) initial: At<String>,
-    /// Each state with its transitions.
-    #[schemars(with = "Entries<StateSchema>")]
-    pub(crate) states: Node,
+    #[schemars(with = "Option<Node>")]
+    pub(crate) initial: Option<At<String>>,
+    /// Each state with its transitions. Without any, each input may be sent at any time, and a reference judges its reply.
+    #[schemars(with = "Option<Entries<StateSchema>>")]
+    pub(crate) states: Option<Node>,
     /// Transitions that hold in several states. A key is "*" or names with commas between them.
     #[serde(default)]
     #[schemars(with = "Entries<StateSchema>")]
@@ -53,6 +53,9 @@ pub struct SpecSyntax {
     /// How messages are cut from the byte stream.
     #[serde(default)]
     pub(crate) wire: WireSyntax,
+    /// What may differ between any reply and that of a reference.
+    #[serde(default)]
+    pub(crate) compare: CompareSyntax,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
@@ -205,6 +208,10 @@ pub struct InputSyntax {
     /// Parameters of this input alone.
     #[serde(default)]
     pub(crate) params: Entries<DomainSyntax>,
+    /// Where a reply of several messages ends: a regular expression for the last of them, or `silence`.
+    pub(crate) until: Option<At<String>>,
+    /// What may differ between this input's reply and that of a reference.
+    pub(crate) compare: Option<At<CompareSyntax>>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]

@@ -28,6 +28,8 @@ pub struct WireSyntax {
 pub enum ProtocolSyntax {
     Http,
     WebSocket,
+    /// RESP2 and RESP3, as Redis speaks them. A request is written as words.
+    Resp,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -108,7 +110,15 @@ pub enum Endian {
 }
 
 impl WireSyntax {
+    pub(crate) fn protocol(&self) -> Option<ProtocolSyntax> {
+        self.protocol.as_deref().copied()
+    }
+
     pub(crate) fn is_http(&self) -> bool {
-        self.protocol.as_ref().is_some_and(|protocol| matches!(protocol.value, ProtocolSyntax::Http))
+        self.protocol() == Some(ProtocolSyntax::Http)
+    }
+
+    pub(crate) fn is_resp(&self) -> bool {
+        self.protocol() == Some(ProtocolSyntax::Resp)
     }
 }

@@ -4,7 +4,8 @@ use std::{path::Path, sync::Arc};
 
 use joust_core::{ConnectionId, MAX_NODES};
 use joust_executor::{Decoded, Payload, Protocol, Side, Wire};
-use joust_model::{StateSpace, count, printable};
+use joust_model::{Choices, StateSpace, count, printable};
+use joust_spec::{Diagnostic, Spec};
 
 use crate::{
     args::{CheckArgs, TimingArgs},
@@ -26,6 +27,15 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
         StateSpace::Finite => MAX_NODES,
         StateSpace::WithData => WITH_DATA,
     };
+    if spec.outline().needs_reference {
+        return output::print(
+            &(printable(&format!(
+                "{}: ok, {}, for a reference to judge",
+                file.display(),
+                count(inputs(&spec)?, "input")
+            )) + "\n"),
+        );
+    }
     let (mut warnings, found) = joust_spec::lint(&spec, budget).map_err(|error| spec.explain(error))?;
     if state_space == StateSpace::Finite && !found.is_complete() {
         return Err(spec
@@ -47,6 +57,37 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
         if found.is_complete() { "" } else { "; only part of its data was explored" }
     );
     output::print(&(printable(&line) + "\n"))
+}
+
+/// Counts the inputs of the first state, and writes each with every listed value of each parameter.
+fn inputs(spec: &Spec) -> Result<usize, Diagnostic> {
+    const LISTED: u128 = 256;
+    let mut model = spec.sampled_model();
+    let state = model.initial();
+    let mut stems = Vec::new();
+    model.stems(state, &mut stems);
+    stems.retain(|&stem| model.labels().connection(stem).index() == 0 || !spec.outline().has_clients);
+    for &stem in &stems {
+        let choices = model.choices(state, stem).map_err(|error| spec.explain(error))?;
+        let Some(simplest) = choices.iter().map(Choices::simplest).collect::<Option<Vec<_>>>() else { continue };
+        let others = choices
+            .iter()
+            .enumerate()
+            .flat_map(|(index, own)| own.listed(LISTED).into_iter().flatten().map(move |value| (index, value)));
+        let tuples = others.map(|(index, value)| [&simplest[..index], &[value], &simplest[index + 1..]].concat());
+        for values in tuples.chain([simplest.clone()]) {
+            let input = model.input(state, stem, &values).map_err(|error| spec.explain(error))?;
+            input.map(|input| model.alphabet().encode(input)).transpose().map_err(|error| spec.explain(error))?;
+        }
+    }
+    Ok(spec
+        .outline()
+        .transitions
+        .iter()
+        .filter_map(|transition| transition.label.split_once('?'))
+        .map(|label| label.0)
+        .collect::<std::collections::BTreeSet<_>>()
+        .len())
 }
 
 /// Whether a SUT has some way to send the message, so that Joust reads it as it is.

@@ -29,7 +29,7 @@ struct Implementation {
 }
 
 fn load(args: &ConformsArgs, path: &Path) -> Result<Setup, Diagnostic> {
-    let setup = Config::read_either(path)?.setup(0, &args.import, &TimingArgs::default())?;
+    let setup = Config::read_either(path)?.setup(0, &args.import, &TimingArgs::default())?.with_replies()?;
     crate::game::note_timers(&setup.spec);
     Ok(setup)
 }

@@ -72,8 +72,9 @@ pub(super) fn init(args: &InitArgs) -> Exit {
         format!("Wrote {spec}, which says what the system may do, and {config}, which says how to reach it.\n\n");
     text += &match shipped {
         Some(shipped) => format!(
-            "1. Run `{run}`. It starts a server of its own, and needs {}.\n\
+            "1. Run `{run}`. It starts {}, and needs {}.\n\
          2. In {config}, set {key} to your own server, and run again.\n",
+            if shipped.has_reference() { "two servers of its own and compares them" } else { "a server of its own" },
             shipped.needs
         ),
         None => format!(

@@ -94,6 +94,23 @@ pub(super) fn live(args: &LoggedArgs, config: &Config, log: &Path, rerun: Rerun)
     plan.execute(&args.outputs)
 }
 
+/// Only the live reference can tell a difference from noise, so what the run found of that stands.
+fn add_differences(all: &mut Findings, header: &Header, log: &Path) -> Result<(), Stop> {
+    let logged = Findings::from(joust_report::merge(&[log.to_owned()])?.summary);
+    if header.needs_reference {
+        all.failures.clear();
+    }
+    all.failures
+        .extend(logged.failures.into_iter().filter(|failure| header.needs_reference || failure.difference.is_some()));
+    all.tally.compared = logged.tally.compared;
+    all.unjudged = logged.unjudged;
+    logged.trouble.into_iter().for_each(|trouble| all.add_trouble(trouble));
+    all.notes.push(
+        "the differences from the reference are those that the run found; only a live one compares anew".to_owned(),
+    );
+    Ok(())
+}
+
 fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     let mut events = LogReader::open(log)?;
     let logged = events.header.clone();
@@ -121,6 +138,7 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     let own = crate::tester::header(&spec, &settings);
     let header = Header {
         sut: logged.sut,
+        reference: logged.reference,
         objective: "offline".to_owned(),
         started: logged.started,
         has_inputs: logged.has_inputs,
@@ -128,6 +146,9 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     };
     let (mut all, mut covered) = (Findings::default(), vec![false; header.goal_mark() + 1]);
     judges.into_values().for_each(|judge| all.merge(judge.finish(&mut covered)));
+    if header.reference.is_some() {
+        add_differences(&mut all, &header, log)?;
+    }
     all.notes.extend((!is_finished).then(|| "the log is unfinished, and was judged as far as it goes".to_owned()));
     report::tell(&Outcome { summary: all.conclude(&header, &covered), header, covered }, reports, None)
 }

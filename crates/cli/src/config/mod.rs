@@ -1,6 +1,7 @@
 //! From a configuration, or from flags that stand for one, to all that a tester needs.
 
 mod placeholders;
+mod reference;
 mod service;
 mod settings;
 mod sut;
@@ -10,19 +11,19 @@ pub(crate) mod wire;
 use std::{
     cell::OnceCell,
     path::{Path, PathBuf},
-    sync::LazyLock,
+    sync::{Arc, LazyLock},
 };
 
 use joust_executor::{Objective, Required, Settings};
 use joust_model::Suspension;
-use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
+use joust_spec::{Diagnostic, Oracle, Source, Spec, Variant, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;
 use serde_json::json;
 use tempfile::TempDir;
 
 pub(crate) use self::sut::Sut;
-use self::{placeholders::Placeholders, syntax::ConfigSyntax};
+use self::{placeholders::Placeholders, reference::Reference, syntax::ConfigSyntax};
 use crate::{
     args::{GoalArgs, ImportArgs, SpecArgs, SutArgs, TimingArgs},
     goal::Goal,
@@ -43,6 +44,7 @@ pub(crate) struct Setup {
     pub spec: Spec,
     pub settings: Settings,
     pub sut: Option<Sut>,
+    pub reference: Option<Reference>,
     pub goal: Option<Goal>,
     pub require: Required,
     pub log: Option<PathBuf>,
@@ -62,7 +64,22 @@ pub(crate) struct Setup {
 impl Setup {
     /// A specification, or the one that a configuration names.
     pub(crate) fn of(file: &SpecArgs) -> Result<Self, Diagnostic> {
-        Config::read_either(&file.spec)?.setup(0, &file.import, &TimingArgs::default())
+        Config::read_either(&file.spec)?.setup(0, &file.import, &TimingArgs::default())?.with_replies()
+    }
+
+    /// Refuses a specification that says nothing of the replies, for a command that would have to know them.
+    pub(crate) fn with_replies(self) -> Result<Self, Diagnostic> {
+        self.check_replies().map(|()| self)
+    }
+
+    pub(crate) fn check_replies(&self) -> Result<(), Diagnostic> {
+        if !self.spec.outline().needs_reference {
+            return Ok(());
+        }
+        let error =
+            Diagnostic::in_file(self.spec.source().name(), "this specification leaves the replies to a reference");
+        Err(error
+            .help("run it with a `reference` in the configuration, or with --reference; or add `initial` and `states`"))
     }
 
     /// Replaces the configuration's goal by that of the flags, if they give one.
@@ -78,6 +95,12 @@ impl Setup {
         Ok(())
     }
 
+    /// For an exit that drops nothing.
+    pub(crate) fn remove_scratch(&self) {
+        let of_reference = self.reference.iter().flat_map(|reference| &reference.scratch);
+        self.scratch.iter().chain(of_reference).for_each(|scratch| _ = std::fs::remove_dir_all(scratch));
+    }
+
     /// The model for a run.
     pub(crate) fn model(&self) -> Result<Suspension, Diagnostic> {
         let model = Suspension::new(self.spec.sampled_model());
@@ -86,6 +109,11 @@ impl Setup {
             None => Ok(model),
         }
     }
+}
+
+/// A configuration may have `inputs` too.
+fn is_specification(root: &Node) -> bool {
+    !has_key(root, "spec") && (has_key(root, "states") || (has_key(root, "inputs") && !has_key(root, "sut")))
 }
 
 fn has_key(root: &Node, key: &str) -> bool {
@@ -97,7 +125,7 @@ impl Config {
         let source = Source::read(path)?;
         let is_model = path.extension().is_some_and(|extension| extension == "aut" || extension == "dot");
         let root = if is_model { None } else { Some(Node::parse(&source)?) };
-        let Some(root) = root.filter(|root| !has_key(root, "states") || has_key(root, "spec")) else {
+        let Some(root) = root.filter(|root| !is_specification(root)) else {
             let error = Diagnostic::in_file(source.name(), "this is a specification, not a configuration");
             return Err(error.help(format!("test a program against it: joust run --spec {} -- PROGRAM", source.name())));
         };
@@ -127,6 +155,9 @@ impl Config {
             None if sut.program.is_empty() => {}
             None => json["sut"] = json!({"command": sut.program}),
         }
+        if let Some(section) = sut.reference.as_deref().and_then(|flag| crate::args::reference_section(flag).ok()) {
+            json["reference"] = section;
+        }
         let source = Source::new("the command line", json.to_string());
         Ok(Self {
             root: Node::parse(&source)?,
@@ -147,7 +178,12 @@ impl Config {
 
     pub(crate) fn setup(&self, job: usize, import: &ImportArgs, timing: &TimingArgs) -> Result<Setup, Diagnostic> {
         let mut placeholders = Placeholders { job, ..Placeholders::default() };
-        let root = if self.is_file() { placeholders.fill(&self.root, &self.source)? } else { self.root.clone() };
+        let mut of_reference = Placeholders { job, ..Placeholders::default() };
+        let root = if self.is_file() {
+            placeholders.fill_beside(&mut of_reference, &self.root, &self.source)?
+        } else {
+            self.root.clone()
+        };
         let Placeholders { ports, scratch, secrets, uses_job, .. } = placeholders;
         let directory = self.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
         let reader = Reader {
@@ -160,8 +196,21 @@ impl Config {
         let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
         let mut setup = setup.map_err(|error| error.map_text(|text| secrets.text(text)))?;
         setup.spec = setup.spec.with_secrets(&secrets);
-        (setup.settings.secrets, setup._ports) = (secrets, ports.into_values().collect());
-        setup.uses_job |= uses_job;
+        if let Some(reference) = &mut setup.reference {
+            let directories =
+                [&scratch, &of_reference.scratch].map(|own| Some(own.as_ref()?.path().display().to_string()));
+            if let [Some(own), Some(other)] = directories {
+                reference.settings.addresses[0].insert(0, [own, other]);
+            }
+            reference.settings.own.scratch =
+                Vec::from_iter(of_reference.scratch.as_ref().map(|own| own.path().to_owned()));
+            reference.settings.own.secrets = secrets.clone();
+            reference.scratch = of_reference.scratch;
+            setup.settings.reference = Some(Arc::new(reference.settings.clone()));
+        }
+        setup.settings.secrets = secrets;
+        setup._ports = ports.into_values().chain(of_reference.ports.into_values()).collect();
+        setup.uses_job |= uses_job || of_reference.uses_job;
         setup.scratch = scratch;
         Ok(setup)
     }
@@ -187,16 +236,17 @@ impl Config {
                 let is_imported = path
                     .extension()
                     .is_some_and(|end| ["aut", "dot", "gv"].iter().any(|kind| end.eq_ignore_ascii_case(kind)));
-                let spec = match &syntax.clients {
-                    None => Spec::from_source(source, &import)?,
+                let clients = match &syntax.clients {
                     Some(count) if is_imported => {
                         return Err(self.source.error(&count.node, "`clients` goes with a specification in YAML"));
                     }
                     Some(count) if !(1..=64).contains(&count.value) => {
                         return Err(self.source.error(&count.node, "there can be 1 to 64 clients"));
                     }
-                    Some(count) => Spec::for_clients(source, count.value)?,
+                    count => count.as_deref().copied(),
                 };
+                let oracle = if syntax.reference.is_some() { Oracle::Reference } else { Oracle::Specification };
+                let spec = Spec::variant_from(source, &import, Variant { clients, oracle })?;
                 self.spec.get_or_init(|| spec).clone()
             }
         };
@@ -204,8 +254,20 @@ impl Config {
         let uses_job = own.is_some();
         let spec = own.unwrap_or(spec).with_vars(&self.source, &syntax.vars.0)?;
         let spec = spec.with_messages(&self.source, &syntax.inputs, &syntax.outputs)?;
+        let spec = match &syntax.compare {
+            Some(compare) => spec.with_comparison(&self.source, compare)?,
+            None => spec,
+        };
         settings.wire = wire::of_spec(settings.wire, &spec)?;
+        let plain = settings.clone();
         let sut = syntax.sut.as_ref().map(|sut| reader.sut(sut, &spec, &mut settings)).transpose()?;
+        let reference = match (&syntax.reference, syntax.sut.as_ref().zip(sut.as_ref())) {
+            (Some(own), Some((written, sut))) => {
+                Some(reader.reference(own, &spec, plain, (written, sut, &mut settings))?)
+            }
+            (Some(own), None) => return Err(self.source.error(&own.node, "a reference goes with a `sut`")),
+            (None, _) => None,
+        };
         let goal;
         (settings.objective, goal) = reader.objective(syntax.objective.as_ref(), &spec)?;
         let limits = &syntax.limits;
@@ -213,6 +275,7 @@ impl Config {
             spec,
             settings,
             sut,
+            reference,
             goal,
             require: reader.required(&syntax.require)?,
             log: syntax.log.as_ref().map(|log| reader.path(log)),

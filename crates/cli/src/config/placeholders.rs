@@ -3,7 +3,10 @@
 use std::{collections::BTreeMap, sync::LazyLock};
 
 use joust_model::Secrets;
-use joust_spec::{Diagnostic, Source, suggestion, yaml::Node};
+use joust_spec::{
+    Diagnostic, Source, suggestion,
+    yaml::{Kind, Node},
+};
 use joust_tcp::FreePort;
 use regex::Regex;
 use tempfile::TempDir;
@@ -27,8 +30,31 @@ pub(super) struct Placeholders {
 }
 
 impl Placeholders {
+    /// Fills a configuration. Its `reference` has ports and a directory of its own, and shares the secrets.
+    pub(super) fn fill_beside(
+        &mut self,
+        of_reference: &mut Self,
+        root: &Node,
+        source: &Source,
+    ) -> Result<Node, Diagnostic> {
+        let Kind::Map(entries) = &root.kind else { return self.fill(root, source) };
+        let mut filled = Vec::new();
+        for (key, value) in entries.iter() {
+            let value = if key.text() == Some("reference") {
+                of_reference.secrets = std::mem::take(&mut self.secrets);
+                let value = of_reference.fill(value, source)?;
+                self.secrets = std::mem::take(&mut of_reference.secrets);
+                value
+            } else {
+                self.fill(value, source)?
+            };
+            filled.push((key.clone(), value));
+        }
+        Ok(Node { kind: Kind::Map(filled.into()), ..*root })
+    }
+
     /// One pass over each value, so that what is put in stays text.
-    pub(super) fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
+    fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
         root.map_text(&mut |node, text| {
             let (mut out, mut done) = (String::new(), 0);
             for found in PLACEHOLDER.captures_iter(text) {

@@ -1,6 +1,6 @@
 //! `sut.url` and `sut.headers`: a service that speaks HTTP or WebSocket.
 
-use joust_executor::{Protocol, Reset, Wire, check_header, check_request};
+use joust_executor::{Protocol, Reset, Wire, check_header, check_request, request_bytes};
 use joust_spec::{Diagnostic, Source, yaml::Or};
 
 use super::syntax::{ResetSyntax, SutSyntax};
@@ -17,6 +17,7 @@ pub(super) fn apply(syntax: &SutSyntax, wire: &mut Wire, source: &Source) -> Res
             (Protocol::Http, Protocol::WebSocket) => {
                 return Err(error("the specification speaks HTTP").help("use http:// or https://"));
             }
+            (Protocol::Resp, _) => return Err(error("the specification speaks RESP").help("use `tcp` or `unix`")),
             (Protocol::WebSocket, Protocol::Http) => {
                 return Err(error("the specification speaks WebSocket").help("use ws:// or wss://"));
             }
@@ -33,7 +34,7 @@ pub(super) fn apply(syntax: &SutSyntax, wire: &mut Wire, source: &Source) -> Res
         wire.service.host = address.value.clone();
     }
     for (name, value) in &syntax.headers.0 {
-        if wire.protocol == Protocol::Plain {
+        if matches!(wire.protocol, Protocol::Plain | Protocol::Resp) {
             return Err(source
                 .error(&name.node, "only HTTP and WebSocket have headers")
                 .help("name the service with `url`"));
@@ -74,6 +75,9 @@ pub(super) fn check_resets(syntax: &SutSyntax, protocol: Protocol, source: &Sour
         let Or::Long(reset) = &step.value else { continue };
         if protocol != Protocol::Http && reset.request.is_some() {
             return Err(source.error(&step.node, "a reset by `request` needs a service that speaks HTTP"));
+        }
+        if let (Protocol::Resp, Some(words)) = (protocol, &reset.send) {
+            request_bytes(words.as_bytes()).map_err(|cause| source.error(&step.node, cause))?;
         }
         if protocol == Protocol::Http && (reset.send.is_some() || reset.hex.is_some()) {
             return Err(source

@@ -1,7 +1,7 @@
 //! The configuration as it is written. Doc comments here become the JSON Schema's help.
 
 use joust_spec::{
-    FramingSyntax, InputSyntax, Newline, OutputSyntax,
+    CompareSyntax, FramingSyntax, InputSyntax, Newline, OutputSyntax,
     yaml::{At, Entries, Many, Node, Or, Span},
 };
 use schemars::JsonSchema;
@@ -16,6 +16,10 @@ pub(crate) struct ConfigSyntax {
     pub spec: At<String>,
     /// The system under test.
     pub sut: Option<At<SutSyntax>>,
+    /// A second system, whose replies the SUT's are compared with. It has the keys of `sut`, and ports of its own.
+    pub reference: Option<At<SutSyntax>>,
+    /// What may differ between any reply and that of the reference, beside what the specification says.
+    pub compare: Option<CompareSyntax>,
     /// Who wins when an input and an output race.
     #[schemars(extend("examples" = ["input-fair", "input-eager", "output-eager", "nondeterministic"]))]
     pub policy: Option<At<String>>,

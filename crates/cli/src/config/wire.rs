@@ -42,14 +42,17 @@ pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Res
     match syntax.protocol.as_deref() {
         Some(ProtocolSyntax::Http) => wire.protocol = Protocol::Http,
         Some(ProtocolSyntax::WebSocket) => wire.protocol = Protocol::WebSocket,
+        Some(ProtocolSyntax::Resp) => wire.protocol = Protocol::Resp,
         None => {}
     }
     for (name, own) in &syntax.connections.0 {
         wire.connections.insert(name.value.clone(), framing(&own.framing, source)?);
     }
     if let Some(written) = &syntax.framing {
-        if wire.protocol == Protocol::Http {
-            return Err(source.error(&written.node, "HTTP has a framing of its own").help("remove `framing`"));
+        if let Protocol::Http | Protocol::Resp = wire.protocol {
+            let name = if wire.protocol == Protocol::Http { "HTTP" } else { "RESP" };
+            let error = source.error(&written.node, format!("{name} has a framing of its own"));
+            return Err(error.help("remove `framing`"));
         }
         (wire.framing, wire.has_own_framing) = (framing(written, source)?, true);
     }

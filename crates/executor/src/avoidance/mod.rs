@@ -1,6 +1,7 @@
 //! What leads to known failures. No more is avoided than has failed, so that the bugs behind it can be found.
 
 mod facts;
+mod inputs;
 mod situation;
 
 use indexmap::{IndexMap, IndexSet};
@@ -8,7 +9,7 @@ use joust_core::{LabelId, ModelError, Move, RuleId, StateId, TransitionId};
 use joust_model::{Suspension, cut};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::{facts::Taking, situation::Situation};
+use self::{facts::Taking, inputs::ShunnedInputs, situation::Situation};
 use crate::referee::Referee;
 
 /// How often a failure may come where it was to be avoided, before its whole rule is.
@@ -37,6 +38,7 @@ struct Avoided {
 pub(crate) struct Avoidance {
     /// Those that are never taken. Without data, a rule is one input in one state.
     pub rules: FxHashSet<RuleId>,
+    pub inputs: ShunnedInputs,
     /// The same rules, in words.
     barred: IndexSet<(String, u32)>,
     transitions: IndexMap<TransitionId, Avoided>,

@@ -1,5 +1,6 @@
 //! Turns a ruling into something that a person can act on.
 
+pub(crate) mod differences;
 pub(crate) mod hints;
 mod races;
 mod reasons;
@@ -62,12 +63,7 @@ pub(crate) fn failure(
         _ = review.run(model, settings, &mut steps, overlap.as_ref());
     }
     let culprit = culprit.saturating_sub(episode.omitted).min(steps.len() - 1);
-    let kind = match steps[culprit].kind {
-        StepKind::Delta => FailureKind::Silence,
-        StepKind::Closed => FailureKind::Closed,
-        StepKind::Partial => FailureKind::Partial,
-        _ => FailureKind::Output,
-    };
+    let kind = FailureKind::of(steps[culprit].kind);
     if let Some(nearest) = nearest_fit(model, stuck, &steps[culprit]) {
         steps[culprit].label = model.labels().name(nearest);
     }
@@ -129,6 +125,7 @@ pub(crate) fn failure(
         reasons,
         race,
         is_http: matches!(settings.wire.protocol, Protocol::Http),
+        is_resp: settings.wire.protocol == Protocol::Resp,
         occurrences: 1,
         ..Failure::default()
     })

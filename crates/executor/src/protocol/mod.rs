@@ -9,6 +9,7 @@ pub(crate) mod headers;
 mod http;
 mod machine;
 mod pattern;
+mod resp;
 mod settings;
 mod stream;
 #[cfg(test)]
@@ -25,6 +26,7 @@ pub use self::{
     http::write::{check_header, check_request},
     machine::{Decoded, Handshake, HangUp, Payload, ProtocolMachine, Reuse, Side},
     pattern::BytePattern,
+    resp::request_bytes,
     settings::{Protocol, Service, Wire},
 };
 
@@ -34,6 +36,7 @@ impl Protocol {
             Self::Plain => &stream::DEFINITION,
             Self::Http => &http::DEFINITION,
             Self::WebSocket => &websocket::DEFINITION,
+            Self::Resp => &resp::DEFINITION,
         }
     }
 }

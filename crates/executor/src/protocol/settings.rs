@@ -10,6 +10,7 @@ pub enum Protocol {
     Plain,
     Http,
     WebSocket,
+    Resp,
 }
 
 /// What each HTTP request, and a WebSocket's handshake, says beside the specification's part.

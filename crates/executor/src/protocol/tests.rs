@@ -202,3 +202,37 @@ fn a_wrong_handshake_or_frame_is_malformed() {
         assert!(matches!(feed(&mut sockets(&wire)[0], frame, 1)[..], [Decoded::Malformed(_)]));
     }
 }
+
+#[test]
+fn a_resp_reply_is_one_message_however_it_nests_or_is_cut() {
+    let replies = [
+        "+OK",
+        "$4\r\n\r\n\r\n",
+        "$-1",
+        "*2\r\n*2\r\n:1\r\n*0\r\n$1\r\n*",
+        "%1\r\n+k\r\n~1\r\n,inf",
+        "|1\r\n+ttl\r\n:3\r\n#t",
+        "*?\r\n$?\r\n;1\r\na\r\n;0\r\n_\r\n.",
+        ">1\r\n=5\r\ntxt:a",
+    ];
+    for size in [1, 5, 1000] {
+        assert_eq!(heard(&wire(Protocol::Resp), &[], &(replies.join("\r\n") + "\r\n"), size), replies.map(message));
+    }
+    for bytes in
+        ["OK\r\n+OK\r\n", "+OK\n", "$1\r\nab\r\n", "*2\r\n:1\r\n", "*1\r\n.\r\n", "$?\r\n:1\r\n", "*99999999999\r\n"]
+    {
+        assert!(matches!(heard(&wire(Protocol::Resp), &[], bytes, 2)[..], [Decoded::Malformed(_)]), "{bytes}");
+    }
+}
+
+#[test]
+fn a_resp_request_is_words_that_go_out_as_an_array() {
+    let wire = wire(Protocol::Resp);
+    let words = r"SET 'a b' '' $'\xff\r\n'";
+    let bytes = encoded(&mut machine(&wire, Side::Client), words, Payload::Text);
+    assert_eq!(bytes, b"*4\r\n$3\r\nSET\r\n$3\r\na b\r\n$0\r\n\r\n$3\r\n\xff\r\n\r\n");
+    let typed = [&bytes[..], b"\r\nGET  \"a\"\r\n"].concat();
+    assert_eq!(feed(&mut machine(&wire, Side::Server), &typed, 3), [words, "GET a"].map(message));
+    assert_eq!(request_bytes(b"*1\r\n$4\r\nPING").unwrap(), b"*1\r\n$4\r\nPING\r\n");
+    assert!(request_bytes(b" ").is_err() && request_bytes(b"GET 'a").is_err());
+}

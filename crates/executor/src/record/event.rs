@@ -28,10 +28,11 @@ impl Sink for () {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
-#[expect(clippy::large_enum_variant, reason = "nearly every event is a step")]
 pub enum Event {
     Header(Box<Header>),
     Step(Step),
+    /// A step of the reference. It comes after the SUT's steps that it is compared with.
+    Reference(Step),
     /// An episode starts.
     Reset {
         #[serde(default, skip_serializing_if = "is_zero")]
@@ -48,7 +49,7 @@ pub enum Event {
     Covered {
         marks: Vec<usize>,
     },
-    /// As first seen, before any shrinking.
+    /// As first seen, before any shrinking. A difference from the reference is shrunk before it counts.
     Failure(Box<Failure>),
     Verdict(Box<Summary>),
 }

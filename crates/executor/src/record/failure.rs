@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
+    difference::Difference,
     header::StateEntry,
     step::{Step, StepKind, is_zero},
 };
@@ -21,6 +22,17 @@ pub enum FailureKind {
     Closed,
     /// Bytes that never became a message.
     Partial,
+}
+
+impl FailureKind {
+    pub(crate) fn of(culprit: StepKind) -> Self {
+        match culprit {
+            StepKind::Delta => Self::Silence,
+            StepKind::Closed => Self::Closed,
+            StepKind::Partial => Self::Partial,
+            _ => Self::Output,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -47,12 +59,18 @@ pub struct Failure {
     /// Requests overlapped shortly before the forbidden step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub race: Option<Race>,
+    /// The reference gives another reply.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub difference: Option<Difference>,
     /// By which `--keep-going` tells it from other failures.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blame: Option<Blame>,
     /// Its messages are HTTP requests and responses.
     #[serde(default, rename = "http", skip_serializing_if = "std::ops::Not::not")]
     pub is_http: bool,
+    /// Its messages are the words and the replies of RESP.
+    #[serde(default, rename = "resp", skip_serializing_if = "std::ops::Not::not")]
+    pub is_resp: bool,
     /// How the SUT ended, if it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<String>,
@@ -138,12 +156,19 @@ impl Failure {
     /// Whether both show the same kind of wrong step where the same outputs were allowed. Clients,
     /// arguments and the text of an unknown message do not count, since shrinking changes them.
     pub fn is_like(&self, other: &Self) -> bool {
-        self.symptom() == other.symptom()
+        match (&self.difference, &other.difference) {
+            (Some(own), Some(other)) => own.is_like(other),
+            (None, None) => self.symptom() == other.symptom(),
+            _ => false,
+        }
     }
 
     /// Whether one transition is to blame for both. Where that is not known: whether they are alike,
     /// and came in the same states after the same input.
     pub fn is_same(&self, other: &Self) -> bool {
+        if self.difference.is_some() || other.difference.is_some() {
+            return self.difference.as_ref().zip(other.difference.as_ref()).is_some_and(|(a, b)| a.cause == b.cause);
+        }
         if self.blame.is_some() && other.blame.is_some() {
             return self.blame == other.blame && self.kind == other.kind && self.is_named() == other.is_named();
         }
@@ -152,7 +177,7 @@ impl Failure {
     }
 
     /// A logged label without its client and its arguments.
-    fn stem<'l>(&self, label: &'l str) -> &'l str {
+    pub(crate) fn stem<'l>(&self, label: &'l str) -> &'l str {
         let mut clients = self.steps.iter().filter_map(|step| step.via.as_deref());
         let label = without_arguments(label);
         clients.find_map(|client| label.strip_prefix(client)?.strip_prefix('.')).unwrap_or(label)

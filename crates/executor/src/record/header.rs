@@ -41,6 +41,11 @@ pub struct Header {
     pub spec_file: String,
     pub spec_sha256: String,
     pub sut: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
+    /// The specification leaves the replies to a reference, so without one nothing is judged.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_reference: bool,
     pub seed: u64,
     pub policy: String,
     pub objective: String,

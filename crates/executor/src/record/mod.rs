@@ -1,5 +1,6 @@
 //! What a run tells of itself. These types are the verdict log's format: add to them, never rename.
 
+pub(crate) mod difference;
 pub(crate) mod episode;
 pub(crate) mod event;
 pub(crate) mod failure;

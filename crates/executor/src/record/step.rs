@@ -87,6 +87,9 @@ pub struct Step {
     /// In recorded traffic: its client connected anew before the reply to this request.
     #[serde(default, rename = "abandoned", skip_serializing_if = "std::ops::Not::not")]
     pub is_abandoned: bool,
+    /// In a failure: what the reference was sent or gave in its place, if that is another message.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reference: Option<Box<Message>>,
     /// In a failure: the states after the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,

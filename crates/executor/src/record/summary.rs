@@ -60,6 +60,7 @@ pub enum Cause {
     Internal,
     Log,
     Specification,
+    Reference,
     Sut,
     Timing,
     Limit,
@@ -136,6 +137,9 @@ pub struct Summary {
     /// What `--keep-going` steered round.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub avoided: Vec<String>,
+    /// What was not compared with the reference, and why.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unjudged: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub suggested_quiescence: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -170,6 +174,7 @@ pub struct Findings {
     pub partial: bool,
     pub notes: Vec<String>,
     pub avoided: Vec<String>,
+    pub unjudged: Vec<String>,
     /// Why marks were given up.
     pub reasons: BTreeMap<usize, String>,
     /// The marks of guarded outputs for which no value was found, so that silence proved nothing.
@@ -191,8 +196,14 @@ impl Findings {
         self.trouble = self.trouble.take().into_iter().chain([trouble]).min_by_key(|trouble| trouble.cause);
     }
 
+    /// Puts wrong data before wrong wording. What the specification itself forbids comes first.
+    fn rank_failures(&mut self) {
+        self.failures.sort_by_key(|failure| failure.difference.as_ref().map(|difference| difference.nature));
+    }
+
     /// Gives each failure of one run the command that replays it from that run's log.
     pub fn name_replays(&mut self, header: &Header) {
+        self.rank_failures();
         let is_alone = self.failures.len() == 1;
         for (index, failure) in self.failures.iter_mut().enumerate() {
             let numbered = |first: &String| first.replacen(" replay ", &format!(" replay --failure {} ", index + 1), 1);
@@ -201,7 +212,7 @@ impl Findings {
     }
 
     /// Counts a known failure again, and keeps the shorter trace. Gives its index.
-    pub fn add_failure(&mut self, failure: Failure) -> usize {
+    pub fn add_failure(&mut self, mut failure: Failure) -> usize {
         let Some(index) = self.failures.iter().position(|known| known.is_same(&failure)) else {
             self.failures.push(failure);
             return self.failures.len() - 1;
@@ -209,7 +220,10 @@ impl Findings {
         let known = &mut self.failures[index];
         let occurrences = known.occurrences.saturating_add(failure.occurrences);
         if failure.steps.len() < known.steps.len() && (failure.shrunk.is_some() || known.shrunk.is_none()) {
-            *known = failure;
+            std::mem::swap(known, &mut failure);
+        }
+        if let Some((own, other)) = known.difference.as_mut().zip(failure.difference) {
+            other.also.iter().chain([&other.input]).for_each(|input| own.add_input(input));
         }
         known.occurrences = occurrences;
         index
@@ -228,6 +242,7 @@ impl Findings {
         self.partial |= other.partial;
         add_new(&mut self.notes, other.notes);
         add_new(&mut self.avoided, other.avoided);
+        add_new(&mut self.unjudged, other.unjudged);
         self.reasons.extend(other.reasons);
         self.unsure.extend(other.unsure);
     }
@@ -273,6 +288,14 @@ impl Findings {
                 "no input was sent, though the specification has some",
             ));
         }
+        if self.tally.compared == 0 && (header.needs_reference || header.reference.is_some()) {
+            let reason = match header.reference {
+                Some(_) => "no reply was compared with the reference's",
+                None => "the specification leaves the replies to a reference, and there is none",
+            };
+            self.add_trouble(Trouble::new(Cause::NothingJudged, reason));
+        }
+        self.rank_failures();
         let verdict = match &self.trouble {
             _ if !self.failures.is_empty() => Verdict::Fail,
             Some(trouble) if trouble.cause <= Cause::Sut => Verdict::Error,
@@ -298,6 +321,7 @@ impl Findings {
             partial: self.partial,
             notes: self.notes,
             avoided: self.avoided,
+            unjudged: self.unjudged,
             failure: failures.next(),
             other_failures: failures.collect(),
         }
@@ -317,6 +341,7 @@ impl From<Summary> for Findings {
             partial: summary.partial,
             notes: summary.notes,
             avoided: summary.avoided,
+            unjudged: summary.unjudged,
             unsure: Vec::new(),
             reasons: given_up.map(|item| (item.mark, item.reason)).collect(),
         }

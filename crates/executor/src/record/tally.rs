@@ -6,6 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::step::{Lead, Step, StepKind};
 
+fn is_none(number: &u64) -> bool {
+    *number == 0
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {
     /// Inputs, outputs and δs.
@@ -14,6 +18,9 @@ pub struct Tally {
     pub resets: u64,
     /// Episodes that ended because an input may have arrived where it is unspecified.
     pub unspecified: u64,
+    /// The replies of which some part was compared with the reference's.
+    #[serde(default, skip_serializing_if = "is_none")]
+    pub compared: u64,
     /// The inputs that went out under stress.
     #[serde(default, skip_serializing_if = "Stressed::is_none")]
     pub stressed: Stressed,
@@ -42,6 +49,8 @@ pub struct Time {
     pub quiescence_us: u64,
     /// Starts and resets.
     pub resets_us: u64,
+    #[serde(default, skip_serializing_if = "is_none")]
+    pub reference_us: u64,
     pub shrinking_us: u64,
     pub joust_us: u64,
 }
@@ -73,12 +82,14 @@ impl Tally {
             (&mut self.inputs, other.inputs),
             (&mut self.resets, other.resets),
             (&mut self.unspecified, other.unspecified),
+            (&mut self.compared, other.compared),
             (&mut self.stressed.overlap, other.stressed.overlap),
             (&mut self.stressed.pipeline, other.stressed.pipeline),
             (&mut self.stressed.split, other.stressed.split),
             (&mut time.sut_us, more.sut_us),
             (&mut time.quiescence_us, more.quiescence_us),
             (&mut time.resets_us, more.resets_us),
+            (&mut time.reference_us, more.reference_us),
             (&mut time.shrinking_us, more.shrinking_us),
             (&mut time.joust_us, more.joust_us),
         ] {
@@ -95,9 +106,10 @@ impl Tally {
 }
 
 impl Time {
-    pub fn parts(&self) -> [(&'static str, u64); 5] {
+    pub fn parts(&self) -> [(&'static str, u64); 6] {
         [
             ("SUT", self.sut_us),
+            ("reference", self.reference_us),
             ("quiescence waits", self.quiescence_us),
             ("starts and resets", self.resets_us),
             ("shrinking", self.shrinking_us),

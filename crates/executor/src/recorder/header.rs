@@ -27,6 +27,7 @@ impl Header {
         Self {
             format: FORMAT,
             joust: env!("CARGO_PKG_VERSION").to_owned(),
+            needs_reference: outline.needs_reference,
             seed: settings.seed,
             policy: settings.policy.to_string(),
             has_goal: matches!(settings.objective, Objective::Goal),

@@ -62,6 +62,11 @@ impl Recorder for Logged<'_> {
         if step.kind == StepKind::Output { Ok(()) } else { self.flush() }
     }
 
+    fn reference(&mut self, mut step: Step) -> Result<(), Trouble> {
+        step.hide(&self.shared.settings.secrets);
+        self.record(&Event::Reference(step))
+    }
+
     fn reset(&mut self) -> Result<(), Trouble> {
         self.tally.resets += 1;
         self.record(&Event::Reset { job: self.job, at_us: micros(self.shared.started.elapsed()) })
@@ -114,6 +119,10 @@ impl Unlogged {
 
 impl Recorder for Unlogged {
     fn step(&mut self, _: &Step) -> Result<(), Trouble> {
+        Ok(())
+    }
+
+    fn reference(&mut self, _: Step) -> Result<(), Trouble> {
         Ok(())
     }
 

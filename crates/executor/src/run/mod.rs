@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use self::{interrupt::Interrupt, worker::Worker};
 use crate::{
     adapter::Adapter,
+    differences::causes::Causes,
     job::Job,
     record::{
         event::{Event, Sink},
@@ -28,6 +29,12 @@ pub struct Run {
     shared: Shared,
     idle_jobs: IdleJobs,
     interrupt: Interrupt,
+}
+
+/// What one job talks to.
+pub struct Systems<'a> {
+    pub sut: &'a mut dyn Adapter,
+    pub reference: Option<&'a mut dyn Adapter>,
 }
 
 fn interrupted() -> Trouble {
@@ -69,12 +76,17 @@ impl Run {
 
     /// Runs one tester to its end, and stops its SUT.
     pub async fn job(&self, job: usize, model: Suspension, adapter: &mut dyn Adapter) -> Findings {
+        self.job_on(job, model, Systems { sut: adapter, reference: None }).await
+    }
+
+    /// The same, with a reference if the settings have one.
+    pub async fn job_on(&self, job: usize, model: Suspension, mut systems: Systems<'_>) -> Findings {
         let started = Instant::now();
         let mut findings = Findings::default();
-        if let Err(mut trouble) = panics::caught(self.work(job, model, adapter, &mut findings)).await.flatten() {
+        if let Err(mut trouble) = panics::caught(self.work(job, model, &mut systems, &mut findings)).await.flatten() {
             self.shared.halt();
             if trouble.cause == Cause::Sut {
-                let diagnostics = adapter.diagnostics().await;
+                let diagnostics = systems.sut.diagnostics().await;
                 trouble.reason.extend(diagnostics.exit.map(|exit| format!("\nthe SUT {exit}")));
                 if !diagnostics.log.is_empty() {
                     trouble.reason += &format!("\nits last words:\n{}", diagnostics.log);
@@ -84,7 +96,10 @@ impl Run {
         }
         let time = &mut findings.tally.time;
         time.joust_us = micros(started.elapsed()).saturating_sub(time.total_us());
-        adapter.stop().await;
+        systems.sut.stop().await;
+        if let Some(reference) = systems.reference {
+            reference.stop().await;
+        }
         findings
     }
 
@@ -92,11 +107,13 @@ impl Run {
         &self,
         index: usize,
         model: Suspension,
-        adapter: &mut dyn Adapter,
+        systems: &mut Systems<'_>,
         findings: &mut Findings,
     ) -> Result<(), Trouble> {
+        let reference = systems.reference.as_mut().map(|reference| &mut **reference as &mut dyn Adapter);
         let mut worker = Worker {
-            job: Job::new(&self.shared, index, model, adapter)?,
+            job: Job::new(&self.shared, index, model, systems.sut, reference)?,
+            causes: Causes::default(),
             recorder: Logged::new(&self.shared, index),
             options: Options::of_run(&self.shared.settings),
             idle_jobs: &self.idle_jobs,
@@ -124,8 +141,12 @@ impl Run {
         all.name_replays(&self.shared.header);
         let secrets = &self.shared.settings.secrets;
         all.failures.iter_mut().for_each(|failure| failure.hide(secrets));
-        for text in
-            all.notes.iter_mut().chain(&mut all.avoided).chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason))
+        for text in all
+            .notes
+            .iter_mut()
+            .chain(&mut all.avoided)
+            .chain(&mut all.unjudged)
+            .chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason))
         {
             *text = secrets.text(text);
         }

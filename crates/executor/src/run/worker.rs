@@ -7,6 +7,7 @@ use super::interrupt::Interrupt;
 use crate::{
     banner,
     blame::{self, Suspects},
+    differences::{causes::Causes, examiner::Examiner},
     explain::troubles,
     job::Job,
     kept, one_client,
@@ -16,6 +17,7 @@ use crate::{
         summary::{Cause, Findings, Trouble},
     },
     recorder::{Logged, Unlogged},
+    reference::Reference,
     session::{End, Options, Recorder, Session},
     settings::Objective,
     shrink::{
@@ -40,6 +42,7 @@ pub(super) struct Worker<'a> {
     pub recorder: Logged<'a>,
     pub options: Options,
     pub idle_jobs: &'a IdleJobs,
+    pub causes: Causes,
     pub findings: &'a mut Findings,
 }
 
@@ -68,7 +71,7 @@ impl<'a> Worker<'a> {
                 }
             };
             one_client::rule_out(&mut self.job, &mut self.recorder, &mut failure).await?;
-            if self.recorder.tally.resets == 0 {
+            if self.recorder.tally.resets == 0 && failure.difference.is_none() {
                 banner::look_for(&mut self.job, &mut failure).await;
             }
             if !self.is_sought(&failure) {
@@ -110,6 +113,13 @@ impl<'a> Worker<'a> {
         {
             return Err(Trouble::new(Cause::NothingJudged, "limits.time ran out while the SUT was still starting"));
         }
+        if !matches!(self.job.shared.settings.objective, Objective::Replay(_)) {
+            self.job
+                .reference
+                .iter()
+                .flat_map(Reference::emptiness)
+                .for_each(|trouble| self.findings.add_trouble(trouble));
+        }
         self.job.history.ambiguities.trouble().into_iter().for_each(|trouble| self.findings.add_trouble(trouble));
         Ok(())
     }
@@ -149,6 +159,9 @@ impl<'a> Worker<'a> {
 
     /// Logs a failure, shrinks it, and counts it with others of the same cause.
     async fn handle(&mut self, mut failure: Failure) -> Result<Next, Trouble> {
+        if failure.difference.is_some() {
+            return self.handle_difference(failure).await;
+        }
         let shared = self.job.shared;
         // Before the halt, so that the jobs that it ends stay to help.
         let _call = self.idle_jobs.call();
@@ -185,6 +198,26 @@ impl<'a> Worker<'a> {
             return Ok(Next::Stop);
         }
         Ok(if shared.is_over() { Next::Stop } else { Next::GoOn })
+    }
+
+    /// A difference from the reference is a failure only once it has stood up to an examination.
+    async fn handle_difference(&mut self, failure: Failure) -> Result<Next, Trouble> {
+        let shared = self.job.shared;
+        let mut unlogged = Unlogged::beside(&self.recorder);
+        let examiner = Examiner { job: &mut self.job, recorder: &mut unlogged, idle_jobs: self.idle_jobs };
+        let outcome = self.causes.add(examiner, failure, self.findings, &mut self.options.avoidance).await;
+        self.recorder.tally.time.shrinking_us += self.recorder.excuse(unlogged);
+        if let Some(number) = outcome? {
+            let mut shown = self.findings.failures[number].clone();
+            shown.hide(&shared.settings.secrets);
+            shared.record(&Event::Failure(Box::new(shown)))?;
+            shared.flush();
+            if !shared.settings.keep_going {
+                shared.halt();
+                return Ok(Next::Stop);
+            }
+        }
+        Ok(Next::GoOn)
     }
 
     fn suspects(&mut self, failure: &Failure) -> Suspects {
@@ -255,6 +288,10 @@ impl<'a> Worker<'a> {
             );
         }
         self.findings.avoided = self.options.avoidance.list(&self.job.model, &self.job.shared.header.spec_file);
+        if let Some(reference) = &self.job.reference {
+            reference.report(self.findings);
+            self.causes.count_wording(reference, self.findings);
+        }
         self.findings.unsure = self.job.referee.unsure();
         self.findings.tally = self.recorder.tally;
     }

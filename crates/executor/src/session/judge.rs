@@ -98,7 +98,13 @@ impl Session<'_, '_> {
             Ruling::Violation { culprit, states, race_explains } => {
                 explain::troubles::check_limits(self.model, &self.episode.trace, &self.settings.secrets)?;
                 self.episode.condition = self.condition_after(culprit, &states)?;
-                Err(Break::Failed(Box::new(Violation { culprit, states, race_explains, on_disconnect: false })))
+                Err(Break::Failed(Box::new(Violation {
+                    culprit,
+                    states,
+                    race_explains,
+                    on_disconnect: false,
+                    suspicion: None,
+                })))
             }
         }
     }

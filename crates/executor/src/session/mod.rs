@@ -1,8 +1,9 @@
 //! The driver: plays a strategy against one SUT, under the referee's eye.
 //!
-//! This file has the loop. `send` and `listen` make steps, `judge` puts each before the referee, and
-//! `ending` and `resets` lead from one episode to the next.
+//! This file has the loop. `send` and `listen` make steps, `judge` puts each before the referee, `compare`
+//! before a reference, and `ending` and `resets` lead from one episode to the next.
 
+mod compare;
 mod ending;
 mod episode;
 mod judge;
@@ -27,6 +28,7 @@ use crate::{
     history::History,
     record::summary::{Cause, Trouble},
     referee::{Referee, Stuck},
+    reference::{Reference, Suspicion},
     settings::{MAX_CACHED, Settings},
     strategy::{Board, Choice, Last, Sending, Strategy},
     wire::sut::Sut,
@@ -46,6 +48,8 @@ pub(crate) struct Violation {
     pub race_explains: bool,
     /// It is a server's death, which showed only when Joust disconnected or reset it.
     pub on_disconnect: bool,
+    /// It is the reference that does not allow it.
+    pub suspicion: Option<Box<Suspicion>>,
 }
 
 /// How a play ended.
@@ -83,6 +87,7 @@ pub(crate) struct Session<'s, 'a> {
     pub model: &'s mut Suspension,
     pub sut: &'s mut Sut<'a>,
     pub referee: &'s mut Referee,
+    pub reference: Option<&'s mut Reference<'a>>,
     pub random: &'s mut Random,
     pub episode: &'s mut EpisodeState,
     pub history: &'s mut History,
@@ -105,6 +110,7 @@ impl Session<'_, '_> {
             now: self.started.elapsed(),
             may_pipeline: self.sut.link.may_pipeline(),
             labels: &self.episode.labels,
+            step: self.episode.trace.steps.back(),
         }
     }
 
@@ -124,7 +130,11 @@ impl Session<'_, '_> {
         let end = loop {
             self.options.avoidance.new_episode();
             strategy.restarted(&mut self.board())?;
-            match self.play_episode(strategy).await {
+            let outcome = match self.play_episode(strategy).await {
+                Err(Break::Failed(violation)) => Err(self.put_to_reference(violation).await),
+                outcome => outcome,
+            };
+            match outcome {
                 Ok(Choice::Reset) => {}
                 Ok(_) | Err(Break::OutOfTime) => break End::Done,
                 Err(Break::Unspecified) if self.recorder.is_over() => break End::Done,
@@ -145,6 +155,7 @@ impl Session<'_, '_> {
         loop {
             // A SUT that is always ready must not keep the runtime from an interrupt.
             tokio::task::consume_budget().await;
+            self.compare().await?;
             self.trim_cache(strategy);
             let choice = self.choose(strategy).await?;
             // One look serves until the tester next waits or sends, or a flood would never let it send.
@@ -161,7 +172,8 @@ impl Session<'_, '_> {
                 Choice::Reset | Choice::Stop => {
                     self.finish_episode(if choice == Choice::Stop { self.options.ending } else { Ending::Quick })
                         .await?;
-                    return Ok(choice);
+                    self.compare().await?;
+                    return self.deferred_difference().map_or(Ok(choice), Err);
                 }
             }
         }

@@ -10,6 +10,8 @@ use crate::{
 pub(crate) trait Recorder: Send {
     fn step(&mut self, step: &Step) -> Result<(), Trouble>;
 
+    fn reference(&mut self, step: Step) -> Result<(), Trouble>;
+
     /// An episode other than the first begins.
     fn reset(&mut self) -> Result<(), Trouble>;
 

@@ -12,7 +12,6 @@ use crate::{
         summary::{Cause, Trouble},
     },
     referee::{Moment, Stuck},
-    settings::Reset,
     wire::{
         reset::{self, ResetError},
         teardown::Condition,
@@ -25,9 +24,10 @@ impl Session<'_, '_> {
         let started = Instant::now();
         self.sut.start().await?;
         self.count_as_reset(started);
-        // A command may clear files, which outlive even a SUT that has just been started.
-        let runs_command = self.settings.reset.iter().any(|step| matches!(step, Reset::Run(_)));
-        if runs_command || (self.settings.reset_sends() && self.settings.reset_first) {
+        if let Some(reference) = &mut self.reference {
+            reference.start().await?;
+        }
+        if self.settings.resets_at_start() {
             self.sut.await_boot().await;
             self.reset_sut().await?;
         }
@@ -86,6 +86,7 @@ impl Session<'_, '_> {
         let now = Moment { clock: self.sut.link.clock(), real: self.started.elapsed(), down: Duration::ZERO };
         self.referee.restart(self.model, now)?;
         self.history.ambiguities.restart();
+        self.reference.iter_mut().for_each(|reference| reference.new_episode());
         // It is part of the reset's time.
         self.sut.link.take_dialling_time();
         self.episode.restart(now.clock, micros(now.real));
@@ -138,6 +139,6 @@ impl Session<'_, '_> {
         let culprit = self.episode.length();
         self.episode.trace.push(step);
         let states = self.referee.position().iter().map(|&state| Stuck { state, is_settled: true }).collect();
-        Ok(Violation { culprit, states, race_explains: false, on_disconnect: false })
+        Ok(Violation { culprit, states, race_explains: false, on_disconnect: false, suspicion: None })
     }
 }

@@ -15,7 +15,7 @@ mod races;
 mod routes;
 mod shrinker;
 mod threads;
-mod trial;
+pub(crate) mod trial;
 mod values;
 
 use crate::{
@@ -68,6 +68,10 @@ async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut 
             Err(Halt::Trouble(trouble)) => return Err(trouble),
         }
         *is_searching = false;
+        // A difference from the reference has an examination of its own.
+        if shrinker.best.difference.is_some() {
+            return Ok(());
+        }
         let had_retries = shrinker.is_flaky || shrinker.needs_luck();
         confirm(shrinker, if had_retries { shrinker.race_runs + 1 } else { CONFIRMATIONS }).await?;
         let counts = *shrinker.counts();

@@ -34,6 +34,7 @@ enum Pass {
     Quicker,
     Calmer,
     Slices,
+    Related,
     Shortcuts,
     Groups,
     KeepWhatIsNeeded,
@@ -85,10 +86,24 @@ const WITH_DATA: Passes = Passes {
     ],
 };
 
+/// The model knows nothing of what the inputs do, so there are only their arguments to go by.
+const WITH_INPUTS_ONLY: Passes = Passes {
+    opening: &[Pass::Related, Pass::Calmer, Pass::Groups, Pass::KeepWhatIsNeeded],
+    tiers: &[
+        &[WITHOUT_NEIGHBOURS, PLAINER],
+        &[
+            Pass::Simplest,
+            Pass::Sweep(values::simpler_together, Gain::Simpler),
+            Pass::Sweep(values::simpler_alone, Gain::Simpler),
+        ],
+    ],
+};
+
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
     let passes = match shrinker.job.model.state_space() {
         StateSpace::Finite => FINITE,
+        StateSpace::WithData if shrinker.job.model.outline().needs_reference => WITH_INPUTS_ONLY,
         StateSpace::WithData => WITH_DATA,
     };
     let mut router = Router::new(shrinker.job.shared.settings.policy);
@@ -157,6 +172,7 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
         Pass::Sweep(edit, gain) => return sweep(shrinker, edit, gain).await,
         Pass::Endings => (cuts::endings(model, sequence), Gain::Shorter),
         Pass::Threads => (threads::threads(model, sequence, &shrinker.best), Gain::Shorter),
+        Pass::Related => (threads::related(model, sequence), Gain::Shorter),
         Pass::Quicker => (manner::quicker(sequence), Gain::Shorter),
         Pass::Calmer => (manner::calmer(sequence), Gain::Shorter),
         Pass::Slices => (and_without_loops(cuts::slices(model, sequence)), Gain::Shorter),

@@ -315,7 +315,8 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     fn adopt(&mut self, failure: Failure, scenario: Scenario) {
         // Only a silence as long as the response timeout is a failure, and the search does not wait that long.
-        if failure.kind != FailureKind::Silence {
+        // The examination of a difference waits in full.
+        if failure.kind != FailureKind::Silence || failure.difference.is_some() {
             self.report(failure.clone());
         }
         self.tried.insert(fingerprint(&scenario.sequence), true);

@@ -106,3 +106,16 @@ pub(super) fn threads(model: &mut Suspension, sequence: &Sequence, failure: &Fai
     candidates.retain(|candidate| candidate.sendings().count() < sequence.sendings().count());
     candidates
 }
+
+/// The last input alone, and with those that have its first argument, or any of its arguments.
+pub(super) fn related(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequence> {
+    let Some((last, before)) = sequence.units.split_last() else { return Vec::new() };
+    let arguments = scalars(model, inputs(last));
+    let mut sharing = |wanted: &[Value]| {
+        let mut units = before.to_vec();
+        units.retain(|unit| scalars(model, inputs(unit)).iter().any(|value| wanted.contains(value)));
+        units.push(last.clone());
+        sequence.with(units)
+    };
+    vec![sharing(&[]), sharing(&arguments[..arguments.len().min(1)]), sharing(&arguments)]
+}

@@ -19,7 +19,7 @@ use crate::{
 };
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Start {
+pub(crate) enum Start {
     /// By the usual reset.
     Reset,
     /// As a replay would find the SUT.
@@ -27,7 +27,7 @@ pub(super) enum Start {
 }
 
 #[derive(Clone)]
-pub(super) struct Trial {
+pub(crate) struct Trial {
     pub sequence: Sequence,
     /// The failure that is to come back.
     pub wanted: Arc<Failure>,
@@ -39,7 +39,7 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    pub(super) async fn run(&self, job: &mut Job<'_>, recorder: &mut Unlogged) -> Result<Option<Failure>, Trouble> {
+    pub(crate) async fn run(&self, job: &mut Job<'_>, recorder: &mut Unlogged) -> Result<Option<Failure>, Trouble> {
         let options =
             &mut Options { provokes_death: self.wanted.on_disconnect, response: self.response, ..Options::default() };
         for _ in 0..self.runs {
@@ -62,6 +62,9 @@ impl Trial {
     /// With data, a shorter trace changes what a read gives, and a race what either side is told.
     fn is_wanted(&self, found: &Failure, model: &mut Suspension) -> bool {
         let wanted = &*self.wanted;
+        if found.difference.is_some() || wanted.difference.is_some() {
+            return found.is_like(wanted);
+        }
         // A sequence that ends in another input looks at the same wrong state in another way.
         let last = self.sequence.sendings().next_back().map(|sending| model.alphabet().stem(sending.input));
         let is_other_read = found.last_input() == last.as_deref() && found.is_named() && wanted.is_named();

@@ -6,8 +6,10 @@ mod explorer;
 mod faults;
 pub(crate) mod foresight;
 pub(crate) mod map;
+mod numbers;
 pub(crate) mod orders;
 mod plan;
+mod prober;
 pub(crate) mod renaming;
 pub(crate) mod replay;
 pub(crate) mod scenario;
@@ -24,7 +26,7 @@ use joust_model::{Random, Suspension};
 use crate::{
     avoidance::Avoidance,
     coverage::{Coverage, Share},
-    record::summary::Findings,
+    record::{step::Step, summary::Findings},
     referee::Referee,
     settings::{Objective, Settings},
 };
@@ -90,6 +92,8 @@ pub(crate) struct Board<'a> {
     pub may_pipeline: bool,
     /// The latest step: an input, δ, or the outputs that the message fits.
     pub labels: &'a [LabelId],
+    /// That step as it is recorded.
+    pub step: Option<&'a Step>,
 }
 
 impl Board<'_> {
@@ -148,6 +152,7 @@ pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, 
     use seeker::Wanted;
     let is_stressed = board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default();
     Ok(match &board.settings.objective {
+        Objective::Faults if board.model.outline().needs_reference => Box::new(prober::Prober::new(board)),
         Objective::Faults | Objective::Random if is_stressed => Box::new(explorer::Explorer::new(board)),
         Objective::Faults if board.model.outline().has_timers || board.avoided.has_situations() => {
             Box::new(explorer::Explorer::new(board))

@@ -13,10 +13,14 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use joust_model::Address;
+use joust_model::{Address, ReplyEnd};
 use tokio::time::Instant;
 
-use crate::protocol::{Decoded, ProtocolMachine, Side, Wire};
+use super::long_reply::LongReply;
+use crate::{
+    protocol::{Decoded, ProtocolMachine, Side, Wire},
+    settings::Timeouts,
+};
 
 #[derive(Debug)]
 pub(crate) enum Heard {
@@ -75,6 +79,7 @@ struct Socket {
     machine: Option<Box<dyn ProtocolMachine>>,
     has_hung_up: bool,
     begun: Option<Begun>,
+    long_reply: Option<LongReply>,
     /// When the latest bytes came.
     last_heard: Option<Instant>,
 }
@@ -124,12 +129,28 @@ impl Connection {
         self.socket.begun.filter(|begun| !begun.is_stale).map(|begun| begun.clock)
     }
 
+    /// The messages from now on are one reply, up to this end.
+    pub(super) fn await_long_reply(&mut self, end: ReplyEnd, clock: Duration) {
+        self.socket.long_reply = Some(LongReply::new(end, clock));
+    }
+
+    /// The clock at the request whose long reply is under way.
+    pub(super) fn long_reply_since(&self) -> Option<Duration> {
+        self.socket.long_reply.as_ref().map(|reply| reply.asked_at)
+    }
+
+    /// Ends a long reply whose time is over.
+    pub(super) fn expire_long_reply(&mut self, now: Duration, timeouts: &Timeouts) -> Option<Heard> {
+        self.socket.long_reply.take_if(|reply| reply.is_over(now, timeouts))?.cut_off().map(Heard::from)
+    }
+
     /// Has the unfinished message dropped once it is whole. To drop its start now would make a
     /// message of its end.
     pub(super) fn disown_unfinished(&mut self) {
         if let Some(begun) = &mut self.socket.begun {
             begun.is_stale = true;
         }
+        self.socket.long_reply = None;
     }
 
     /// The machine begins with the first bytes, whichever way they go.
@@ -154,12 +175,21 @@ impl Connection {
     ) {
         let fresh = Begun { clock, is_stale: false };
         let mut begun = self.socket.begun.unwrap_or(fresh);
+        let mut long_reply = self.socket.long_reply.take();
+        let limit = self.wire.max_message;
         let machine = self.machine();
         let before = machine.buffered().map(|waiting| waiting + bytes.len());
         machine.push(bytes);
         while let Some(decoded) = machine.next() {
-            if !begun.is_stale || decoded == Decoded::Closed {
-                hear(decoded.into(), begun.clock);
+            match (&mut long_reply, decoded) {
+                (_, decoded) if begun.is_stale && decoded != Decoded::Closed => {}
+                (Some(reply), Decoded::Message(part)) => {
+                    if let Some(whole) = reply.add(&part, clock, limit) {
+                        hear(whole.into(), reply.asked_at);
+                        long_reply = None;
+                    }
+                }
+                (_, decoded) => hear(decoded.into(), begun.clock),
             }
             begun = fresh;
         }
@@ -168,6 +198,7 @@ impl Connection {
             begun = fresh;
         }
         self.socket.begun = machine.is_unfinished().then_some(begun);
+        self.socket.long_reply = long_reply;
         self.socket.last_heard = Some(at);
     }
 
@@ -187,6 +218,7 @@ impl Connection {
             Parting::Orderly => self.machine().finish(),
             Parting::Reset => self.machine().finish_abruptly(),
         };
+        let last = last.or(self.socket.long_reply.take().and_then(LongReply::cut_off));
         if is_stale { None } else { last.map(Heard::from) }
     }
 }

@@ -11,7 +11,10 @@ use joust_model::Outline;
 use tokio::time::Instant;
 
 use super::connection::{Connection, Heard, Parting, State};
-use crate::protocol::{HangUp, Reuse, Wire};
+use crate::{
+    protocol::{HangUp, Reuse, Wire},
+    settings::Timeouts,
+};
 
 #[derive(Debug)]
 pub(crate) struct Arrival {
@@ -81,7 +84,7 @@ impl Connections {
 
     /// The clock at the first byte of the oldest message that is not whole yet.
     pub(super) fn oldest_unfinished(&self) -> Option<Duration> {
-        self.all.iter().filter_map(Connection::begun_at).min()
+        self.all.iter().filter_map(|connection| connection.long_reply_since().or(connection.begun_at())).min()
     }
 
     /// Closes them all, and drops what came on them.
@@ -114,11 +117,15 @@ impl Connections {
         self.arrivals.push_back(Arrival { via, heard, clock: self.clock, at: Instant::now(), cause });
     }
 
-    /// Gives up on the messages that began `limit` ago or earlier.
-    pub(super) fn expire_unfinished(&mut self, limit: Duration) {
+    /// Ends the messages and the long replies whose time is over.
+    pub(super) fn expire_unfinished(&mut self, timeouts: &Timeouts) {
         for via in self.ids() {
-            if let Some(bytes) = self.all[via.index()].expire(self.clock, limit) {
+            let connection = &mut self.all[via.index()];
+            if let Some(bytes) = connection.expire(self.clock, timeouts.response) {
                 self.arrive(via, Heard::Partial(bytes));
+            } else if let Some(heard) = connection.expire_long_reply(self.clock, timeouts) {
+                let cause = matches!(heard, Heard::Partial(_)).then(|| "no message of it matches `until`".to_owned());
+                self.arrive_because(via, heard, cause);
             }
         }
     }

@@ -69,6 +69,7 @@ pub(crate) struct Link<'a> {
     ticker: Ticker,
     polling: Polling,
     has_just_sent: bool,
+    has_long_replies: bool,
     dialling: Duration,
     /// What is about to be written.
     buffer: Vec<u8>,
@@ -87,6 +88,7 @@ impl<'a> Link<'a> {
             ticker: Ticker::new(),
             polling: Polling::default(),
             has_just_sent: false,
+            has_long_replies: outline.has_long_replies,
             dialling: Duration::ZERO,
             buffer: Vec::new(),
         }
@@ -111,7 +113,7 @@ impl<'a> Link<'a> {
 
     /// Whether a request may be sent before the reply to the one before it.
     pub(crate) fn may_pipeline(&self) -> bool {
-        self.connections.reuse == Reuse::Allowed
+        self.connections.reuse == Reuse::Allowed && !self.has_long_replies
     }
 
     pub(crate) fn has_lost_requests(&self) -> bool {
@@ -197,6 +199,10 @@ impl<'a> Link<'a> {
         for signal in signals {
             if let Some(message) = &signal.message {
                 self.encode(via, message, signal.payload)?;
+            }
+            if let Some(end) = &signal.until {
+                let clock = self.clock();
+                self.connections[via].await_long_reply(end.clone(), clock);
             }
         }
         let mut rest = 0..self.buffer.len();
@@ -302,7 +308,7 @@ impl<'a> Link<'a> {
         loop {
             self.flush().await;
             if self.connections.arrivals.is_empty() {
-                self.connections.expire_unfinished(self.settings.timeouts.response);
+                self.connections.expire_unfinished(&self.settings.timeouts);
             }
             if let Some(arrival) = self.take_arrival() {
                 return Waited::Arrival(arrival);

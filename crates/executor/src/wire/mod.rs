@@ -9,6 +9,7 @@ pub(crate) mod connections;
 mod exchange;
 mod greeting;
 pub(crate) mod link;
+mod long_reply;
 pub(crate) mod reset;
 mod scratch;
 mod startup;

@@ -6,18 +6,20 @@ use std::{
     path::Path,
 };
 
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 14] = [
     &["protocol", "record", "adapter", "coverage"],
     &["settings"],
     &["wire"],
     &["referee"],
-    &["review", "avoidance", "ambiguity"],
+    &["review", "avoidance", "ambiguity", "reply"],
     &["strategy"],
-    &["explain", "links", "history"],
+    &["links", "history"],
+    &["reference"],
+    &["explain"],
     &["session"],
     &["recorder"],
     &["job"],
-    &["shrink", "blame", "kept", "one_client", "banner", "offline", "simulation"],
+    &["shrink", "blame", "kept", "one_client", "banner", "differences", "offline", "simulation"],
     &["run"],
 ];
 
@@ -30,9 +32,11 @@ const WITHOUT_RINGS: &[&str] = &[
     "referee",
     "referee/groups",
     "referee/judge",
+    "reference",
     "run",
     "session",
     "strategy/explorer",
+    "strategy/prober",
     "wire",
 ];
 

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use joust_executor::{Header, Latency};
 
 use super::svg;
-use crate::wording::time;
+use crate::steps::time;
 
 const LEFT: f64 = 40.0;
 const WIDTH: f64 = 900.0;

@@ -9,7 +9,7 @@ use std::fmt::Write;
 use joust_executor::Outcome;
 use joust_model::printable;
 
-use crate::wording::{self, Facts};
+use crate::{differences, steps::Facts, wording};
 
 const MAX_FAILURES: usize = 50;
 /// Rows of the uncovered list that are shown before it is unfolded.
@@ -38,6 +38,16 @@ fn facts(facts: Facts) -> String {
         )
     };
     format!("<dl>\n{}</dl>\n", facts.into_iter().map(fact).collect::<String>())
+}
+
+fn causes(rows: &[[String; 6]]) -> String {
+    if rows.is_empty() {
+        return String::new();
+    }
+    let heading = differences::COLUMNS.map(|name| format!("<th>{name}")).concat();
+    let row =
+        |row: &[String; 6]| format!("<tr>{}\n", row.each_ref().map(|cell| format!("<td>{}", escape(cell))).concat());
+    format!("<table><tr>{heading}\n{}</table>\n", rows.iter().map(row).collect::<String>())
 }
 
 fn uncovered(Outcome { header, summary, .. }: &Outcome) -> String {
@@ -78,8 +88,11 @@ pub fn html(outcome: &Outcome) -> String {
         wording::totals(outcome),
         include_str!("markers.svg"),
     );
-    for failure in summary.failures().take(MAX_FAILURES) {
-        _ = writeln!(out, "<h2 class=\"failure\">Failure: {}</h2>", escape(&wording::headline(failure)));
+    let rows = differences::table(summary.failures());
+    out += &causes(&rows);
+    for (index, failure) in summary.failures().take(MAX_FAILURES).enumerate() {
+        let number = if rows.is_empty() { String::new() } else { format!(" {}", index + 1) };
+        _ = writeln!(out, "<h2 class=\"failure\">Failure{number}: {}</h2>", escape(&wording::headline(failure)));
         out += &sequence::diagram(failure);
         out += &facts(wording::failure_facts(header, failure));
     }

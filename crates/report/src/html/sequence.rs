@@ -6,7 +6,10 @@ use joust_executor::{Failure, StepKind};
 use joust_model::count;
 
 use super::{CHAR, escape, svg};
-use crate::wording::{self, Row, StepText};
+use crate::{
+    steps::{self, Dialect, Row, StepText},
+    wording,
+};
 
 const STEPS: usize = 100;
 const ROW: f64 = 28.0;
@@ -33,7 +36,7 @@ fn heights_at_sut(rows: &[Row<'_>]) -> Vec<f64> {
 }
 
 pub(super) fn diagram(failure: &Failure) -> String {
-    let (rows, before) = wording::rows(failure, STEPS);
+    let (rows, before) = steps::rows(failure, STEPS);
     let (height, mut widest) = (TOP + ROW * rows.len() as f64, 0);
     let mut out = String::new();
     let mut lanes: Vec<_> = rows.iter().filter_map(|row| row.step.via.as_deref()).collect();
@@ -58,9 +61,9 @@ pub(super) fn diagram(failure: &Failure) -> String {
             StepKind::Delta => writeln!(out, "<path class=\"quiet{line}\" d=\"M{tester} {y}H{sut}\"/>"),
             _ => writeln!(out, "<path class=\"arrow{line}\" d=\"M{sut} {far:.1}L{tester} {y}\"/>"),
         };
-        let StepText { label, wire } = wording::step_text(row.step, 80, failure.is_http);
-        let mut remarks = wording::manner(failure, row.step);
-        remarks.extend(row.is_culprit.then(|| "not allowed".to_owned()));
+        let StepText { label, wire } = steps::step_text(row.step, 80, Dialect::of(failure));
+        let mut remarks = steps::manner(failure, row.step);
+        remarks.extend(steps::verdict_on(failure, row, 80));
         remarks.extend(row.step.state.iter().map(|state| format!("now {}", wording::cut(state, 80))));
         let remark = remarks.join(", ");
         widest = widest.max([&label, &wire, &remark].iter().map(|text| text.chars().count() + 2).sum());

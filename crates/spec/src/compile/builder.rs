@@ -174,5 +174,6 @@ pub(super) fn describe_actions(outline: &mut Outline, actions: &[Action]) {
     outline.may_hang_up =
         connections.filter(|&via| hang_ups().any(|action| outline.has_clients || action.via == via)).collect();
     outline.has_exit_codes = hang_ups().any(|action| matches!(action.pattern(), Some(Pattern::Closed(Some(_)))));
+    outline.has_long_replies = actions.iter().filter_map(Action::input).any(|input| input.until.is_some());
     outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.effect.crash().is_some());
 }

@@ -6,12 +6,13 @@ use joust_core::ConnectionId;
 use joust_model::{Choices, Outline, Value};
 
 use crate::{
-    Diagnostic, Source,
+    Diagnostic, ProtocolSyntax, Source,
     data::{
+        command,
         domain::{Domain, NoDomain},
         reading::Param,
         strings::{MAX_LENGTH, OfAlphabet, OfPattern},
-        template::{self, Part},
+        template::{self, Encoding, Part},
     },
     expr::{Definitions, Problem, tree::is_identifier},
     program::Action,
@@ -61,12 +62,20 @@ pub(super) struct Context<'a> {
     pub variables: &'a [String],
     pub definitions: &'a Definitions,
     pub outline: &'a Outline,
-    pub is_http: bool,
+    pub protocol: Option<ProtocolSyntax>,
     /// The parameters for all messages.
     pub shared: Vec<Param>,
 }
 
 impl Context<'_> {
+    pub(super) fn is_http(&self) -> bool {
+        self.protocol == Some(ProtocolSyntax::Http)
+    }
+
+    pub(super) fn is_resp(&self) -> bool {
+        self.protocol == Some(ProtocolSyntax::Resp)
+    }
+
     pub(super) fn params(&self, entries: &Entries<DomainSyntax>) -> Result<Vec<Param>, Diagnostic> {
         let param = |(name, syntax): &(At<String>, DomainSyntax)| {
             if !is_identifier(name) || self.variables.contains(name) || self.definitions.has(name) {
@@ -156,11 +165,30 @@ impl Context<'_> {
     }
 
     pub(super) fn text(&self, text: &At<String>) -> Result<Vec<Part<String>>, Diagnostic> {
-        template::parse_text(text).map_err(|message| self.source.error(&text.node, message))
+        self.without_words(template::parse_text(text), &text.node)
+    }
+
+    /// A request in RESP.
+    pub(super) fn command(&self, text: &At<String>) -> Result<Vec<Part<String>>, Diagnostic> {
+        let parts = template::parse_text(text).and_then(|parts| Ok(command::template(parts)?));
+        parts.map_err(|message| self.source.error(&text.node, message))
+    }
+
+    fn without_words(
+        &self,
+        parsed: Result<Vec<Part<String>>, String>,
+        node: &Node,
+    ) -> Result<Vec<Part<String>>, Diagnostic> {
+        let parts = parsed.map_err(|message| self.source.error(node, message))?;
+        if parts.iter().any(|part| matches!(part, Part::Hole(_, Encoding::Words))) {
+            let error = self.source.error(node, "`words` is for a request in RESP");
+            return Err(error.help("add `wire: {protocol: resp}`, or leave it out"));
+        }
+        Ok(parts)
     }
 
     pub(super) fn hex(&self, text: &At<String>) -> Result<Vec<Part<String>>, Diagnostic> {
-        template::parse_hex(text).map_err(|message| self.source.error(&text.node, message))
+        self.without_words(template::parse_hex(text), &text.node)
     }
 
     pub(super) fn needs_http(&self, node: &Node, key: &str) -> Diagnostic {

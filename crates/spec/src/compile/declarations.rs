@@ -11,7 +11,7 @@ use super::{
     timers::timeout_of,
 };
 use crate::{
-    Diagnostic, InputSyntax, OutputSyntax, Source, SpecSyntax,
+    Diagnostic, InputSyntax, OutputSyntax, ProtocolSyntax, Source, SpecSyntax,
     expr::{Definitions, tree::is_identifier},
     program::{Action, Compiled, TimerSlot},
     syntax::{ConnectionSyntax, Unspecified},
@@ -19,6 +19,15 @@ use crate::{
 };
 
 const JOB: &str = "job";
+
+fn has_no_message(input: &InputSyntax) -> bool {
+    let texts = [&input.send, &input.hex, &input.request, &input.until];
+    texts.iter().all(|text| text.is_none())
+        && input.json.is_none()
+        && input.crash.is_none()
+        && !input.open
+        && !input.close
+}
 
 /// The specification with the messages that a configuration gives some of its labels.
 pub(crate) fn remap(
@@ -31,26 +40,36 @@ pub(crate) fn remap(
         return Ok(spec.clone());
     }
     let (mut actions, mut program) = (spec.actions.to_vec(), (*spec.program).clone());
-    let is_http = program.wire.is_http() || inputs.0.iter().any(|input| input.1.request.is_some());
+    let has_requests = inputs.0.iter().any(|input| input.1.request.is_some());
     let context = Context {
         source,
         variables: &[],
         definitions: &Definitions::default(),
         outline: &program.outline,
-        is_http,
+        protocol: if has_requests { Some(ProtocolSyntax::Http) } else { program.wire.protocol() },
         shared: Vec::new(),
     };
-    for (key, action) in context.actions(inputs, outputs)? {
-        let Some(known) = actions.iter_mut().find(|known| known.name == action.name) else {
+    let mut comparisons = Vec::new();
+    for (index, (key, action)) in context.actions(inputs, outputs)?.into_iter().enumerate() {
+        let Some((kind, known)) = actions.iter_mut().enumerate().find(|known| known.1.name == action.name) else {
             let error = source.error(&key, format!("the specification has no label `{}`", action.name));
             return Err(error.nearest(&action.name, spec.actions.iter().map(|known| &*known.name)));
         };
+        let entry = inputs.0.get(index).map(|input| &input.1);
+        if let Some(compare) = entry.and_then(|input| input.compare.as_ref()) {
+            comparisons.push((kind, compare.read(source)?));
+            if entry.is_some_and(has_no_message) {
+                continue;
+            }
+        }
         if known.arity() + action.arity() > 0 {
             return Err(source.error(&key, "only the specification can map a label that has arguments"));
         }
         *known = Action { line: known.line, ..action };
     }
-    describe_actions(Arc::make_mut(&mut program.outline), &actions);
+    let outline = Arc::make_mut(&mut program.outline);
+    describe_actions(outline, &actions);
+    comparisons.iter().for_each(|(kind, more)| outline.own_comparisons.entry(*kind).or_default().add(more));
     Ok(Compiled { actions: Arc::new(actions), program: Arc::new(program), ..spec.clone() })
 }
 
@@ -111,7 +130,7 @@ impl Compiler<'_> {
             variables: &self.builder.frame.names,
             definitions: &self.definitions,
             outline: &self.builder.outline,
-            is_http: syntax.wire.is_http(),
+            protocol: syntax.wire.protocol(),
             shared: Vec::new(),
         };
         context.shared = context.params(&syntax.params)?;
@@ -119,6 +138,12 @@ impl Compiler<'_> {
         self.params = context.shared;
         for (_, action) in actions {
             self.builder.declare(action);
+        }
+        self.builder.outline.comparison = syntax.compare.read(self.source)?;
+        for (kind, (_, input)) in syntax.inputs.0.iter().enumerate() {
+            if let Some(compare) = &input.compare {
+                self.builder.outline.own_comparisons.insert(kind, compare.read(self.source)?);
+            }
         }
         Ok(())
     }
@@ -149,13 +174,12 @@ impl Compiler<'_> {
             self.builder.frame.declared += syntax.own.0.len();
         }
         if uses_job(syntax) {
-            self.builder.frame.job = Some(self.add_slot(JOB, &syntax.states, Value::Int(0))?);
+            self.builder.frame.job = Some(self.add_slot(JOB, &self.root.clone(), Value::Int(0))?);
         }
         let bodies = syntax
             .states
-            .entries()
-            .into_iter()
-            .flatten()
+            .iter()
+            .flat_map(|states| states.entries().into_iter().flatten())
             .map(|state| state.2)
             .chain(syntax.shared.0.iter().map(|shared| &shared.1));
         for (text, key, _) in bodies.flat_map(|body| body.entries().into_iter().flatten()) {
@@ -215,7 +239,7 @@ impl Compiler<'_> {
                 };
                 (clients, "clients", Vec::<String>::into_iter(names).map(|name| open(&name)).collect())
             }
-            (None, None) => (&syntax.states, "connections", vec![open("")]),
+            (None, None) => (&self.root, "connections", vec![open("")]),
         };
         let uses_stderr =
             syntax.outputs.0.iter().any(|output| output.1.via.as_ref().is_some_and(|via| **via == STDERR));

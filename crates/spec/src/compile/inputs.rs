@@ -1,6 +1,6 @@
 //! The `inputs` section.
 
-use joust_model::{Crash, Effect, Payload};
+use joust_model::{Crash, Effect, Payload, ReplyEnd};
 
 use super::{
     context::{Context, located},
@@ -33,7 +33,8 @@ impl Context<'_> {
             (_, Some(_)) => Payload::Binary,
             _ => Payload::Text,
         };
-        let mut input = Input { effect, payload, ..Input::default() };
+        let until = syntax.until.as_ref().map(|text| self.reply_end(text)).transpose()?;
+        let mut input = Input { effect, payload, until, ..Input::default() };
         if let Some(draft) = self.draft(name, syntax)? {
             let mut parts = Vec::new();
             for (part, node) in draft.0 {
@@ -45,6 +46,7 @@ impl Context<'_> {
                 self.find_link(&mut parts, &action.params);
             }
             input.message = Some(parts);
+            input.is_words = self.is_resp();
             input.layout = self.layout(syntax)?;
         }
         if let Some(address) = &syntax.address {
@@ -79,10 +81,26 @@ impl Context<'_> {
             return Err(self.source.error(&name.node, "a crash has no message, and opens and closes nothing"));
         }
         match &mut action.form {
-            Form::Input(plain) if !is_given && syntax.crash.is_none() => plain.payload = input.payload,
+            Form::Input(plain) if !is_given && syntax.crash.is_none() => {
+                plain.payload = input.payload;
+                plain.until = input.until;
+            }
             form => *form = Form::Input(Box::new(input)),
         }
         Ok(action)
+    }
+
+    fn reply_end(&self, text: &At<String>) -> Result<ReplyEnd, Diagnostic> {
+        if self.is_http() || self.is_resp() {
+            return Err(self
+                .source
+                .error(&text.node, "in this protocol a reply is one message")
+                .help("remove `until`"));
+        }
+        if **text == "silence" {
+            return Ok(ReplyEnd::Silence);
+        }
+        text.parse().map(ReplyEnd::Match).map_err(|error| self.source.regex_error(&text.node, &error))
     }
 
     /// A path that is a request's whole target, and that comes from the state, may be the SUT's own link.
@@ -104,7 +122,7 @@ impl Context<'_> {
             || syntax.form.is_some()
             || syntax.body.is_some();
         match (&syntax.send, &syntax.hex, &syntax.request, &syntax.json) {
-            (None, None, Some(request), _) if self.is_http => return self.request(request, syntax).map(Some),
+            (None, None, Some(request), _) if self.is_http() => return self.request(request, syntax).map(Some),
             (None, None, Some(request), _) => return Err(self.needs_http(&request.node, "request")),
             (.., Some(request), _) => {
                 let key = if syntax.hex.is_some() { "hex" } else { "send" };
@@ -118,11 +136,18 @@ impl Context<'_> {
                 return Err(self.source.error(&name.node, "`query`, `headers`, `form` and `body` go with `request`"));
             }
             (None, None, None, None) => return Ok(None),
-            _ if self.is_http => {
+            _ if self.is_http() => {
                 return Err(self
                     .source
                     .error(&name.node, "over HTTP an input is a request")
                     .help("write `request: GET /path`"));
+            }
+            (Some(text), None, None, None) if self.is_resp() && syntax.newline.is_none() => {
+                draft.add(self.command(text)?, &text.node);
+            }
+            _ if self.is_resp() => {
+                let error = self.source.error(&name.node, "in RESP an input is words");
+                return Err(error.help("write `send: \"GET {{key}}\"`, with no `hex`, `json` or `newline`"));
             }
             (Some(text), None, None, None) => draft.add(self.text(text)?, &text.node),
             (None, Some(text), None, None) => draft.add(self.hex(text)?, &text.node),

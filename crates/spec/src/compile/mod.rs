@@ -6,6 +6,7 @@ mod declarations;
 mod hidden;
 mod inputs;
 mod outputs;
+mod replies;
 mod request;
 mod timers;
 mod transitions;
@@ -18,44 +19,100 @@ pub(crate) use declarations::remap;
 
 use crate::{
     Diagnostic, Source, SpecSyntax,
-    data::{reading::Param, template::Part},
+    data::{pattern::Pattern, reading::Param, template::Part},
     diagnostic::near_miss,
     expr::Definitions,
     program::{Action, Compiled, Form, Input},
-    yaml::{Kind, Node, Span},
+    yaml::{At, Kind, Node, Span},
 };
 use builder::Builder;
 
 /// Shared transitions multiply: each is one rule or more in each of its states.
 const MAX_RULES: usize = 20_000_000;
 
-/// `clients` is a number of clients in place of the file's own.
-pub(crate) fn yaml(source: Source, clients: Option<u64>) -> Result<Compiled, Diagnostic> {
+/// What judges the replies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Oracle {
+    #[default]
+    Specification,
+    /// A reference too. States that have no outputs then leave the replies to it, and do not ask for silence.
+    Reference,
+}
+
+/// What a configuration changes in how a specification is read.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Variant {
+    /// A number of clients in place of the file's own.
+    pub clients: Option<u64>,
+    pub oracle: Oracle,
+}
+
+pub(crate) fn yaml(source: Source, variant: Variant) -> Result<Compiled, Diagnostic> {
     let builder = {
-        let mut syntax: SpecSyntax = Node::parse(&source)?.read(&source)?;
-        if let Some(count) = clients {
+        let document = Node::parse(&source)?;
+        let root = Node { kind: Kind::Plain("".into()), ..document };
+        let mut syntax: SpecSyntax = document.read(&source)?;
+        drop(document);
+        check_keys(&syntax, &root, &source)?;
+        if let Some(count) = variant.clients {
             let named = syntax.clients.as_ref().filter(|clients| clients.text().is_none());
             if let Some(names) = named.or(syntax.connections.as_ref().map(|connections| &connections.node)) {
                 return Err(source.error(names, "these have names, so a configuration cannot set `clients`"));
             }
-            syntax.clients = Some(Node { kind: Kind::Plain(count.to_string().into()), ..syntax.initial.node.clone() });
+            syntax.clients = Some(Node { kind: Kind::Plain(count.to_string().into()), ..root });
         }
-        let mut compiler = Compiler {
-            source: &source,
-            builder: Builder::default(),
-            places: FxHashMap::default(),
-            definitions: Definitions::default(),
-            params: Vec::new(),
-        };
-        compiler.declarations(&syntax)?;
-        let declared = compiler.builder.actions.len();
-        compiler.states(&syntax)?;
-        compiler.check_spelling(declared)?;
-        compiler.find_computed_holes();
-        syntax.clients.iter().try_for_each(|clients| compiler.seat_clients(clients))?;
-        compiler.builder
+        let has_no_outputs = |builder: &Builder| builder.rules().iter().all(|rule| !rule.label.is_output());
+        match syntax.states {
+            None => build(&syntax, &root, &source, Oracle::Reference)?,
+            Some(_) => match build(&syntax, &root, &source, Oracle::Specification)? {
+                builder if variant.oracle == Oracle::Reference && has_no_outputs(&builder) => {
+                    build(&syntax, &root, &source, Oracle::Reference)?
+                }
+                builder => builder,
+            },
+        }
     };
     Ok(builder.finish(source))
+}
+
+/// A specification has `states` and `initial`, or else `inputs` alone.
+fn check_keys(syntax: &SpecSyntax, root: &Node, source: &Source) -> Result<(), Diagnostic> {
+    let has_only_inputs = !syntax.inputs.0.is_empty() && syntax.shared.0.is_empty();
+    let missing = match (&syntax.initial, &syntax.states) {
+        (Some(_), Some(_)) => return Ok(()),
+        (None, None) if has_only_inputs => return Ok(()),
+        (Some(_), None) => "states",
+        (None, _) => "initial",
+    };
+    Err(source.error(root, format!("the key `{missing}` is missing")).help(format!("add `{missing}:` here")))
+}
+
+/// With `Oracle::Reference`, any reply follows each input.
+fn build(syntax: &SpecSyntax, root: &Node, source: &Source, replies: Oracle) -> Result<Builder, Diagnostic> {
+    let mut compiler = Compiler {
+        source,
+        root: root.clone(),
+        builder: Builder::default(),
+        places: FxHashMap::default(),
+        definitions: Definitions::default(),
+        params: Vec::new(),
+    };
+    compiler.builder.outline.needs_reference = replies == Oracle::Reference;
+    compiler.declarations(syntax)?;
+    let declared = compiler.builder.actions.len();
+    match syntax.states.as_ref().zip(syntax.initial.as_ref()) {
+        Some((states, initial)) => compiler.states(syntax, states, initial)?,
+        None => compiler.stateless(syntax)?,
+    }
+    compiler.check_spelling(declared)?;
+    compiler.find_computed_holes();
+    syntax.clients.iter().try_for_each(|clients| compiler.seat_clients(clients))?;
+    for action in &mut compiler.builder.actions {
+        if let Form::Input(input) = &mut action.form {
+            input.takes_any_value = replies == Oracle::Reference;
+        }
+    }
+    Ok(compiler.builder)
 }
 
 struct Compiler<'a> {
@@ -63,18 +120,20 @@ struct Compiler<'a> {
     /// Those for all messages.
     params: Vec<Param>,
     source: &'a Source,
+    /// Where the document begins.
+    root: Node,
     builder: Builder,
     /// Short names are held in the table itself, so that a lookup goes to memory once.
     places: FxHashMap<CompactString, PlaceId>,
 }
 
 impl Compiler<'_> {
-    fn states(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
-        for (name, key, _) in self.entries(&syntax.states, "`states` maps each state to its transitions")? {
+    fn states(&mut self, syntax: &SpecSyntax, states: &Node, initial: &At<String>) -> Result<(), Diagnostic> {
+        for (name, key, _) in self.entries(states, "`states` maps each state to its transitions")? {
             self.places.insert(name.into(), self.builder.place(name, key.line));
         }
-        self.builder.outline.initial = self.place(&syntax.initial, &syntax.initial.node)?;
-        let bodies: Vec<_> = syntax.states.entries().into_iter().flatten().map(|entry| entry.2).collect();
+        self.builder.outline.initial = self.place(initial, &initial.node)?;
+        let bodies: Vec<_> = states.entries().into_iter().flatten().map(|entry| entry.2).collect();
         for (index, body) in bodies.iter().enumerate() {
             self.body(&[PlaceId::new(index)], body, |_, _| true)?;
         }
@@ -147,6 +206,8 @@ impl Compiler<'_> {
     /// A misspelt label would quietly go on the wire as its own name, and its mapping unused.
     fn check_spelling(&self, declared: usize) -> Result<(), Diagnostic> {
         let (declared, undeclared) = self.builder.actions.split_at(declared);
+        let is_written = |action: &&Action| !matches!(action.pattern(), Some(Pattern::Any(_)));
+        let undeclared: Vec<_> = undeclared.iter().filter(is_written).collect();
         let mut used = vec![false; self.builder.actions.len()];
         for rule in self.builder.rules() {
             let told = rule.data().tells.iter().map(|tell| tell.action);

@@ -70,7 +70,7 @@ impl Context<'_> {
                 pattern: Pattern::Closed(code),
                 text: code.map_or("a hang-up".to_owned(), |code| format!("exit code {code}")),
             })
-        } else if self.is_http {
+        } else if self.is_http() {
             Some(self.response(syntax, &mut captures)?)
         } else if syntax.status.is_some() || !syntax.headers.0.is_empty() {
             return Err(self.needs_http(&name.node, if syntax.status.is_some() { "status" } else { "headers" }));
@@ -192,7 +192,11 @@ impl Context<'_> {
             fields.push(Field { path: self.path(absent, &absent.node)?, wanted: None, written: String::new() });
             texts.push(format!("no {}", **absent));
         }
-        Ok(Written { pattern: Pattern::Json(fields), text: format!("JSON with {}", texts.join(", ")) })
+        Ok(if self.is_resp() {
+            Written { pattern: Pattern::Resp(fields), text: format!("a value with {}", texts.join(", ")) }
+        } else {
+            Written { pattern: Pattern::Json(fields), text: format!("JSON with {}", texts.join(", ")) }
+        })
     }
 
     fn path(&self, text: &str, node: &Node) -> Result<JsonPath, Diagnostic> {

@@ -97,6 +97,9 @@ impl Compiler<'_> {
             if !hidden.is_empty() {
                 Arc::make_mut(first.data.get_or_insert_default()).hidden = hidden;
             }
+            if self.builder.outline.needs_reference {
+                replies.extend(self.any_reply_to(&first, key));
+            }
             let mut targets = smallvec::SmallVec::<[_; 1]>::new();
             if let Some(long) = &long {
                 self.pace(long, &mut first, &mut replies)?;
@@ -120,6 +123,17 @@ impl Compiler<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The reply that is left to a reference, if the step sends a message.
+    fn any_reply_to(&mut self, first: &Step, node: &Node) -> Option<Vec<Step>> {
+        let Some(action) = first.label.index().map(|index| &self.builder.actions[index]) else { return None };
+        if action.input().is_none_or(|input| input.message.is_none()) {
+            return None;
+        }
+        let name = self.any_reply(action.via, node.line);
+        let label = self.builder.label(&name, node.line);
+        Some(vec![Step { label, line: first.line, data: Some(Arc::default()) }])
     }
 
     fn steps(

@@ -46,6 +46,11 @@ pub(crate) struct Document {
 }
 
 impl Document {
+    /// A value that did not come as JSON.
+    pub(crate) fn of(value: Value) -> Self {
+        Self { approximate: approximately(&value), exact: Some(value) }
+    }
+
     pub(crate) fn read(bytes: &[u8]) -> Option<Self> {
         if let Ok(approximate) = serde_json::from_slice(bytes)
             && !may_be_rounded(&approximate)

@@ -5,7 +5,7 @@
 
 use std::{fmt, sync::Arc};
 
-use joust_model::Value;
+use joust_model::{Path, PathStep, Value};
 use serde_json_path::{NormalizedPath, PathElement};
 
 use super::json::{Document, Unheld, from_json, to_json};
@@ -151,6 +151,19 @@ fn segments(mut rest: &str) -> Result<Vec<Segment>, String> {
         }
     }
     Ok(segments)
+}
+
+/// A path of names, indexes, `*` and `..`, as a pattern that places in a reply can be held against.
+pub(crate) fn pattern_of_places(text: &str) -> Result<Path, String> {
+    JsonPath::parse(text)?;
+    let step = |segment: Segment| match segment.step {
+        Step::Key(name) => Ok(PathStep::Key(name.into())),
+        Step::Index(index @ 0..) => Ok(PathStep::Index(index as usize)),
+        Step::Wildcard => Ok(PathStep::Any),
+        Step::Several if segment.standard == ".." => Ok(PathStep::Descendants),
+        _ => Err("filters, slices and indexes from the end are not taken here".to_owned()),
+    };
+    segments(&text.trim_end()[1..])?.into_iter().map(step).collect::<Result<_, _>>().map(Path)
 }
 
 impl JsonPath {

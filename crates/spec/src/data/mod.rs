@@ -1,6 +1,8 @@
 //! The messages that carry values, and the sets that the values come from.
 
+pub(crate) mod command;
 pub(crate) mod domain;
+pub(crate) mod encoded_words;
 pub(crate) mod field;
 pub(crate) mod http;
 pub(crate) mod json;

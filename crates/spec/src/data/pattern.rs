@@ -1,6 +1,6 @@
 //! The messages that count as an output: reading values out of one, and making one from values.
 
-use joust_model::{Value, quoted};
+use joust_model::{Value, quoted, resp};
 use regex::bytes::Regex;
 use regex_syntax::hir::Hir;
 
@@ -8,12 +8,12 @@ use super::{
     domain::Domain,
     field::Field,
     http::{Response, Status},
-    json::{Document, to_json},
+    json::{Document, parse_json, to_json},
     reading::{Param, Readings, with},
     sample,
     template::{self, Part},
 };
-use crate::expr::witness::Partial;
+use crate::{ProtocolSyntax, expr::witness::Partial};
 
 /// A capture is an index into the output's parameters.
 #[derive(Clone, Debug)]
@@ -24,7 +24,60 @@ pub(crate) enum Pattern {
     Template(Vec<Part<usize>>),
     Regex(Box<RegexPattern>),
     Json(Vec<Field>),
+    /// The same, of a reply in RESP.
+    Resp(Vec<Field>),
     Http(Box<HttpPattern>),
+    /// Any message of this protocol. Its value is the one capture.
+    Any(Option<ProtocolSyntax>),
+}
+
+/// What a message or an HTTP body holds: its value in RESP or JSON, or else its lines, its text or its bytes.
+pub(crate) fn value_of(message: &[u8], protocol: Option<ProtocolSyntax>) -> Value {
+    let structured = match message.trim_ascii_start().first() {
+        _ if protocol == Some(ProtocolSyntax::Resp) => resp::value(message),
+        Some(b'{' | b'[' | b'"') => parse_json(message),
+        _ if protocol == Some(ProtocolSyntax::Http) => parse_json(message),
+        _ => None,
+    };
+    structured.unwrap_or_else(|| match str::from_utf8(message) {
+        Ok(text) if text.contains('\n') && !text.contains('\0') => {
+            Value::list(text.split('\n').map(|line| value_of(line.as_bytes(), None)))
+        }
+        _ => Value::from_bytes(message),
+    })
+}
+
+/// Of an HTTP response, the parts in which a server tells the ids that it invents.
+fn value_of_reply(message: &[u8], protocol: Option<ProtocolSyntax>) -> Value {
+    let response = if protocol == Some(ProtocolSyntax::Http) { Response::parse(message) } else { None };
+    let Some(response) = response else { return value_of(message, protocol) };
+    let mut parts = vec![Value::Int(response.status.into()), value_of(response.body, protocol)];
+    parts.extend(response.values("location").into_iter().map(Value::from_bytes));
+    Value::list(parts)
+}
+
+fn read_fields(fields: &[Field], document: Option<Document>, captures: &[Param], start: Partial) -> Readings {
+    let Some(document) = document else { return Readings::default() };
+    fields.iter().fold(Readings::of(start), |readings, field| {
+        readings.then(|start, out| field.read(&document, captures, start, out))
+    })
+}
+
+fn write_fields(fields: &[Field], values: &[Value]) -> Result<Value, String> {
+    let mut json = Value::map([]);
+    for Field { path, wanted, .. } in fields {
+        if let Some(wanted) = wanted {
+            path.set(&mut json, wanted.write(values)?);
+        }
+    }
+    Ok(json)
+}
+
+fn write_resp(value: &Value) -> Vec<u8> {
+    let mut message = Vec::new();
+    resp::write(value, &mut message);
+    message.truncate(message.len() - "\r\n".len());
+    message
 }
 
 #[derive(Clone, Debug)]
@@ -63,12 +116,9 @@ impl Pattern {
             Self::Exact(bytes) => out.found.extend((bytes == message).then_some(start)),
             Self::Template(parts) => out.add_template(parts, message, captures, &start),
             Self::Regex(pattern) => out.found.extend(pattern.read(message, captures, start)),
-            Self::Json(fields) => {
-                let Some(document) = Document::read(message) else { return };
-                out.add(fields.iter().fold(Readings::of(start), |readings, field| {
-                    readings.then(|start, out| field.read(&document, captures, start, out))
-                }));
-            }
+            Self::Json(fields) => out.add(read_fields(fields, Document::read(message), captures, start)),
+            Self::Resp(fields) => out.add(read_fields(fields, resp::value(message).map(Document::of), captures, start)),
+            Self::Any(protocol) => out.found.extend(with(start, 0, value_of_reply(message, *protocol))),
             Self::Http(pattern) => out.add(pattern.read(message, captures, start)),
         }
     }
@@ -94,6 +144,10 @@ impl Pattern {
                 Some(document) => fields.iter().find_map(|field| field.mismatch(&document, captures)),
                 None => Some("it is not JSON".to_owned()),
             },
+            Self::Resp(fields) => {
+                let document = Document::of(resp::value(message)?);
+                fields.iter().find_map(|field| field.mismatch(&document, captures))
+            }
             Self::Http(pattern) => pattern.mismatch(&Response::parse(message)?, captures),
             _ => None,
         }
@@ -110,15 +164,11 @@ impl Pattern {
             Self::Regex(pattern) => sample::sample(&pattern.hir, 0, &|name| {
                 Some(values[captures.iter().position(|capture| capture.name == name)?].to_bytes().into_owned())
             }),
-            Self::Json(fields) => {
-                let mut json = Value::map([]);
-                for Field { path, wanted, .. } in fields {
-                    if let Some(wanted) = wanted {
-                        path.set(&mut json, wanted.write(values)?);
-                    }
-                }
-                to_json(&json).into_bytes()
-            }
+            Self::Json(fields) => to_json(&write_fields(fields, values)?).into_bytes(),
+            Self::Resp(fields) => write_resp(&write_fields(fields, values)?),
+            Self::Any(Some(ProtocolSyntax::Resp)) => write_resp(&values[0]),
+            Self::Any(Some(ProtocolSyntax::Http)) => [b"200 \n\n", &*values[0].to_bytes()].concat(),
+            Self::Any(_) => values[0].to_bytes().into_owned(),
             Self::Http(pattern) => {
                 let mut message = format!("{} \n", pattern.statuses.first().map_or(200, Status::example)).into_bytes();
                 let write = |part: &Self| part.write(values, captures).map(Option::unwrap_or_default);

@@ -2,7 +2,10 @@
 
 use joust_model::{Value, percent_decoded, percent_encoded};
 
-use super::json::{parse_json, to_json_exactly};
+use super::{
+    encoded_words::{quote_words, render_words},
+    json::{parse_json, to_json_exactly},
+};
 
 /// The most ways of fitting one message that are listed, and the most bytes that are gone through for them.
 const MAX_READINGS: usize = 4096;
@@ -33,12 +36,18 @@ pub(crate) enum Encoding {
     Json,
     /// The inside of a JSON string.
     JsonText,
+    /// A word of a command, or a part of one.
+    Word,
+    /// None or several words of a command.
+    Words,
 }
 
 impl Encoding {
     fn named(name: &str) -> Option<Self> {
-        if name == "path" {
-            return Some(Self::Path);
+        match name {
+            "path" => return Some(Self::Path),
+            "words" => return Some(Self::Words),
+            _ => {}
         }
         let (bits, little) = name.strip_suffix("le").map_or((name, false), |bits| (bits, true));
         let bytes = [("u8", 1), ("u16", 2), ("u24", 3), ("u32", 4), ("u64", 8)].iter().find(|known| known.0 == bits)?.1;
@@ -52,7 +61,8 @@ impl Encoding {
             Self::Segment if matches!(value.as_str(), Some("." | "..")) => {
                 out.extend(b"%2E".repeat(value.to_bytes().len()))
             }
-            Self::Percent | Self::Segment => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
+            Self::Percent | Self::Segment | Self::Word => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
+            Self::Words => out.extend(render_words(value)?),
             Self::Link => {
                 let link = value.to_bytes();
                 let without_fragment = link.split(|&byte| byte == b'#').next().unwrap_or_default();
@@ -101,7 +111,9 @@ impl Encoding {
             Self::Unsigned { .. } => Some(Value::Int(bytes.iter().fold(0, push))),
             Self::Json => parse_json(bytes),
             Self::JsonText => parse_json(&[b"\"", bytes, b"\""].concat()),
-            Self::Percent | Self::Segment => Some(Value::from_bytes(&percent_decoded(bytes))),
+            Self::Word if bytes.contains(&b' ') => None,
+            Self::Percent | Self::Segment | Self::Word => Some(Value::from_bytes(&percent_decoded(bytes))),
+            Self::Words => Some(Value::from_bytes(&quote_words(bytes))),
         }
     }
 }
@@ -124,7 +136,7 @@ fn hole(text: &str) -> Result<(Part<String>, &str), String> {
     let (inside, rest) = text[2..].split_once("}}").ok_or("a `{{` has no `}}`")?;
     let part = match inside.rsplit_once('|') {
         Some((source, name)) if !source.ends_with('|') && name.trim().chars().all(char::is_alphanumeric) => {
-            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian; or `path` in a request";
+            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian; `path` in a request; or `words` in RESP";
             let encoding =
                 Encoding::named(name.trim()).ok_or(format!("unknown encoding `{}`: {known}", name.trim()))?;
             Part::Hole(source.trim().to_owned(), encoding)

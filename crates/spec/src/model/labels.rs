@@ -18,8 +18,9 @@ use super::{
 };
 use crate::{
     data::{
+        encoded_words::quote_words,
         notation::{from_notation, to_notation},
-        pattern::Pattern,
+        pattern::{Pattern, value_of},
         template,
     },
     program::{Action, Compiled, Form, Hole, Input},
@@ -156,6 +157,9 @@ impl LabelTable {
             })
         };
         let mut message = input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?;
+        if input.is_words {
+            message = message.as_deref().map(quote_words);
+        }
         let link = input.link().map(value).transpose()?;
         let link = link.map(|link| Arc::<str>::from(String::from_utf8_lossy(&link.to_bytes())));
         if let Some((link, request)) = link.as_deref().zip(message.as_mut()) {
@@ -165,6 +169,7 @@ impl LabelTable {
             link,
             effect: input.effect,
             payload: input.payload,
+            until: input.until.clone(),
             address: input.address.as_ref().map(address).transpose()?,
             message: message.map(Arc::from),
         })
@@ -305,7 +310,7 @@ impl Alphabet for LabelTable {
         for (param, argument) in known.params.iter().zip(&mut arguments) {
             match param.domain.admit(argument) {
                 Some(member) if *argument != Value::Null => *argument = member,
-                None if known.is_input() => return None,
+                None if known.is_input() && !known.takes_any_value() => return None,
                 _ => {}
             }
         }
@@ -330,6 +335,17 @@ impl Alphabet for LabelTable {
         self.cached_bytes += OVERHEAD + signal.message.as_ref().map_or(0, |message| message.len());
         self.signals.insert(id, signal.clone());
         Ok(signal)
+    }
+
+    fn with_values(&mut self, label: LabelId, values: &[Value]) -> LabelId {
+        match self.get(label) {
+            Some(&Label { action, client, .. }) => self.intern(action, client, values),
+            None => label,
+        }
+    }
+
+    fn value_of(&self, message: &[u8]) -> Value {
+        value_of(message, self.spec.program.wire.protocol())
     }
 
     fn decode(&mut self, via: ConnectionId, message: Option<&[u8]>, out: &mut Vec<LabelId>) {

@@ -9,6 +9,7 @@ use super::{arguments::add_product, climb::climb, labels::LabelTable, view::View
 use crate::{
     data::{
         domain::Domain,
+        encoded_words::unquote_words,
         reading::Param,
         target::may_lead_to,
         template::{Encoding, Holes, Matcher, Part},
@@ -170,6 +171,8 @@ impl LabelTable {
 
     fn inputs_sent_as(&mut self, view: &View, via: ConnectionId, signal: &Signal, out: &mut Vec<LabelId>) -> bool {
         let mut is_start = false;
+        let unquoted =
+            if self.spec.program.wire.is_resp() { signal.message.as_deref().and_then(unquote_words) } else { None };
         for (index, action) in self.spec.actions.clone().iter().enumerate() {
             let Some(input) = action.input().filter(|input| input.effect.crash() == signal.effect.crash()) else {
                 continue;
@@ -177,7 +180,8 @@ impl LabelTable {
             if self.connection_of(index, view.client) != via && input.effect.crash().is_none() {
                 continue;
             }
-            if let Some((parts, message)) = input.message.as_ref().zip(signal.message.as_ref()) {
+            let rendered = if input.is_words { unquoted.as_deref() } else { signal.message.as_deref() };
+            if let Some((parts, message)) = input.message.as_ref().zip(rendered) {
                 if starts_otherwise(parts, message) {
                     continue;
                 }
@@ -204,7 +208,7 @@ impl LabelTable {
                 .flatten()
                 .filter_map(|part| if let Part::Hole(hole, _) = part { Some(hole) } else { None });
             let reader = Reader { holes: holes.collect(), domains: &domains, first: view.values.len() };
-            let readings = match (&input.message, &signal.message) {
+            let readings = match (&input.message, rendered) {
                 (Some(parts), Some(message)) => {
                     let matcher = Matcher::run(&reader, parts, message, &Vec::new());
                     is_start |= matcher.is_start;

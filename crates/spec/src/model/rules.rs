@@ -41,7 +41,7 @@ pub(super) fn can_be_sent(action: &Action, arguments: &[Value], values: &[Value]
                 Value::Map(entries) => entries.contains_key(argument),
                 _ => offered(from, values)?.contains(argument),
             },
-            domain => domain.member(argument).is_some(),
+            domain => action.takes_any_value() || domain.member(argument).is_some(),
         };
         if !fits {
             return Ok(false);

@@ -1,10 +1,10 @@
 //! Carries a run out: a thread for each job, while the main thread minds the log and the signals.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use joust_executor::{Findings, Header, Run, Settings};
+use joust_executor::{Findings, Header, Protocol, ReferenceSettings, Run, Settings, Systems};
 use joust_model::{Suspension, printable};
-use joust_report::LogWriter;
+use joust_report::{Dialect, LogWriter};
 use joust_spec::Diagnostic;
 
 use super::{
@@ -33,9 +33,23 @@ pub(in crate::commands) struct Plan {
     setups: Vec<Setup>,
 }
 
+/// The first job's settings speak for all, but for each job's reset, directory and addresses.
+fn reference_of_all(setups: &[Setup]) -> Option<Arc<ReferenceSettings>> {
+    let each = || setups.iter().filter_map(|setup| setup.settings.reference.as_deref());
+    let mut all = each().next()?.clone();
+    all.own.own_resets = each().map(|job| job.own.reset.clone()).collect();
+    all.own.scratch = each().flat_map(|job| job.own.scratch.clone()).collect();
+    // Each job's requests name the host of the first.
+    all.addresses = each().map(|job| [job.addresses.concat(), all.addresses.concat()].concat()).collect();
+    Some(Arc::new(all))
+}
+
 impl Plan {
     /// The first setup speaks for all, but for each job's model, SUT and reset.
     pub(in crate::commands) fn new(config: &Config, setups: Vec<Setup>, log: LogChoice) -> Result<Self, Stop> {
+        if setups[0].reference.is_none() {
+            setups[0].check_replies()?;
+        }
         let missing =
             || Diagnostic::in_file(config.name(), "the key `sut` is missing").help("add `sut: {command: [PROGRAM]}`");
         let job = |setup: &Setup| Ok((setup.model()?, setup.sut.clone().ok_or_else(missing)?));
@@ -43,10 +57,13 @@ impl Plan {
         let (first, own_resets) = (&setups[0], setups.iter().map(|setup| setup.settings.reset.clone()).collect());
         let may_poll = std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 2 * jobs.len());
         let scratch = setups.iter().filter_map(|setup| Some(setup.scratch.as_ref()?.path().to_owned())).collect();
-        let settings = Settings { own_resets, scratch, may_poll, ..first.settings.clone() };
+        let settings =
+            Settings { own_resets, scratch, may_poll, reference: reference_of_all(&setups), ..first.settings.clone() };
         let mut header = crate::tester::header(&first.spec, &settings);
         (header.sut, header.jobs, header.require) =
             (settings.secrets.text(&jobs[0].1.describe(&settings.secrets)), jobs.len(), first.require);
+        header.reference =
+            first.reference.as_ref().map(|own| settings.secrets.text(&own.system.describe(&settings.secrets)));
         first.goal.iter().for_each(|goal| header.objective = goal.name.clone());
         Ok(Self { header, log: log.claim(), settings, jobs, setups })
     }
@@ -57,21 +74,29 @@ impl Plan {
         output::prepare([&log.path].into_iter().chain(&reports.junit).chain(&reports.html), &setups[0].inputs)?;
         let runtime = runtime()?;
         let mut interrupts = runtime.block_on(async { Interrupts::new() }).map_err(Stop::error)?;
-        output::eprint(
-            &(printable(&format!("testing {} against {}, seed {}", header.sut, header.spec, header.seed)) + "\n"),
-        );
+        let against = header
+            .reference
+            .as_ref()
+            .map_or(header.spec.clone(), |reference| format!("the reference {reference}, with {}", header.spec));
+        output::eprint(&(printable(&format!("testing {} against {against}, seed {}", header.sut, header.seed)) + "\n"));
         let writer = LogWriter::create(&log.path).map_err(|error| error.to_string());
         let log_name = writer.is_ok().then(|| log.path.display().to_string());
-        let sink = Recorder { log: writer, is_traced: outputs.trace, has_jobs: jobs.len() > 1 };
+        let dialect = if settings.wire.protocol == Protocol::Resp { Dialect::Resp } else { Dialect::Plain };
+        let sink = Recorder { log: writer, is_traced: outputs.trace, has_jobs: jobs.len() > 1, dialect };
         let run = Run::new(header, settings, Box::new(sink));
         let family = joust_stdio::Family::found();
         let mut findings = std::thread::scope(|scope| {
             let (done, mut results) = tokio::sync::mpsc::unbounded_channel();
             for (index, (model, sut)) in jobs.into_iter().enumerate().take_while(|_| !run.is_halted()) {
                 let (run, own) = (&run, done.clone());
+                let reference = setups[index].reference.as_ref().map(|reference| reference.system.clone());
                 let work = move || {
-                    let findings =
-                        crate::commands::runtime().map(|rt| rt.block_on(run.job(index, model, &mut *sut.adapter())));
+                    let play = async {
+                        let mut reference = reference.as_ref().map(Sut::adapter);
+                        let reference = reference.as_mut().map(|adapter| &mut **adapter as _);
+                        run.job_on(index, model, Systems { sut: &mut *sut.adapter(), reference }).await
+                    };
+                    let findings = crate::commands::runtime().map(|runtime| runtime.block_on(play));
                     _ = own.send((index, findings));
                 };
                 if let Err(error) = std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work) {
@@ -98,10 +123,8 @@ impl Plan {
                             if interrupts.is_insistent() {
                                 run.flush();
                                 family.end();
-                                for scratch in setups.iter().filter_map(|setup| setup.scratch.as_ref()) {
-    _ = std::fs::remove_dir_all(scratch);
-}
-std::process::exit(3);
+                                setups.iter().for_each(Setup::remove_scratch);
+                                std::process::exit(3);
                             }
                             run.interrupt();
                         }

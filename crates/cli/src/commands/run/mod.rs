@@ -72,7 +72,11 @@ pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
     let goal = setups[0].goal.clone();
     setups.iter_mut().for_each(|setup| setup.goal = goal.clone());
     if let [first, second, ..] = &setups[..] {
-        keep_apart(first, second)?;
+        keep_apart(first, [&first.sut, &second.sut].map(Option::as_ref))?;
+        keep_apart(first, [first, second].map(|setup| Some(&setup.reference.as_ref()?.system)))?;
+        if first.reference.as_ref().is_some_and(|reference| reference.system.is_foreign()) && !first.uses_job {
+            return Err(Stop::usage("with --jobs, each job needs a reference of its own: add `start`, or use {{job}}"));
+        }
     }
     let (first, shard) = (&setups[0], args.shard);
     if args.keep_going && first.settings.reset.is_empty() {
@@ -125,8 +129,8 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
 }
 
 /// Jobs that share a SUT's state would take each other's doings for its faults.
-fn keep_apart(first: &Setup, second: &Setup) -> Result<(), Stop> {
-    let (Some(Sut::Socket(one)), Some(Sut::Socket(other))) = (&first.sut, &second.sut) else { return Ok(()) };
+fn keep_apart(first: &Setup, systems: [Option<&Sut>; 2]) -> Result<(), Stop> {
+    let [Some(Sut::Socket(one)), Some(Sut::Socket(other))] = systems else { return Ok(()) };
     if one.endpoint.to_string() != other.endpoint.to_string() {
         return Ok(());
     }
@@ -154,6 +158,7 @@ pub(super) fn replay_command(
     add("--spec", sut.spec.clone());
     add("--tcp", sut.tcp.clone());
     add("--url", sut.url.clone());
+    add("--reference", sut.reference.clone());
     add("--quiescence", timing.quiescence.map(|span| humantime::format_duration(span).to_string()));
     add("--response", timing.response.map(|span| humantime::format_duration(span).to_string()));
     import.silent.iter().for_each(|output| add("--silent", Some(output.clone())));

@@ -3,7 +3,7 @@
 use std::io;
 
 use joust_executor::{Event, Sink};
-use joust_report::{LogWriter, step_line};
+use joust_report::{Dialect, LogWriter, step_line};
 
 use crate::output;
 
@@ -12,6 +12,7 @@ pub(super) struct Recorder {
     pub log: Result<LogWriter, String>,
     pub is_traced: bool,
     pub has_jobs: bool,
+    pub dialect: Dialect,
 }
 
 impl Recorder {
@@ -24,7 +25,12 @@ impl Sink for Recorder {
     fn event(&mut self, event: &Event) -> io::Result<()> {
         let traced = match event {
             _ if !self.is_traced => None,
-            Event::Step(step) if step.kind != joust_executor::StepKind::Lapse => Some((step.job, step_line(step))),
+            Event::Step(step) if step.kind != joust_executor::StepKind::Lapse => {
+                Some((step.job, step_line(step, self.dialect)))
+            }
+            Event::Reference(step) if step.kind != joust_executor::StepKind::Input => {
+                Some((step.job, format!("{}  from the reference", step_line(step, self.dialect))))
+            }
             Event::Reset { job, .. } => Some((*job, format!("{:>19}", "reset"))),
             _ => None,
         };

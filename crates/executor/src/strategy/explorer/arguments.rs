@@ -7,10 +7,10 @@ use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashMap;
 
 use super::{
-    numbers::landmarks,
     style::Style,
     tuning::{ANY, arguments as tuning, habits},
 };
+use crate::strategy::numbers::landmarks;
 
 /// The few values that a phase keeps to, for the parameters of one set of values.
 struct Pool {

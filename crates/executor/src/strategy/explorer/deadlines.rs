@@ -5,8 +5,9 @@ use std::time::Duration;
 use joust_model::Value;
 use rand::seq::IndexedRandom;
 
-use super::{numbers::spread_out, tuning::deadlines as tuning};
+use super::tuning::deadlines as tuning;
 use crate::strategy::Board;
+use crate::strategy::numbers::spread_out;
 
 /// A moment to look at.
 pub(super) struct Probe {

@@ -10,12 +10,12 @@ use rustc_hash::FxBuildHasher;
 
 use super::{
     draft::{Draft, Intent},
-    numbers::spread_out,
     one_way::OneWay,
     prospects::Scout,
     spent::{Spent, Watch},
     tuning::episode as tuning,
 };
+use crate::strategy::numbers::spread_out;
 use crate::strategy::{Board, budget::run_progress, renaming::parameters};
 
 /// A one-way step that has come up in this episode.

@@ -16,7 +16,6 @@ mod draft;
 mod episode;
 mod listening;
 mod novelty;
-mod numbers;
 mod one_way;
 mod phase;
 mod prospects;

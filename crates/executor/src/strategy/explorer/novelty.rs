@@ -7,8 +7,9 @@ use joust_model::{Access, InputKind, Survey, Suspension, Value};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::{draft::Draft, numbers::prominence, tuning::novelty as tuning};
+use super::{draft::Draft, tuning::novelty as tuning};
 use crate::strategy::foresight::entry;
+use crate::strategy::numbers::prominence;
 
 /// Facts are counted in a table of this size, so memory stays flat. It starts afresh when a quarter is in use.
 const SLOTS: usize = 1 << 18;

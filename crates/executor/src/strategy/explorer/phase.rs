@@ -13,11 +13,11 @@ use smallvec::SmallVec;
 use super::{
     draft::{Best, Draft, Drafter, is_allowed},
     novelty::{Fact, Novelty, Topic},
-    numbers::spread_out,
     style::Style,
     tuning::{habits, phase as tuning},
 };
 use crate::strategy::Board;
+use crate::strategy::numbers::spread_out;
 
 /// The default is one that is over.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId, ModelError, StateId};
-use joust_model::{InputKind, Random};
+use joust_model::InputKind;
 use rand::{
     RngExt,
     seq::{IndexedRandom, SliceRandom},
@@ -12,9 +12,9 @@ use rand::{
 use super::{
     draft::{Draft, Drafter},
     novelty::{Fact, Novelty, Topic},
-    numbers::spread_out,
     tuning::stress as tuning,
 };
+use crate::strategy::numbers::{race_offset, spread_out};
 use crate::{
     record::step::Lead,
     settings::Stress,
@@ -51,7 +51,7 @@ impl Batch {
     }
 
     fn overlap(&mut self, board: &mut Board<'_>, draft: Draft) -> bool {
-        let pause = offset(board.random);
+        let pause = race_offset(board.random);
         self.add(board, draft, Lead::Overlap, pause)
     }
 }
@@ -101,14 +101,6 @@ pub(super) fn batch(
     Ok((is_pipeline || is_split).then_some(batch))
 }
 
-fn offset(random: &mut Random) -> Duration {
-    if random.random_bool(tuning::NO_OFFSET) {
-        return Duration::ZERO;
-    }
-    Duration::from_micros(spread_out(tuning::OFFSET_US, random) as u64)
-}
-
-/// The stems that can be part of a batch.
 fn plain_stems(board: &Board<'_>, drafter: &Drafter, state: StateId) -> Vec<LabelId> {
     let mut stems = board.stems(state);
     stems.retain(|&stem| !drafter.kind(board, stem).is_disruptive);

@@ -133,24 +133,6 @@ pub(super) mod novelty {
     pub(crate) const NOVEL_FOLLOW_UP: f32 = 1.6 * NOVEL;
 }
 
-/// How likely a program is to treat a number specially.
-pub(super) mod prominence {
-    /// 0 and ±1.
-    pub(crate) const UNIT: f32 = 1.0;
-    /// The last value of an integer type, as 255 and -128 are, and the first past it.
-    pub(crate) const TYPE_END: f32 = 0.9;
-    pub(crate) const PAST_TYPE_END: f32 = 0.4;
-    /// Their other neighbours and mirror images, and 2.
-    pub(crate) const NEAR_TYPE_END: f32 = 0.12;
-    /// Where a number gains a digit, and where a buffer doubles.
-    pub(crate) const POWER_OF_TEN: f32 = 0.1;
-    pub(crate) const POWER_OF_TWO: f32 = 0.04;
-    /// The ends of a parameter's range, the specification's constants, and the neighbours of both.
-    pub(crate) const RANGE_END: f32 = 1.0;
-    pub(crate) const CONSTANT: f32 = 0.6;
-    pub(crate) const NEIGHBOUR: f32 = 0.4;
-}
-
 pub(super) mod arguments {
     /// An argument equals an earlier one of the same input, as in a rename to itself.
     pub(crate) const TWIN: f64 = 0.12;
@@ -315,9 +297,6 @@ pub(super) mod stress {
     pub(crate) const ONE_MORE: f64 = 0.3;
     pub(crate) const LARGEST_OVERLAP: usize = 5;
     pub(crate) const FURTHER_CLIENT: f64 = 0.4;
-    /// Most windows open at once. The others open within a call to a disk or a database, in microseconds.
-    pub(crate) const NO_OFFSET: f64 = 0.6;
-    pub(crate) const OFFSET_US: Range<f64> = 20.0..2000.0;
     /// A crash comes while a request is in flight.
     pub(crate) const CRASH_AMID: f64 = 0.5;
     pub(crate) const CRASH_OFFSET_US: Range<f64> = 5.0..2000.0;

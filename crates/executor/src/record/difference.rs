@@ -1,0 +1,92 @@
+//! How a reply differs from that of the reference.
+
+use serde::{Deserialize, Serialize};
+
+/// The gravest comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Nature {
+    /// The SUT hung up, stayed silent or sent no valid message.
+    NoReply,
+    /// No order of requests that overlapped gives these replies.
+    Race,
+    Data,
+    Order,
+    /// The reference gives an error, and the SUT does not.
+    Accepted,
+    /// The SUT gives an error, and the reference does not.
+    Refused,
+    ErrorKind,
+    ErrorText,
+    /// One value, written in two ways.
+    Encoding,
+}
+
+impl Nature {
+    /// Whether both systems did the same, and only say so differently.
+    pub fn is_wording(self) -> bool {
+        self >= Self::ErrorKind
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NoReply => "no reply",
+            Self::Race => "race",
+            Self::Data => "wrong data",
+            Self::Order => "wrong order",
+            Self::Accepted => "no error",
+            Self::Refused => "an error",
+            Self::ErrorKind => "error kind",
+            Self::ErrorText => "error text",
+            Self::Encoding => "encoding",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Difference {
+    pub nature: Nature,
+    /// The input whose reply differs, without its arguments, and its line.
+    pub input: String,
+    pub line: u32,
+    /// The whole replies, on one line each.
+    pub sut: String,
+    pub reference: String,
+    /// The first place at which they differ, and what each has there.
+    pub place: String,
+    pub sut_has: String,
+    pub reference_has: String,
+    /// What under `compare` would accept it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rule: Option<String>,
+    /// The same for differences that look alike. It has no meaning of its own.
+    pub symptom: String,
+    /// The same for differences that are taken to have one cause.
+    pub cause: String,
+    /// The other inputs whose replies showed that cause.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub also: Vec<String>,
+    /// It is an order or a pick, as another process of the reference might have it.
+    #[serde(skip)]
+    pub is_like_chance: bool,
+    /// The SUT has given the reference's reply to such an input before, so it is able to.
+    #[serde(skip)]
+    pub was_right_before: bool,
+}
+
+impl Difference {
+    /// Whether it may be a shorter or simpler form of the other.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        match (self.nature, other.nature) {
+            (Nature::Race, nature) | (nature, Nature::Race) => !nature.is_wording(),
+            (nature, _) if nature.is_wording() => self.symptom == other.symptom,
+            _ => self.nature == other.nature && self.input == other.input,
+        }
+    }
+
+    pub(crate) fn add_input(&mut self, input: &str) {
+        if self.input != input && !self.also.iter().any(|known| known == input) {
+            self.also.push(input.to_owned());
+        }
+    }
+}

@@ -1,0 +1,278 @@
+//! Asks the reference again about a difference: in other orders, at another pace, in a new process.
+//!
+//! A difference stands only if each play gives the reference's own reply again.
+
+use std::time::Duration;
+
+use joust_model::{Suspension, Value};
+use tokio::time::Instant;
+
+use super::{
+    diff::Sort,
+    judge::{Judge, Judged, Open, Spot, pair_captures},
+    noise::{Evidence, Origin},
+    player::{Interruption, Player, Start},
+};
+use crate::{
+    record::summary::{Cause, Trouble},
+    reply::{Reaction, is_distinctive},
+};
+
+/// The most plays in which an order of overlapping requests is sought.
+const MAX_ORDERS: usize = 400;
+/// The most times that one inquiry learns of noise and begins anew.
+const MAX_ROUNDS: usize = 50;
+/// Between the last inputs of a slow play, so that a clock in milliseconds moves on.
+const SLOW_PACE: Duration = Duration::from_millis(2);
+const SLOW_TURNS: usize = 3;
+/// After which a clock in seconds has moved on.
+const CLOCK_TICK: Duration = Duration::from_millis(1100);
+/// A reference that makes one of two choices makes the same so often once in a million times.
+const THOROUGH_PLAYS: usize = 20;
+/// Enough for what has many values, such as a process id.
+const FEW_RESTARTS: usize = 2;
+/// Fewer plays than these are not enough, whatever time they take.
+const LEAST_PLAYS: usize = 6;
+const PATIENCE: Duration = Duration::from_secs(20);
+
+const KEEPS_STATE: &str = "the reference answered the same inputs in another way on a new connection, so it keeps its \
+    state, or it is random\ngive both sides a `reset` or a `start`; `reset: reconnect` says that a new connection is enough";
+
+/// How hard the reference is asked.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rigour {
+    /// Only for an order.
+    Orders,
+    /// Enough to learn the noise that is in most replies.
+    Quick,
+    /// Enough to blame the SUT, after at least so many plays.
+    Thorough(usize),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Manner {
+    Fast,
+    Slow,
+    Restarted,
+    /// When a clock in seconds has moved on.
+    Later,
+}
+
+/// An episode, as far as the reference has played it.
+pub(super) struct Inquiry<'a> {
+    pub player: Player<'a>,
+    pub judge: Judge<'a>,
+    /// For each turn, which of its orders is played.
+    pub orders: Vec<usize>,
+    /// The reactions in the latest turn that was played.
+    pub reactions: Vec<Reaction>,
+    /// Those of them of which some part was compared.
+    pub compared: Vec<usize>,
+    may_keep_state: bool,
+}
+
+fn may_be_time(value: &Option<Value>) -> bool {
+    const DIGITS: usize = 6;
+    value.as_ref().is_some_and(|value| value.to_bytes().iter().filter(|byte| byte.is_ascii_digit()).count() >= DIGITS)
+}
+
+impl<'a> Inquiry<'a> {
+    pub(super) fn new(player: Player<'a>, judge: Judge<'a>, may_keep_state: bool) -> Self {
+        Self { player, judge, orders: Vec::new(), reactions: Vec::new(), compared: Vec::new(), may_keep_state }
+    }
+
+    pub(super) fn has_races(&self) -> bool {
+        self.judge.turns.iter().any(|turn| turn.orders.len() > 1)
+    }
+
+    /// Plays the next turn, and gives its first reaction that differs.
+    pub(super) async fn play_turn(
+        &mut self,
+        model: &mut Suspension,
+        index: usize,
+    ) -> Result<Option<Open>, Interruption> {
+        let turn = &self.judge.turns[index];
+        let order = turn.orders.get(self.orders[index]).ok_or(Interruption::Unjudged(TOO_MANY_ORDERS))?;
+        self.reactions = self.player.play(model, turn, order).await?;
+        self.judge_turn(model, index)
+    }
+
+    pub(super) fn judge_turn(&mut self, model: &mut Suspension, turn: usize) -> Result<Option<Open>, Interruption> {
+        self.compared.clear();
+        for (heard, reference) in self.reactions.iter().enumerate() {
+            let spot = Spot { turn, heard };
+            let aliases = &mut self.player.aliases;
+            match self.judge.judge(spot, reference, aliases) {
+                Judged::Same if reference.reply().is_some() => self.compared.push(heard),
+                Judged::Same | Judged::Noise => {}
+                Judged::Parted => return Err(Interruption::Parted),
+                Judged::Open(mismatches) => {
+                    return Ok(Some(Open { spot, reference: reference.clone(), mismatches, aliases: aliases.clone() }));
+                }
+            }
+            let sut = &self.judge.turns[turn].heard[heard];
+            if let Some((own, other)) = sut.reaction.message().zip(reference.message())
+                && own != other
+                && !model.outline().needs_reference
+            {
+                pair_captures(model, sut.via, [own, other], aliases);
+            }
+        }
+        Ok(None)
+    }
+
+    async fn play_from(
+        &mut self,
+        model: &mut Suspension,
+        first: usize,
+        manner: Manner,
+    ) -> Result<Option<Open>, Interruption> {
+        let count = self.judge.turns.len();
+        for index in first..count {
+            let is_slow = manner == Manner::Slow && index + SLOW_TURNS >= count;
+            let pause = self.judge.turns[index].pause + if is_slow { SLOW_PACE } else { Duration::ZERO };
+            if !pause.is_zero() {
+                self.player.sut.link.pause(pause).await;
+            }
+            if let Some(open) = self.play_turn(model, index).await? {
+                return Ok(Some(open));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn replay(&mut self, model: &mut Suspension, manner: Manner) -> Result<Option<Open>, Interruption> {
+        self.player.begin(model, if manner == Manner::Restarted { Start::Restart } else { Start::Reset }).await?;
+        self.play_from(model, 0, manner).await
+    }
+
+    pub(super) async fn play_all(&mut self, model: &mut Suspension) -> Result<Option<Open>, Interruption> {
+        self.replay(model, Manner::Fast).await
+    }
+
+    /// Seeks orders that give all replies. If there are none, it settles on those that get furthest.
+    async fn seek_orders(&mut self, model: &mut Suspension) -> Result<Option<Open>, Interruption> {
+        let mut best = None::<(Open, Vec<usize>)>;
+        self.orders.fill(0);
+        for _ in 0..MAX_ORDERS {
+            let Some(open) = self.replay(model, Manner::Fast).await? else { return Ok(None) };
+            // No order of a later turn can mend this one.
+            let is_left = |&turn: &usize| self.orders[turn] + 1 < self.judge.turns[turn].orders.len();
+            let next = (0..=open.spot.turn).rev().find(is_left);
+            if best.as_ref().is_none_or(|(best, _)| open.spot > best.spot) {
+                best = Some((open, self.orders.clone()));
+            }
+            let Some(turn) = next else {
+                let Some((open, orders)) = best else { break };
+                self.orders = orders;
+                return Ok(Some(open));
+            };
+            self.orders[turn] += 1;
+            self.orders[turn + 1..].fill(0);
+        }
+        Err(Interruption::Unjudged(TOO_MANY_ORDERS))
+    }
+
+    /// Whether one process of the reference may give this reply each time, and another one the SUT's.
+    pub(super) fn may_be_chance(&self, open: &Open) -> bool {
+        let is_chance = |mismatch: &super::diff::Mismatch| {
+            mismatch.sort == Sort::Order
+                || (mismatch.sort == Sort::Value
+                    && self.judge.origin(open.spot, mismatch, &open.aliases) == Origin::Pick)
+        };
+        open.mismatches.iter().all(is_chance)
+    }
+
+    fn manners(&self, open: &Open, rigour: Rigour) -> Vec<Manner> {
+        let plays = match rigour {
+            Rigour::Orders => return Vec::new(),
+            Rigour::Quick => return vec![Manner::Fast, Manner::Slow],
+            Rigour::Thorough(plays) => plays.max(THOROUGH_PLAYS),
+        };
+        let mut manners = vec![Manner::Fast, Manner::Slow];
+        if open.mismatches.iter().all(|mismatch| may_be_time(&mismatch.left) && may_be_time(&mismatch.right)) {
+            manners.push(Manner::Later);
+        }
+        let restarts = if self.may_be_chance(open) { THOROUGH_PLAYS } else { FEW_RESTARTS };
+        let fast = plays.saturating_sub(restarts).max(FEW_RESTARTS);
+        manners.extend(std::iter::repeat_n(Manner::Fast, FEW_RESTARTS));
+        manners.extend(std::iter::repeat_n(Manner::Restarted, restarts));
+        manners.extend(std::iter::repeat_n(Manner::Fast, fast - FEW_RESTARTS));
+        manners
+    }
+
+    /// Learns what the reference has varied in between two plays, and tells whether that excuses anything.
+    fn learn(&mut self, first: &Open, again: Option<&Open>, manner: Manner) -> Result<bool, Interruption> {
+        let is_new_process = manner == Manner::Restarted && self.player.can_restart() && !self.player.always_restarts();
+        let evidence = if is_new_process { Evidence::Restart } else { Evidence::Reset };
+        let excused = match again {
+            Some(again) if again.spot < first.spot => self.judge.learn(again, None, evidence),
+            Some(again) if again.spot == first.spot => self.judge.learn(first, Some(again), evidence),
+            _ => self.judge.learn(first, None, evidence),
+        };
+        let is_time_or_id = |value: &Option<Value>| value.as_ref().is_some_and(is_distinctive);
+        if self.may_keep_state && excused.iter().any(|mismatch| !is_time_or_id(&mismatch.right)) {
+            return Err(Trouble::new(Cause::Reference, KEEPS_STATE).into());
+        }
+        Ok(!excused.is_empty())
+    }
+
+    /// An order that no restart has put to the test may be chance.
+    fn excuse_untested_orders(&mut self, open: &Open) -> bool {
+        let ordered = &self.judge.rules(self.judge.kind(open.spot)).ordered;
+        let mut untested = open.clone();
+        untested.mismatches.retain(|mismatch| {
+            mismatch.sort == Sort::Order && !ordered.iter().any(|rule| rule.selects(&mismatch.place.path))
+        });
+        !self.player.can_restart() && !self.judge.learn(&untested, None, Evidence::None).is_empty()
+    }
+
+    /// Tells whether the reference varied in a way that excuses some of the difference.
+    async fn varies(&mut self, model: &mut Suspension, open: &Open, rigour: Rigour) -> Result<bool, Interruption> {
+        if self.excuse_untested_orders(open) {
+            return Ok(true);
+        }
+        let started = Instant::now();
+        for (done, manner) in self.manners(open, rigour).into_iter().enumerate() {
+            if done >= LEAST_PLAYS && started.elapsed() > PATIENCE {
+                let is_enough = matches!(rigour, Rigour::Thorough(wanted) if wanted <= THOROUGH_PLAYS);
+                return if is_enough { Ok(false) } else { Err(Interruption::Unjudged(TOO_RARE)) };
+            }
+            if manner == Manner::Later {
+                self.player.sut.link.pause(CLOCK_TICK).await;
+            }
+            let again = self.replay(model, manner).await?;
+            if self.learn(open, again.as_ref(), manner)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The difference that stands, if one does. If none does, the reference has played all turns.
+    pub(super) async fn settle(
+        &mut self,
+        model: &mut Suspension,
+        first: Open,
+        rigour: Rigour,
+    ) -> Result<Option<Open>, Interruption> {
+        let mut found = Some(first);
+        for _ in 0..MAX_ROUNDS {
+            if self.has_races() {
+                found = self.seek_orders(model).await?;
+            }
+            let Some(open) = found else { return Ok(None) };
+            if !self.varies(model, &open, rigour).await? {
+                return Ok(Some(open));
+            }
+            found = self.replay(model, Manner::Fast).await?;
+            if found.is_none() {
+                return Ok(None);
+            }
+        }
+        Err(Interruption::Unjudged("replies in which the reference varies in ever new ways"))
+    }
+}
+
+const TOO_MANY_ORDERS: &str = "overlapping requests with too many orders to try";
+const TOO_RARE: &str = "a difference that comes too seldom to tell it from chance";

@@ -1,0 +1,174 @@
+//! The steps of a failure as plain text.
+
+use std::time::Duration;
+
+use joust_executor::{Failure, Header, Lead, Nature, Step, StepKind, human, resp_text};
+use joust_model::{count, cut, quoted};
+
+/// A heading, and the lines beside it.
+pub(crate) type Facts = Vec<(&'static str, Vec<String>)>;
+
+pub(crate) fn time(micros: u64) -> String {
+    human(Duration::from_micros(micros))
+}
+
+pub(crate) fn place(header: &Header, line: u32) -> String {
+    format!("{}:{line}", header.spec_file)
+}
+
+/// How the messages of a failure are shown.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Dialect {
+    Plain,
+    Http,
+    /// Requests are words. Replies are bytes, as an output's `text` sees them.
+    Resp,
+    /// Replies are values too, as they are compared.
+    RespValues,
+}
+
+impl Dialect {
+    pub(crate) fn of(failure: &Failure) -> Self {
+        match &failure.difference {
+            _ if failure.is_http => Self::Http,
+            _ if !failure.is_resp => Self::Plain,
+            Some(difference) if difference.nature != Nature::Encoding => Self::RespValues,
+            _ => Self::Resp,
+        }
+    }
+}
+
+pub(crate) fn is_named(step: &Step) -> bool {
+    !step.label.starts_with('"') && !step.label.starts_with("hex ")
+}
+
+/// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
+fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
+    let end = message
+        .windows(2)
+        .position(|pair| pair == b"\n\n")
+        .or((step.kind == StepKind::Input).then_some(message.len()))?;
+    let head = String::from_utf8_lossy(&message[..end]);
+    let body = message.get(end + 2..).unwrap_or_default();
+    let mut lines = head.lines();
+    let mut parts = vec![lines.next()?.to_owned()];
+    if step.kind == StepKind::Input {
+        parts.extend(
+            lines
+                .filter(|line| !line.to_ascii_lowercase().starts_with("content-type:"))
+                .map(|line| format!("[{line}]")),
+        );
+    }
+    match std::str::from_utf8(body) {
+        Ok("") => {}
+        Ok(text) if !text.contains('\0') => parts.push(text.trim_end().to_owned()),
+        _ => parts.push(quoted(body, most)),
+    }
+    Some(cut(&joust_model::printable(&parts.join(" ")), most))
+}
+
+pub(crate) fn wire_text(step: &Step, most: usize, dialect: Dialect) -> String {
+    step.message.as_ref().map(|message| message_text(step, &message.0, most, dialect)).unwrap_or_default()
+}
+
+fn message_text(step: &Step, message: &[u8], most: usize, dialect: Dialect) -> String {
+    let short = match (dialect, step.kind) {
+        (_, StepKind::Partial) => None,
+        (Dialect::Http, _) => http_text(step, message, most),
+        (Dialect::Resp | Dialect::RespValues, StepKind::Input) => Some(cut(&String::from_utf8_lossy(message), most)),
+        (Dialect::RespValues, _) => resp_text(message).map(|text| cut(&text, most)),
+        (Dialect::Plain | Dialect::Resp, _) => None,
+    };
+    short.unwrap_or_else(|| quoted(message, most))
+}
+
+/// That a step is not allowed, or what the reference had in its place if that is another message.
+pub(crate) fn verdict_on(failure: &Failure, row: &Row<'_>, most: usize) -> Option<String> {
+    let own = row.step.reference.as_ref().map(|own| message_text(row.step, &own.0, most, Dialect::of(failure)));
+    match (own, &failure.difference) {
+        (Some(own), _) if row.step.kind == StepKind::Input => Some(format!("to the reference: {own}")),
+        (Some(own), _) if row.is_culprit || own != wire_text(row.step, most, Dialect::of(failure)) => {
+            Some(format!("the reference: {own}"))
+        }
+        (None, Some(difference)) if row.is_culprit => {
+            Some(format!("the reference: {}", cut(&difference.reference, most)))
+        }
+        _ => row.is_culprit.then(|| "not allowed".to_owned()),
+    }
+}
+
+#[derive(PartialEq)]
+pub(crate) struct StepText {
+    pub label: String,
+    /// What was on the wire, and on which connection if the label does not say.
+    pub wire: String,
+}
+
+pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText {
+    let message = wire_text(step, most, dialect);
+    let (label, wire) = match step.kind {
+        StepKind::Delta => ("delta", "(silence)".to_owned()),
+        StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
+        StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
+        StepKind::Partial if step.cause.is_some() => ("(invalid)", message),
+        StepKind::Partial => ("(unfinished)", message),
+        StepKind::Output if !is_named(step) => ("(unknown)", message),
+        // The argument of a reply that is left to the reference is the message over again.
+        _ => match step.label.split_once("reply!(") {
+            Some((client, _))
+                if step.kind == StepKind::Output
+                    && (client.is_empty() || client.ends_with('.'))
+                    && !client.contains('(') =>
+            {
+                (&step.label[..client.len() + "reply!".len()], message)
+            }
+            _ => (&*step.label, message),
+        },
+    };
+    let via = step.via.iter().filter(|via| !label.starts_with(&format!("{via}.")));
+    StepText { label: cut(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
+}
+
+/// How a step stands to those before it, if not simply after them.
+pub(crate) fn manner(failure: &Failure, step: &Step) -> Vec<String> {
+    let mut remarks = Vec::new();
+    match (step.manner.lead, step.manner.pause_us.map(time)) {
+        (Some(Lead::Pipeline), _) => remarks.push("in the same write".to_owned()),
+        (Some(_), Some(offset)) => remarks.push(format!("overlaps, {offset} later")),
+        (Some(_), None) => remarks.push("overlaps".to_owned()),
+        (None, Some(wait)) => remarks.push(format!("after waiting {wait}")),
+        (None, None) => {}
+    }
+    if !step.manner.cuts.is_empty() {
+        let cuts: Vec<_> = step.manner.cuts.iter().map(usize::to_string).collect();
+        remarks.push(format!("cut after byte {}", cuts.join(" and ")));
+    }
+    if step.is_abandoned {
+        remarks.push("its reply was lost to a reconnect".to_owned());
+    }
+    // Replies to requests that overlap cross as a matter of course.
+    if step.crossed > 0 && failure.race.is_none() && failure.difference.is_none() {
+        remarks.push(format!("overtook {}", count(step.crossed, "input")));
+    }
+    remarks
+}
+
+pub(crate) struct Row<'a> {
+    pub step: &'a Step,
+    /// Since the first step of the trace.
+    pub at: String,
+    pub is_culprit: bool,
+}
+
+/// The last steps of a failure, and how many come before them.
+pub(crate) fn rows(failure: &Failure, most: usize) -> (Vec<Row<'_>>, usize) {
+    let start = failure.steps.first().map_or(0, |step| step.at_us);
+    let steps = failure.steps.iter().enumerate().filter(|(_, step)| step.kind != StepKind::Lapse);
+    let before = steps.clone().take_while(|(index, _)| *index < failure.culprit).count().saturating_sub(most);
+    let rows = steps.skip(before).take(2 * most).map(|(index, step)| Row {
+        step,
+        at: format!("{:.1}ms", step.at_us.saturating_sub(start) as f64 / 1e3),
+        is_culprit: index == failure.culprit,
+    });
+    (rows.collect(), before.saturating_add(failure.omitted))
+}
