@@ -50,7 +50,7 @@ pub(crate) fn is_distinctive(value: &Value) -> bool {
     value.count().is_none() && text.len() >= LONG && text.iter().any(u8::is_ascii_digit)
 }
 
-fn first_field(text: &str) -> &str {
+pub(crate) fn first_field(text: &str) -> &str {
     fields(text).first().map_or("", |range| &text[range.clone()])
 }
 

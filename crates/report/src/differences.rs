@@ -1,30 +1,28 @@
 //! What the reports say of differences from the reference.
 
 use joust_executor::{Difference, Failure, Header, Nature, StepKind};
-use joust_model::{count, cut};
+use joust_model::cut;
 
 use crate::steps::{Dialect, Facts, place, step_text};
 
-/// The characters of an input or a reply in one line of the table, and in a headline.
-const CELL: usize = 44;
+/// The characters of a reply in one line of the table and in a headline, and those of the inputs.
+const CELL: usize = 36;
+const INPUTS: usize = 56;
 const NAMED_INPUTS: usize = 8;
 
-/// The input of a failure that is this far before its wrong reply, as it was sent.
-fn sent(failure: &Failure, earlier: usize) -> Option<String> {
-    let culprit = &failure.steps[failure.culprit];
-    let inputs = failure.steps[..failure.culprit].iter().rev().filter(|step| step.kind == StepKind::Input);
-    let input = inputs.skip_while(|step| culprit.via.is_some() && step.via != culprit.via).nth(earlier)?;
-    let text = step_text(input, CELL, Dialect::of(failure));
-    Some(cut(if text.wire.is_empty() { &text.label } else { &text.wire }, CELL))
-}
-
-/// The input that is to blame, or the one whose reply differs.
-fn subject(failure: &Failure, difference: &Difference) -> String {
-    let asked = sent(failure, 0).unwrap_or(difference.input.clone());
-    match &failure.blame {
-        Some(blame) => format!("{}, then {asked}", sent(failure, 1).unwrap_or(blame.input.clone())),
-        None => asked,
+/// The last inputs of a failure as they were sent, as many as fit in so many characters.
+fn last_inputs(failure: &Failure, room: usize) -> String {
+    let mut shown = String::new();
+    for input in failure.steps.iter().rev().filter(|step| step.kind == StepKind::Input) {
+        let text = step_text(input, room, Dialect::of(failure));
+        let text = if text.wire.is_empty() { text.label } else { text.wire };
+        let longer = if shown.is_empty() { text } else { format!("{text}; {shown}") };
+        if !shown.is_empty() && longer.chars().count() > room {
+            return format!("…; {shown}");
+        }
+        shown = longer;
     }
+    shown
 }
 
 /// What each side has: the whole reply if that is short, and else the place that differs.
@@ -40,10 +38,10 @@ fn contrast(difference: &Difference) -> [String; 2] {
 
 pub(crate) fn headline(failure: &Failure, difference: &Difference) -> String {
     let [sut, reference] = contrast(difference);
-    let subject = subject(failure, difference);
+    let subject = last_inputs(failure, INPUTS);
     match difference.nature {
-        Nature::Race => format!("{subject} got {sut}, which no order of the requests gives on the reference"),
-        _ => format!("{subject} got {sut}, and from the reference {reference}"),
+        Nature::Race => format!("the SUT gives {sut}, and the reference does so in no order of {subject}"),
+        _ => format!("the SUT gives {sut} and the reference {reference}, after {subject}"),
     }
 }
 
@@ -74,7 +72,7 @@ pub(crate) fn facts(header: &Header, difference: &Difference) -> Facts {
     ]
 }
 
-pub(crate) const COLUMNS: [&str; 6] = ["", "what", "input", "SUT", "reference", "seen"];
+pub(crate) const COLUMNS: [&str; 6] = ["", "what", "inputs", "SUT", "reference", "seen"];
 
 /// One line for each failure, if they are several and some are differences.
 pub(crate) fn table<'f>(failures: impl Iterator<Item = &'f Failure>) -> Vec<[String; 6]> {
@@ -86,14 +84,14 @@ pub(crate) fn table<'f>(failures: impl Iterator<Item = &'f Failure>) -> Vec<[Str
         let [what, input, sut, reference] = match &failure.difference {
             Some(difference) => {
                 let [sut, reference] = contrast(difference);
-                [difference.nature.name().to_owned(), subject(failure, difference), sut, reference]
+                [difference.nature.name().to_owned(), last_inputs(failure, INPUTS), sut, reference]
             }
             None => {
                 let [sut, allowed] = [&failure.observed, &failure.expected.join(" or ")].map(|text| cut(text, CELL));
-                ["not allowed".to_owned(), sent(failure, 0).unwrap_or_default(), sut, allowed]
+                ["not allowed".to_owned(), last_inputs(failure, INPUTS), sut, allowed]
             }
         };
-        [(index + 1).to_string(), what, input, sut, reference, count(failure.occurrences, "time")]
+        [(index + 1).to_string(), what, input, sut, reference, failure.occurrences.to_string()]
     };
     failures.into_iter().enumerate().map(row).collect()
 }

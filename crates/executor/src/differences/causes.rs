@@ -9,7 +9,7 @@ use crate::{
     blame::Suspects,
     record::{
         difference::{Difference, Nature},
-        failure::{Blame, Failure},
+        failure::{Blame, Failure, FailureKind},
         step::StepKind,
         summary::{Findings, Trouble},
     },
@@ -62,6 +62,10 @@ impl Causes {
         let is_plain = !matches!(difference.nature, Nature::Data | Nature::Order | Nature::Race);
         let fits = |link: &&Link| match &findings.failures[link.failure].blame {
             Some(blame) => inputs(failure).any(|label| failure.stem(label) == blame.input),
+            None if failure.kind == FailureKind::Closed => {
+                let known = findings.failures[link.failure].difference.as_ref();
+                inputs(failure).rev().take(2).any(|label| known.is_some_and(|known| known.input == failure.stem(label)))
+            }
             None => is_plain || link.looks >= LOOKS,
         };
         self.links.get(&difference.symptom)?.iter().find(fits).map(|link| link.failure)

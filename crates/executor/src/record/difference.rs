@@ -79,7 +79,7 @@ impl Difference {
     pub(crate) fn is_like(&self, other: &Self) -> bool {
         match (self.nature, other.nature) {
             (Nature::Race, nature) | (nature, Nature::Race) => !nature.is_wording(),
-            (nature, _) if nature.is_wording() => self.symptom == other.symptom,
+            (nature, _) if nature.is_wording() || nature == Nature::NoReply => self.symptom == other.symptom,
             _ => self.nature == other.nature && self.input == other.input,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use joust_model::{PathStep, Value, cut, fields, printable};
+use joust_model::{PathStep, Value, cut, fields, printable, resp};
 use rustc_hash::FxHasher;
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
 use crate::{
     protocol::Protocol,
     record::difference::{Difference, Nature},
-    reply::{Reaction, Reply, hash_of},
+    reply::{Reaction, Reply, first_field, hash_of},
 };
 
 const SHOWN: usize = 200;
@@ -45,10 +45,23 @@ fn yaml_list(items: impl Iterator<Item = String>) -> String {
     if quoted.len() == 1 { joined } else { format!("[{joined}]") }
 }
 
-impl Contrast<'_> {
+impl<'a> Contrast<'a> {
+    /// The texts of the first, if all that differs is errors within the replies, as in those to a transaction.
+    fn inner_errors(&self) -> Option<[&str; 2]> {
+        let texts = |mismatch: &'a Mismatch| {
+            let [own, other] =
+                [&mismatch.left, &mismatch.right].map(|value| str::from_utf8(resp::error_text(value.as_ref()?)?).ok());
+            Some([own?, other?])
+        };
+        self.mismatches.iter().map(texts).reduce(|first, other| other.and(first))?
+    }
+
     pub(super) fn nature(&self) -> Nature {
         let Some(sut) = self.sut.reply() else { return Nature::NoReply };
         let Some(reference) = self.reference.reply() else { return Nature::Data };
+        if let Some([own, other]) = self.inner_errors() {
+            return if first_field(own) == first_field(other) { Nature::ErrorText } else { Nature::ErrorKind };
+        }
         match (sut.error_kind(), reference.error_kind()) {
             _ if self.mismatches[0].place.part == Part::Encoding => Nature::Encoding,
             (Some(own), Some(other)) if own == other => Nature::ErrorText,
@@ -63,12 +76,15 @@ impl Contrast<'_> {
     }
 
     /// An error without what it repeats of the request, and without its numbers.
-    fn gist(&self, error: Option<&Reply>) -> u64 {
+    fn gist(&self, reply: Option<&Reply>) -> u64 {
         let request = String::from_utf8_lossy(self.request).to_lowercase();
         let repeated: Vec<_> = fields(&request).into_iter().map(|range| &request[range]).collect();
-        let text = error.map(|error| error.value.to_string().to_lowercase()).unwrap_or_default();
+        let whole = || {
+            reply.map(|reply| resp::error_text(&reply.value).map_or(reply.value.clone(), Value::from_bytes).to_string())
+        };
+        let text = self.inner_errors().map(|[own, _]| own.to_owned()).or_else(whole).unwrap_or_default().to_lowercase();
         let mut hasher = FxHasher::default();
-        error.map(|error| error.status).hash(&mut hasher);
+        reply.map(|reply| reply.status).hash(&mut hasher);
         // What an error quotes is the request's, however it is cut into fields.
         for unquoted in text.split(['\'', '`']).step_by(2) {
             let own = fields(unquoted).into_iter().map(|range| &unquoted[range]);
@@ -80,16 +96,18 @@ impl Contrast<'_> {
         hasher.finish()
     }
 
-    /// The same for differences that look alike. Wording is that whatever the input.
+    /// The same for differences that look alike. One error of the SUT's is one place in its code, whatever the input.
     pub(super) fn symptom(&self) -> String {
         let nature = self.nature();
         let [sut, reference] = [self.sut, self.reference].map(Reaction::reply);
         let first = &self.mismatches[0];
         let detail = match nature {
             Nature::Encoding => hash_of((&first.left, &first.right)),
-            Nature::ErrorKind | Nature::ErrorText => hash_of((self.gist(sut), self.gist(reference))),
+            Nature::ErrorKind | Nature::ErrorText => self.gist(sut),
             Nature::Accepted => hash_of((self.input, self.gist(reference))),
             Nature::Refused => hash_of((self.input, self.gist(sut))),
+            // It may have come before the input as well as after it.
+            Nature::NoReply if matches!(self.sut, Reaction::HangUp) => 0,
             Nature::NoReply => hash_of((self.input, std::mem::discriminant(self.sut))),
             Nature::Data | Nature::Order | Nature::Race => {
                 let keys = first.place.path.0.iter().filter(|step| matches!(step, PathStep::Key(_)));
@@ -150,7 +168,11 @@ impl Contrast<'_> {
             reference_has: has(&first.right, self.reference),
             rule: self.rule().map(|rule| printable(&format!("compare: {{{rule}}}"))),
             symptom: self.symptom(),
-            cause: self.symptom(),
+            cause: if self.nature() == Nature::NoReply {
+                format!("{} after {}", self.symptom(), self.input)
+            } else {
+                self.symptom()
+            },
             also: Vec::new(),
             is_like_chance: false,
             was_right_before: false,

@@ -6,7 +6,7 @@ use joust_model::{Comparison, Encodings, Errors, Path, PathStep, Value, fields, 
 
 use crate::{
     protocol::{Protocol, headers},
-    reply::{Reaction, Reply},
+    reply::{Reaction, Reply, first_field},
 };
 
 /// The most items without an equal that are searched for their nearest in the other list.
@@ -142,12 +142,8 @@ impl Differ<'_> {
             return out;
         }
         let at = |part| Place { part, path: Path::default() };
-        if let Some((own, other)) = left.error_kind().zip(right.error_kind()) {
-            match self.rules.errors.unwrap_or_default() {
-                Errors::Any => return out,
-                Errors::Kind if own == other => return out,
-                Errors::Kind | Errors::Text => {}
-            }
+        if left.error_kind().zip(right.error_kind()).is_some_and(|(own, other)| self.accepts_errors(own == other)) {
+            return out;
         }
         if let Some((own, other)) = left.status.zip(right.status).filter(|(own, other)| own != other) {
             let [own, other] = [own, other].map(|status| Value::Int(status.into()));
@@ -179,6 +175,15 @@ impl Differ<'_> {
             }
         }
         out
+    }
+
+    /// Whether two errors with other texts will do.
+    fn accepts_errors(&self, is_same_kind: bool) -> bool {
+        match self.rules.errors.unwrap_or_default() {
+            Errors::Any => true,
+            Errors::Kind => is_same_kind,
+            Errors::Text => false,
+        }
     }
 
     fn is_ignored(&self, place: &Place) -> bool {
@@ -224,7 +229,16 @@ impl Differ<'_> {
             (Value::List(own), Value::List(other)) if own.len() == other.len() => {
                 self.lists(place, [own, other], [left, right], out);
             }
-            (Value::Map(_), Value::Map(_)) => self.maps(place, left, right, out),
+            (Value::Map(_), Value::Map(_)) => match resp::error_text(left).zip(resp::error_text(right)) {
+                Some((own, other)) if !place.path.0.is_empty() => {
+                    let is_same_kind =
+                        first_field(&String::from_utf8_lossy(own)) == first_field(&String::from_utf8_lossy(other));
+                    if !self.accepts_errors(is_same_kind) {
+                        self.add(place, Sort::Shape, Some(left), Some(right), out);
+                    }
+                }
+                _ => self.maps(place, left, right, out),
+            },
             _ if left.count().is_some() || right.count().is_some() => {
                 self.add(place, Sort::Shape, Some(left), Some(right), out);
             }

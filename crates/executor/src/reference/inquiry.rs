@@ -11,7 +11,7 @@ use super::{
     diff::Sort,
     judge::{Judge, Judged, Open, Spot, pair_captures},
     noise::{Evidence, Origin},
-    player::{Interruption, Player, Start},
+    player::{Interruption, Player, Start, Unasked},
 };
 use crate::{
     record::summary::{Cause, Trouble},
@@ -90,10 +90,11 @@ impl<'a> Inquiry<'a> {
         &mut self,
         model: &mut Suspension,
         index: usize,
+        unasked: Unasked,
     ) -> Result<Option<Open>, Interruption> {
         let turn = &self.judge.turns[index];
         let order = turn.orders.get(self.orders[index]).ok_or(Interruption::Unjudged(TOO_MANY_ORDERS))?;
-        self.reactions = self.player.play(model, turn, order).await?;
+        self.reactions = self.player.play(model, turn, order, unasked).await?;
         self.judge_turn(model, index)
     }
 
@@ -134,7 +135,10 @@ impl<'a> Inquiry<'a> {
             if !pause.is_zero() {
                 self.player.sut.link.pause(pause).await;
             }
-            if let Some(open) = self.play_turn(model, index).await? {
+            if let Some(open) = self
+                .play_turn(model, index, if manner == Manner::Slow { Unasked::Wait } else { Unasked::Glance })
+                .await?
+            {
                 return Ok(Some(open));
             }
         }

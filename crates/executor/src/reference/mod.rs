@@ -24,7 +24,7 @@ use self::{
     agreements::{Agreements, Read},
     inquiry::{Inquiry, Rigour},
     judge::{Judge, Open, Spot},
-    player::{Interruption, Player, Start},
+    player::{Interruption, Player, Start, Unasked},
     turn::Turn,
 };
 use crate::{
@@ -164,7 +164,10 @@ impl<'a> Reference<'a> {
         for heard in 0..self.inquiry.judge.turns[turn].heard.len() {
             self.inquiry.judge.noise.count_reply(self.inquiry.judge.kind(Spot { turn, heard }));
         }
-        let played = self.inquiry.play_turn(model, turn).await;
+        let played = self
+            .inquiry
+            .play_turn(model, turn, if self.sought.is_some() { Unasked::Glance } else { Unasked::Wait })
+            .await;
         self.log.extend(self.inquiry.player.trace.steps.iter().skip(self.logged).cloned());
         let mut found = played?;
         while let Some(open) = found.take_if(|open| self.passes_over(model, open)) {

@@ -53,6 +53,17 @@ pub(super) enum Start {
     Restart,
 }
 
+/// How long a play listens for what the SUT did unasked, such as a hang-up, where only replies are owed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Unasked {
+    /// It takes only one play to find that the reference does so too.
+    Glance,
+    Wait,
+}
+
+/// A glance is so much shorter than the wait for silence.
+const GLANCE: u32 = 20;
+
 pub(super) struct Player<'a> {
     pub sut: Sut<'a>,
     settings: &'a Settings,
@@ -154,6 +165,7 @@ impl<'a> Player<'a> {
         model: &mut Suspension,
         turn: &Turn,
         order: &[usize],
+        unasked: Unasked,
     ) -> Result<Vec<Reaction>, Interruption> {
         let timeouts = self.settings.timeouts;
         let response = timeouts.response.max(model.outline().longest_response);
@@ -173,7 +185,11 @@ impl<'a> Player<'a> {
             let is_reply = turn.requests.iter().any(|request| request.reply == Some(index));
             let is_silence = matches!(heard.reaction, Reaction::Silence);
             if !is_reply || (is_silence && !is_reply_owed) {
-                let patience = if is_silence || is_reply_owed { timeouts.flight() } else { response };
+                let patience = match (is_reply_owed, unasked) {
+                    (true, Unasked::Glance) => timeouts.flight() / GLANCE,
+                    (false, _) if !is_silence => response,
+                    _ => timeouts.flight(),
+                };
                 self.listen(model, heard.via, 1, patience).await?;
             }
             let other = if is_silence { self.inboxes.iter().position(|inbox| !inbox.is_empty()) } else { None };

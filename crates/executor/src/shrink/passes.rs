@@ -88,7 +88,7 @@ const WITH_DATA: Passes = Passes {
 
 /// The model knows nothing of what the inputs do, so there are only their arguments to go by.
 const WITH_INPUTS_ONLY: Passes = Passes {
-    opening: &[Pass::Related, Pass::Calmer, Pass::Groups, Pass::KeepWhatIsNeeded],
+    opening: &[Pass::BlameHangUp, Pass::Related, Pass::Calmer, Pass::Groups, Pass::KeepWhatIsNeeded],
     tiers: &[
         &[WITHOUT_NEIGHBOURS, PLAINER],
         &[

@@ -1,24 +1,21 @@
 //! The arguments of an input: values that are accepted, that the episode has had, or that a reply has offered.
 
-use std::sync::Arc;
-
-use joust_model::{Choices, Random, Survey, Value, field_values};
+use joust_model::{Choices, Random, Value, field_values};
 use rand::{RngExt, seq::IndexedRandom};
-use rustc_hash::FxHashMap;
 
 use super::{
-    history::{Answer, Draft, Exchange, Offer},
+    catalogue::{Candidate, Catalogue, mentions},
+    history::{Draft, Exchange, Offer},
     knowledge::Knowledge,
+    offers,
     tuning::value as tuning,
 };
-use crate::{
-    reply::{is_distinctive, names_id},
-    strategy::numbers::landmarks,
-};
+use crate::{reply::is_distinctive, strategy::numbers::landmarks};
 
-/// The most values that one reply offers, and the latest exchanges that values are taken from.
-const MAX_OFFERS: usize = 16;
+/// The latest exchanges that values are taken from.
 const RECENT: usize = 40;
+/// The weight of an offer that is long or has a name, beside that of a bare word.
+const LIKELY_ID: f64 = 10.0;
 
 /// What the arguments are for.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,212 +24,169 @@ pub(super) enum Purpose {
     Mix,
     /// To be other than the last ones.
     Vary,
+    /// To be accepted, since they set the scene.
+    Prepare,
     /// To show as much of the state as can be.
     Read,
 }
 
-/// The values in a reply that the tester has not sent.
-pub(super) fn offers(reply: &Value, is_sent: &dyn Fn(&[u8]) -> bool) -> Vec<Offer> {
-    fn collect(value: &Value, key: Option<&Arc<str>>, out: &mut Vec<Offer>) {
-        match value {
-            _ if out.len() >= 4 * MAX_OFFERS => {}
-            Value::List(items) => items.iter().for_each(|item| collect(item, key, out)),
-            Value::Map(members) => {
-                for (name, member) in members.iter() {
-                    collect(member, if let Value::Text(name) = name { Some(name) } else { None }, out);
-                }
-            }
-            Value::Text(text) if text.contains([' ', '/', '=']) => {
-                out.extend(field_values(text).map(|value| Offer { value, key: key.cloned() }));
-            }
-            Value::Text(_) | Value::Int(_) | Value::Wide(_) => {
-                out.push(Offer { value: value.clone(), key: key.cloned() })
-            }
-            _ => {}
-        }
-    }
-    let mut offers = Vec::new();
-    collect(reply, None, &mut offers);
-    offers.retain(|offer| offer.key.as_deref().is_some_and(names_id) || !is_sent(&offer.value.to_bytes()));
-    offers.truncate(MAX_OFFERS);
-    offers
-}
-
-fn has_digit(value: &Value) -> bool {
-    value.to_bytes().iter().any(u8::is_ascii_digit)
-}
-
-fn is_number(value: &Value) -> bool {
-    value.as_float().is_some() || value.as_str().is_some_and(|text| text.parse::<f64>().is_ok())
-}
-
-/// The chance that a parameter takes a value which a reply has offered. A size or an offset must not get a time.
-fn chance_of(offer: &Offer, name: &str, choices: &Choices) -> f64 {
-    let key = offer.key.as_deref();
-    let is_id = key.map_or(has_digit(&offer.value) || offer.value.to_bytes().len() >= 8, names_id);
-    if (key == Some(name) && !choices.member(&offer.value).is_some_and(|_| !names_id(name)))
-        || (names_id(name) && is_id)
-    {
-        return tuning::NAMED_ID;
-    }
-    let Choices::List(own) = choices else { return 0.0 };
-    let is_made_up = |value: &Value| has_digit(value) && !is_number(value) && !value.to_bytes().contains(&b' ');
-    let is_for_ids = own.len() == 1 || 2 * own.iter().filter(|value| is_made_up(value)).count() >= own.len();
-    if is_for_ids && is_made_up(&offer.value) && is_distinctive(&offer.value) { tuning::LIKE_ID } else { 0.0 }
-}
-
-pub(super) struct Arguments {
-    survey: Arc<Survey>,
-    /// By name: how many kinds of input have the parameter.
-    pub sharers: FxHashMap<Arc<str>, usize>,
-    landmarks: FxHashMap<[i128; 2], Vec<(i128, f32)>>,
-}
-
 /// What a draw may look at.
-pub(super) struct Sources<'a> {
+pub(super) struct Arguments<'a> {
+    pub catalogue: &'a Catalogue,
     pub history: &'a [Exchange],
     pub knowledge: &'a Knowledge,
     pub random: &'a mut Random,
 }
 
-impl Arguments {
-    pub(super) fn new(survey: Arc<Survey>) -> Self {
-        let mut sharers = FxHashMap::default();
-        for parameter in survey.kinds.iter().flat_map(|kind| &kind.parameters) {
-            *sharers.entry(parameter.name.clone()).or_default() += 1;
-        }
-        Self { survey, sharers, landmarks: FxHashMap::default() }
+impl<'a> Arguments<'a> {
+    fn recent(&self) -> &'a [Exchange] {
+        &self.history[self.history.len().saturating_sub(RECENT)..]
     }
 
-    fn name(&self, kind: usize, parameter: usize) -> &str {
-        &self.survey.kinds[kind].parameters[parameter].name
-    }
-
-    /// Whether the first parameter names what the input is about.
-    pub(super) fn has_subject(&self, kind: usize, choices: &[Choices]) -> bool {
-        match choices.first() {
-            Some(Choices::List(_) | Choices::Strings(_)) => true,
-            Some(range @ Choices::Range { .. }) => range.count() <= Some(tuning::FEW) || names_id(self.name(kind, 0)),
-            Some(Choices::Record(_)) | None => false,
-        }
+    fn offers(&self, candidate: &Candidate, parameter: usize) -> impl Iterator<Item = (&'a Offer, f64)> {
+        let name = self.catalogue.name(candidate.kind, parameter);
+        let all = self.recent().iter().flat_map(|exchange| &exchange.offers);
+        all.map(move |offer| (offer, offers::chance(offer, name, &candidate.choices[parameter])))
+            .filter(|offer| offer.1 > 0.0)
     }
 
     /// The value as the parameter takes it, if it does.
-    pub(super) fn admit(
-        &self,
-        kind: usize,
-        parameter: usize,
-        choices: &Choices,
-        value: &Value,
-        history: &[Exchange],
-    ) -> Option<Value> {
-        let is_offered = || {
-            let mut offers = history.iter().flat_map(|exchange| &exchange.offers);
-            offers.any(|offer| offer.value == *value && chance_of(offer, self.name(kind, parameter), choices) > 0.0)
-        };
-        choices.member(value).or_else(|| is_offered().then(|| value.clone()))
-    }
-
-    /// `subject` is for the first parameter, if that takes it.
-    pub(super) fn draft(
-        &mut self,
-        kind: usize,
-        choices: &[Choices],
-        subject: Option<&Value>,
-        purpose: Purpose,
-        sources: &mut Sources<'_>,
-    ) -> Option<Draft> {
-        let has_subject = self.has_subject(kind, choices);
-        let mut values = Vec::new();
-        for (parameter, own) in choices.iter().enumerate() {
-            let is_subject = parameter == 0 && has_subject;
-            let given =
-                subject.filter(|_| is_subject).and_then(|value| self.admit(kind, 0, own, value, sources.history));
-            let purpose = if is_subject { Purpose::Vary } else { purpose };
-            values.push(given.or_else(|| self.value(kind, parameter, own, purpose, sources))?);
-        }
-        Some(Draft { kind, subject: values.first().filter(|_| has_subject).cloned(), values })
-    }
-
-    pub(super) fn value(
-        &mut self,
-        kind: usize,
-        parameter: usize,
-        choices: &Choices,
-        purpose: Purpose,
-        sources: &mut Sources<'_>,
-    ) -> Option<Value> {
-        let name = self.name(kind, parameter);
-        let recent = &sources.history[sources.history.len().saturating_sub(RECENT)..];
+    fn admit(&self, candidate: &Candidate, parameter: usize, value: &Value) -> Option<Value> {
         let offered =
-            recent.iter().flat_map(|exchange| &exchange.offers).map(|offer| (offer, chance_of(offer, name, choices)));
-        let offered: Vec<_> = offered.filter(|(_, chance)| *chance > 0.0).collect();
-        let likeliest = |(offer, chance): &(&Offer, f64)| {
-            chance * if is_distinctive(&offer.value) || offer.key.is_some() { 10.0 } else { 1.0 }
+            || self.offers(candidate, parameter).any(|(offer, _)| offer.value == *value).then(|| value.clone());
+        candidate.choices[parameter].member(value).or_else(offered)
+    }
+
+    /// Whether the input can be about this.
+    pub(super) fn takes(&self, candidate: &Candidate, subject: &Value) -> bool {
+        candidate.subject.is_some_and(|parameter| {
+            self.admit(candidate, parameter, subject).is_some()
+                || matches!(&candidate.choices[parameter], Choices::List(values) if values.iter().any(|value| mentions(value, subject)))
+        })
+    }
+
+    fn naming(&mut self, candidate: &Candidate, parameter: usize, subject: &Value) -> Option<Value> {
+        self.admit(candidate, parameter, subject).or_else(|| {
+            let Choices::List(values) = &candidate.choices[parameter] else { return None };
+            let naming: Vec<_> = values.iter().filter(|value| mentions(value, subject)).cloned().collect();
+            self.listed(&naming, candidate.kind, parameter, Purpose::Mix)
+        })
+    }
+
+    /// It is about `subject`, if it can be.
+    pub(super) fn draft(&mut self, candidate: &Candidate, subject: Option<&Value>, purpose: Purpose) -> Option<Draft> {
+        let mut draft = Draft { kind: candidate.kind, values: Vec::new(), subject: None };
+        for parameter in 0..candidate.choices.len() {
+            if candidate.subject != Some(parameter) {
+                draft.values.push(self.value(candidate, parameter, purpose)?);
+            } else if let Some(value) = subject.and_then(|subject| self.naming(candidate, parameter, subject)) {
+                draft.subject = subject.cloned();
+                draft.values.push(value);
+            } else {
+                let value = self.value(candidate, parameter, Purpose::Vary)?;
+                let last_word =
+                    value.as_str().filter(|text| text.contains(' ')).and_then(|text| field_values(text).last());
+                draft.subject = last_word.or(Some(value.clone()));
+                draft.values.push(value);
+            }
+        }
+        Some(draft)
+    }
+
+    /// An earlier input, with ids of this episode in place of any from another.
+    pub(super) fn again(&mut self, candidate: &Candidate, draft: &Draft) -> Option<Draft> {
+        let mut again = draft.clone();
+        for (parameter, value) in again.values.iter_mut().enumerate() {
+            if self.admit(candidate, parameter, value).is_none() {
+                *value = self.value(candidate, parameter, Purpose::Mix)?;
+                if candidate.subject == Some(parameter) {
+                    again.subject = Some(value.clone());
+                }
+            }
+        }
+        Some(again)
+    }
+
+    fn value(&mut self, candidate: &Candidate, parameter: usize, purpose: Purpose) -> Option<Value> {
+        let choices = &candidate.choices[parameter];
+        let offered: Vec<_> = self.offers(candidate, parameter).collect();
+        let weight = |(offer, _): &(&Offer, f64)| {
+            if is_distinctive(&offer.value) || offer.key.is_some() { LIKELY_ID } else { 1.0 }
         };
-        if let Ok((offer, chance)) = offered.choose_weighted(sources.random, likeliest)
-            && sources.random.random_bool(*chance)
+        if let Ok((offer, chance)) = offered.choose_weighted(self.random, weight)
+            && self.random.random_bool(*chance)
         {
             return Some(choices.member(&offer.value).unwrap_or(offer.value.clone()));
         }
-        let is_shared =
-            self.sharers.get(name).is_some_and(|&kinds| kinds >= tuning::SHARED_BY) || self.survey.kinds.len() < 20;
-        if purpose != Purpose::Vary && is_shared && sources.random.random_bool(tuning::REUSE) {
-            let accepted = recent.iter().filter(|exchange| exchange.answer != Answer::Error);
-            let had: Vec<_> = accepted
-                .flat_map(|exchange| &exchange.draft.values)
-                .filter_map(|value| choices.member(value))
-                .collect();
-            if let Some(value) = had
-                .choose(sources.random)
-                .filter(|_| purpose == Purpose::Mix || !matches!(choices, Choices::List(_)) || parameter == 1)
-            {
-                return Some(value.clone());
-            }
+        if purpose == Purpose::Mix
+            && self.random.random_bool(tuning::REUSE)
+            && let Some(value) = self.had(candidate, parameter)
+        {
+            return Some(value);
         }
         match choices {
-            Choices::List(values) => listed(values, kind, parameter, purpose, sources),
-            &Choices::Range { low, high } => Some(Value::Int(self.number(low, high, recent, sources.random))),
-            Choices::Strings(_) | Choices::Record(_) => choices.draw_with_ends(sources.random),
+            Choices::List(values) => self.listed(values, candidate.kind, parameter, purpose),
+            &Choices::Range { low, high } => Some(Value::Int(self.number(low, high))),
+            Choices::Strings(_) | Choices::Record(_) => choices.draw_with_ends(self.random),
         }
     }
 
-    fn number(&mut self, low: i128, high: i128, recent: &[Exchange], random: &mut Random) -> i128 {
-        let special = self.landmarks.entry([low, high]).or_insert_with(|| landmarks(low, high, &self.survey.constants));
-        if random.random_bool(tuning::LANDMARK)
-            && let Ok(landmark) = special.choose_weighted(random, |landmark| landmark.1)
+    /// A subject of the episode, or a word that another input has had, if the parameter takes one.
+    fn had(&mut self, candidate: &Candidate, parameter: usize) -> Option<Value> {
+        let accepted = || self.recent().iter().filter(|exchange| !exchange.answer.is_error());
+        let choices = &candidate.choices[parameter];
+        let mut had: Vec<_> =
+            accepted().filter_map(|exchange| choices.member(exchange.draft.subject.as_ref()?)).collect();
+        if had.is_empty() && self.catalogue.is_shared(candidate.kind, parameter) {
+            let writes = accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].writes() > 0.0);
+            for value in writes.flat_map(|exchange| &exchange.draft.values).filter(|value| **value != Value::text("")) {
+                had.extend(choices.member(value));
+                let words = value.as_str().filter(|text| text.contains(' ')).into_iter().flat_map(field_values);
+                had.extend(words.filter_map(|word| choices.member(&Value::from_bytes(&word.to_bytes()))));
+            }
+        }
+        let known = &self.knowledge.kinds[candidate.kind];
+        had.retain(|value| {
+            known.values.get(&(parameter, value.clone())).is_none_or(|own| own.valid.given(1.0) > tuning::REFUSED * 2.0)
+        });
+        had.choose(self.random).cloned()
+    }
+
+    /// Each value gets its turns, and one that is refused gets fewer.
+    fn listed(&mut self, values: &[Value], kind: usize, parameter: usize, purpose: Purpose) -> Option<Value> {
+        let known = &self.knowledge.kinds[kind];
+        let of = |value: &Value| known.values.get(&(parameter, value.clone())).copied().unwrap_or_default();
+        let usual = known.valid.given(1.0);
+        let is_widest = purpose == Purpose::Read && self.random.random_bool(tuning::WIDEST);
+        let longest = values.iter().map(|value| of(value).length.given(0.0)).fold(1.0, f64::max);
+        let weight = |value: &Value| {
+            let valid = (of(value).valid.given(usual) / usual).min(1.0);
+            match purpose {
+                _ if is_widest => (of(value).length.given(longest / 2.0) / longest).powi(4) * valid,
+                Purpose::Prepare | Purpose::Read => valid.powi(4),
+                Purpose::Mix | Purpose::Vary => {
+                    (valid * valid).max(tuning::REFUSED) * (1.0 + 1.0 / (1.0 + of(value).valid.tries))
+                }
+            }
+        };
+        values.choose_weighted(self.random, weight).ok().cloned()
+    }
+
+    fn number(&mut self, low: i128, high: i128) -> i128 {
+        if self.random.random_bool(tuning::LANDMARK)
+            && let Ok(landmark) =
+                landmarks(low, high, &self.catalogue.survey.constants).choose_weighted(self.random, |own| own.1)
         {
             return landmark.0;
         }
-        let values = recent
-            .iter()
-            .flat_map(|exchange| exchange.draft.values.iter().chain(exchange.offers.iter().map(|offer| &offer.value)));
+        let offered = self.recent().iter().flat_map(|exchange| &exchange.offers).map(|offer| &offer.value);
+        let values = self.recent().iter().flat_map(|exchange| &exchange.draft.values).chain(offered);
         let had: Vec<_> = values.filter_map(Value::as_int).filter(|number| (low..=high).contains(number)).collect();
-        match had.choose(random) {
-            Some(number) if random.random_bool(tuning::NEAR) => (number + random.random_range(-1..=1)).clamp(low, high),
-            _ => random.random_range(low..=high),
+        match had.choose(self.random) {
+            Some(number) if self.random.random_bool(tuning::NEAR) => {
+                (number + self.random.random_range(-1..=1)).clamp(low, high)
+            }
+            _ => self.random.random_range(low..=high),
         }
     }
-}
-
-/// Each value gets its turns, and one that is refused gets fewer.
-fn listed(
-    values: &[Value],
-    kind: usize,
-    parameter: usize,
-    purpose: Purpose,
-    sources: &mut Sources<'_>,
-) -> Option<Value> {
-    let known = &sources.knowledge.kinds[kind];
-    let of = |value: &Value| known.values.get(&(parameter, value.clone())).copied().unwrap_or_default();
-    let usual = known.accepted.given(1.0);
-    let weight = |value: &Value| {
-        let accepted = (of(value).accepted.given(1.0) / usual).clamp(tuning::REFUSED, 1.0);
-        accepted * accepted.max(0.5) * if of(value).accepted.tries() == 0.0 { 2.0 } else { 1.0 }
-    };
-    let widest = |value: &Value| (of(value).length.given(1.0)).powi(4);
-    if purpose == Purpose::Read && sources.random.random_bool(tuning::WIDEST) {
-        return values.choose_weighted(sources.random, widest).ok().cloned();
-    }
-    values.choose_weighted(sources.random, weight).ok().cloned()
 }

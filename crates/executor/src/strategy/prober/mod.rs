@@ -1,28 +1,31 @@
 //! Explores a system of which only the inputs are written. The replies are the guide.
 //!
-//! Each episode follows a `plan`. The `picker` turns its tasks into inputs, with `arguments`, by the `knowledge` that
-//! the `history` of earlier episodes has given. `prefixes` lead back to rare replies.
+//! Each episode follows a `plan`. The `picker` turns its tasks into inputs of the `catalogue`, with `arguments` and
+//! `offers`, by the `knowledge` that the `history` of earlier episodes has given. `prefixes` lead back to rare replies.
 
 mod arguments;
+mod catalogue;
 mod history;
 mod knowledge;
+mod offers;
 mod picker;
 mod plan;
 mod prefixes;
 mod tuning;
 
-use std::{collections::VecDeque, sync::Arc};
+use std::collections::VecDeque;
 
 use joust_core::{ConnectionId, LabelId, ModelError, StateId};
-use joust_model::{Survey, fields};
+use joust_model::{Value, fields};
 use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashSet;
 
 use self::{
-    arguments::{Arguments, Sources},
+    arguments::Arguments,
+    catalogue::{Candidate, Catalogue},
     history::{Answer, Draft, Exchange},
-    knowledge::{Knowledge, Novelty},
-    picker::{Candidate, Picker},
+    knowledge::Knowledge,
+    picker::{Picked, Picker},
     plan::{Plan, Planner, Task},
     prefixes::Prefixes,
 };
@@ -38,12 +41,12 @@ use crate::{
 };
 
 pub(super) struct Prober {
-    survey: Arc<Survey>,
-    /// The kinds that are inputs.
-    inputs: Vec<usize>,
+    catalogue: Catalogue,
+    /// The state that `candidates` are for.
+    state: Option<StateId>,
+    candidates: Vec<Candidate>,
     stress: Stress,
     knowledge: Knowledge,
-    arguments: Arguments,
     prefixes: Prefixes,
     plan: Plan,
     history: Vec<Exchange>,
@@ -62,12 +65,12 @@ impl Prober {
         let inputs =
             (0..survey.kinds.len()).filter(|&kind| labels.stem(LabelId::new(kind, true)).ends_with('?')).collect();
         Self {
-            inputs,
+            state: None,
+            candidates: Vec::new(),
             stress: board.settings.stress_for(board.model.outline()),
             knowledge: Knowledge::new(survey.kinds.len()),
-            arguments: Arguments::new(survey.clone()),
-            survey,
-            prefixes: Prefixes::default(),
+            prefixes: Prefixes::new(survey.kinds.len()),
+            catalogue: Catalogue::new(survey, inputs),
             plan: Plan::default(),
             history: Vec::new(),
             sent: FxHashSet::default(),
@@ -76,71 +79,16 @@ impl Prober {
         }
     }
 
-    /// The inputs that go out together for the next task. With none, the task is done or cannot be done.
-    fn drafts(&mut self, board: &mut Board<'_>, candidates: &[Candidate], task: Task) -> Vec<Draft> {
-        let sources = Sources { history: &self.history, knowledge: &self.knowledge, random: board.random };
-        let mut picker = Picker { candidates, plan: &self.plan, arguments: &mut self.arguments, sources };
-        let last = self.history.last();
-        let mut then = Vec::new();
-        let draft = match task {
-            Task::Mix(0) | Task::Prepare(0) | Task::Run { left: 0, .. } | Task::Drain { left: 0, .. } => None,
-            Task::Send(draft) => picker.again(&draft),
-            Task::Mix(left) => {
-                then.push(Task::Mix(left - 1));
-                picker.mixed()
-            }
-            Task::Prepare(left) => {
-                then.push(Task::Prepare(left - 1));
-                picker.preparation()
-            }
-            Task::Bracket => picker.bracket(),
-            Task::Run { left, repeat, first: None } => picker.write().inspect(|first| {
-                then.push(Task::Run { left: left - 1, repeat, first: Some(first.clone()) });
-            }),
-            Task::Run { left, repeat, first: Some(first) } => {
-                then.push(Task::Run {
-                    left: if has_run_into_limit(&self.history) { 0 } else { left - 1 },
-                    repeat,
-                    first: Some(first.clone()),
-                });
-                picker.like(&first, repeat)
-            }
-            Task::Cycle(turns) => {
-                let first = picker.preparation();
-                let second = first.as_ref().and_then(|first| picker.undoing(first));
-                let pair: Vec<_> = first.into_iter().chain(second).map(Task::Send).collect();
-                then.extend(pair.iter().cycle().take(turns * pair.len()).cloned());
-                None
-            }
-            Task::Race => {
-                let first = picker.write();
-                let rivals = 1 + usize::from(picker.sources.random.random_bool(tuning::step::THIRD_RACER));
-                let rivals: Vec<_> =
-                    first.iter().cycle().take(rivals).filter_map(|first| picker.rival(first)).collect();
-                return first.into_iter().chain(rivals).collect();
-            }
-            Task::ReadBack
-                if last.is_some_and(|last| last.answer == Answer::OfMode) && picker.sources.random.random_bool(0.8) =>
-            {
-                then.push(Task::ReadBack);
-                picker.bracket()
-            }
-            Task::ReadBack => {
-                let task = |read: Draft| match self.knowledge.kinds[read.kind].drains {
-                    true => vec![Task::Send(read.clone()), Task::Drain { read, left: self.history.len() }],
-                    false => vec![Task::Send(read)],
-                };
-                then.extend(picker.read_back().into_iter().flat_map(task));
-                None
-            }
-            Task::Drain { read, left } if last.is_some_and(|last| last.answer == Answer::Telling) => {
-                then.push(Task::Drain { read: read.clone(), left: left - 1 });
-                Some(read)
-            }
-            Task::Drain { .. } => None,
-        };
-        then.into_iter().rev().for_each(|task| self.plan.tasks.push_front(task));
-        Vec::from_iter(draft)
+    fn list_candidates(&mut self, board: &mut Board<'_>, state: StateId) -> Result<(), ModelError> {
+        if self.state.replace(state) == Some(state) {
+            return Ok(());
+        }
+        let mut kinds = indexmap::IndexMap::new();
+        for stem in board.stems(state) {
+            kinds.insert(board.model.labels().kind(stem), board.model.choices(state, stem)?);
+        }
+        self.candidates = self.catalogue.candidates(Vec::from_iter(kinds));
+        Ok(())
     }
 
     /// The drafts as they go out, each from a client of its own, if they may.
@@ -175,7 +123,7 @@ impl Prober {
                 ..Sending::plain(input)
             });
             let inputs: Vec<_> = sendings.iter().map(|sending| sending.input).collect();
-            let is_plain = drafts.iter().all(|draft| !self.survey.kinds[draft.kind].is_disruptive);
+            let is_plain = drafts.iter().all(|draft| !self.catalogue.survey.kinds[draft.kind].is_disruptive);
             if !is_plain
                 || !is_specified_in_every_order(board.model, board.referee.position(), &inputs, Hazards::default())
             {
@@ -191,7 +139,7 @@ impl Prober {
         let Some((draft, sending)) = self.chosen.front().filter(|_| self.chosen.len() == 1).cloned() else {
             return Ok(());
         };
-        if self.survey.kinds[draft.kind].is_disruptive {
+        if self.catalogue.survey.kinds[draft.kind].is_disruptive {
             return Ok(());
         }
         let twice = [sending.input; 2];
@@ -211,27 +159,26 @@ impl Prober {
 
     /// Works through the plan until some input is chosen, or the plan is done.
     fn choose_next(&mut self, board: &mut Board<'_>, state: StateId) -> Result<(), ModelError> {
+        self.list_candidates(board, state)?;
         let stems = board.stems(state);
-        let mut candidates = Vec::<Candidate>::new();
-        let mut kinds = FxHashSet::default();
-        for &stem in &stems {
-            let kind = board.model.labels().kind(stem);
-            if kinds.insert(kind) {
-                candidates.push(Candidate { kind, choices: board.model.choices(state, stem)? });
-            }
-        }
-        let mut refusals = 0;
-        while let Some(task) = self.plan.tasks.pop_front().or_else(|| {
-            // An episode has at least one input.
-            (board.last == Last::Reset && refusals < tuning::step::DRAWS * tuning::step::DRAWS).then_some(Task::Mix(1))
-        }) {
-            let drafts = self.drafts(board, &candidates, task);
+        // An episode has at least one input.
+        let mut first_draws =
+            (0..if board.last == Last::Reset { tuning::step::FIRST_DRAWS } else { 0 }).map(|_| Task::Mix(1));
+        while let Some(task) = self.plan.tasks.pop_front().or_else(|| first_draws.next()) {
+            let arguments = Arguments {
+                catalogue: &self.catalogue,
+                history: &self.history,
+                knowledge: &self.knowledge,
+                random: board.random,
+            };
+            let Picked { drafts, then } =
+                Picker { candidates: &self.candidates, plan: &self.plan, arguments }.pick(task);
+            then.into_iter().rev().for_each(|task| self.plan.tasks.push_front(task));
             let sendings = self.sendings(board, state, &stems, &drafts)?;
             if !sendings.is_empty() {
                 self.chosen = drafts.into_iter().zip(sendings).collect();
                 return self.add_stress(board);
             }
-            refusals += 1;
         }
         Ok(())
     }
@@ -263,35 +210,19 @@ impl Prober {
         let shape = reply.shape(&is_sent);
         let answer = self.knowledge.answer(&self.history, &draft, shape, reply.error_kind().is_some());
         // The label has what a response tells beside its body too.
-        let told = board.model.labels().values(label).first().filter(|_| answer != Answer::Error);
+        let told = board.model.labels().values(label).first().filter(|_| !answer.is_error());
         let told = match (told, reply.status) {
-            (Some(joust_model::Value::List(parts)), Some(_)) => {
-                Some(joust_model::Value::list(parts[1..].iter().cloned()))
-            }
+            (Some(Value::List(parts)), Some(_)) => Some(Value::list(parts[1..].iter().cloned())),
             (told, _) => told.cloned(),
         };
-        let offers = told.map(|told| arguments::offers(&told, &is_sent)).unwrap_or_default();
+        let offers = told.map(|told| offers::in_reply(&told, &is_sent)).unwrap_or_default();
         let exchange = Exchange { draft, answer, hash: hash_of((reply.status, &reply.value)), shape, offers };
-        let novelty = self.knowledge.learn(&self.history, &exchange, reply.value.weight());
+        let is_new = self.knowledge.learn(&self.history, &exchange, reply.value.weight());
         self.history.push(exchange);
-        if novelty == Novelty::Shape {
+        if is_new {
             self.prefixes.add(&self.history, &self.knowledge);
         }
     }
-}
-
-/// Whether a run's reply has changed after it was the same for long, as it does when something is full.
-fn has_run_into_limit(history: &[Exchange]) -> bool {
-    const LONG: usize = 4;
-    let Some((last, before)) = history.split_last_chunk::<2>().map(|(before, last)| (last, before)) else {
-        return false;
-    };
-    let is_run = |exchange: &Exchange| exchange.draft.kind == last[1].draft.kind;
-    let earlier: Vec<_> = before.iter().rev().take_while(|exchange| is_run(exchange)).collect();
-    let was_steady = earlier.len() >= LONG && earlier.iter().all(|exchange| exchange.shape == earlier[0].shape);
-    (was_steady && last[0].shape == last[1].shape && last[1].shape != earlier[0].shape)
-        || (earlier.len() >= LONG
-            && earlier.iter().take(LONG).copied().chain(last).all(|exchange| exchange.answer == Answer::Error))
 }
 
 impl Strategy for Prober {
@@ -326,14 +257,10 @@ impl Strategy for Prober {
         self.chosen.clear();
         self.unanswered.clear();
         let may_race = self.stress.overlap && board.model.outline().connections.len() > 1;
-        let planner = Planner {
-            survey: &self.survey,
-            inputs: &self.inputs,
-            knowledge: &self.knowledge,
-            arguments: &self.arguments,
-            random: board.random,
-        };
-        self.plan = planner.plan(&mut self.prefixes, may_race);
+        let Some(&state) = board.referee.position().first() else { return Ok(()) };
+        self.list_candidates(board, state)?;
+        let Self { catalogue, candidates, knowledge, prefixes, .. } = self;
+        self.plan = Planner { catalogue, candidates, knowledge, prefixes, random: board.random }.plan(may_race);
         Ok(())
     }
 
@@ -346,6 +273,7 @@ impl Strategy for Prober {
     }
 
     fn forget(&mut self, _urgent: bool) -> bool {
+        self.state = None;
         self.chosen.is_empty()
     }
 

@@ -1,223 +1,301 @@
-//! Picks the next input of an episode, for each thing that a plan may want.
+//! Turns the tasks of a plan into inputs.
 
-use joust_model::{Choices, Value};
+use indexmap::IndexMap;
+use joust_model::Value;
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
-    arguments::{Arguments, Purpose, Sources},
+    arguments::{Arguments, Purpose},
+    catalogue::Candidate,
     history::{Answer, Draft, Exchange},
-    plan::{Plan, Repeat},
-    tuning::{learning, step as tuning},
+    knowledge::OfKind,
+    plan::{Plan, Repeat, Task},
+    tuning::step as tuning,
 };
-
-/// A kind of input that may be sent now.
-pub(super) struct Candidate {
-    pub kind: usize,
-    pub choices: Vec<Choices>,
-}
 
 pub(super) struct Picker<'a> {
     pub candidates: &'a [Candidate],
     pub plan: &'a Plan,
-    pub arguments: &'a mut Arguments,
-    pub sources: Sources<'a>,
+    pub arguments: Arguments<'a>,
 }
 
-/// The weight of a write, beside a read's, where nothing has been written.
-const FIRST_WRITE: f64 = 8.0;
-/// The weight of a read that changes what it shows.
-const TAKING_READ: f64 = 0.25;
+/// What comes of a task.
+#[derive(Default)]
+pub(super) struct Picked {
+    /// They go out together, from several clients.
+    pub drafts: Vec<Draft>,
+    /// They come before the rest of the plan.
+    pub then: Vec<Task>,
+}
 
-impl Picker<'_> {
-    fn draft(
+impl Picked {
+    fn of(draft: Option<Draft>, then: impl IntoIterator<Item = Task>) -> Self {
+        Self { drafts: Vec::from_iter(draft), then: Vec::from_iter(then) }
+    }
+}
+
+/// Whether the last reply of a run differs from the many before it, as when something is full, or the run only gets errors.
+fn has_met_limit(history: &[Exchange], kind: usize) -> bool {
+    const STEADY: usize = 4;
+    let run: Vec<_> = history.iter().rev().take_while(|exchange| exchange.draft.kind == kind).collect();
+    let [last, before @ ..] = &run[..] else { return false };
+    let has_changed = before.iter().all(|exchange| exchange.shape == before[0].shape && exchange.shape != last.shape);
+    before.len() >= STEADY && (has_changed || run[..STEADY].iter().all(|exchange| exchange.answer.is_error()))
+}
+
+impl<'a> Picker<'a> {
+    pub(super) fn pick(&mut self, task: Task) -> Picked {
+        let history = self.arguments.history;
+        let last = history.last().map(|last| last.answer);
+        match task {
+            Task::Mix(0) | Task::Prepare(0) | Task::Run { left: 0, .. } | Task::Drain { left: 0, .. } => {
+                Picked::default()
+            }
+            Task::Send(draft) => Picked::of(self.again(&draft), []),
+            Task::Prepare(left) => Picked::of(self.preparation(), [Task::Prepare(left - 1)]),
+            Task::Mix(left) => Picked::of(None, self.mixed().into_iter().map(Task::Send).chain([Task::Mix(left - 1)])),
+            Task::Bracket => Picked::of(self.bracket(), []),
+            Task::Runs { lengths, repeat } => Picked::of(None, self.runs(&lengths, repeat)),
+            Task::Run { first, .. } if has_met_limit(history, first.kind) => Picked::default(),
+            Task::Run { first, repeat, left } => {
+                Picked::of(self.like(&first, repeat), [Task::Run { first, repeat, left: left - 1 }])
+            }
+            Task::Race => Picked { drafts: self.race(), then: Vec::new() },
+            Task::ReadBack if last == Some(Answer::OfMode) && self.chance(1.0 - tuning::LEAVE_MODE) => {
+                Picked::of(self.bracket(), [Task::ReadBack])
+            }
+            Task::ReadBack => Picked::of(None, self.read_back()),
+            Task::Drain { read, left } if last == Some(Answer::Telling) => {
+                Picked::of(Some(read.clone()), [Task::Drain { read, left: left - 1 }])
+            }
+            Task::Drain { .. } => Picked::default(),
+        }
+    }
+
+    fn chance(&mut self, chance: f64) -> bool {
+        self.arguments.random.random_bool(chance)
+    }
+
+    fn known(&self, kind: usize) -> &'a OfKind {
+        &self.arguments.knowledge.kinds[kind]
+    }
+
+    fn candidate(&self, kind: usize) -> Option<&'a Candidate> {
+        self.candidates.iter().find(|candidate| candidate.kind == kind)
+    }
+
+    fn draw(
         &mut self,
         subject: Option<&Value>,
         purpose: Purpose,
         weight: impl Fn(&Self, &Candidate) -> f64,
     ) -> Option<Draft> {
         let weighted: Vec<_> = self.candidates.iter().map(|candidate| (candidate, weight(self, candidate))).collect();
-        let candidate = weighted.choose_weighted(self.sources.random, |own| own.1).ok()?.0;
-        self.arguments.draft(candidate.kind, &candidate.choices, subject, purpose, &mut self.sources)
+        let candidate = weighted.choose_weighted(self.arguments.random, |own| own.1).ok()?.0;
+        self.arguments.draft(candidate, subject, purpose)
     }
 
-    fn writes(&self, kind: usize) -> f64 {
-        self.sources.knowledge.kinds[kind].writes()
+    fn again(&mut self, draft: &Draft) -> Option<Draft> {
+        self.arguments.again(self.candidate(draft.kind)?, draft)
     }
 
-    fn has_written(&self, exchange: &Exchange) -> bool {
-        exchange.answer != Answer::Error && self.writes(exchange.draft.kind) > 0.0
+    fn maker(&self, subject: Option<&Value>) -> Option<usize> {
+        self.arguments.knowledge.maker(self.arguments.history, subject)
     }
 
-    /// Mostly one that the episode has had, and the later the likelier.
+    fn fit(&self, maker: usize, kind: usize) -> f64 {
+        self.arguments.knowledge.fit(maker, kind, self.arguments.catalogue.kinship(maker, kind))
+    }
+
+    /// The things that an exchange names, as far as some input can be about them.
+    fn named_by(&self, draft: &Draft, exchange: Option<&Exchange>) -> Vec<Value> {
+        let offered = exchange.iter().flat_map(|exchange| &exchange.offers).map(|offer| &offer.value);
+        let is_subject =
+            |value: &&Value| self.candidates.iter().any(|candidate| self.arguments.takes(candidate, value));
+        let others =
+            draft.values.iter().chain(offered).filter(|value| !value.to_bytes().contains(&b' ')).filter(is_subject);
+        let named: indexmap::IndexSet<_> = draft.subject.iter().chain(others).cloned().collect();
+        Vec::from_iter(named)
+    }
+
+    /// Mostly one that the episode has lately had.
     fn subject(&mut self) -> Option<Value> {
-        let had: Vec<_> =
-            self.sources.history.iter().rev().filter_map(|exchange| exchange.draft.subject.as_ref()).take(8).collect();
-        had.choose(self.sources.random).copied().filter(|_| self.sources.random.random_bool(self.plan.focus)).cloned()
+        const LATELY: usize = 8;
+        let accepted = self.arguments.history.iter().rev().filter(|exchange| !exchange.answer.is_error());
+        let had: Vec<_> = accepted.filter_map(|exchange| exchange.draft.subject.as_ref()).take(LATELY).collect();
+        if self.chance(self.plan.focus) { had.choose(self.arguments.random).copied().cloned() } else { None }
     }
 
-    fn companions(&self, subject: Option<&Value>) -> Vec<usize> {
-        let of = |subject| self.sources.knowledge.companions(self.sources.history, subject, learning::ADVISERS);
-        subject.map(of).unwrap_or_default()
+    /// A write that makes something which the target fits. The second is often on another subject, for an input on two.
+    fn preparation(&mut self) -> Option<Draft> {
+        let subject = if self.chance(0.5) { self.subject() } else { None };
+        let target = self.plan.target;
+        let maker = subject.as_ref().and_then(|subject| self.maker(Some(subject)));
+        self.draw(subject.as_ref(), Purpose::Prepare, |picker, candidate| {
+            let makes = picker.known(candidate.kind).makes();
+            let fit = picker.fit(candidate.kind, target) * maker.map_or(1.0, |maker| picker.fit(maker, candidate.kind));
+            (makes * fit).powi(2) * picker.known(candidate.kind).reliability()
+        })
     }
 
-    fn favoured(&self, candidate: &Candidate, companions: &[usize]) -> f64 {
-        let knowledge = self.sources.knowledge;
-        let fit = if self.arguments.has_subject(candidate.kind, &candidate.choices) {
-            knowledge.goes_with(candidate.kind, companions)
+    fn target(&mut self) -> Option<Draft> {
+        let subject = self.subject();
+        self.arguments.draft(self.candidate(self.plan.target)?, subject.as_ref(), Purpose::Mix)
+    }
+
+    /// An input that is due a turn, and that is likely to tell something.
+    fn any(&mut self) -> Option<Draft> {
+        let subject = self.subject();
+        let makers = [self.maker(None), subject.as_ref().and_then(|subject| self.maker(Some(subject)))];
+        self.draw(subject.as_ref(), Purpose::Mix, |picker, candidate| {
+            let known = picker.known(candidate.kind);
+            let fit = match makers[usize::from(candidate.subject.is_some())] {
+                Some(maker) => picker.fit(maker, candidate.kind).powi(2),
+                None => 0.1 + known.makes(),
+            };
+            picker.plan.favour[candidate.kind] * known.need(candidate.breadth).sqrt() * fit
+        })
+    }
+
+    /// The next input of a mixed stretch, with any reads around it.
+    fn mixed(&mut self) -> Vec<Draft> {
+        let in_mode =
+            self.arguments.history.iter().rev().take_while(|exchange| exchange.answer == Answer::OfMode).count();
+        if self.chance((in_mode as f64 * tuning::LEAVE_MODE).min(1.0)) {
+            return Vec::from_iter(self.bracket().or_else(|| self.any()));
+        }
+        let target = if self.chance(tuning::TARGET) { self.target() } else { None };
+        let Some(draft) = target.or_else(|| self.any()) else { return Vec::new() };
+        let writes = self.known(draft.kind).writes();
+        if !self.chance(writes * (tuning::READ_AFTER + tuning::READ_AROUND)) {
+            return vec![draft];
+        }
+        let subject = self.named_by(&draft, None).choose(self.arguments.random).cloned();
+        let read = self.read(draft.kind, subject.as_ref());
+        let before = if self.chance(tuning::READ_AROUND / (tuning::READ_AFTER + tuning::READ_AROUND)) {
+            read.clone()
         } else {
-            1.0
+            None
         };
-        self.plan.favour[candidate.kind] * knowledge.kinds[candidate.kind].promise() * fit
+        before.into_iter().chain([draft]).chain(read).collect()
     }
 
-    /// An input of any kind that is likely to be accepted.
-    pub(super) fn any(&mut self) -> Option<Draft> {
-        let subject = self.subject();
-        let companions = self.companions(subject.as_ref());
-        if companions.is_empty() && self.sources.random.random_bool(self.plan.focus) {
-            return self.first_write(subject.as_ref());
-        }
-        self.draft(subject.as_ref(), Purpose::Mix, |picker, candidate| picker.favoured(candidate, &companions))
-    }
-
-    /// A write that makes something of nothing, and that goes with the kinds that the episode favours.
-    fn first_write(&mut self, subject: Option<&Value>) -> Option<Draft> {
-        self.draft(subject, Purpose::Mix, |picker, candidate| {
-            let knowledge = picker.sources.knowledge;
-            picker.favoured(candidate, &[])
-                * (1.0 + FIRST_WRITE * FIRST_WRITE * knowledge.kinds[candidate.kind].creates())
-        })
-    }
-
-    /// A write on a subject that the episode has had, or else one that makes something.
-    pub(super) fn write(&mut self) -> Option<Draft> {
-        let subject = self.subject();
-        let companions = self.companions(subject.as_ref());
-        self.draft(subject.as_ref(), Purpose::Mix, |picker, candidate| {
-            picker.favoured(candidate, &companions) * (0.01 + picker.writes(candidate.kind))
-        })
-    }
-
-    pub(super) fn preparation(&mut self) -> Option<Draft> {
-        let subject = self.subject();
-        self.first_write(subject.as_ref())
-    }
-
-    /// The next input of a mixed stretch.
-    pub(super) fn mixed(&mut self) -> Option<Draft> {
-        let history = self.sources.history;
-        let in_mode = history.iter().rev().take_while(|exchange| exchange.answer == Answer::OfMode).count();
-        if self.sources.random.random_bool((in_mode as f64 * tuning::LEAVE_MODE).min(0.9)) {
-            return self.bracket().or_else(|| self.any());
-        }
-        match history.last() {
-            Some(last) if self.has_written(last) && self.sources.random.random_bool(tuning::READ_AT_ONCE) => {
-                self.read_of(last)
-            }
-            Some(_) if self.sources.random.random_bool(tuning::AGAIN) => {
-                Some(history.choose(self.sources.random)?.draft.clone())
-            }
-            _ => self.any(),
-        }
-    }
-
-    /// An input without parameters, and one that depends on the last such if there has been one.
-    pub(super) fn bracket(&mut self) -> Option<Draft> {
+    /// An input without parameters that is no mere read, and one that depends on the last such if there has been one.
+    fn bracket(&mut self) -> Option<Draft> {
         let is_bracket = |exchange: &&Exchange| exchange.draft.values.is_empty() && exchange.answer != Answer::OfMode;
-        let opening = self.sources.history.iter().rfind(is_bracket).map(|exchange| exchange.draft.kind);
-        self.draft(None, Purpose::Mix, |picker, candidate| {
-            let shows = opening.map_or(0.0, |opening| picker.sources.knowledge.shows(opening, candidate.kind));
-            if candidate.choices.is_empty() { 0.2 + shows } else { 0.0 }
+        let opening = self.arguments.history.iter().rfind(is_bracket).map(|exchange| exchange.draft.kind);
+        self.draw(None, Purpose::Mix, |picker, candidate| {
+            let known = picker.known(candidate.kind);
+            let weight = match opening {
+                None if known.has_told => 0.1,
+                None => 1.0,
+                Some(opening) if opening == candidate.kind => 0.01,
+                Some(opening) => {
+                    picker.arguments.knowledge.shows(opening, candidate.kind).powi(2) + 0.05 * known.writes()
+                }
+            };
+            if candidate.choices.is_empty() { weight } else { 0.0 }
         })
     }
 
-    /// An input that is likely to show what an earlier one did, on any of the things that it named.
-    pub(super) fn read_of(&mut self, write: &Exchange) -> Option<Draft> {
-        let offered = write.offers.iter().map(|offer| &offer.value);
-        let mut named: Vec<_> = write.draft.values.iter().chain(offered).collect();
-        named.retain(|value| self.candidates.iter().any(|candidate| self.takes(candidate, value)));
-        let subject = named.choose(self.sources.random).copied();
-        self.read_on(write.draft.kind, subject)
+    /// An input that is likely to show what a write did to a subject, or all that the subject holds.
+    fn read(&mut self, write: usize, subject: Option<&Value>) -> Option<Draft> {
+        let knowledge = self.arguments.knowledge;
+        let maker = self.maker(subject).or((self.known(write).makes() > 0.0).then_some(write));
+        let is_for_all = subject.is_some() && self.chance(0.5);
+        self.draw(subject, Purpose::Read, |picker, candidate| {
+            let known = picker.known(candidate.kind);
+            let aim = match (subject, candidate.subject) {
+                (Some(subject), Some(_)) if !picker.arguments.takes(candidate, subject) => return 0.0,
+                (Some(_), None) => tuning::GENERAL_READ,
+                _ => 1.0,
+            };
+            let fit = maker
+                .filter(|_| candidate.subject.is_some() == subject.is_some())
+                .map_or(1.0, |maker| picker.fit(maker, candidate.kind));
+            let telling = match maker {
+                Some(maker) if is_for_all && candidate.subject.is_some() => {
+                    knowledge.length(maker, candidate.kind) * 0.3
+                }
+                _ => knowledge.shows(write, candidate.kind),
+            };
+            let purity = 1.0 - known.writes() * (1.0 - tuning::TAKING_READ);
+            (telling * fit * aim).powi(2) * purity * known.reliability() * if known.has_told { 1.0 } else { 0.1 }
+        })
     }
 
-    pub(super) fn takes(&self, candidate: &Candidate, subject: &Value) -> bool {
-        self.arguments.has_subject(candidate.kind, &candidate.choices)
-            && self.arguments.admit(candidate.kind, 0, &candidate.choices[0], subject, self.sources.history).is_some()
-    }
-
-    pub(super) fn read_on(&mut self, write: usize, subject: Option<&Value>) -> Option<Draft> {
-        let companions = self.companions(subject);
-        self.draft(subject, Purpose::Read, |picker, candidate| {
-            let knowledge = picker.sources.knowledge;
-            let has_subject = picker.arguments.has_subject(candidate.kind, &candidate.choices);
-            if has_subject && subject.is_some_and(|subject| !picker.takes(candidate, subject)) {
-                return 0.0;
+    /// Reads each subject that the episode has written to: for its last write, and for an earlier one.
+    fn read_back(&mut self) -> Vec<Task> {
+        let history = self.arguments.history;
+        let mut writes = IndexMap::<Option<Value>, Vec<usize>>::new();
+        for exchange in
+            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).writes() > 0.0)
+        {
+            let unnamed = exchange.draft.subject.is_none().then_some(None);
+            for subject in self.named_by(&exchange.draft, Some(exchange)).into_iter().map(Some).chain(unnamed) {
+                let kinds = writes.entry(subject).or_default();
+                kinds.extend((!kinds.contains(&exchange.draft.kind)).then_some(exchange.draft.kind));
             }
-            let shows = knowledge.shows(write, candidate.kind) * knowledge.kinds[candidate.kind].variety();
-            let fit = if has_subject { knowledge.goes_with(candidate.kind, &companions) } else { 1.0 };
-            shows * shows * fit * if picker.writes(candidate.kind) > 0.0 { TAKING_READ } else { 1.0 }
-        })
-    }
-
-    /// Reads for the latest writes, each kind and subject once.
-    pub(super) fn read_back(&mut self) -> Vec<Draft> {
-        let mut written = indexmap::IndexMap::new();
-        for exchange in self.sources.history.iter().rev().filter(|exchange| self.has_written(exchange)) {
-            written.entry((exchange.draft.kind, &exchange.draft.subject)).or_insert(exchange);
         }
-        written.truncate(tuning::READ_BACK);
+        writes.truncate(tuning::READ_BACK);
         let mut reads = Vec::new();
-        for write in written.values().cycle().take(written.len().max(tuning::LEAST_READS)) {
-            reads.extend(self.read_of(write).filter(|read| !reads.contains(read)));
+        for (subject, kinds) in &writes {
+            let maker = self.maker(subject.as_ref()).filter(|_| subject.is_none());
+            for write in [kinds[0]].into_iter().chain(kinds[1..].choose(self.arguments.random).copied()).chain(maker) {
+                reads.extend(self.read(write, subject.as_ref()).filter(|read| !reads.contains(read)));
+            }
         }
         // A read that takes something away comes after those that would miss it.
-        reads.sort_by_key(|read| self.writes(read.kind) > 0.0);
-        reads
+        reads.sort_by_key(|read| self.known(read.kind).writes() > 0.0);
+        let mut tasks = Vec::new();
+        for read in reads {
+            tasks.push(Task::Send(read.clone()));
+            tasks.extend(self.known(read.kind).drains.then_some(Task::Drain { read, left: history.len() }));
+        }
+        tasks
     }
 
     /// The next input of a run.
-    pub(super) fn like(&mut self, first: &Draft, repeat: Repeat) -> Option<Draft> {
-        let candidate = self.candidates.iter().find(|candidate| candidate.kind == first.kind)?;
+    fn like(&mut self, first: &Draft, repeat: Repeat) -> Option<Draft> {
         let subject = match repeat {
             Repeat::Same => return self.again(first),
             Repeat::OtherValues => first.subject.as_ref(),
             Repeat::OtherSubjects => None,
         };
-        self.arguments.draft(first.kind, &candidate.choices, subject, Purpose::Vary, &mut self.sources)
+        self.arguments.draft(self.candidate(first.kind)?, subject, Purpose::Vary)
     }
 
-    /// An earlier input, with ids of this episode in place of any from another.
-    pub(super) fn again(&mut self, draft: &Draft) -> Option<Draft> {
-        let candidate = self.candidates.iter().find(|candidate| candidate.kind == draft.kind)?;
-        let mut values = Vec::new();
-        for (parameter, (value, choices)) in draft.values.iter().zip(&candidate.choices).enumerate() {
-            let same = self.arguments.admit(draft.kind, parameter, choices, value, self.sources.history);
-            values.push(
-                same.or_else(|| self.arguments.value(draft.kind, parameter, choices, Purpose::Mix, &mut self.sources))?,
-            );
+    fn runs(&mut self, lengths: &[usize], repeat: Repeat) -> Vec<Task> {
+        let Some(first) = self.target() else { return Vec::new() };
+        let undoing = self.draw(first.subject.as_ref(), Purpose::Prepare, |picker, candidate| {
+            let known = picker.known(candidate.kind);
+            let shows = picker.arguments.knowledge.shows(first.kind, candidate.kind);
+            if candidate.kind == first.kind {
+                0.0
+            } else {
+                (shows * known.writes()).powi(2) * if known.drains { 5.0 } else { 1.0 }
+            }
+        });
+        let turns = [Some(first), undoing];
+        let run = |(first, &left): (&Option<Draft>, &usize)| Some(Task::Run { first: first.clone()?, repeat, left });
+        turns.iter().cycle().zip(lengths).filter_map(run).collect()
+    }
+
+    /// The target, and inputs to race with it: of its own kind, or ones that depend on it.
+    fn race(&mut self) -> Vec<Draft> {
+        let Some(first) = self.target() else { return Vec::new() };
+        let mut drafts = Vec::new();
+        for _ in 0..1 + usize::from(self.chance(tuning::THIRD_RACER)) {
+            if self.chance(tuning::RACE_WITH_ITSELF) {
+                let repeat = if self.chance(0.5) { Repeat::Same } else { Repeat::OtherValues };
+                drafts.extend(self.like(&first, repeat));
+            } else {
+                let subject = self.named_by(&first, None).choose(self.arguments.random).cloned();
+                let shows = |picker: &Self, other: &Candidate| picker.arguments.knowledge.shows(first.kind, other.kind);
+                drafts.extend(self.draw(subject.as_ref(), Purpose::Mix, shows));
+            }
         }
-        Some(Draft { kind: draft.kind, subject: draft.subject.as_ref().and(values.first().cloned()), values })
-    }
-
-    /// Another write on the same subject, and one that depends on this.
-    pub(super) fn undoing(&mut self, write: &Draft) -> Option<Draft> {
-        self.draft(write.subject.as_ref(), Purpose::Mix, |picker, candidate| {
-            let shows = picker.sources.knowledge.shows(write.kind, candidate.kind);
-            if candidate.kind == write.kind { 0.0 } else { shows * picker.writes(candidate.kind) }
-        })
-    }
-
-    /// An input to race with a write: the same again, or one that depends on it.
-    pub(super) fn rival(&mut self, write: &Draft) -> Option<Draft> {
-        if self.sources.random.random_bool(tuning::RACE_WITH_ITSELF) {
-            let repeat = *[Repeat::Same, Repeat::OtherValues].choose(self.sources.random)?;
-            return self.like(write, repeat);
-        }
-        let subject = write.subject.as_ref().and(write.values.choose(self.sources.random));
-        let subject =
-            subject.filter(|value| self.candidates.iter().any(|own| self.takes(own, value))).or(write.subject.as_ref());
-        self.draft(subject, Purpose::Mix, |picker, candidate| {
-            picker.sources.knowledge.shows(write.kind, candidate.kind)
-        })
+        drafts.insert(0, first);
+        drafts
     }
 }

@@ -1,12 +1,16 @@
-//! What an episode is going to do, drawn at its start.
+//! What an episode is going to do, drawn at its start. It is built around one kind of input, its *target*.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
-use joust_model::{Random, Survey};
+use joust_model::Random;
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
-    arguments::Arguments, history::Draft, knowledge::Knowledge, prefixes::Prefixes, tuning::episode as tuning,
+    catalogue::{Candidate, Catalogue},
+    history::Draft,
+    knowledge::Knowledge,
+    prefixes::Prefixes,
+    tuning::{self, episode},
 };
 use crate::strategy::numbers::spread_out;
 
@@ -21,20 +25,24 @@ pub(super) enum Repeat {
 #[derive(Clone)]
 pub(super) enum Task {
     Send(Draft),
+    /// So many writes that make something for the target.
+    Prepare(usize),
     /// So many inputs of any kind.
     Mix(usize),
-    /// So many writes that make something of nothing.
-    Prepare(usize),
     /// An input without parameters.
     Bracket,
-    /// One write so often, or until its reply changes. It is drawn when the run begins.
-    Run {
-        left: usize,
+    /// Runs of the target, of these lengths. Each second one is of an input that undoes it.
+    Runs {
+        lengths: Vec<usize>,
         repeat: Repeat,
-        first: Option<Draft>,
     },
-    /// Two writes in turn, so often.
-    Cycle(usize),
+    /// Inputs like this one, so many or until something is full.
+    Run {
+        first: Draft,
+        repeat: Repeat,
+        left: usize,
+    },
+    /// The target, and rivals from other clients.
     Race,
     ReadBack,
     /// A read that takes what it shows, so often or until nothing is left.
@@ -47,117 +55,135 @@ pub(super) enum Task {
 #[derive(Default)]
 pub(super) struct Plan {
     pub tasks: VecDeque<Task>,
-    /// By kind. An episode leaves most kinds out, so that the others are not drowned or undone.
+    pub target: usize,
+    /// By kind.
     pub favour: Vec<f64>,
     /// The chance that an input is about something that the episode has had.
     pub focus: f64,
     pub has_all_clients: bool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Mixed,
+    Runs,
+    Races,
+}
+
 /// What a plan is drawn from.
 pub(super) struct Planner<'a> {
-    pub survey: &'a Survey,
-    /// The kinds that are inputs.
-    pub inputs: &'a [usize],
+    pub catalogue: &'a Catalogue,
+    pub candidates: &'a [Candidate],
     pub knowledge: &'a Knowledge,
-    pub arguments: &'a Arguments,
+    pub prefixes: &'a Prefixes,
     pub random: &'a mut Random,
 }
 
 impl Planner<'_> {
-    fn length(&mut self, range: std::ops::Range<f64>) -> usize {
+    fn length(&mut self, range: Range<f64>) -> usize {
         spread_out(range, self.random) as usize
     }
 
-    /// Inputs that are written next to each other, or that share a rare parameter, tend to be about one thing.
-    fn kinship(&self, one: usize, other: usize) -> f64 {
-        let names = |kind: usize| self.survey.kinds[kind].parameters.iter().map(|parameter| &parameter.name);
-        let rarity = |name| 1.0 - self.arguments.sharers[name] as f64 / self.inputs.len() as f64;
-        let shared = names(one).filter(|name| names(other).any(|own| own == *name)).map(rarity).fold(0.0, f64::max);
-        let is_near = one.abs_diff(other) * 20 <= self.inputs.len();
-        0.2 + shared * shared + f64::from(is_near)
-    }
-
-    fn favour(&mut self, first: Option<usize>) -> Vec<f64> {
-        let knowledge = self.knowledge;
-        let mut favour = vec![tuning::UNFAVOURED; self.survey.kinds.len()];
-        let drawn = || self.inputs.choose_weighted(self.random, |&kind| knowledge.kinds[kind].promise()).ok().copied();
-        let Some(first) = first.or_else(drawn) else { return favour };
-        let count = self.length(tuning::LEAST_KINDS..(self.inputs.len() as f64).sqrt() * 4.0);
-        let weighted: Vec<_> = self
-            .inputs
-            .iter()
-            .map(|&kind| {
-                (
-                    kind,
-                    self.kinship(first, kind) * knowledge.goes_with(kind, &[first]) * knowledge.kinds[kind].promise(),
-                )
-            })
-            .collect();
-        let chosen = weighted.sample_weighted(self.random, count, |kind| kind.1).into_iter().flatten();
-        for kind in chosen.map(|kind| kind.0).chain([first]).collect::<Vec<_>>() {
-            favour[kind] = spread_out(0.3..3.0, self.random);
-        }
-        // The many that are left out must not outweigh the few.
-        let scale = (count as f64 * 10.0 / self.inputs.len() as f64).min(1.0);
-        for (own, kind) in favour.iter_mut().zip(&self.survey.kinds) {
-            *own *= if *own == tuning::UNFAVOURED { scale } else { 1.0 }
-                * if kind.is_disruptive { tuning::DISRUPTIVE } else { 1.0 };
-        }
-        favour
-    }
-
-    fn bracket(&mut self) -> Option<Task> {
-        self.random.random_bool(tuning::BRACKET).then_some(Task::Bracket)
-    }
-
-    fn races(&mut self) -> Vec<Task> {
-        let mut tasks = Vec::new();
-        for _ in 0..self.random.random_range(1..=tuning::RACES_IN_ONE) {
-            tasks.extend([Task::Prepare(self.length(tuning::BEFORE_RACE) - 1), Task::Race]);
-        }
-        tasks
-    }
-
-    fn runs(&mut self) -> Vec<Task> {
-        let mut tasks = vec![Task::Prepare(self.random.random_range(0..3))];
-        tasks.extend(self.bracket());
-        for _ in 0..self.random.random_range(1..=3) {
-            let repeat = *[Repeat::Same, Repeat::OtherValues, Repeat::OtherSubjects]
-                .choose(self.random)
-                .unwrap_or(&Repeat::Same);
-            tasks.push(match self.random.random_range(0..5) {
-                0 => Task::Cycle(self.length(tuning::CYCLE)),
-                _ => Task::Run { left: self.length(tuning::RUN), repeat, first: None },
-            });
-            tasks.push(Task::Mix(self.random.random_range(0..4)));
-        }
-        tasks.extend(self.bracket());
-        tasks
-    }
-
-    pub(super) fn plan(mut self, prefixes: &mut Prefixes, may_race: bool) -> Plan {
-        let staleness = 1.0 - (self.knowledge.novelty / tuning::NEW_ENOUGH).min(1.0);
-        let prefix = if self.random.random_bool(tuning::FROM_PREFIX) {
-            prefixes.draw(self.knowledge, self.random)
+    fn style(&mut self, may_race: bool) -> Style {
+        let staleness = 1.0 - (self.knowledge.novelty / episode::NEW_ENOUGH).min(1.0);
+        if may_race && self.random.random_bool(episode::RACES) {
+            Style::Races
+        } else if self.random.random_bool(episode::RUNS.start + staleness * (episode::RUNS.end - episode::RUNS.start)) {
+            Style::Runs
         } else {
-            None
+            Style::Mixed
+        }
+    }
+
+    fn target(&mut self, style: Style) -> usize {
+        let weight = |candidate: &Candidate| {
+            let known = &self.knowledge.kinds[candidate.kind];
+            let weight = match style {
+                Style::Mixed => known.need(candidate.breadth),
+                Style::Runs => (known.writes() * 0.2 + known.makes()) * known.reliability(),
+                Style::Races => known.writes() * known.reliability(),
+            };
+            let is_disruptive = self.catalogue.survey.kinds[candidate.kind].is_disruptive;
+            f64::MIN_POSITIVE + weight * if is_disruptive { tuning::step::DISRUPTIVE } else { 1.0 }
         };
-        let favour = self.favour(prefix.as_ref().and_then(|drafts| Some(drafts.last()?.kind)));
-        let mut tasks: VecDeque<_> = prefix.into_iter().flatten().map(Task::Send).collect();
-        if may_race && self.random.random_bool(tuning::RACES) {
-            tasks.extend(self.races());
-        } else if self.random.random_bool(tuning::RUNS.start + staleness * (tuning::RUNS.end - tuning::RUNS.start)) {
-            tasks.extend(self.runs());
+        self.candidates.choose_weighted(self.random, weight).map_or(0, |candidate| candidate.kind)
+    }
+
+    fn prefix(&mut self, target: usize) -> Vec<Draft> {
+        let own = self.prefixes.draw(target, self.knowledge, self.random);
+        if let Some([before @ .., _]) = own
+            && self.random.random_bool(episode::OWN_PREFIX)
+        {
+            return before.to_vec();
+        }
+        if !self.random.random_bool(episode::OTHER_PREFIX) {
+            return Vec::new();
+        }
+        let weight = |&kind: &usize| {
+            let fit = self.catalogue.kinship(target, kind) * self.knowledge.shows(kind, target);
+            fit * self.knowledge.kinds[kind].writes() * self.prefixes.rarity(kind, self.knowledge).sqrt()
+        };
+        let Ok(&other) = self.catalogue.inputs.choose_weighted(self.random, weight) else { return Vec::new() };
+        self.prefixes.draw(other, self.knowledge, self.random).unwrap_or_default().to_vec()
+    }
+
+    fn favour(&mut self) -> Vec<f64> {
+        let left_out = self.random.random_range(episode::LEFT_OUT);
+        let weight = |kind: &joust_model::InputKind| {
+            let usual = if kind.is_disruptive { tuning::step::DISRUPTIVE } else { 1.0 };
+            usual * if self.random.random_bool(left_out) { tuning::step::LEFT_OUT } else { 1.0 }
+        };
+        self.catalogue.survey.kinds.iter().map(weight).collect()
+    }
+
+    fn runs(&mut self) -> Task {
+        let repeats = [Repeat::Same, Repeat::OtherValues, Repeat::OtherSubjects];
+        let repeat = repeats[self.random.random_range(0..repeats.len())];
+        let lengths = if !self.random.random_bool(episode::SEESAW) {
+            vec![self.length(episode::RUN)]
+        } else if self.random.random_bool(episode::ONE_BY_ONE) {
+            vec![1; 2 * self.length(episode::TURNS)]
         } else {
-            tasks.push_back(Task::Mix(self.length(tuning::MIXED)));
+            let length = self.length(episode::RUN);
+            vec![length, self.random.random_range(length / 2..=length), length]
+        };
+        Task::Runs { lengths, repeat }
+    }
+
+    fn bracketed(&mut self, chance: f64, inner: Task) -> Vec<Task> {
+        if self.random.random_bool(chance) { vec![Task::Bracket, inner, Task::Bracket] } else { vec![inner] }
+    }
+
+    pub(super) fn plan(mut self, may_race: bool) -> Plan {
+        let style = self.style(may_race);
+        let target = self.target(style);
+        let mut tasks: VecDeque<_> = self.prefix(target).into_iter().map(Task::Send).collect();
+        let prepared = self.length(episode::PREPARED).saturating_sub(tasks.len());
+        match style {
+            Style::Mixed => {
+                let mix = Task::Mix(self.length(episode::MIXED));
+                tasks.push_back(Task::Prepare(prepared));
+                tasks.extend(self.bracketed(episode::BRACKETED_MIX, mix));
+            }
+            Style::Runs => {
+                let runs = self.runs();
+                tasks.push_back(Task::Prepare(prepared.saturating_sub(1)));
+                tasks.extend(self.bracketed(episode::BRACKETED_RUNS, runs));
+                tasks.push_back(Task::Mix(self.random.random_range(0..4)));
+            }
+            Style::Races => {
+                for _ in 0..self.random.random_range(1..=episode::MOST_RACES) {
+                    tasks.extend([Task::Prepare(self.length(episode::PREPARED) - 1), Task::Race]);
+                }
+            }
         }
         tasks.push_back(Task::ReadBack);
         Plan {
             tasks,
-            favour,
-            focus: self.random.random_range(tuning::FOCUS),
-            has_all_clients: self.random.random_bool(tuning::ALL_CLIENTS),
+            target,
+            favour: self.favour(),
+            focus: self.random.random_range(episode::FOCUS),
+            has_all_clients: self.random.random_bool(episode::ALL_CLIENTS),
         }
     }
 }

@@ -1,98 +1,108 @@
-//! The numbers that steer the prober. Shares and chances are between 0 and 1.
+//! The numbers that steer the prober. None bears on a verdict.
+//!
+//! A fraction is a chance unless its name says otherwise. A range of lengths is drawn from by `numbers::spread_out`.
 
 use std::ops::Range;
 
 pub(super) mod episode {
     use super::Range;
 
-    /// Of the episodes that begin with a prefix that once led to a rare reply.
-    pub(crate) const FROM_PREFIX: f64 = 0.4;
-    /// Of the episodes with overlapping requests, where there are clients.
-    pub(crate) const RACES: f64 = 0.6;
-    /// Of the episodes with long runs of one input: while replies are new, and once they are not.
-    pub(crate) const RUNS: Range<f64> = 0.02..0.35;
+    /// It begins with a prefix that once led to a rare reply: to its target's, and else to that of an input like it.
+    pub(crate) const OWN_PREFIX: f64 = 0.35;
+    pub(crate) const OTHER_PREFIX: f64 = 0.3;
+    /// It has overlapping requests, where there are clients.
+    pub(crate) const RACES: f64 = 0.7;
+    /// It has long runs of one input: while replies are new, and once they are not.
+    pub(crate) const RUNS: Range<f64> = 0.01..0.45;
     /// Replies count as new while at least this share of them is.
-    pub(crate) const NEW_ENOUGH: f64 = 0.1;
+    pub(crate) const NEW_ENOUGH: f64 = 0.08;
+    /// Writes that set the scene.
+    pub(crate) const PREPARED: Range<f64> = 1.0..4.5;
     /// Inputs of a mixed stretch. Most bugs need few, and a short trace is cheap to shrink.
-    pub(crate) const MIXED: Range<f64> = 4.0..30.0;
+    pub(crate) const MIXED: Range<f64> = 4.0..24.0;
     /// Inputs of a run. It passes the usual capacities of up to 64.
-    pub(crate) const RUN: Range<f64> = 4.0..110.0;
-    /// Turns of a cycle of two inputs.
-    pub(crate) const CYCLE: Range<f64> = 2.0..8.0;
-    /// Inputs before a race, and races in an episode. Each race multiplies the orders that the reference may need.
-    pub(crate) const BEFORE_RACE: Range<f64> = 1.0..6.0;
-    pub(crate) const RACES_IN_ONE: usize = 3;
-    /// The chance of an input without parameters before the runs or before the reading back, such as a BEGIN or a COMMIT.
-    pub(crate) const BRACKET: f64 = 0.35;
-    /// The fewest kinds of input that an episode favours.
-    pub(crate) const LEAST_KINDS: f64 = 3.0;
-    /// The weight of a kind that it does not favour.
-    pub(crate) const UNFAVOURED: f64 = 0.01;
-    /// That of an input which connects, hangs up or crashes.
-    pub(crate) const DISRUPTIVE: f64 = 0.1;
-    /// The chance that the next input is about something that the episode has had, between these for each episode.
-    pub(crate) const FOCUS: Range<f64> = 0.55..0.98;
-    /// The chance that an episode's inputs are dealt out over the clients.
+    pub(crate) const RUN: Range<f64> = 4.0..80.0;
+    /// Of the runs: that a write and its undoing take turns, that they do so one by one, and how often they do.
+    pub(crate) const SEESAW: f64 = 0.45;
+    pub(crate) const ONE_BY_ONE: f64 = 0.5;
+    pub(crate) const TURNS: Range<f64> = 2.0..7.0;
+    /// Races in an episode. Each multiplies the orders that the reference may need.
+    pub(crate) const MOST_RACES: usize = 3;
+    /// Inputs without parameters stand around the rest, as BEGIN and COMMIT do: around runs, and around a mixed stretch.
+    pub(crate) const BRACKETED_RUNS: f64 = 0.4;
+    pub(crate) const BRACKETED_MIX: f64 = 0.12;
+    /// The share of the kinds of input that an episode leaves out, so that the others are not drowned or undone.
+    pub(crate) const LEFT_OUT: Range<f64> = 0.0..0.7;
+    /// The next input is about something that the episode has had.
+    pub(crate) const FOCUS: Range<f64> = 0.75..0.99;
+    /// Its inputs are dealt out over the clients.
     pub(crate) const ALL_CLIENTS: f64 = 0.3;
 }
 
 pub(super) mod step {
-    /// The chance of reading what the last input may have written.
-    pub(crate) const READ_AT_ONCE: f64 = 0.2;
-    /// The chance of sending an earlier input again, which shows what came between.
-    pub(crate) const AGAIN: f64 = 0.07;
-    /// The chance of an input without parameters, for each reply in a row that says nothing of its input.
-    pub(crate) const LEAVE_MODE: f64 = 0.2;
-    /// The chance that the second of two racing inputs is the first again.
-    pub(crate) const RACE_WITH_ITSELF: f64 = 0.5;
+    /// An input of a mixed stretch is the episode's target.
+    pub(crate) const TARGET: f64 = 0.25;
+    /// A write is read at once; and it is read before as well, which fills a cache and shows just what it did.
+    pub(crate) const READ_AFTER: f64 = 0.35;
+    pub(crate) const READ_AROUND: f64 = 0.12;
+    /// An input without parameters comes, for each reply in a row that says nothing of its input.
+    pub(crate) const LEAVE_MODE: f64 = 0.15;
+    /// The second of two racing inputs is of the first one's kind.
+    pub(crate) const RACE_WITH_ITSELF: f64 = 0.55;
     pub(crate) const THIRD_RACER: f64 = 0.15;
     pub(crate) const PIPELINE: f64 = 0.15;
     pub(crate) const SPLIT: f64 = 0.1;
-    /// The latest writes that are read back, and the reads for each if they are few.
+    /// The latest subjects that are read back.
     pub(crate) const READ_BACK: usize = 12;
-    pub(crate) const LEAST_READS: usize = 3;
-    /// The draws for an input that is allowed and that leads to no known failure.
-    pub(crate) const DRAWS: usize = 12;
+    /// Weights: of an input that connects, hangs up or crashes; of one that an episode leaves out; of a read that takes
+    /// what it shows; and of a read about no subject where one is asked for.
+    pub(crate) const DISRUPTIVE: f64 = 0.1;
+    pub(crate) const LEFT_OUT: f64 = 0.01;
+    pub(crate) const TAKING_READ: f64 = 0.1;
+    pub(crate) const GENERAL_READ: f64 = 0.3;
+    /// The draws for the first input of an episode, before the prober gives up.
+    pub(crate) const FIRST_DRAWS: usize = 200;
 }
 
 pub(super) mod value {
-    /// The chance that a parameter which many inputs share has a value that the episode has had.
-    pub(crate) const REUSE: f64 = 0.45;
+    /// A parameter that many inputs share has a value that the episode has had.
+    pub(crate) const REUSE: f64 = 0.5;
     /// So many inputs make a parameter a shared one. Any other is mostly an option, and wants variety.
-    pub(crate) const SHARED_BY: usize = 3;
-    /// The chances that a number is a landmark of its range, or else next to one that the episode has had.
+    pub(crate) const SHARED_BY: usize = 2;
+    /// A number is a landmark of its range, or else next to one that the episode has had.
     pub(crate) const LANDMARK: f64 = 0.45;
-    pub(crate) const NEAR: f64 = 0.35;
-    /// The chance of a value from a reply: if the parameter's name asks for one, and if only its form allows it.
+    pub(crate) const NEAR: f64 = 0.3;
+    /// A value comes from a reply: if the parameter's name asks for one, and if only its form allows it.
     pub(crate) const NAMED_ID: f64 = 0.8;
     pub(crate) const LIKE_ID: f64 = 0.4;
-    /// The least weight of a value that is always refused.
-    pub(crate) const REFUSED: f64 = 0.12;
-    /// The chance that a read has the value that gets the longest replies.
-    pub(crate) const WIDEST: f64 = 0.75;
+    /// The weight of a value that is always refused.
+    pub(crate) const REFUSED: f64 = 0.15;
+    /// A read has the value that gets the longest replies.
+    pub(crate) const WIDEST: f64 = 0.85;
     /// A range of at most so many numbers names things, as a list does.
     pub(crate) const FEW: u128 = 32;
 }
 
 pub(super) mod learning {
-    /// What is taken to be the chance that an input changes the reply to a later one, before anything is known.
+    /// An input changes the reply to a later one, before anything is known of it.
     pub(crate) const EFFECT: f64 = 0.3;
-    /// Below this chance an input is a read.
+    /// Below these chances an input is a read, and makes nothing of nothing.
     pub(crate) const READ: f64 = 0.06;
+    pub(crate) const NO_MAKER: f64 = 0.13;
     /// With more inputs between two replies, a change says too little of any.
-    pub(crate) const SUSPECTS: usize = 8;
+    pub(crate) const SUSPECTS: usize = 6;
     /// How fast the share of new replies follows the latest: of one kind of input, and of all.
     pub(crate) const KIND_PACE: f64 = 0.1;
     pub(crate) const RUN_PACE: f64 = 0.005;
-    /// The weight of a kind that gives nothing new any more.
-    pub(crate) const STALE: f64 = 0.25;
-    /// The earlier inputs on one subject that a reply is learnt for, and those that the next input is chosen by.
-    pub(crate) const COMPANIONS: usize = 10;
-    pub(crate) const ADVISERS: usize = 4;
+    /// The weight of a kind that gives nothing new any more, beside 1 more for one that always does.
+    pub(crate) const STALE: f64 = 0.4;
+    /// What a reply that told nothing counts for, beside one that did: among an input's turns, and as a sign that it fits.
+    pub(crate) const IDLE_TURN: f64 = 0.3;
+    pub(crate) const IDLE_FIT: f64 = 0.35;
     /// A reply that so many kinds of input get in a row, and none from the start, is that of a mode, as QUEUED is.
-    pub(crate) const MODE_KINDS: usize = 5;
-    pub(crate) const MAX_PREFIXES: usize = 2000;
-    pub(crate) const LONGEST_PREFIX: usize = 10;
+    pub(crate) const MODE_KINDS: usize = 4;
+    pub(crate) const MOST_PREFIXES: usize = 16;
+    pub(crate) const LONGEST_PREFIX: usize = 8;
     /// The most hashes that are kept of what has been seen.
-    pub(crate) const MAX_SEEN: usize = 500_000;
+    pub(crate) const MOST_SEEN: usize = 500_000;
 }
