@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use bytes::Bytes;
-use joust_model::{Alphabet, Value, fields, printable, quoted, resp};
+use joust_model::{Alphabet, Value, field_values, fields, printable, quoted, resp};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
 use crate::protocol::Protocol;
@@ -94,6 +94,17 @@ impl Reply {
         self.status.hash(&mut hasher);
         hash_shape(&self.value, is_data, &mut hasher);
         hasher.finish()
+    }
+
+    /// The same for replies that differ only in what looks like times and ids.
+    pub(crate) fn hash_of_data(&self) -> u64 {
+        let mut scalars = Vec::new();
+        self.value.scalars(&mut scalars);
+        let parts = scalars.into_iter().flat_map(|scalar| match scalar.as_str() {
+            Some(text) => field_values(text).collect(),
+            None => vec![scalar],
+        });
+        hash_of((self.status, Vec::from_iter(parts.map(|part| if is_distinctive(&part) { Value::Null } else { part }))))
     }
 
     /// Whether it tells that there is nothing: null, zero, or an empty text or list.

@@ -5,7 +5,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     catalogue::mentions,
+    families::Families,
     history::{Answer, Draft, Exchange},
+    makers::Makers,
+    rate::Rate,
     tuning::learning as tuning,
 };
 use crate::reply::hash_of;
@@ -14,28 +17,10 @@ use crate::reply::hash_of;
 const MAX_SHAPES: usize = 64;
 const MAX_VALUES: usize = 256;
 
-/// A mean that begins at a guess.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Rate {
-    hits: f64,
-    pub tries: f64,
-}
-
-impl Rate {
-    fn add(&mut self, hit: f64) {
-        self.hits += hit;
-        self.tries += 1.0;
-    }
-
-    /// With one more try that went as `guess` says.
-    pub(super) fn given(self, guess: f64) -> f64 {
-        (self.hits + guess) / (self.tries + 1.0)
-    }
-}
-
 #[derive(Clone, Copy, Default)]
 pub(super) struct OfValue {
     pub valid: Rate,
+    pub told: Rate,
     /// The length of the replies where there was something to tell.
     pub length: Rate,
 }
@@ -53,51 +38,48 @@ pub(super) struct OfKind {
     blank_shapes: FxHashSet<u64>,
     /// Whether any of its replies has depended on the state.
     pub has_told: bool,
-    /// How often it changed the reply to a later input, and how often it did so to a subject that was blank.
+    /// How often it changed a reply, where nothing else can have.
     effect: Rate,
-    first_effect: Rate,
-    /// How often it was not refused by a subject that something had made.
-    tolerated: Rate,
+    /// Sent twice in a row, it has told the same.
+    is_steady: bool,
+    /// From 0 for an input that makes nothing of nothing, to 1.
+    pub makes: f64,
     /// Sent again and again, it has come back to its blank reply, as a pop does.
     pub drains: bool,
     /// By parameter.
     pub values: FxHashMap<(usize, Value), OfValue>,
 }
 
-/// What a kind of input has got from the things that another kind has made.
-#[derive(Clone, Copy, Default)]
-struct Fit {
-    told: Rate,
-    length: Rate,
-}
-
 pub(super) struct Knowledge {
     pub kinds: Vec<OfKind>,
     /// By the earlier kind and the later: how often the first changed the reply to the second.
     effects: FxHashMap<[usize; 2], Rate>,
-    /// By the maker and the later kind.
-    fits: FxHashMap<[usize; 2], Fit>,
+    pub families: Families,
     /// How often each kind of input has had each shape of reply, and after what.
     seen: FxHashMap<u64, u32>,
     /// The shapes of replies from the start, and those of a mode.
     blank_shapes: FxHashSet<u64>,
     of_modes: FxHashSet<u64>,
+    /// By the shape of an error: the first few kinds that got it.
+    errors: FxHashMap<u64, Vec<usize>>,
+    pub makers: Makers,
     /// The share of the latest replies that were new.
     pub novelty: f64,
 }
 
 impl OfKind {
-    /// From 0 for an input that makes nothing of nothing, to 1.
-    pub(super) fn makes(&self) -> f64 {
-        let effect = self.first_effect.given(tuning::EFFECT);
-        if effect < tuning::NO_MAKER { 0.0 } else { effect }
+    fn is_sure_write(&self) -> bool {
+        self.makes == 1.0 || (self.effect.hits > 0.0 && self.effect.given(0.0) > tuning::READ)
     }
 
-    /// From 0 for a read to 1.
+    /// The chance that it is no mere read.
     pub(super) fn writes(&self) -> f64 {
-        let effect =
-            self.effect.given(tuning::EFFECT).max(if self.first_effect.tries > 0.0 { self.makes() } else { 0.0 });
-        if effect < tuning::READ { 0.0 } else { (effect / tuning::EFFECT).min(1.0) }
+        if self.is_sure_write() { 1.0 } else { tuning::EFFECT / (1.0 + self.effect.tries / tuning::ALIBI).powi(2) }
+    }
+
+    /// Whether it has yet to be sent twice in a row where it tells something.
+    pub(super) fn is_untried(&self) -> bool {
+        !self.is_steady && !self.is_sure_write()
     }
 
     /// Less for what ends episodes, and far less for what gets no reply.
@@ -115,11 +97,13 @@ impl OfKind {
 }
 
 impl Knowledge {
-    pub(super) fn new(kinds: usize) -> Self {
+    pub(super) fn new(kinds: usize, inputs: &[usize]) -> Self {
         Self {
-            kinds: std::iter::repeat_with(OfKind::default).take(kinds).collect(),
+            kinds: (0..kinds).map(|_| OfKind { makes: tuning::EFFECT, ..OfKind::default() }).collect(),
+            errors: FxHashMap::default(),
+            makers: Makers::new(kinds, inputs),
             effects: FxHashMap::default(),
-            fits: FxHashMap::default(),
+            families: Families::new(kinds),
             seen: FxHashMap::default(),
             blank_shapes: FxHashSet::default(),
             of_modes: FxHashSet::default(),
@@ -135,24 +119,7 @@ impl Knowledge {
     /// The latest kind that may have made the subject what it is.
     pub(super) fn maker(&self, history: &[Exchange], subject: Option<&Value>) -> Option<usize> {
         let about = history.iter().rev().filter(|exchange| exchange.is_about(subject));
-        let makers = about.map(|exchange| exchange.draft.kind).filter(|&kind| self.kinds[kind].makes() > 0.0);
-        makers.reduce(
-            |latest, earlier| {
-                if self.kinds[earlier].makes() > 2.0 * self.kinds[latest].makes() { earlier } else { latest }
-            },
-        )
-    }
-
-    /// How likely a kind is to tell something of what `maker` has made. `kinship` is the guess where it is untried.
-    pub(super) fn fit(&self, maker: usize, kind: usize, kinship: f64) -> f64 {
-        let guess = kinship.max(self.kinds[kind].tolerated.given(0.3).powi(3));
-        self.fits.get(&[maker, kind]).map_or(guess, |fit| fit.told.given(guess))
-    }
-
-    /// How long a kind's reply on what `maker` has made is.
-    pub(super) fn length(&self, maker: usize, kind: usize) -> f64 {
-        const SCALAR: f64 = size_of::<Value>() as f64;
-        self.fits.get(&[maker, kind]).map_or(1.0, |fit| fit.length.given(SCALAR) / SCALAR)
+        about.map(|exchange| exchange.draft.kind).find(|&kind| self.kinds[kind].makes > 0.0)
     }
 
     pub(super) fn times_seen(&self, kind: usize, shape: u64) -> u32 {
@@ -179,29 +146,42 @@ impl Knowledge {
         if self.of_modes.contains(&shape) {
             return Answer::OfMode;
         }
-        let is_related = |earlier: &Exchange| {
-            earlier.bears_on(draft.subject.as_ref())
-                || earlier
-                    .draft
-                    .subject
-                    .as_ref()
-                    .is_some_and(|other| draft.values.iter().any(|value| mentions(value, other)))
-        };
-        let is_sure_read =
-            |kind: &OfKind| kind.first_effect.hits == 0.0 && kind.first_effect.tries >= 4.0 && kind.writes() == 0.0;
-        let is_untouched = history.iter().all(|earlier| {
-            earlier.answer.is_error() || !is_related(earlier) || is_sure_read(&self.kinds[earlier.draft.kind])
-        });
+        let is_untouched = self.is_untouched(history, draft);
         let own = &mut self.kinds[draft.kind];
         if is_untouched && own.blank_shapes.len() < MAX_SHAPES {
             own.blank_shapes.insert(shape);
             self.blank_shapes.insert(shape);
         }
-        match (is_error, self.blank_shapes.contains(&shape)) {
-            (true, true) => Answer::Invalid,
-            (true, false) => Answer::Refused,
-            (false, _) if own.blank_shapes.contains(&shape) => Answer::Blank,
-            (false, _) => Answer::Telling,
+        if !is_error {
+            return if own.blank_shapes.contains(&shape) { Answer::Blank } else { Answer::Telling };
+        }
+        let kinds = self.errors.entry(shape).or_default();
+        if kinds.len() < tuning::REFUSED_KINDS && !kinds.contains(&draft.kind) {
+            kinds.push(draft.kind);
+        }
+        if kinds.len() == tuning::REFUSED_KINDS && !self.blank_shapes.contains(&shape) {
+            Answer::Refused
+        } else {
+            Answer::Invalid
+        }
+    }
+
+    /// Whether all that an input names is sure to be as at the start.
+    fn is_untouched(&self, history: &[Exchange], draft: &Draft) -> bool {
+        let mut active =
+            history.iter().filter(|earlier| !earlier.answer.is_error() && !self.makers.did_nothing(earlier));
+        let is_named = |value: &Value| draft.values.iter().any(|own| mentions(own, value));
+        // What does nothing to a blank subject may still move another one there.
+        let mut linking =
+            history.iter().filter(|earlier| earlier.draft.values.len() > 1 && earlier.bears_on(draft.subject.as_ref()));
+        match active.next() {
+            None => true,
+            Some(first) => {
+                let is_apart = |earlier: &Exchange| {
+                    !earlier.bears_on(draft.subject.as_ref()) && !earlier.draft.subject.as_ref().is_some_and(is_named)
+                };
+                is_apart(first) && active.all(is_apart) && linking.next().is_none()
+            }
         }
     }
 
@@ -209,24 +189,16 @@ impl Knowledge {
     pub(super) fn learn(&mut self, history: &[Exchange], exchange: &Exchange, length: usize) -> bool {
         let Draft { kind, values, subject } = &exchange.draft;
         let answer = exchange.answer;
+        self.makers.learn(history, exchange);
+        let first = history.first().map_or(*kind, |first| first.draft.kind);
+        self.kinds[first].makes = self.makers.is_maker(first).map_or(tuning::EFFECT, f64::from);
         if answer == Answer::OfMode {
             return false;
         }
         let maker = self.maker(history, subject.as_ref());
         let length = if answer == Answer::Telling { length as f64 } else { 0.0 };
-        // An error from the start may be for the state too, as one for a missing key is.
         if let Some(maker) = maker {
-            let fit = self.fits.entry([maker, *kind]).or_default();
-            fit.length.add(length);
-            fit.told.add(match answer {
-                Answer::Telling => 1.0,
-                Answer::Refused => 0.0,
-                _ => tuning::IDLE_FIT,
-            });
-            self.kinds[*kind].tolerated.add(f64::from(answer != Answer::Refused));
-        }
-        if !self.kinds[*kind].blank_shapes.is_empty() {
-            self.learn_first_effect(history, exchange);
+            self.families.learn(maker, *kind, answer, length);
         }
         self.learn_effects(history, exchange);
         let own = &mut self.kinds[*kind];
@@ -244,6 +216,7 @@ impl Knowledge {
                 of_value.valid.add(f64::from(answer != Answer::Invalid));
                 if maker.is_some() {
                     of_value.length.add(length);
+                    of_value.told.add(f64::from(answer == Answer::Telling));
                 }
             }
         }
@@ -254,7 +227,7 @@ impl Knowledge {
         let Draft { kind, values, subject } = &exchange.draft;
         let outcome = hash_of((kind, exchange.shape));
         let has_written =
-            |earlier: &&Exchange| earlier.bears_on(subject.as_ref()) && self.kinds[earlier.draft.kind].writes() > 0.0;
+            |earlier: &&Exchange| earlier.bears_on(subject.as_ref()) && self.kinds[earlier.draft.kind].writes() == 1.0;
         let mut contexts = Vec::new();
         if !exchange.answer.is_error() {
             contexts.extend(
@@ -274,30 +247,8 @@ impl Knowledge {
         is_new_shape
     }
 
-    /// The input that came last on a subject has made something, if that was blank before and is not now.
-    fn learn_first_effect(&mut self, history: &[Exchange], exchange: &Exchange) {
-        let subject = exchange.draft.subject.as_ref();
-        let mut about = history.iter().rev().filter(|earlier| earlier.is_about(subject));
-        let Some(last) = about.next().filter(|last| last.answer != Answer::OfMode) else { return };
-        let was_blank = about
-            .all(|earlier| earlier.answer == Answer::Blank && self.kinds[earlier.draft.kind].first_effect.hits == 0.0);
-        let has_changed = matches!(exchange.answer, Answer::Telling | Answer::Refused);
-        let could_tell = self.kinds[exchange.draft.kind].has_told && exchange.answer != Answer::Invalid;
-        let is_alone = subject.is_some()
-            || history.iter().all(|earlier| earlier.draft.subject.is_none() || earlier.answer.is_error());
-        if was_blank
-            && (last.answer == Answer::Blank || self.kinds[last.draft.kind].blank_shapes.is_empty())
-            && (has_changed || could_tell)
-        {
-            // What has no name may be told of by an input that shows everything.
-            if is_alone || !has_changed || self.shows(last.draft.kind, exchange.draft.kind) > tuning::EFFECT {
-                self.kinds[last.draft.kind].first_effect.add(f64::from(has_changed));
-            }
-        }
-    }
-
     /// A reply that has changed, since the same input or since the start, is the doing of what came between.
-    /// Each of those inputs gets the share that its record so far makes likely.
+    /// Each of those inputs gets the share that its record makes likely. Only one that was alone is proved to write.
     fn learn_effects(&mut self, history: &[Exchange], exchange: &Exchange) {
         let read = exchange.draft.kind;
         let before =
@@ -313,17 +264,24 @@ impl Knowledge {
         if suspects.len() > tuning::SUSPECTS {
             return;
         }
-        let chances: Vec<_> =
-            suspects.iter().map(|&kind| self.kinds[kind].effect.given(tuning::EFFECT).clamp(0.001, 0.95)).collect();
+        let chances: Vec<_> = suspects.iter().map(|&kind| self.kinds[kind].writes().clamp(0.001, 0.7)).collect();
         let of_any = 1.0 - chances.iter().map(|chance| 1.0 - chance).product::<f64>();
-        for (kind, chance) in suspects.into_iter().zip(chances) {
-            let share = if has_changed { chance / of_any } else { 0.0 };
+        for (&kind, chance) in suspects.iter().zip(chances) {
             // An error shows that something is there, and not what.
-            self.effects.entry([kind, read]).or_default().add(if exchange.answer.is_error() { 0.0 } else { share });
-            // Only a read that had something to tell both times speaks against an effect.
-            if has_changed || (before.is_some() && exchange.answer == Answer::Telling) {
-                self.kinds[kind].effect.add(share);
+            let share = if has_changed && !exchange.answer.is_error() { chance / of_any } else { 0.0 };
+            self.effects.entry([kind, read]).or_default().add(share);
+        }
+        let had_told = before.is_some_and(|before| history[before].answer == Answer::Telling);
+        let others: Vec<_> = suspects.into_iter().filter(|&kind| kind != read).collect();
+        match others[..] {
+            [] if had_told => {
+                self.kinds[read].effect.add(f64::from(has_changed));
+                self.kinds[read].is_steady |= !has_changed;
             }
+            [only] if had_told && self.kinds[read].is_steady && !self.kinds[read].is_sure_write() => {
+                self.kinds[only].effect.add(f64::from(has_changed));
+            }
+            _ => {}
         }
     }
 

@@ -5,12 +5,15 @@
 
 mod arguments;
 mod catalogue;
+mod families;
 mod history;
 mod knowledge;
+mod makers;
 mod offers;
 mod picker;
 mod plan;
 mod prefixes;
+mod rate;
 mod tuning;
 
 use std::collections::VecDeque;
@@ -36,7 +39,7 @@ use super::{
 };
 use crate::{
     record::{step::Lead, summary::Findings},
-    reply::{Reply, hash_of},
+    reply::Reply,
     settings::Stress,
 };
 
@@ -62,13 +65,13 @@ impl Prober {
     pub(super) fn new(board: &mut Board<'_>) -> Self {
         let survey = board.model.survey();
         let labels = board.model.labels();
-        let inputs =
+        let inputs: Vec<_> =
             (0..survey.kinds.len()).filter(|&kind| labels.stem(LabelId::new(kind, true)).ends_with('?')).collect();
         Self {
             state: None,
             candidates: Vec::new(),
             stress: board.settings.stress_for(board.model.outline()),
-            knowledge: Knowledge::new(survey.kinds.len()),
+            knowledge: Knowledge::new(survey.kinds.len(), &inputs),
             prefixes: Prefixes::new(survey.kinds.len()),
             catalogue: Catalogue::new(survey, inputs),
             plan: Plan::default(),
@@ -216,7 +219,7 @@ impl Prober {
             (told, _) => told.cloned(),
         };
         let offers = told.map(|told| offers::in_reply(&told, &is_sent)).unwrap_or_default();
-        let exchange = Exchange { draft, answer, hash: hash_of((reply.status, &reply.value)), shape, offers };
+        let exchange = Exchange { draft, answer, hash: reply.hash_of_data(), shape, offers };
         let is_new = self.knowledge.learn(&self.history, &exchange, reply.value.weight());
         self.history.push(exchange);
         if is_new {
@@ -252,6 +255,8 @@ impl Strategy for Prober {
     }
 
     fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        let trial = self.knowledge.makers.next(&self.history);
+        self.knowledge.families.regroup();
         self.history.clear();
         self.sent.clear();
         self.chosen.clear();
@@ -259,6 +264,10 @@ impl Strategy for Prober {
         let may_race = self.stress.overlap && board.model.outline().connections.len() > 1;
         let Some(&state) = board.referee.position().first() else { return Ok(()) };
         self.list_candidates(board, state)?;
+        if let Some(kind) = trial {
+            self.plan = Plan::of_trial(kind, self.catalogue.survey.kinds.len());
+            return Ok(());
+        }
         let Self { catalogue, candidates, knowledge, prefixes, .. } = self;
         self.plan = Planner { catalogue, candidates, knowledge, prefixes, random: board.random }.plan(may_race);
         Ok(())

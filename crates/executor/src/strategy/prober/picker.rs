@@ -48,10 +48,20 @@ impl<'a> Picker<'a> {
         let history = self.arguments.history;
         let last = history.last().map(|last| last.answer);
         match task {
-            Task::Mix(0) | Task::Prepare(0) | Task::Run { left: 0, .. } | Task::Drain { left: 0, .. } => {
-                Picked::default()
-            }
+            Task::Mix(0)
+            | Task::Probe(0)
+            | Task::Prepare(0)
+            | Task::Run { left: 0, .. }
+            | Task::Drain { left: 0, .. } => Picked::default(),
             Task::Send(draft) => Picked::of(self.again(&draft), []),
+            Task::Plainest => {
+                let draft = self.candidate(self.plan.target).and_then(|candidate| self.arguments.plainest(candidate));
+                Picked::of(draft.clone(), draft.map(Task::Send))
+            }
+            Task::Probe(left) => match self.arguments.knowledge.makers.probe(history) {
+                Some(probe) => Picked::of(Some(probe), Some(Task::Probe(left - 1))),
+                None => Picked::default(),
+            },
             Task::Prepare(left) => Picked::of(self.preparation(), [Task::Prepare(left - 1)]),
             Task::Mix(left) => Picked::of(None, self.mixed().into_iter().map(Task::Send).chain([Task::Mix(left - 1)])),
             Task::Bracket => Picked::of(self.bracket(), []),
@@ -104,7 +114,7 @@ impl<'a> Picker<'a> {
     }
 
     fn fit(&self, maker: usize, kind: usize) -> f64 {
-        self.arguments.knowledge.fit(maker, kind, self.arguments.catalogue.kinship(maker, kind))
+        self.arguments.knowledge.families.fit(maker, kind, self.arguments.catalogue.kinship(maker, kind))
     }
 
     /// The things that an exchange names, as far as some input can be about them.
@@ -132,9 +142,10 @@ impl<'a> Picker<'a> {
         let target = self.plan.target;
         let maker = subject.as_ref().and_then(|subject| self.maker(Some(subject)));
         self.draw(subject.as_ref(), Purpose::Prepare, |picker, candidate| {
-            let makes = picker.known(candidate.kind).makes();
+            let makes = picker.known(candidate.kind).makes;
             let fit = picker.fit(candidate.kind, target) * maker.map_or(1.0, |maker| picker.fit(maker, candidate.kind));
-            (makes * fit).powi(2) * picker.known(candidate.kind).reliability()
+            (makes * fit).powi(2) / picker.arguments.knowledge.families.size(candidate.kind)
+                * picker.known(candidate.kind).reliability()
         })
     }
 
@@ -151,7 +162,7 @@ impl<'a> Picker<'a> {
             let known = picker.known(candidate.kind);
             let fit = match makers[usize::from(candidate.subject.is_some())] {
                 Some(maker) => picker.fit(maker, candidate.kind).powi(2),
-                None => 0.1 + known.makes(),
+                None => 0.02 + known.makes / picker.arguments.knowledge.families.size(candidate.kind),
             };
             picker.plan.favour[candidate.kind] * known.need(candidate.breadth).sqrt() * fit
         })
@@ -164,6 +175,13 @@ impl<'a> Picker<'a> {
         if self.chance((in_mode as f64 * tuning::LEAVE_MODE).min(1.0)) {
             return Vec::from_iter(self.bracket().or_else(|| self.any()));
         }
+        if let Some(last) = self.arguments.history.last()
+            && last.answer == Answer::Telling
+            && self.known(last.draft.kind).is_untried()
+            && self.chance(tuning::AGAIN)
+        {
+            return vec![last.draft.clone()];
+        }
         let target = if self.chance(tuning::TARGET) { self.target() } else { None };
         let Some(draft) = target.or_else(|| self.any()) else { return Vec::new() };
         let writes = self.known(draft.kind).writes();
@@ -172,7 +190,8 @@ impl<'a> Picker<'a> {
         }
         let subject = self.named_by(&draft, None).choose(self.arguments.random).cloned();
         let read = self.read(draft.kind, subject.as_ref());
-        let before = if self.chance(tuning::READ_AROUND / (tuning::READ_AFTER + tuning::READ_AROUND)) {
+        // Only that tells whether an input writes.
+        let before = if writes < 1.0 || self.chance(tuning::READ_AROUND / (tuning::READ_AFTER + tuning::READ_AROUND)) {
             read.clone()
         } else {
             None
@@ -201,7 +220,7 @@ impl<'a> Picker<'a> {
     /// An input that is likely to show what a write did to a subject, or all that the subject holds.
     fn read(&mut self, write: usize, subject: Option<&Value>) -> Option<Draft> {
         let knowledge = self.arguments.knowledge;
-        let maker = self.maker(subject).or((self.known(write).makes() > 0.0).then_some(write));
+        let maker = self.maker(subject).or((self.known(write).makes > 0.0).then_some(write));
         let is_for_all = subject.is_some() && self.chance(0.5);
         self.draw(subject, Purpose::Read, |picker, candidate| {
             let known = picker.known(candidate.kind);
@@ -215,7 +234,7 @@ impl<'a> Picker<'a> {
                 .map_or(1.0, |maker| picker.fit(maker, candidate.kind));
             let telling = match maker {
                 Some(maker) if is_for_all && candidate.subject.is_some() => {
-                    knowledge.length(maker, candidate.kind) * 0.3
+                    knowledge.families.length(maker, candidate.kind) * 0.3
                 }
                 _ => knowledge.shows(write, candidate.kind),
             };
@@ -229,7 +248,7 @@ impl<'a> Picker<'a> {
         let history = self.arguments.history;
         let mut writes = IndexMap::<Option<Value>, Vec<usize>>::new();
         for exchange in
-            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).writes() > 0.0)
+            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).writes() > 0.1)
         {
             let unnamed = exchange.draft.subject.is_none().then_some(None);
             for subject in self.named_by(&exchange.draft, Some(exchange)).into_iter().map(Some).chain(unnamed) {
@@ -246,7 +265,7 @@ impl<'a> Picker<'a> {
             }
         }
         // A read that takes something away comes after those that would miss it.
-        reads.sort_by_key(|read| self.known(read.kind).writes() > 0.0);
+        reads.sort_by_key(|read| self.known(read.kind).writes() == 1.0);
         let mut tasks = Vec::new();
         for read in reads {
             tasks.push(Task::Send(read.clone()));

@@ -25,6 +25,10 @@ pub(super) enum Repeat {
 #[derive(Clone)]
 pub(super) enum Task {
     Send(Draft),
+    /// The target twice with its plainest arguments, to see whether it makes anything.
+    Plainest,
+    /// At most so many inputs that may notice what it made.
+    Probe(usize),
     /// So many writes that make something for the target.
     Prepare(usize),
     /// So many inputs of any kind.
@@ -70,6 +74,18 @@ enum Style {
     Races,
 }
 
+impl Plan {
+    /// The episode that tells whether a kind is a maker.
+    pub(super) fn of_trial(target: usize, kinds: usize) -> Self {
+        Self {
+            tasks: [Task::Plainest, Task::Probe(tuning::learning::MOST_PROBES)].into(),
+            target,
+            favour: vec![1.0; kinds],
+            ..Self::default()
+        }
+    }
+}
+
 /// What a plan is drawn from.
 pub(super) struct Planner<'a> {
     pub catalogue: &'a Catalogue,
@@ -100,7 +116,7 @@ impl Planner<'_> {
             let known = &self.knowledge.kinds[candidate.kind];
             let weight = match style {
                 Style::Mixed => known.need(candidate.breadth),
-                Style::Runs => (known.writes() * 0.2 + known.makes()) * known.reliability(),
+                Style::Runs => (known.writes() * 0.2 + known.makes) * known.reliability(),
                 Style::Races => known.writes() * known.reliability(),
             };
             let is_disruptive = self.catalogue.survey.kinds[candidate.kind].is_disruptive;

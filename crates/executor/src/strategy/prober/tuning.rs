@@ -45,6 +45,8 @@ pub(super) mod step {
     /// A write is read at once; and it is read before as well, which fills a cache and shows just what it did.
     pub(crate) const READ_AFTER: f64 = 0.35;
     pub(crate) const READ_AROUND: f64 = 0.12;
+    /// An input that has told something for the first time is sent again, to see whether it takes what it shows.
+    pub(crate) const AGAIN: f64 = 0.5;
     /// An input without parameters comes, for each reply in a row that says nothing of its input.
     pub(crate) const LEAVE_MODE: f64 = 0.15;
     /// The second of two racing inputs is of the first one's kind.
@@ -86,9 +88,15 @@ pub(super) mod value {
 pub(super) mod learning {
     /// An input changes the reply to a later one, before anything is known of it.
     pub(crate) const EFFECT: f64 = 0.3;
-    /// Below these chances an input is a read, and makes nothing of nothing.
-    pub(crate) const READ: f64 = 0.06;
-    pub(crate) const NO_MAKER: f64 = 0.13;
+    /// An input that changes replies more seldom is a read that has met noise.
+    pub(crate) const READ: f64 = 0.05;
+    /// After so many times without an effect, the chance that an input has one is a quarter of what it was.
+    pub(crate) const ALIBI: f64 = 5.0;
+    /// Probes go on while all may have missed what an input made, up to so many.
+    pub(crate) const DOUBT: f64 = 0.25;
+    pub(crate) const MOST_PROBES: usize = 4;
+    /// An error that so many kinds of input get, and none from the start, is for the state.
+    pub(crate) const REFUSED_KINDS: usize = 3;
     /// With more inputs between two replies, a change says too little of any.
     pub(crate) const SUSPECTS: usize = 6;
     /// How fast the share of new replies follows the latest: of one kind of input, and of all.
