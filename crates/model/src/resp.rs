@@ -44,8 +44,13 @@ fn is_integer(text: &[u8]) -> bool {
     !digits.is_empty() && digits.iter().all(u8::is_ascii_digit)
 }
 
+/// Before 7.2, Redis may write NaN as its C library does, such as `nan(123)`.
 fn double(text: &[u8]) -> Option<f64> {
-    str::from_utf8(text).ok()?.parse().ok()
+    let text = str::from_utf8(text).ok()?;
+    match text.split_once('(') {
+        Some((number, rest)) if rest.ends_with(')') => number.parse().ok().filter(|number: &f64| number.is_nan()),
+        _ => text.parse().ok(),
+    }
 }
 
 fn size(text: &[u8]) -> Result<u32, &'static str> {
@@ -127,7 +132,12 @@ fn read(rest: &mut &[u8], depth: usize) -> Option<Value> {
         b',' => Value::Float(double(text)?),
         // Its first bytes name its format, as in `txt:`.
         b'=' => Value::from_bytes(text.get(4..)?),
-        b'*' | b'~' | b'>' => Value::list(parts),
+        b'*' | b'>' => Value::list(parts),
+        // A set has no order, so its value does not depend on the one that it came in.
+        b'~' => {
+            parts.sort_unstable();
+            Value::list(parts)
+        }
         b'%' => Value::map(parts.chunks_exact(2).map(|pair| (pair[0].clone(), pair[1].clone()))),
         b'|' => parts.pop()?,
         _ => Value::from_bytes(text),
@@ -221,7 +231,7 @@ mod tests {
             ("(-98765432109876543210987", "-98765432109876543210987"),
             ("!5\r\nNO no", r#"{"error":"NO no"}"#),
             ("=6\r\ntxt:hi", r#""hi""#),
-            ("%1\r\n+k\r\n~1\r\n:2", r#"{"k":[2]}"#),
+            ("%1\r\n+k\r\n~2\r\n:2\r\n:1", r#"{"k":[1,2]}"#),
             (">2\r\n+message\r\n:1", r#"["message",1]"#),
             ("*2\r\n|1\r\n+ttl\r\n:3\r\n:4\r\n:5", "[4,5]"),
             ("$?\r\n;2\r\nab\r\n;1\r\nc\r\n;0", r#""abc""#),
@@ -232,6 +242,13 @@ mod tests {
             let mut written = Vec::new();
             write(&read, &mut written);
             assert_eq!(value(&written[..written.len() - 2]), Some(read));
+        }
+    }
+
+    #[test]
+    fn each_spelling_of_nan_is_one_value() {
+        for message in [",-nan", ",NAN", ",nan(12)"] {
+            assert!(value(message.as_bytes()).and_then(|value| value.as_float()).is_some_and(f64::is_nan), "{message}");
         }
     }
 

@@ -1,6 +1,6 @@
 //! What the reports say of differences from the reference.
 
-use joust_executor::{Difference, Failure, Header, Nature, StepKind};
+use joust_executor::{Difference, Failure, FailureKind, Header, Nature, StepKind};
 use joust_model::cut;
 
 use crate::steps::{Dialect, Facts, place, step_text};
@@ -36,11 +36,26 @@ fn contrast(difference: &Difference) -> [String; 2] {
     [format!("{}{at}", cut(&difference.sut_has, CELL)), cut(&difference.reference_has, CELL)]
 }
 
+fn at(difference: &Difference) -> &str {
+    if difference.place == "$" { "its reply" } else { &difference.place }
+}
+
 pub(crate) fn headline(failure: &Failure, difference: &Difference) -> String {
     let [sut, reference] = contrast(difference);
     let subject = last_inputs(failure, INPUTS);
     match difference.nature {
         Nature::Race => format!("the SUT gives {sut}, and the reference does so in no order of {subject}"),
+        Nature::NoReply => {
+            let deed = match failure.kind {
+                FailureKind::Closed => failure.exit.as_deref().unwrap_or("hung up"),
+                FailureKind::Silence => "stayed silent",
+                _ => "sent no whole message",
+            };
+            format!("the SUT {deed} and the reference did not, after {subject}")
+        }
+        Nature::Order => {
+            format!("the SUT gives {} in another order than the reference, after {subject}", at(difference))
+        }
         _ => format!("the SUT gives {sut} and the reference {reference}, after {subject}"),
     }
 }
@@ -50,6 +65,8 @@ pub(crate) fn facts(header: &Header, difference: &Difference) -> Facts {
     let is_whole = *sut_has == cut(&difference.sut, sut_has.chars().count()) && at == "$";
     let differs = match difference.nature {
         nature if is_whole => nature.name().to_owned(),
+        Nature::NoReply => Nature::NoReply.name().to_owned(),
+        Nature::Order => format!("in the order of {at}"),
         Nature::Encoding => format!("in the encoding: {sut_has}, not {reference_has}"),
         nature => format!("{}, at {at}: {sut_has}, not {reference_has}", nature.name()),
     };

@@ -34,6 +34,9 @@ fn shown(value: &Option<Value>) -> String {
 
 /// The next number above with one digit that is not zero.
 fn rounded_up(gap: f64) -> String {
+    if gap == 0.0 {
+        return "0".to_owned();
+    }
     let exponent = gap.log10().floor();
     let digit = (gap / 10f64.powf(exponent) - 1e-9).ceil();
     format!("{digit}e{exponent}").parse::<f64>().unwrap_or(gap).to_string()
@@ -134,7 +137,7 @@ impl<'a> Contrast<'a> {
         let gap = |mismatch: &&Mismatch| {
             let [own, other] = [&mismatch.left, &mismatch.right].map(|value| value.as_ref().and_then(number));
             let gap = (own? - other?).abs();
-            let is_rounding = gap > 0.0 && gap.is_finite() && gap * 100.0 <= other?.abs();
+            let is_rounding = gap.is_finite() && gap * 100.0 <= other?.abs();
             (is_rounding && mismatch.sort == Sort::Value).then_some(gap)
         };
         let mut rules =

@@ -37,6 +37,31 @@ impl Place {
     pub(super) fn holds(&self, other: &Self) -> bool {
         self.part == other.part && other.path.0.starts_with(&self.path.0)
     }
+
+    /// For a reader, who would not take an index for the number of a word. `whole` is the value of a reply that has it.
+    pub(super) fn in_words(&self, whole: &Value) -> String {
+        let name = |steps: &[PathStep]| match steps {
+            [] => "the reply".to_owned(),
+            _ => Path(steps.to_vec()).to_string(),
+        };
+        if self.part != Part::Value {
+            return self.to_string();
+        }
+        let mut value = Some(whole);
+        for (depth, step) in self.path.0.iter().enumerate() {
+            value = match (value, step) {
+                (Some(Value::List(items)), PathStep::Index(index)) => items.get(*index),
+                (Some(Value::List(items)), _) => items.first(),
+                (Some(Value::Map(members)), PathStep::Key(key)) => members.get(&Value::text(key)),
+                (Some(text), PathStep::Index(index)) if text.as_bytes().is_some() => {
+                    let unit = if is_binary(text) { "byte" } else { "word" };
+                    return format!("{unit} {} of {}", index + 1, name(&self.path.0[..depth]));
+                }
+                _ => None,
+            };
+        }
+        name(&self.path.0)
+    }
 }
 
 impl fmt::Display for Place {
@@ -118,6 +143,14 @@ fn is_binary(value: &Value) -> bool {
     value.as_str().is_none_or(|text| text.contains('\0'))
 }
 
+/// The first types in which two encodings of one value differ. The members of a map or a set may come in any order.
+fn other_types(types: [Vec<&str>; 2]) -> Option<[Option<Value>; 2]> {
+    let mut sorted = types.clone();
+    sorted.iter_mut().for_each(|names| names.sort_unstable());
+    let first = types[0].iter().zip(&types[1]).take_while(|(own, other)| own == other).count();
+    (sorted[0] != sorted[1]).then(|| types.map(|names| names.get(first).map(Value::text)))
+}
+
 fn cost(mismatches: &[Mismatch]) -> usize {
     mismatches.iter().filter(|mismatch| !mismatch.is_ignored).count()
 }
@@ -162,17 +195,12 @@ impl Differ<'_> {
                 self.members(&mut at(Part::Header(name.as_str().into())), own.as_ref(), other.as_ref(), &mut out);
             }
         }
-        if left.protocol == Protocol::Resp && self.rules.encoding != Some(Encodings::Any) && left.value == right.value {
-            let [own, other] = [left, right].map(|reply| resp::types(&reply.message));
-            let lacking = |some: &[&str], others: &[&str]| {
-                let count = |names: &[&str], name: &str| names.iter().filter(|own| **own == name).count();
-                let distinct: indexmap::IndexSet<_> = some.iter().collect();
-                distinct.into_iter().find(|name| count(some, name) > count(others, name)).map(Value::text)
-            };
-            let [own, other] = [lacking(&own, &other), lacking(&other, &own)];
-            if own != other {
-                self.add(&at(Part::Encoding), Sort::Shape, own.as_ref(), other.as_ref(), &mut out);
-            }
+        let is_encoding_judged = left.protocol == Protocol::Resp && self.rules.encoding != Some(Encodings::Any);
+        if is_encoding_judged
+            && left.value == right.value
+            && let Some([own, other]) = other_types([left, right].map(|reply| resp::types(&reply.message)))
+        {
+            self.add(&at(Part::Encoding), Sort::Shape, own.as_ref(), other.as_ref(), &mut out);
         }
         out
     }

@@ -278,11 +278,12 @@ impl<'a> Judge<'a> {
             }
             None => one.mismatches.clone(),
         };
+        let reply = one.reference.reply().map_or(&Value::Null, |reply| &reply.value);
         let mut excused = Vec::new();
         for mismatch in &one.mismatches {
             let origin = self.origin(spot, mismatch, &one.aliases);
             if varied.iter().any(|varied| noise::covers(varied, origin, mismatch)) {
-                self.noise.learn(self.kind(spot), mismatch, origin, evidence);
+                self.noise.learn(self.kind(spot), reply, mismatch, origin, evidence);
                 excused.push(mismatch.clone());
             }
         }

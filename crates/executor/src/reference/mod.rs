@@ -24,6 +24,7 @@ use self::{
     agreements::{Agreements, Read},
     inquiry::{Inquiry, Rigour},
     judge::{Judge, Open, Spot},
+    noise::Unjudged,
     player::{Interruption, Player, Start, Unasked},
     turn::Turn,
 };
@@ -44,8 +45,8 @@ use crate::{
 const MAX_MISHAPS: usize = 3;
 /// An input that has had only errors so often is worth a note.
 const MANY_ERRORS: u64 = 10;
-/// The inputs that one line of the summary names.
-const NAMED_INPUTS: usize = 12;
+/// The inputs, or the places, that one line of the summary names.
+const NAMED: usize = 12;
 
 /// A reaction of the SUT that the reference has not given.
 pub(crate) struct Suspicion {
@@ -334,11 +335,20 @@ impl<'a> Reference<'a> {
         let judge = &self.inquiry.judge;
         let name = |kind| judge.input(kind).0.to_string();
         let mut lines = IndexMap::<String, IndexSet<String>>::new();
-        judge.noise.list().for_each(|(what, kind)| _ = lines.entry(what).or_default().insert(name(kind)));
+        let mut places = IndexMap::<usize, IndexSet<String>>::new();
+        for (unjudged, kind) in judge.noise.list() {
+            match unjudged {
+                Unjudged::Place(place) => places.entry(kind).or_default().insert(place),
+                Unjudged::Other(what) => lines.entry(what).or_default().insert(name(kind)),
+            };
+        }
+        for (kind, places) in places {
+            lines.entry(format!("what varies in {}", listed(&places))).or_default().insert(name(kind));
+        }
         lines.extend(self.unjudged.iter().map(|(what, inputs)| ((*what).to_owned(), inputs.clone())));
         findings.unjudged.extend(lines.iter().map(|(what, inputs)| format!("{}: {what}", listed(inputs))));
         let refused: IndexSet<_> = self.agreements.never_accepted(MANY_ERRORS).map(name).collect();
-        if !refused.is_empty() {
+        if !refused.is_empty() && findings.failures.is_empty() {
             findings.notes.push(format!("both sides gave only errors to {}", listed(&refused)));
         }
         self.mishaps.iter().take(1).for_each(|trouble| findings.add_trouble(trouble.clone()));
@@ -351,8 +361,8 @@ impl<'a> Reference<'a> {
     }
 }
 
-fn listed(inputs: &IndexSet<String>) -> String {
-    let named: Vec<_> = inputs.iter().take(NAMED_INPUTS).map(String::as_str).collect();
-    let more = inputs.len() - named.len();
+fn listed(names: &IndexSet<String>) -> String {
+    let named: Vec<_> = names.iter().take(NAMED).map(String::as_str).collect();
+    let more = names.len() - named.len();
     named.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
 }

@@ -44,6 +44,8 @@ struct Key {
 }
 
 struct Known {
+    /// Its place, for a reader.
+    place: String,
     evidence: Evidence,
     /// The replies that have had it.
     times: u64,
@@ -99,17 +101,25 @@ impl Key {
     fn of(kind: usize, mismatch: &Mismatch, origin: Origin) -> Self {
         Self { kind, place: in_any_item(&mismatch.place, mismatch.sort, origin), sort: mismatch.sort, origin }
     }
+}
 
-    fn describe(&self, evidence: Evidence) -> String {
+/// Something that has been left unjudged in the replies to a kind of input.
+pub(super) enum Unjudged {
+    Place(String),
+    Other(String),
+}
+
+impl Known {
+    fn describe(&self, key: &Key) -> Unjudged {
         let place = &self.place;
-        match (self.sort, self.origin) {
-            (Sort::Order, _) if evidence == Evidence::None => {
+        Unjudged::Other(match (key.sort, key.origin) {
+            (Sort::Order, _) if self.evidence == Evidence::None => {
                 format!("the order of {place}, since Joust cannot restart the reference (`ordered` judges it)")
             }
             (Sort::Order, _) => format!("the order of {place}"),
             (_, Origin::Pick) => "a random pick, and the rest of its episode".to_owned(),
-            (Sort::Value | Sort::Shape, _) => place.to_string(),
-        }
+            (Sort::Value | Sort::Shape, _) => return Unjudged::Place(place.clone()),
+        })
     }
 }
 
@@ -118,9 +128,22 @@ impl Noise {
         *self.replies.entry(kind).or_default() += 1;
     }
 
-    pub(super) fn learn(&mut self, kind: usize, mismatch: &Mismatch, origin: Origin, evidence: Evidence) {
-        let new = Known { evidence, times: 0, widest_gap: 0.0, has_negatives: false };
-        let known = self.known.entry(Key::of(kind, mismatch, origin)).or_insert(new);
+    /// `reply` is the value of the reference's.
+    pub(super) fn learn(
+        &mut self,
+        kind: usize,
+        reply: &Value,
+        mismatch: &Mismatch,
+        origin: Origin,
+        evidence: Evidence,
+    ) {
+        let known = self.known.entry(Key::of(kind, mismatch, origin)).or_insert_with_key(|key| Known {
+            place: key.place.in_words(reply),
+            evidence,
+            times: 0,
+            widest_gap: 0.0,
+            has_negatives: false,
+        });
         known.evidence = known.evidence.max(evidence);
         known.times += 1;
         known.widest_gap = known.widest_gap.max(gap(mismatch));
@@ -150,7 +173,7 @@ impl Noise {
     }
 
     /// What has been left unjudged, each with the kind of input.
-    pub(super) fn list(&self) -> impl Iterator<Item = (String, usize)> {
-        self.known.iter().map(|(key, known)| (key.describe(known.evidence), key.kind))
+    pub(super) fn list(&self) -> impl Iterator<Item = (Unjudged, usize)> {
+        self.known.iter().map(|(key, known)| (known.describe(key), key.kind))
     }
 }

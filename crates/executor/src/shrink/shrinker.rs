@@ -7,7 +7,7 @@ use std::{
 };
 
 use joust_core::ModelError;
-use joust_model::StateSpace;
+use joust_model::{StateSpace, Suspension};
 use rustc_hash::FxHashMap;
 use tokio::time::Instant;
 
@@ -85,9 +85,13 @@ fn weight(sequence: &Sequence) -> Weight {
     }
 }
 
-fn fingerprint(sequence: &Sequence) -> u64 {
+fn fingerprint(model: &Suspension, sequence: &Sequence) -> u64 {
     let mut hasher = DefaultHasher::new();
     sequence.units.iter().for_each(|unit| unit.instruction.hash(&mut hasher));
+    // With no model of the replies, only the recorded ones tell which input an id comes from.
+    if model.outline().needs_reference {
+        sequence.units.iter().for_each(|unit| unit.replies.hash(&mut hasher));
+    }
     sequence.ends_in_wait.hash(&mut hasher);
     hasher.finish()
 }
@@ -128,13 +132,13 @@ impl<'a, 's> Shrinker<'a, 's> {
         failure.shrunk = Some(Shrunk { from_steps: failure.trace.len(), had_stress, ..Shrunk::default() });
         Self {
             deadline: Instant::now() + job.shared.settings.limits.shrink,
+            tried: FxHashMap::from_iter([(fingerprint(&job.model, &scenario.sequence), true)]),
             job,
             recorder,
             avoided,
             idle_jobs,
             best: Arc::new(failure.clone()),
             reported: failure,
-            tried: FxHashMap::from_iter([(fingerprint(&scenario.sequence), true)]),
             scenario,
             adopted: 0,
             is_flaky: false,
@@ -164,7 +168,7 @@ impl<'a, 's> Shrinker<'a, 's> {
             return false;
         }
         let calm = manner::calm_until(sequence, sequence.units.len());
-        self.mend(&calm).is_some_and(|calm| self.tried.get(&fingerprint(&calm)) == Some(&false))
+        self.mend(&calm).is_some_and(|calm| self.tried.get(&fingerprint(&self.job.model, &calm)) == Some(&false))
     }
 
     /// Runs each candidate once, in turn and for so many rounds, until one becomes the best. A race may need many
@@ -241,7 +245,10 @@ impl<'a, 's> Shrinker<'a, 's> {
                 && let Some(candidate) = candidates.next()
             {
                 self.check_time()?;
-                batch.extend(self.mend(&candidate).filter(|sequence| !self.tried.contains_key(&fingerprint(sequence))));
+                batch.extend(
+                    self.mend(&candidate)
+                        .filter(|sequence| !self.tried.contains_key(&fingerprint(&self.job.model, sequence))),
+                );
             }
             if batch.is_empty() {
                 return Ok(false);
@@ -261,7 +268,8 @@ impl<'a, 's> Shrinker<'a, 's> {
 
     /// `None` stands for a candidate that could not be mended.
     async fn run(&mut self, batch: Vec<Option<Sequence>>, gain: Gain) -> Result<Vec<Outcome>, Halt> {
-        let keys: Vec<_> = batch.iter().map(|sequence| sequence.as_ref().map(fingerprint)).collect();
+        let keys: Vec<_> =
+            batch.iter().map(|sequence| Some(fingerprint(&self.job.model, sequence.as_ref()?))).collect();
         let mut trials = Vec::new();
         for (index, sequence) in batch.into_iter().enumerate() {
             if let Some((sequence, key)) = sequence.zip(keys[index])
@@ -319,7 +327,7 @@ impl<'a, 's> Shrinker<'a, 's> {
         if failure.kind != FailureKind::Silence || failure.difference.is_some() {
             self.report(failure.clone());
         }
-        self.tried.insert(fingerprint(&scenario.sequence), true);
+        self.tried.insert(fingerprint(&self.job.model, &scenario.sequence), true);
         self.best = Arc::new(failure);
         self.scenario = scenario;
         self.adopted += 1;

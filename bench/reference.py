@@ -1,0 +1,91 @@
+#!/usr/bin/env python3
+"""Commands to a bug with only the inputs written and a reference, beside a script that sends them at random."""
+
+import argparse
+import random
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from common import ROOT, configure, joust, row
+
+SERVICES = ROOT / "bench/services"
+sys.path.insert(0, str(SERVICES))
+
+from bank import Bank  # noqa: E402
+from depot import Depot  # noqa: E402
+from editor import Editor  # noqa: E402
+from lines import Service  # noqa: E402
+from racy_bank import RacyBank  # noqa: E402
+
+ALL: dict[str, type[Service]] = {"bank": Bank, "editor": Editor, "depot": Depot, "racy_bank": RacyBank}
+BUDGET = 20_000
+# The script's commands between two resets. Each bug counts with the length that suits it best.
+EPISODES = (20, 100, 500)
+
+
+def domain(values: Sequence[object]) -> object:
+    return f"{values[0]}..{values[-1]}" if isinstance(values, range) else values
+
+
+def inputs_of(service: type[Service]) -> dict[str, object]:
+    inputs: dict[str, object] = {}
+    for command, arguments in service.COMMANDS.items():
+        params = {f"argument{index}": domain(values) for index, values in enumerate(arguments)}
+        inputs[command] = {"send": " ".join([command, *("{{" + name + "}}" for name in params)]), "params": params}
+    return inputs
+
+
+def with_joust(name: str, bug: str, seed: int) -> int:
+    def system(*bugs: str) -> dict[str, object]:
+        start = [sys.executable, "-B", SERVICES / f"{name}.py", "{{port}}", *bugs]
+        return {"tcp": "127.0.0.1:{{port}}", "start": start, "reset": {"send": "reset", "expect": "ok"}}
+
+    clients = {"clients": 2} if ALL[name] is RacyBank else {}
+    with tempfile.TemporaryDirectory() as directory:
+        spec = configure(Path(directory, "inputs.yaml"), inputs=inputs_of(ALL[name]), **clients)
+        config = configure(
+            Path(directory, "joust.yaml"), spec=spec, sut=system(bug), reference=system(), limits={"inputs": BUDGET}
+        )
+        log = Path(directory, "run.jsonl")
+        verdict = joust("run", config, "--seed", seed, "--json", "--no-shrink", "--log", log, exits=(0, 1)).json
+    return int(verdict["inputs"] + verdict["resets"]) if verdict.get("failure") else BUDGET
+
+
+def with_script(service: type[Service], bug: str, seed: int, episode: int) -> int:
+    draw = random.Random(seed)
+    sides = [service(), service(bug)]
+    for spent in range(1, BUDGET):
+        command = draw.choice(list(service.COMMANDS))
+        line = " ".join([command, *(str(draw.choice(values)) for values in service.COMMANDS[command])])
+        if len({side.answer(line if spent % episode else "reset") for side in sides}) > 1:
+            return spent
+    return BUDGET
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(ALL))
+    parser.add_argument("--seeds", type=int, default=5)
+    arguments = parser.parse_args()
+    seeds = range(arguments.seeds)
+    ratios = []
+    row("Bug", "Joust", "Its worst seed", "Script")
+    for name in arguments.services:
+        service = ALL[name]
+        for bug in RacyBank.RACES if service is RacyBank else service.BUGS:
+            costs = [with_joust(name, bug, seed) for seed in seeds]
+            if service is RacyBank:
+                row(f"race: {bug}", f"{median(costs):.0f}", max(costs), "-")
+                continue
+            script = min(median(with_script(service, bug, seed, episode) for seed in seeds) for episode in EPISODES)
+            ratios.append(median(costs) / script)
+            row(f"{name}: {bug}", f"{median(costs):.0f}", max(costs), f"{script:.0f}")
+    if ratios:
+        print(f"\ngeometric mean of the ratios: {geometric_mean(ratios):.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Jars of things, one command a line, on stdio or on the port in PORT. Arguments plant bugs or change the wording.
+
+It has the noise of a real program: its tickets are random, it tells the time and its process id, a jar lists its
+things in the order of a set, and TAKE picks at random.
+"""
+
+import os
+import random
+import socketserver
+import sys
+import threading
+import time
+import uuid
+
+FLAGS = set(sys.argv[1:])
+jars, tickets, total = {}, {}, [0]
+lock = threading.Lock()
+
+
+def add_up(amount):
+    if "racy" in FLAGS:
+        before = total[0]
+        time.sleep(0.003)
+        total[0] = before + amount
+        return before + amount
+    with lock:
+        total[0] += amount
+        return total[0]
+
+
+def answer(words):
+    match words:
+        case ["RESET"]:
+            jars.clear(), tickets.clear()
+            total[0] = 0
+            return "OK"
+        case ["PUT", jar, thing]:
+            jars.setdefault(jar, set()).add(thing)
+            return "OK"
+        case ["DROP", jar, thing]:
+            jars.get(jar, set()).discard(thing)
+            if not jars.get(jar, True) and "leftover" not in FLAGS:
+                del jars[jar]
+            return "OK"
+        case ["HAS", jar]:
+            return "yes" if jar in jars else "no"
+        case ["JARS"]:
+            return str(len(jars))
+        case ["SIZE", jar] if jar in jars:
+            return f"{len(jars[jar])} at {time.time_ns()} by {os.getpid()}"
+        case ["SIZE", _]:
+            return "ERR jar unknown" if "worded" in FLAGS else "ERR no such jar"
+        case ["SHOW", jar]:
+            return " ".join(["things", *jars.get(jar, [])])
+        case ["LIST", jar]:
+            things = sorted(jars.get(jar, []))
+            return "\n".join([*(things[:2] if "short" in FLAGS else things), "END"])
+        case ["TAKE", jar] if jars.get(jar):
+            thing = random.choice(sorted(jars[jar]))
+            answer(["DROP", jar, thing])
+            return thing
+        case ["TAKE", _]:
+            return "nothing"
+        case ["CHECK", thing]:
+            ticket = uuid.uuid4().hex[:10] + "7x"
+            tickets[ticket] = thing
+            return f"ticket {ticket}"
+        case ["CLAIM", ticket]:
+            return (tickets.get if "twice" in FLAGS else tickets.pop)(ticket, "ERR no such ticket")
+        case ["ADD", amount]:
+            return str(add_up(int(amount)))
+        case ["THIRD"]:
+            return f"{total[0] / 3:.{4 if 'rounded' in FLAGS else 8}f}"
+        case ["SHAKE"] if "dies" in FLAGS and jars:
+            os._exit(3)
+        case ["SHAKE"]:
+            return "OK"
+    return "ERR what"
+
+
+class Client(socketserver.StreamRequestHandler):
+    disable_nagle_algorithm = True
+
+    def handle(self):
+        for line in self.rfile:
+            self.wfile.write(answer(line.decode().split()).encode() + b"\n")
+
+
+if "PORT" in os.environ:
+    socketserver.ThreadingTCPServer.allow_reuse_address = True
+    socketserver.ThreadingTCPServer(("127.0.0.1", int(os.environ["PORT"])), Client).serve_forever()
+for line in sys.stdin:
+    print(answer(line.split()), flush=True)
