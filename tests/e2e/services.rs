@@ -6,6 +6,7 @@ use crate::sandbox::{JOUST, Ran, Sandbox, in_parallel};
 const PATIENT: &str = "--quiescence 400ms";
 const SPOILT_REPLIES: &[&str] = &["corrupt", "drop", "repeat"];
 const MANY_SEEDS: usize = 50;
+const REDIS_COMMANDS: &str = "specs/redis-commands.yaml";
 
 /// A shipped configuration.
 struct Service {
@@ -103,6 +104,48 @@ fn redis_durable() {
 #[ignore = "needs fakeredis"]
 fn fakeredis() {
     Service::new("others/fakeredis").passes(2, 1000, &[""]).departs("mixes_strings: true", "simple!");
+}
+
+/// Redis against itself. `edit` is given the specification.
+fn two_redis_servers_agree(edit: impl Fn(String) -> String) {
+    let service = Service::new("redis-commands");
+    service.sandbox.write(REDIS_COMMANDS, edit(service.sandbox.read(REDIS_COMMANDS)));
+    in_parallel(20, 4, |seed| {
+        let ran = service.run(&format!("--seed {seed} --steps 20000 --log seed-{seed}.jsonl --json")).exits(0);
+        assert!(ran.json()["compared"].as_u64().unwrap() >= 9000, "{ran}");
+    });
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn redis_against_redis() {
+    two_redis_servers_agree(|spec| spec);
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn redis_against_redis_with_no_rules() {
+    two_redis_servers_agree(|spec| {
+        let mut spec: serde_yaml::Mapping = serde_yaml::from_str(&spec).unwrap();
+        spec.remove("compare");
+        let inputs = spec["inputs"].as_mapping_mut().unwrap().values_mut();
+        let removed = inputs.filter_map(|input| input.as_mapping_mut()?.remove("compare")).count();
+        assert!(removed > 0);
+        serde_yaml::to_string(&spec).unwrap()
+    });
+}
+
+#[test]
+#[ignore = "needs redis-server and fakeredis"]
+fn fakeredis_against_redis() {
+    let ran = Service::new("others/fakeredis-commands").run("--seed 1 --steps 4000 --keep-going --json").exits(1);
+    let verdict = ran.json();
+    let failures: Vec<_> = verdict["other_failures"].as_array().unwrap().iter().chain([&verdict["failure"]]).collect();
+    let has = |input: &str, nature: &str| {
+        failures.iter().any(|own| own["difference"]["input"] == input && own["difference"]["nature"] == nature)
+    };
+    assert!(has("touch?", "refused") && has("zrandmember?", "data"), "{ran}");
+    assert!(failures.iter().all(|failure| failure["shrunk"]["reproduced"].as_u64() > Some(0)), "{ran}");
 }
 
 #[test]

@@ -148,7 +148,8 @@ fn read(rest: &mut &[u8], depth: usize) -> Option<Value> {
 pub fn value(message: &[u8]) -> Option<Value> {
     let whole = [message, b"\r\n"].concat();
     let mut rest = &whole[..];
-    read(&mut rest, 0).filter(|_| rest.is_empty())
+    let value = read(&mut rest, 0)?;
+    rest.is_empty().then_some(value)
 }
 
 /// The text of a value that is an error.

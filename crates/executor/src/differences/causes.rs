@@ -114,7 +114,9 @@ impl Causes {
         } else if !job.model.outline().needs_reference {
             let suspects = Suspects::of(&mut job.model, &job.shared.settings, &as_seen).unwrap_or_default();
             suspects.avoid(&job.model, avoidance, number, failure, Evidence::StateIsRight);
-        } else if let Some(input) = culprit(&mut examiner, failure).filter(|_| first.nature != Nature::Race) {
+        } else if first.nature != Nature::Race
+            && let Some(input) = culprit(&mut examiner, failure)
+        {
             avoidance.inputs.shun(&examiner.job.model, number, input);
         }
         Ok((number == known).then_some(number))

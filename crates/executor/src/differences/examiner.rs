@@ -101,7 +101,8 @@ impl Examiner<'_, '_> {
     /// The inputs that may show what the given one has done, apart from those of one kind.
     fn other_reads(&mut self, write: &Unit, excluded: usize) -> Vec<LabelId> {
         let Job { model, reference: Some(reference), .. } = &mut *self.job else { return Vec::new() };
-        let (Some(&state), Some(sending)) = (write.from.first(), write.sendings().last()) else { return Vec::new() };
+        let Some(&state) = write.from.first() else { return Vec::new() };
+        let Some(sending) = write.sendings().last() else { return Vec::new() };
         let arguments: indexmap::IndexSet<_> = parameters(model, sending.input).into_iter().collect();
         let mut stems = Vec::new();
         model.stems(state, &mut stems);
@@ -126,9 +127,10 @@ impl Examiner<'_, '_> {
     pub(super) async fn wrong_state(&mut self, failure: &Failure) -> Result<Option<Failure>, Trouble> {
         let Some(sequence) = self.sequence(failure)? else { return Ok(None) };
         let [.., write, last] = &sequence.units[..] else { return Ok(None) };
-        let Some(shown_by) = last.sendings().last().filter(|_| !sequence.units.iter().any(Unit::overlaps)) else {
+        let Some(shown_by) = last.sendings().last() else { return Ok(None) };
+        if sequence.units.iter().any(Unit::overlaps) {
             return Ok(None);
-        };
+        }
         let end = sequence.units.len();
         for read in self.other_reads(write, self.job.model.labels().kind(shown_by.input)) {
             let options = &mut Options::default();

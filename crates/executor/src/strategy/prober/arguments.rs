@@ -151,7 +151,7 @@ impl<'a> Arguments<'a> {
         let mut had: Vec<_> =
             accepted().filter_map(|exchange| choices.member(exchange.draft.subject.as_ref()?)).collect();
         if had.is_empty() && self.catalogue.is_shared(candidate.kind, parameter) {
-            let writes = accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].writes() == 1.0);
+            let writes = accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].is_sure_write());
             for value in writes.flat_map(|exchange| &exchange.draft.values).filter(|value| **value != Value::text("")) {
                 had.extend(choices.member(value));
                 let words = value.as_str().filter(|text| text.contains(' ')).into_iter().flat_map(field_values);
@@ -172,15 +172,15 @@ impl<'a> Arguments<'a> {
         let usual = known.valid.given(1.0);
         let is_widest = purpose == Purpose::Read && self.random.random_bool(tuning::WIDEST);
         let longest = values.iter().map(|value| of(value).length.given(0.0)).fold(1.0, f64::max);
-        let most_told = values.iter().map(|value| of(value).told.given(0.0)).fold(0.01, f64::max);
+        let most_told = values.iter().map(|value| of(value).told.given(0.0)).fold(f64::EPSILON, f64::max);
         let weight = |value: &Value| {
             let valid = (of(value).valid.given(usual) / usual).min(1.0);
             match purpose {
                 _ if is_widest => (of(value).length.given(longest / 2.0) / longest).powi(4) * valid,
                 Purpose::Prepare | Purpose::Read => valid.powi(4),
                 Purpose::Mix | Purpose::Vary => {
-                    (valid * valid * (0.4 + 0.6 * of(value).told.given(most_told) / most_told)).max(tuning::REFUSED)
-                        * (1.0 + 1.0 / (1.0 + of(value).valid.tries))
+                    let telling = tuning::IDLE + (1.0 - tuning::IDLE) * of(value).told.given(most_told) / most_told;
+                    (valid * valid * telling).max(tuning::REFUSED) * (1.0 + 1.0 / (1.0 + of(value).valid.tries))
                 }
             }
         };

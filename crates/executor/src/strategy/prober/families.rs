@@ -110,7 +110,7 @@ impl Families {
         for is_tolerated in self.families.iter().filter_map(|family| family.fits[kind].is_tolerated()) {
             elsewhere.add(f64::from(is_tolerated));
         }
-        let guess = kinship.max(elsewhere.given(0.2).powi(3));
+        let guess = kinship.max(elsewhere.given(tuning::TOLERATED).powi(3));
         self.family(maker).map_or(guess, |family| {
             let fit = &family.fits[kind];
             fit.told.given(guess) * if fit.is_tolerated() == Some(false) { fit.tolerated.given(0.5) } else { 1.0 }

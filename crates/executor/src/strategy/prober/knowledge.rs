@@ -68,13 +68,17 @@ pub(super) struct Knowledge {
 }
 
 impl OfKind {
-    fn is_sure_write(&self) -> bool {
+    pub(super) fn is_sure_write(&self) -> bool {
         self.makes == 1.0 || (self.effect.hits > 0.0 && self.effect.given(0.0) > tuning::READ)
     }
 
     /// The chance that it is no mere read.
     pub(super) fn writes(&self) -> f64 {
         if self.is_sure_write() { 1.0 } else { tuning::EFFECT / (1.0 + self.effect.tries / tuning::ALIBI).powi(2) }
+    }
+
+    pub(super) fn may_write(&self) -> bool {
+        self.writes() > tuning::LIKELY_READ
     }
 
     /// Whether it has yet to be sent twice in a row where it tells something.
@@ -227,7 +231,7 @@ impl Knowledge {
         let Draft { kind, values, subject } = &exchange.draft;
         let outcome = hash_of((kind, exchange.shape));
         let has_written =
-            |earlier: &&Exchange| earlier.bears_on(subject.as_ref()) && self.kinds[earlier.draft.kind].writes() == 1.0;
+            |earlier: &&Exchange| earlier.bears_on(subject.as_ref()) && self.kinds[earlier.draft.kind].is_sure_write();
         let mut contexts = Vec::new();
         if !exchange.answer.is_error() {
             contexts.extend(
@@ -264,7 +268,8 @@ impl Knowledge {
         if suspects.len() > tuning::SUSPECTS {
             return;
         }
-        let chances: Vec<_> = suspects.iter().map(|&kind| self.kinds[kind].writes().clamp(0.001, 0.7)).collect();
+        let chance = |&kind: &usize| self.kinds[kind].writes().clamp(tuning::SUSPICION.start, tuning::SUSPICION.end);
+        let chances: Vec<_> = suspects.iter().map(chance).collect();
         let of_any = 1.0 - chances.iter().map(|chance| 1.0 - chance).product::<f64>();
         for (&kind, chance) in suspects.iter().zip(chances) {
             // An error shows that something is there, and not what.

@@ -19,18 +19,24 @@ struct OfKind {
     notices: Rate,
 }
 
+#[derive(Clone, Copy)]
+enum Attempt {
+    First,
+    Second,
+}
+
 pub(super) struct Makers {
     kinds: Vec<OfKind>,
-    /// The kinds that are yet to have their episode, each with whether that is their first.
-    waiting: VecDeque<(usize, bool)>,
-    current: Option<(usize, bool)>,
+    /// The kinds that are yet to have their episode.
+    waiting: VecDeque<(usize, Attempt)>,
+    current: Option<(usize, Attempt)>,
 }
 
 impl Makers {
     pub(super) fn new(kinds: usize, inputs: &[usize]) -> Self {
         Self {
             kinds: std::iter::repeat_with(OfKind::default).take(kinds).collect(),
-            waiting: inputs.iter().map(|&kind| (kind, true)).collect(),
+            waiting: inputs.iter().map(|&kind| (kind, Attempt::First)).collect(),
             current: None,
         }
     }
@@ -38,12 +44,12 @@ impl Makers {
     /// The kind whose episode the next one is, if any is left. `last` is the history of the one before.
     pub(super) fn next(&mut self, last: &[Exchange]) -> Option<usize> {
         // The first few have had no good probes.
-        if let Some((kind, true)) = self.current
+        if let Some((kind, Attempt::First)) = self.current
             && self.kinds[kind].plain.is_some()
             && !self.kinds[kind].is_maker
             && self.doubt(last) > tuning::DOUBT
         {
-            self.waiting.push_back((kind, false));
+            self.waiting.push_back((kind, Attempt::Second));
         }
         self.current = self.waiting.pop_front();
         self.current.map(|current| current.0)

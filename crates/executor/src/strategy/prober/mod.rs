@@ -139,9 +139,9 @@ impl Prober {
 
     /// Now and then sends a lone input twice in one write, or in two pieces.
     fn add_stress(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
-        let Some((draft, sending)) = self.chosen.front().filter(|_| self.chosen.len() == 1).cloned() else {
-            return Ok(());
-        };
+        let [(draft, sending)] = self.chosen.make_contiguous() else { return Ok(()) };
+        let draft = draft.clone();
+        let sending = sending.clone();
         if self.catalogue.survey.kinds[draft.kind].is_disruptive {
             return Ok(());
         }
@@ -213,8 +213,8 @@ impl Prober {
         let shape = reply.shape(&is_sent);
         let answer = self.knowledge.answer(&self.history, &draft, shape, reply.error_kind().is_some());
         // The label has what a response tells beside its body too.
-        let told = board.model.labels().values(label).first().filter(|_| !answer.is_error());
-        let told = match (told, reply.status) {
+        let told = match (board.model.labels().values(label).first(), reply.status) {
+            _ if answer.is_error() => None,
             (Some(Value::List(parts)), Some(_)) => Some(Value::list(parts[1..].iter().cloned())),
             (told, _) => told.cloned(),
         };
@@ -230,9 +230,10 @@ impl Prober {
 
 impl Strategy for Prober {
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
-        let Some(&state) = board.referee.position().first().filter(|_| board.may_send()) else {
+        let Some(&state) = board.referee.position().first() else { return Ok(Choice::Observe) };
+        if !board.may_send() {
             return Ok(Choice::Observe);
-        };
+        }
         if self.chosen.is_empty() {
             self.choose_next(board, state)?;
         }

@@ -138,7 +138,7 @@ impl<'a> Picker<'a> {
 
     /// A write that makes something which the target fits. The second is often on another subject, for an input on two.
     fn preparation(&mut self) -> Option<Draft> {
-        let subject = if self.chance(0.5) { self.subject() } else { None };
+        let subject = if self.chance(tuning::SAME_SUBJECT) { self.subject() } else { None };
         let target = self.plan.target;
         let maker = subject.as_ref().and_then(|subject| self.maker(Some(subject)));
         self.draw(subject.as_ref(), Purpose::Prepare, |picker, candidate| {
@@ -162,7 +162,7 @@ impl<'a> Picker<'a> {
             let known = picker.known(candidate.kind);
             let fit = match makers[usize::from(candidate.subject.is_some())] {
                 Some(maker) => picker.fit(maker, candidate.kind).powi(2),
-                None => 0.02 + known.makes / picker.arguments.knowledge.families.size(candidate.kind),
+                None => tuning::ON_NOTHING + known.makes / picker.arguments.knowledge.families.size(candidate.kind),
             };
             picker.plan.favour[candidate.kind] * known.need(candidate.breadth).sqrt() * fit
         })
@@ -206,11 +206,11 @@ impl<'a> Picker<'a> {
         self.draw(None, Purpose::Mix, |picker, candidate| {
             let known = picker.known(candidate.kind);
             let weight = match opening {
-                None if known.has_told => 0.1,
+                None if known.has_told => tuning::OPENING_READ,
                 None => 1.0,
-                Some(opening) if opening == candidate.kind => 0.01,
+                Some(opening) if opening == candidate.kind => tuning::CLOSING_ITSELF,
                 Some(opening) => {
-                    picker.arguments.knowledge.shows(opening, candidate.kind).powi(2) + 0.05 * known.writes()
+                    picker.arguments.knowledge.shows(opening, candidate.kind).powi(2) + tuning::CLOSING_WRITE * known.writes()
                 }
             };
             if candidate.choices.is_empty() { weight } else { 0.0 }
@@ -221,7 +221,7 @@ impl<'a> Picker<'a> {
     fn read(&mut self, write: usize, subject: Option<&Value>) -> Option<Draft> {
         let knowledge = self.arguments.knowledge;
         let maker = self.maker(subject).or((self.known(write).makes > 0.0).then_some(write));
-        let is_for_all = subject.is_some() && self.chance(0.5);
+        let is_for_all = subject.is_some() && self.chance(tuning::READ_ALL);
         self.draw(subject, Purpose::Read, |picker, candidate| {
             let known = picker.known(candidate.kind);
             let aim = match (subject, candidate.subject) {
@@ -229,17 +229,18 @@ impl<'a> Picker<'a> {
                 (Some(_), None) => tuning::GENERAL_READ,
                 _ => 1.0,
             };
-            let fit = maker
-                .filter(|_| candidate.subject.is_some() == subject.is_some())
-                .map_or(1.0, |maker| picker.fit(maker, candidate.kind));
+            let fit = match maker {
+                Some(maker) if candidate.subject.is_some() == subject.is_some() => picker.fit(maker, candidate.kind),
+                _ => 1.0,
+            };
             let telling = match maker {
                 Some(maker) if is_for_all && candidate.subject.is_some() => {
-                    knowledge.families.length(maker, candidate.kind) * 0.3
+                    knowledge.families.length(maker, candidate.kind) * tuning::SCALAR_SHOWN
                 }
                 _ => knowledge.shows(write, candidate.kind),
             };
             let purity = 1.0 - known.writes() * (1.0 - tuning::TAKING_READ);
-            (telling * fit * aim).powi(2) * purity * known.reliability() * if known.has_told { 1.0 } else { 0.1 }
+            (telling * fit * aim).powi(2) * purity * known.reliability() * if known.has_told { 1.0 } else { tuning::MUTE_READ }
         })
     }
 
@@ -248,7 +249,7 @@ impl<'a> Picker<'a> {
         let history = self.arguments.history;
         let mut writes = IndexMap::<Option<Value>, Vec<usize>>::new();
         for exchange in
-            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).writes() > 0.1)
+            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).may_write())
         {
             let unnamed = exchange.draft.subject.is_none().then_some(None);
             for subject in self.named_by(&exchange.draft, Some(exchange)).into_iter().map(Some).chain(unnamed) {
@@ -259,13 +260,13 @@ impl<'a> Picker<'a> {
         writes.truncate(tuning::READ_BACK);
         let mut reads = Vec::new();
         for (subject, kinds) in &writes {
-            let maker = self.maker(subject.as_ref()).filter(|_| subject.is_none());
+            let maker = if subject.is_none() { self.maker(None) } else { None };
             for write in [kinds[0]].into_iter().chain(kinds[1..].choose(self.arguments.random).copied()).chain(maker) {
                 reads.extend(self.read(write, subject.as_ref()).filter(|read| !reads.contains(read)));
             }
         }
         // A read that takes something away comes after those that would miss it.
-        reads.sort_by_key(|read| self.known(read.kind).writes() == 1.0);
+        reads.sort_by_key(|read| self.known(read.kind).is_sure_write());
         let mut tasks = Vec::new();
         for read in reads {
             tasks.push(Task::Send(read.clone()));
@@ -292,7 +293,7 @@ impl<'a> Picker<'a> {
             if candidate.kind == first.kind {
                 0.0
             } else {
-                (shows * known.writes()).powi(2) * if known.drains { 5.0 } else { 1.0 }
+                (shows * known.writes()).powi(2) * if known.drains { tuning::DRAINING } else { 1.0 }
             }
         });
         let turns = [Some(first), undoing];
@@ -306,7 +307,7 @@ impl<'a> Picker<'a> {
         let mut drafts = Vec::new();
         for _ in 0..1 + usize::from(self.chance(tuning::THIRD_RACER)) {
             if self.chance(tuning::RACE_WITH_ITSELF) {
-                let repeat = if self.chance(0.5) { Repeat::Same } else { Repeat::OtherValues };
+                let repeat = if self.chance(tuning::SAME_RACER) { Repeat::Same } else { Repeat::OtherValues };
                 drafts.extend(self.like(&first, repeat));
             } else {
                 let subject = self.named_by(&first, None).choose(self.arguments.random).cloned();

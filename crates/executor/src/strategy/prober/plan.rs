@@ -116,7 +116,7 @@ impl Planner<'_> {
             let known = &self.knowledge.kinds[candidate.kind];
             let weight = match style {
                 Style::Mixed => known.need(candidate.breadth),
-                Style::Runs => (known.writes() * 0.2 + known.makes) * known.reliability(),
+                Style::Runs => (known.writes() * episode::RUN_OF_WRITES + known.makes) * known.reliability(),
                 Style::Races => known.writes() * known.reliability(),
             };
             let is_disruptive = self.catalogue.survey.kinds[candidate.kind].is_disruptive;
@@ -185,7 +185,7 @@ impl Planner<'_> {
                 let runs = self.runs();
                 tasks.push_back(Task::Prepare(prepared.saturating_sub(1)));
                 tasks.extend(self.bracketed(episode::BRACKETED_RUNS, runs));
-                tasks.push_back(Task::Mix(self.random.random_range(0..4)));
+                tasks.push_back(Task::Mix(self.random.random_range(episode::AFTER_RUNS)));
             }
             Style::Races => {
                 for _ in 0..self.random.random_range(1..=episode::MOST_RACES) {

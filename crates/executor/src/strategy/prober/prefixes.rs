@@ -31,7 +31,7 @@ impl Prefixes {
             earlier.bears_on(last.draft.subject.as_ref()) || (is_named && !earlier.answer.is_error())
         };
         let writes =
-            before.iter().filter(|earlier| is_related(earlier) && knowledge.kinds[earlier.draft.kind].writes() > 0.1);
+            before.iter().filter(|earlier| is_related(earlier) && knowledge.kinds[earlier.draft.kind].may_write());
         let drafts: Vec<_> = writes.chain([last]).map(|exchange| exchange.draft.clone()).collect();
         let own = &mut self.0[last.draft.kind];
         if (2..=tuning::LONGEST_PREFIX).contains(&drafts.len()) && own.len() < tuning::MOST_PREFIXES {

@@ -35,6 +35,10 @@ pub(super) mod episode {
     pub(crate) const LEFT_OUT: Range<f64> = 0.0..0.7;
     /// The next input is about something that the episode has had.
     pub(crate) const FOCUS: Range<f64> = 0.75..0.99;
+    /// Inputs of any kind after its runs.
+    pub(crate) const AFTER_RUNS: Range<usize> = 0..4;
+    /// The weight of a mere write as the target of runs, beside one that makes something.
+    pub(crate) const RUN_OF_WRITES: f64 = 0.2;
     /// Its inputs are dealt out over the clients.
     pub(crate) const ALL_CLIENTS: f64 = 0.3;
 }
@@ -62,6 +66,23 @@ pub(super) mod step {
     pub(crate) const LEFT_OUT: f64 = 0.01;
     pub(crate) const TAKING_READ: f64 = 0.1;
     pub(crate) const GENERAL_READ: f64 = 0.3;
+    /// Weights of reads: of one whose reply has never depended on the state, and of each scalar that one shows.
+    pub(crate) const MUTE_READ: f64 = 0.1;
+    pub(crate) const SCALAR_SHOWN: f64 = 0.3;
+    /// A read is for all that its subject holds, and not for what the last write did.
+    pub(crate) const READ_ALL: f64 = 0.5;
+    /// The weight of an input that makes nothing, about a subject that nothing has made.
+    pub(crate) const ON_NOTHING: f64 = 0.02;
+    /// The weight of an input that drains, as the undoing of a run.
+    pub(crate) const DRAINING: f64 = 5.0;
+    /// Weights of inputs without parameters: of a read as an opening one, and of the same one or any write as a closing one.
+    pub(crate) const OPENING_READ: f64 = 0.1;
+    pub(crate) const CLOSING_ITSELF: f64 = 0.01;
+    pub(crate) const CLOSING_WRITE: f64 = 0.05;
+    /// A second write that sets the scene is on the first one's subject.
+    pub(crate) const SAME_SUBJECT: f64 = 0.5;
+    /// Two racing inputs of one kind have the same arguments.
+    pub(crate) const SAME_RACER: f64 = 0.5;
     /// The draws for the first input of an episode, before the prober gives up.
     pub(crate) const FIRST_DRAWS: usize = 200;
 }
@@ -79,6 +100,8 @@ pub(super) mod value {
     pub(crate) const LIKE_ID: f64 = 0.4;
     /// The weight of a value that is always refused.
     pub(crate) const REFUSED: f64 = 0.15;
+    /// The weight of a value that never gets a telling reply.
+    pub(crate) const IDLE: f64 = 0.4;
     /// A read has the value that gets the longest replies.
     pub(crate) const WIDEST: f64 = 0.85;
     /// A range of at most so many numbers names things, as a list does.
@@ -86,6 +109,14 @@ pub(super) mod value {
 }
 
 pub(super) mod learning {
+    use super::Range;
+
+    /// An input that is less likely to write is not read back.
+    pub(crate) const LIKELY_READ: f64 = 0.1;
+    /// The least and the most that an input is suspected of a change, so that no record is final.
+    pub(crate) const SUSPICION: Range<f64> = 0.001..0.7;
+    /// An input is tolerated by the things of a family on which it has not been tried, before anything is known of it.
+    pub(crate) const TOLERATED: f64 = 0.2;
     /// An input changes the reply to a later one, before anything is known of it.
     pub(crate) const EFFECT: f64 = 0.3;
     /// An input that changes replies more seldom is a read that has met noise.
