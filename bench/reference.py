@@ -6,6 +6,8 @@ import random
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 
@@ -51,7 +53,7 @@ def with_joust(name: str, bug: str, seed: int) -> int:
         )
         log = Path(directory, "run.jsonl")
         verdict = joust("run", config, "--seed", seed, "--json", "--no-shrink", "--log", log, exits=(0, 1)).json
-    return int(verdict["inputs"] + verdict["resets"]) if verdict.get("failure") else BUDGET
+    return min(int(verdict["inputs"] + verdict["resets"]), BUDGET) if verdict.get("failure") else BUDGET
 
 
 def with_script(service: type[Service], bug: str, seed: int, episode: int) -> int:
@@ -76,7 +78,8 @@ def main() -> None:
     for name in arguments.services:
         service = ALL[name]
         for bug in RacyBank.RACES if service is RacyBank else service.BUGS:
-            costs = [with_joust(name, bug, seed) for seed in seeds]
+            with ThreadPoolExecutor(1 if service is RacyBank else 2) as pool:
+                costs = list(pool.map(partial(with_joust, name, bug), seeds))
             if service is RacyBank:
                 row(f"race: {bug}", f"{median(costs):.0f}", max(costs), "-")
                 continue

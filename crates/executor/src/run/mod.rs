@@ -83,7 +83,8 @@ impl Run {
     pub async fn job_on(&self, job: usize, model: Suspension, mut systems: Systems<'_>) -> Findings {
         let started = Instant::now();
         let mut findings = Findings::default();
-        if let Err(mut trouble) = panics::caught(self.work(job, model, &mut systems, &mut findings)).await.flatten() {
+        let work = Box::pin(self.work(job, model, &mut systems, &mut findings));
+        if let Err(mut trouble) = panics::caught(work).await.flatten() {
             self.shared.halt();
             if trouble.cause == Cause::Sut {
                 let diagnostics = systems.sut.diagnostics().await;
@@ -121,7 +122,7 @@ impl Run {
         };
         let mut strategy =
             strategy::for_objective(&mut worker.session().board()).map_err(|error| worker.explain(error.into()))?;
-        let test = self.interrupt.guard(panics::caught(worker.test(&mut strategy)));
+        let test = self.interrupt.guard(panics::caught(Box::pin(worker.test(&mut strategy))));
         let outcome =
             test.await.unwrap_or_else(|| Err(interrupted())).flatten().map_err(|trouble| worker.explain(trouble));
         if outcome.is_ok() {

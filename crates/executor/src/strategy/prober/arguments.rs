@@ -28,6 +28,13 @@ pub(super) enum Purpose {
     Prepare,
     /// To show as much of the state as can be.
     Read,
+    /// To be among the first few, so that they meet by chance.
+    Walk { scope: f64 },
+}
+
+/// How many of so many values a walk keeps to.
+fn in_scope(count: f64, scope: f64) -> f64 {
+    count.powf(scope).ceil().min(count)
 }
 
 /// The thing that a value names, or the last of several.
@@ -89,7 +96,8 @@ impl<'a> Arguments<'a> {
                 draft.subject = subject.cloned();
                 draft.values.push(value);
             } else {
-                let value = self.value(candidate, parameter, Purpose::Vary)?;
+                let own = if let Purpose::Walk { .. } = purpose { purpose } else { Purpose::Vary };
+                let value = self.value(candidate, parameter, own)?;
                 draft.subject = Some(subject_in(&value));
                 draft.values.push(value);
             }
@@ -137,10 +145,19 @@ impl<'a> Arguments<'a> {
         {
             return Some(value);
         }
-        match choices {
-            Choices::List(values) => self.listed(values, candidate.kind, parameter, purpose),
-            &Choices::Range { low, high } => Some(Value::Int(self.number(low, high))),
-            Choices::Strings(_) | Choices::Record(_) => choices.draw_with_ends(self.random),
+        match (choices, purpose) {
+            (Choices::List(values), Purpose::Walk { scope }) => {
+                let first = &values[..in_scope(values.len() as f64, scope) as usize];
+                self.listed(first, candidate.kind, parameter, purpose)
+            }
+            (Choices::List(values), _) => self.listed(values, candidate.kind, parameter, purpose),
+            (&Choices::Range { low, high }, Purpose::Walk { scope }) => {
+                let plainest = 0.clamp(low, high);
+                let reach = in_scope((high - low + 1) as f64, scope) as i128 - 1;
+                Some(Value::Int(self.random.random_range(low.max(plainest - reach)..=high.min(plainest + reach))))
+            }
+            (&Choices::Range { low, high }, _) => Some(Value::Int(self.number(low, high))),
+            (Choices::Strings(_) | Choices::Record(_), _) => choices.draw_with_ends(self.random),
         }
     }
 
@@ -178,6 +195,7 @@ impl<'a> Arguments<'a> {
             match purpose {
                 _ if is_widest => (of(value).length.given(longest / 2.0) / longest).powi(4) * valid,
                 Purpose::Prepare | Purpose::Read => valid.powi(4),
+                Purpose::Walk { .. } => valid.max(tuning::REFUSED),
                 Purpose::Mix | Purpose::Vary => {
                     let telling = tuning::IDLE + (1.0 - tuning::IDLE) * of(value).told.given(most_told) / most_told;
                     (valid * valid * telling).max(tuning::REFUSED) * (1.0 + 1.0 / (1.0 + of(value).valid.tries))

@@ -120,6 +120,11 @@ impl Knowledge {
         self.effects.get(&[write, read]).copied().unwrap_or_default().given(tuning::EFFECT / 2.0)
     }
 
+    /// Whether it was refused, or found nothing to act on.
+    pub(super) fn was_in_vain(&self, exchange: &Exchange) -> bool {
+        exchange.answer.is_error() || self.makers.is_idle(exchange.shape)
+    }
+
     /// The latest kind that may have made the subject what it is.
     pub(super) fn maker(&self, history: &[Exchange], subject: Option<&Value>) -> Option<usize> {
         let about = history.iter().rev().filter(|exchange| exchange.is_about(subject));

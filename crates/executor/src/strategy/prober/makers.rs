@@ -66,6 +66,12 @@ impl Makers {
         !own.is_maker && own.plain.as_ref().is_some_and(|plain| plain.1 == exchange.shape)
     }
 
+    /// Whether a reply of this shape says that nothing was done, as `no` does.
+    pub(super) fn is_idle(&self, shape: u64) -> bool {
+        let alike = || self.kinds.iter().filter(|own| own.plain.as_ref().is_some_and(|plain| plain.1 == shape));
+        alike().count() >= tuning::IDLE_KINDS && alike().all(|own| !own.is_maker)
+    }
+
     fn probes(history: &[Exchange]) -> impl Iterator<Item = usize> {
         history.iter().map(|exchange| exchange.draft.kind).filter(|&kind| kind != history[0].draft.kind)
     }

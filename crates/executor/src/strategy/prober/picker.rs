@@ -8,7 +8,7 @@ use super::{
     arguments::{Arguments, Purpose},
     catalogue::Candidate,
     history::{Answer, Draft, Exchange},
-    knowledge::OfKind,
+    knowledge::{Knowledge, OfKind},
     plan::{Plan, Repeat, Task},
     tuning::step as tuning,
 };
@@ -34,13 +34,13 @@ impl Picked {
     }
 }
 
-/// Whether the last reply of a run differs from the many before it, as when something is full, or the run only gets errors.
-fn has_met_limit(history: &[Exchange], kind: usize) -> bool {
+/// Whether the last reply of a run differs from the many before it, as when something is full, or the run is in vain.
+fn has_met_limit(knowledge: &Knowledge, history: &[Exchange], kind: usize) -> bool {
     const STEADY: usize = 4;
     let run: Vec<_> = history.iter().rev().take_while(|exchange| exchange.draft.kind == kind).collect();
     let [last, before @ ..] = &run[..] else { return false };
     let has_changed = before.iter().all(|exchange| exchange.shape == before[0].shape && exchange.shape != last.shape);
-    before.len() >= STEADY && (has_changed || run[..STEADY].iter().all(|exchange| exchange.answer.is_error()))
+    before.len() >= STEADY && (has_changed || run[..STEADY].iter().all(|exchange| knowledge.was_in_vain(exchange)))
 }
 
 impl<'a> Picker<'a> {
@@ -49,6 +49,7 @@ impl<'a> Picker<'a> {
         let last = history.last().map(|last| last.answer);
         match task {
             Task::Mix(0)
+            | Task::Walk(0)
             | Task::Probe(0)
             | Task::Prepare(0)
             | Task::Run { left: 0, .. }
@@ -64,9 +65,10 @@ impl<'a> Picker<'a> {
             },
             Task::Prepare(left) => Picked::of(self.preparation(), [Task::Prepare(left - 1)]),
             Task::Mix(left) => Picked::of(None, self.mixed().into_iter().map(Task::Send).chain([Task::Mix(left - 1)])),
+            Task::Walk(left) => Picked::of(self.walked(), [Task::Walk(left - 1)]),
             Task::Bracket => Picked::of(self.bracket(), []),
             Task::Runs { lengths, repeat } => Picked::of(None, self.runs(&lengths, repeat)),
-            Task::Run { first, .. } if has_met_limit(history, first.kind) => Picked::default(),
+            Task::Run { first, .. } if has_met_limit(self.arguments.knowledge, history, first.kind) => Picked::default(),
             Task::Run { first, repeat, left } => {
                 Picked::of(self.like(&first, repeat), [Task::Run { first, repeat, left: left - 1 }])
             }
@@ -131,7 +133,7 @@ impl<'a> Picker<'a> {
     /// Mostly one that the episode has lately had.
     fn subject(&mut self) -> Option<Value> {
         const LATELY: usize = 8;
-        let accepted = self.arguments.history.iter().rev().filter(|exchange| !exchange.answer.is_error());
+        let accepted = self.arguments.history.iter().rev().filter(|own| !self.arguments.knowledge.was_in_vain(own));
         let had: Vec<_> = accepted.filter_map(|exchange| exchange.draft.subject.as_ref()).take(LATELY).collect();
         if self.chance(self.plan.focus) { had.choose(self.arguments.random).copied().cloned() } else { None }
     }
@@ -165,6 +167,13 @@ impl<'a> Picker<'a> {
                 None => tuning::ON_NOTHING + known.makes / picker.arguments.knowledge.families.size(candidate.kind),
             };
             picker.plan.favour[candidate.kind] * known.need(candidate.breadth).sqrt() * fit
+        })
+    }
+
+    fn walked(&mut self) -> Option<Draft> {
+        self.draw(None, Purpose::Walk { scope: self.plan.scope }, |picker, candidate| {
+            // A walk of which most is left out shows little.
+            picker.plan.favour[candidate.kind].sqrt().sqrt() * picker.known(candidate.kind).reliability()
         })
     }
 

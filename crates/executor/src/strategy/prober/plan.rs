@@ -33,6 +33,8 @@ pub(super) enum Task {
     Prepare(usize),
     /// So many inputs of any kind.
     Mix(usize),
+    /// So many inputs, each kind as likely as any other.
+    Walk(usize),
     /// An input without parameters.
     Bracket,
     /// Runs of the target, of these lengths. Each second one is of an input that undoes it.
@@ -64,12 +66,15 @@ pub(super) struct Plan {
     pub favour: Vec<f64>,
     /// The chance that an input is about something that the episode has had.
     pub focus: f64,
+    /// Of its walks.
+    pub scope: f64,
     pub has_all_clients: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Style {
     Mixed,
+    Walk,
     Runs,
     Races,
 }
@@ -102,9 +107,12 @@ impl Planner<'_> {
 
     fn style(&mut self, may_race: bool) -> Style {
         let staleness = 1.0 - (self.knowledge.novelty / episode::NEW_ENOUGH).min(1.0);
+        let chance = |range: Range<f64>| range.start + staleness * (range.end - range.start);
         if may_race && self.random.random_bool(episode::RACES) {
             Style::Races
-        } else if self.random.random_bool(episode::RUNS.start + staleness * (episode::RUNS.end - episode::RUNS.start)) {
+        } else if self.random.random_bool(chance(episode::WALKS)) {
+            Style::Walk
+        } else if self.random.random_bool(chance(episode::RUNS)) {
             Style::Runs
         } else {
             Style::Mixed
@@ -115,7 +123,7 @@ impl Planner<'_> {
         let weight = |candidate: &Candidate| {
             let known = &self.knowledge.kinds[candidate.kind];
             let weight = match style {
-                Style::Mixed => known.need(candidate.breadth),
+                Style::Mixed | Style::Walk => known.need(candidate.breadth),
                 Style::Runs => (known.writes() * episode::RUN_OF_WRITES + known.makes) * known.reliability(),
                 Style::Races => known.writes() * known.reliability(),
             };
@@ -175,7 +183,11 @@ impl Planner<'_> {
         let target = self.target(style);
         let mut tasks: VecDeque<_> = self.prefix(target).into_iter().map(Task::Send).collect();
         let prepared = self.length(episode::PREPARED).saturating_sub(tasks.len());
+        if matches!(style, Style::Runs | Style::Races) && self.random.random_bool(episode::WALK_FIRST) {
+            tasks.push_back(Task::Walk(self.length(episode::SHORT_WALK)));
+        }
         match style {
+            Style::Walk => tasks.push_back(Task::Walk(self.length(episode::WALK))),
             Style::Mixed => {
                 let mix = Task::Mix(self.length(episode::MIXED));
                 tasks.push_back(Task::Prepare(prepared));
@@ -199,6 +211,7 @@ impl Planner<'_> {
             target,
             favour: self.favour(),
             focus: self.random.random_range(episode::FOCUS),
+            scope: self.random.random_range(episode::SCOPE),
             has_all_clients: self.random.random_bool(episode::ALL_CLIENTS),
         }
     }

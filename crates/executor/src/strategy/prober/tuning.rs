@@ -14,6 +14,15 @@ pub(super) mod episode {
     pub(crate) const RACES: f64 = 0.7;
     /// It has long runs of one input: while replies are new, and once they are not.
     pub(crate) const RUNS: Range<f64> = 0.01..0.45;
+    /// It is a walk: while replies are new, and once they are not. What has been learnt may be wrong, and a walk uses little of it.
+    pub(crate) const WALKS: Range<f64> = 0.02..0.2;
+    /// Inputs of a walk, and of one that sets the scene.
+    pub(crate) const WALK: Range<f64> = 30.0..200.0;
+    pub(crate) const SHORT_WALK: Range<f64> = 3.0..30.0;
+    /// A walk comes before the races, or before the runs.
+    pub(crate) const WALK_FIRST: f64 = 0.4;
+    /// A walk keeps to the first values of each parameter: their number to this power.
+    pub(crate) const SCOPE: Range<f64> = 0.2..1.0;
     /// Replies count as new while at least this share of them is.
     pub(crate) const NEW_ENOUGH: f64 = 0.08;
     /// Writes that set the scene.
@@ -128,6 +137,8 @@ pub(super) mod learning {
     pub(crate) const MOST_PROBES: usize = 4;
     /// An error that so many kinds of input get, and none from the start, is for the state.
     pub(crate) const REFUSED_KINDS: usize = 3;
+    /// A reply that so many kinds get from the start, none of them a maker, says that nothing was done.
+    pub(crate) const IDLE_KINDS: usize = 2;
     /// With more inputs between two replies, a change says too little of any.
     pub(crate) const SUSPECTS: usize = 6;
     /// How fast the share of new replies follows the latest: of one kind of input, and of all.
