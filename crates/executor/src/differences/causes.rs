@@ -105,7 +105,10 @@ impl Causes {
             }
         };
         let failure = &mut findings.failures[number];
-        failure.difference.iter_mut().for_each(|difference| difference.add_input(&first.input));
+        // A hang-up often shows only at the next input, whatever that is.
+        if failure.kind != FailureKind::Closed {
+            failure.difference.iter_mut().for_each(|difference| difference.add_input(&first.input));
+        }
         let job = &mut *examiner.job;
         if first.nature.is_wording() {
             job.reference

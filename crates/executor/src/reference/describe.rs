@@ -165,7 +165,10 @@ impl<'a> Contrast<'a> {
             input: self.input.to_owned(),
             line,
             sut: self.sut.shown(),
-            reference: self.reference.shown(),
+            reference: match (self.sut, self.reference) {
+                (Reaction::HangUp, Reaction::Silence) => "no hang-up".to_owned(),
+                _ => self.reference.shown(),
+            },
             place: printable(&first.place.to_string()),
             sut_has: has(&first.left, self.sut),
             reference_has: has(&first.right, self.reference),

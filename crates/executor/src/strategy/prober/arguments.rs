@@ -105,6 +105,42 @@ impl<'a> Arguments<'a> {
         Some(draft)
     }
 
+    /// The example with an argument or two drawn anew. It stays about the same thing.
+    pub(super) fn variation(&mut self, candidate: &Candidate, example: &Draft) -> Option<Draft> {
+        let mut draft = self.again(candidate, example)?;
+        let fresh = self.draft(candidate, draft.subject.as_ref(), Purpose::Mix)?;
+        let differing: Vec<_> = (0..draft.values.len()).filter(|&own| draft.values[own] != fresh.values[own]).collect();
+        let changed = differing.choose(self.random).copied();
+        for parameter in differing {
+            if Some(parameter) == changed || self.random.random_bool(tuning::ALSO_CHANGED) {
+                draft.values[parameter] = fresh.values[parameter].clone();
+            }
+        }
+        Some(draft)
+    }
+
+    /// Mostly a variation of arguments that are known to work.
+    pub(super) fn promising(&mut self, candidate: &Candidate, subject: Option<&Value>) -> Option<Draft> {
+        let mut draft = self.draft(candidate, subject, Purpose::Mix)?;
+        if !self.random.random_bool(tuning::VARIATION) {
+            return Some(draft);
+        }
+        let examples = &self.knowledge.kinds[candidate.kind].examples;
+        let example = if examples.is_empty() || self.random.random_bool(tuning::OF_PLAINEST) {
+            &self.plainest(candidate)?.values
+        } else {
+            &examples[self.random.random_range(0..examples.len())]
+        };
+        let subjects: Vec<_> = self.recent().iter().filter_map(|exchange| exchange.draft.subject.as_ref()).collect();
+        let names_subject = |value: &Value| subjects.iter().any(|subject| mentions(value, subject));
+        for (parameter, value) in example.iter().enumerate() {
+            if candidate.subject != Some(parameter) && !names_subject(&draft.values[parameter]) {
+                draft.values[parameter] = value.clone();
+            }
+        }
+        self.variation(candidate, &draft)
+    }
+
     pub(super) fn plainest(&self, candidate: &Candidate) -> Option<Draft> {
         let values: Vec<_> = candidate.choices.iter().map(Choices::simplest).collect::<Option<_>>()?;
         Some(Draft {
@@ -165,8 +201,12 @@ impl<'a> Arguments<'a> {
     fn had(&mut self, candidate: &Candidate, parameter: usize) -> Option<Value> {
         let accepted = || self.recent().iter().filter(|exchange| !exchange.answer.is_error());
         let choices = &candidate.choices[parameter];
-        let mut had: Vec<_> =
-            accepted().filter_map(|exchange| choices.member(exchange.draft.subject.as_ref()?)).collect();
+        let subjects: Vec<_> = accepted().filter_map(|exchange| exchange.draft.subject.as_ref()).collect();
+        let mut had: Vec<_> = subjects.iter().filter_map(|subject| choices.member(subject)).collect();
+        if let Choices::List(values) = choices {
+            let names_one = |value: &&Value| subjects.iter().any(|own| value != own && mentions(value, own));
+            had.extend(values.iter().filter(names_one).cloned());
+        }
         if had.is_empty() && self.catalogue.is_shared(candidate.kind, parameter) {
             let writes = accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].is_sure_write());
             for value in writes.flat_map(|exchange| &exchange.draft.values).filter(|value| **value != Value::text("")) {

@@ -1,5 +1,7 @@
 //! What the replies of a run have taught: which inputs make things, which fit those things, and which show a change.
 
+use std::collections::VecDeque;
+
 use joust_model::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -46,8 +48,18 @@ pub(super) struct OfKind {
     pub makes: f64,
     /// Sent again and again, it has come back to its blank reply, as a pop does.
     pub drains: bool,
+    /// The latest arguments with which it has told something.
+    pub examples: VecDeque<Vec<Value>>,
     /// By parameter.
     pub values: FxHashMap<(usize, Value), OfValue>,
+}
+
+#[derive(Default)]
+struct OfError {
+    /// The first few that got it.
+    kinds: Vec<usize>,
+    /// How often it came where nothing seemed to have been made.
+    on_nothing: Rate,
 }
 
 pub(super) struct Knowledge {
@@ -60,8 +72,8 @@ pub(super) struct Knowledge {
     /// The shapes of replies from the start, and those of a mode.
     blank_shapes: FxHashSet<u64>,
     of_modes: FxHashSet<u64>,
-    /// By the shape of an error: the first few kinds that got it.
-    errors: FxHashMap<u64, Vec<usize>>,
+    /// By its shape.
+    errors: FxHashMap<u64, OfError>,
     pub makers: Makers,
     /// The share of the latest replies that were new.
     pub novelty: f64,
@@ -164,15 +176,20 @@ impl Knowledge {
         if !is_error {
             return if own.blank_shapes.contains(&shape) { Answer::Blank } else { Answer::Telling };
         }
-        let kinds = self.errors.entry(shape).or_default();
-        if kinds.len() < tuning::REFUSED_KINDS && !kinds.contains(&draft.kind) {
-            kinds.push(draft.kind);
+        let error = self.errors.entry(shape).or_default();
+        error.on_nothing.add(f64::from(is_untouched));
+        if error.kinds.len() < tuning::REFUSED_KINDS && !error.kinds.contains(&draft.kind) {
+            error.kinds.push(draft.kind);
         }
-        if kinds.len() == tuning::REFUSED_KINDS && !self.blank_shapes.contains(&shape) {
+        if error.kinds.len() == tuning::REFUSED_KINDS && error.on_nothing.given(0.0) < tuning::MISTAKEN {
             Answer::Refused
         } else {
             Answer::Invalid
         }
+    }
+
+    pub(super) fn is_of_mode(&self, shape: u64) -> bool {
+        self.of_modes.contains(&shape)
     }
 
     /// Whether all that an input names is sure to be as at the start.
@@ -217,6 +234,10 @@ impl Knowledge {
         let follows_itself =
             history.last().is_some_and(|last| last.draft == exchange.draft && last.answer == Answer::Telling);
         own.drains |= follows_itself && matches!(answer, Answer::Blank | Answer::Invalid);
+        if answer == Answer::Telling && !own.examples.contains(values) {
+            own.examples.push_front(values.clone());
+            own.examples.truncate(tuning::MOST_EXAMPLES);
+        }
         for key in values.iter().cloned().enumerate() {
             if answer != Answer::Refused
                 && (own.values.len() < MAX_VALUES * values.len() || own.values.contains_key(&key))

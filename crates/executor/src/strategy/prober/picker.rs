@@ -52,6 +52,7 @@ impl<'a> Picker<'a> {
             | Task::Walk(0)
             | Task::Probe(0)
             | Task::Prepare(0)
+            | Task::Vary { left: 0, .. }
             | Task::Run { left: 0, .. }
             | Task::Drain { left: 0, .. } => Picked::default(),
             Task::Send(draft) => Picked::of(self.again(&draft), []),
@@ -65,6 +66,13 @@ impl<'a> Picker<'a> {
             },
             Task::Prepare(left) => Picked::of(self.preparation(), [Task::Prepare(left - 1)]),
             Task::Mix(left) => Picked::of(None, self.mixed().into_iter().map(Task::Send).chain([Task::Mix(left - 1)])),
+            Task::Vary { example, left } if last == Some(Answer::Refused) => {
+                Picked::of(self.preparation(), [Task::Vary { example, left: left - 1 }])
+            }
+            Task::Vary { example, left } => {
+                let drafts = self.varied(example.as_ref()).map(|draft| self.with_reads(draft)).unwrap_or_default();
+                Picked::of(None, drafts.into_iter().map(Task::Send).chain([Task::Vary { example, left: left - 1 }]))
+            }
             Task::Walk(left) => Picked::of(self.walked(), [Task::Walk(left - 1)]),
             Task::Bracket => Picked::of(self.bracket(), []),
             Task::Runs { lengths, repeat } => Picked::of(None, self.runs(&lengths, repeat)),
@@ -104,7 +112,10 @@ impl<'a> Picker<'a> {
     ) -> Option<Draft> {
         let weighted: Vec<_> = self.candidates.iter().map(|candidate| (candidate, weight(self, candidate))).collect();
         let candidate = weighted.choose_weighted(self.arguments.random, |own| own.1).ok()?.0;
-        self.arguments.draft(candidate, subject, purpose)
+        match purpose {
+            Purpose::Mix => self.arguments.promising(candidate, subject),
+            _ => self.arguments.draft(candidate, subject, purpose),
+        }
     }
 
     fn again(&mut self, draft: &Draft) -> Option<Draft> {
@@ -130,17 +141,25 @@ impl<'a> Picker<'a> {
         Vec::from_iter(named)
     }
 
-    /// Mostly one that the episode has lately had.
-    fn subject(&mut self) -> Option<Value> {
+    /// Mostly one that the episode has lately had, and for a kind of input, one that it fits.
+    fn subject(&mut self, kind: Option<usize>) -> Option<Value> {
         const LATELY: usize = 8;
+        if !self.chance(self.plan.focus) {
+            return None;
+        }
         let accepted = self.arguments.history.iter().rev().filter(|own| !self.arguments.knowledge.was_in_vain(own));
-        let had: Vec<_> = accepted.filter_map(|exchange| exchange.draft.subject.as_ref()).take(LATELY).collect();
-        if self.chance(self.plan.focus) { had.choose(self.arguments.random).copied().cloned() } else { None }
+        let had = accepted.filter_map(|exchange| exchange.draft.subject.as_ref()).take(LATELY);
+        let weight = |subject| match kind.zip(self.maker(Some(subject))) {
+            Some((kind, maker)) => self.fit(maker, kind),
+            None => tuning::ON_NOTHING,
+        };
+        let weighted: Vec<_> = had.map(|subject| (subject, weight(subject))).collect();
+        Some(weighted.choose_weighted(self.arguments.random, |own| own.1).ok()?.0.clone())
     }
 
     /// A write that makes something which the target fits. The second is often on another subject, for an input on two.
     fn preparation(&mut self) -> Option<Draft> {
-        let subject = if self.chance(tuning::SAME_SUBJECT) { self.subject() } else { None };
+        let subject = if self.chance(tuning::SAME_SUBJECT) { self.subject(None) } else { None };
         let target = self.plan.target;
         let maker = subject.as_ref().and_then(|subject| self.maker(Some(subject)));
         self.draw(subject.as_ref(), Purpose::Prepare, |picker, candidate| {
@@ -152,13 +171,21 @@ impl<'a> Picker<'a> {
     }
 
     fn target(&mut self) -> Option<Draft> {
-        let subject = self.subject();
-        self.arguments.draft(self.candidate(self.plan.target)?, subject.as_ref(), Purpose::Mix)
+        let subject = self.subject(Some(self.plan.target));
+        self.arguments.promising(self.candidate(self.plan.target)?, subject.as_ref())
+    }
+
+    fn varied(&mut self, example: Option<&Draft>) -> Option<Draft> {
+        let has_told = |own: &&Exchange| own.draft.kind == self.plan.target && own.answer == Answer::Telling;
+        match self.arguments.history.iter().rfind(has_told).map(|exchange| &exchange.draft).or(example) {
+            Some(example) => self.arguments.variation(self.candidate(self.plan.target)?, example),
+            None => self.target(),
+        }
     }
 
     /// An input that is due a turn, and that is likely to tell something.
     fn any(&mut self) -> Option<Draft> {
-        let subject = self.subject();
+        let subject = self.subject(None);
         let makers = [self.maker(None), subject.as_ref().and_then(|subject| self.maker(Some(subject)))];
         self.draw(subject.as_ref(), Purpose::Mix, |picker, candidate| {
             let known = picker.known(candidate.kind);
@@ -192,7 +219,10 @@ impl<'a> Picker<'a> {
             return vec![last.draft.clone()];
         }
         let target = if self.chance(tuning::TARGET) { self.target() } else { None };
-        let Some(draft) = target.or_else(|| self.any()) else { return Vec::new() };
+        target.or_else(|| self.any()).map(|draft| self.with_reads(draft)).unwrap_or_default()
+    }
+
+    fn with_reads(&mut self, draft: Draft) -> Vec<Draft> {
         let writes = self.known(draft.kind).writes();
         if !self.chance(writes * (tuning::READ_AFTER + tuning::READ_AROUND)) {
             return vec![draft];

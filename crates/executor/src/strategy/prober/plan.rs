@@ -31,6 +31,11 @@ pub(super) enum Task {
     Probe(usize),
     /// So many writes that make something for the target.
     Prepare(usize),
+    /// So many variations of the target: of its latest that has told something, or else of this one.
+    Vary {
+        example: Option<Draft>,
+        left: usize,
+    },
     /// So many inputs of any kind.
     Mix(usize),
     /// So many inputs, each kind as likely as any other.
@@ -133,12 +138,12 @@ impl Planner<'_> {
         self.candidates.choose_weighted(self.random, weight).map_or(0, |candidate| candidate.kind)
     }
 
+    /// It may end in the target itself.
     fn prefix(&mut self, target: usize) -> Vec<Draft> {
-        let own = self.prefixes.draw(target, self.knowledge, self.random);
-        if let Some([before @ .., _]) = own
+        if let Some(own) = self.prefixes.draw(target, self.knowledge, self.random)
             && self.random.random_bool(episode::OWN_PREFIX)
         {
-            return before.to_vec();
+            return own.to_vec();
         }
         if !self.random.random_bool(episode::OTHER_PREFIX) {
             return Vec::new();
@@ -148,7 +153,13 @@ impl Planner<'_> {
             fit * self.knowledge.kinds[kind].writes() * self.prefixes.rarity(kind, self.knowledge).sqrt()
         };
         let Ok(&other) = self.catalogue.inputs.choose_weighted(self.random, weight) else { return Vec::new() };
-        self.prefixes.draw(other, self.knowledge, self.random).unwrap_or_default().to_vec()
+        let prefix = self.prefixes.draw(other, self.knowledge, self.random).unwrap_or_default();
+        let Some(maker) = prefix.iter().map(|draft| draft.kind).find(|&kind| self.knowledge.kinds[kind].makes > 0.0)
+        else {
+            return prefix.to_vec();
+        };
+        let fit = self.knowledge.families.fit(maker, target, self.catalogue.kinship(maker, target));
+        if self.random.random_bool(fit.clamp(0.0, 1.0).sqrt()) { prefix.to_vec() } else { Vec::new() }
     }
 
     fn favour(&mut self) -> Vec<f64> {
@@ -181,7 +192,9 @@ impl Planner<'_> {
     pub(super) fn plan(mut self, may_race: bool) -> Plan {
         let style = self.style(may_race);
         let target = self.target(style);
-        let mut tasks: VecDeque<_> = self.prefix(target).into_iter().map(Task::Send).collect();
+        let mut prefix = self.prefix(target);
+        let example = prefix.pop_if(|last| last.kind == target);
+        let mut tasks: VecDeque<_> = prefix.into_iter().map(Task::Send).collect();
         let prepared = self.length(episode::PREPARED).saturating_sub(tasks.len());
         if matches!(style, Style::Runs | Style::Races) && self.random.random_bool(episode::WALK_FIRST) {
             tasks.push_back(Task::Walk(self.length(episode::SHORT_WALK)));
@@ -190,7 +203,7 @@ impl Planner<'_> {
             Style::Walk => tasks.push_back(Task::Walk(self.length(episode::WALK))),
             Style::Mixed => {
                 let mix = Task::Mix(self.length(episode::MIXED));
-                tasks.push_back(Task::Prepare(prepared));
+                tasks.extend([Task::Prepare(prepared), Task::Vary { example, left: self.length(episode::VARIATIONS) }]);
                 tasks.extend(self.bracketed(episode::BRACKETED_MIX, mix));
             }
             Style::Runs => {

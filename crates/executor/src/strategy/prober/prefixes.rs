@@ -51,6 +51,9 @@ impl Prefixes {
 
 impl Prefix {
     fn weight(&self, kind: usize, knowledge: &Knowledge) -> f64 {
+        if knowledge.is_of_mode(self.shape) {
+            return 0.0;
+        }
         1.0 / (f64::from(knowledge.times_seen(kind, self.shape).max(1)) * self.drafts.len() as f64)
     }
 }

@@ -27,6 +27,8 @@ pub(super) mod episode {
     pub(crate) const NEW_ENOUGH: f64 = 0.08;
     /// Writes that set the scene.
     pub(crate) const PREPARED: Range<f64> = 1.0..4.5;
+    /// Variations of the target, straight after the scene is set.
+    pub(crate) const VARIATIONS: Range<f64> = 2.0..9.0;
     /// Inputs of a mixed stretch. Most bugs need few, and a short trace is cheap to shrink.
     pub(crate) const MIXED: Range<f64> = 4.0..24.0;
     /// Inputs of a run. It passes the usual capacities of up to 64.
@@ -99,6 +101,12 @@ pub(super) mod step {
 pub(super) mod value {
     /// A parameter that many inputs share has a value that the episode has had.
     pub(crate) const REUSE: f64 = 0.5;
+    /// An input is a variation of one that has told something. With several parameters, a fresh draw of all seldom does.
+    pub(crate) const VARIATION: f64 = 0.7;
+    /// A variation changes one argument, and each of the others so often.
+    pub(crate) const ALSO_CHANGED: f64 = 0.15;
+    /// It is of the plainest arguments, though others have told something.
+    pub(crate) const OF_PLAINEST: f64 = 0.3;
     /// So many inputs make a parameter a shared one. Any other is mostly an option, and wants variety.
     pub(crate) const SHARED_BY: usize = 2;
     /// A number is a landmark of its range, or else next to one that the episode has had.
@@ -137,6 +145,8 @@ pub(super) mod learning {
     pub(crate) const MOST_PROBES: usize = 4;
     /// An error that so many kinds of input get, and none from the start, is for the state.
     pub(crate) const REFUSED_KINDS: usize = 3;
+    /// A subject that seems untouched is not, at most so often.
+    pub(crate) const MISTAKEN: f64 = 0.03;
     /// A reply that so many kinds get from the start, none of them a maker, says that nothing was done.
     pub(crate) const IDLE_KINDS: usize = 2;
     /// With more inputs between two replies, a change says too little of any.
@@ -151,6 +161,7 @@ pub(super) mod learning {
     pub(crate) const IDLE_FIT: f64 = 0.35;
     /// A reply that so many kinds of input get in a row, and none from the start, is that of a mode, as QUEUED is.
     pub(crate) const MODE_KINDS: usize = 4;
+    pub(crate) const MOST_EXAMPLES: usize = 8;
     pub(crate) const MOST_PREFIXES: usize = 16;
     pub(crate) const LONGEST_PREFIX: usize = 8;
     /// The most hashes that are kept of what has been seen.
