@@ -219,6 +219,12 @@ impl Knowledge {
         let first = history.first().map_or(*kind, |first| first.draft.kind);
         self.kinds[first].makes = self.makers.is_maker(first).map_or(tuning::EFFECT, f64::from);
         if answer == Answer::OfMode {
+            if let Some(opening) = history.last().filter(|last| last.draft.values.is_empty() && !last.answer.is_error())
+                && opening.answer != Answer::OfMode
+            {
+                self.makers.rule_out(opening.draft.kind);
+                self.kinds[opening.draft.kind].makes = 0.0;
+            }
             return false;
         }
         let maker = self.maker(history, subject.as_ref());

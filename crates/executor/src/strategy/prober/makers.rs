@@ -15,6 +15,7 @@ struct OfKind {
     /// Its plainest input, and the shape of the reply that this gets from the start.
     plain: Option<(Draft, u64)>,
     is_maker: bool,
+    opens_mode: bool,
     /// How often it has noticed what a maker did, as a probe.
     notices: Rate,
 }
@@ -57,7 +58,12 @@ impl Makers {
 
     /// `None` for a kind that has not been seen from the start.
     pub(super) fn is_maker(&self, kind: usize) -> Option<bool> {
-        self.kinds[kind].plain.as_ref().map(|_| self.kinds[kind].is_maker)
+        self.kinds[kind].plain.as_ref().map(|_| self.kinds[kind].is_maker && !self.kinds[kind].opens_mode)
+    }
+
+    /// It changes the replies to other inputs by opening a mode, as MULTI does, and makes nothing for them.
+    pub(super) fn rule_out(&mut self, kind: usize) {
+        self.kinds[kind].opens_mode = true;
     }
 
     /// Whether it is known to have left a blank subject blank.

@@ -66,8 +66,8 @@ impl<'a> Picker<'a> {
             },
             Task::Prepare(left) => Picked::of(self.preparation(), [Task::Prepare(left - 1)]),
             Task::Mix(left) => Picked::of(None, self.mixed().into_iter().map(Task::Send).chain([Task::Mix(left - 1)])),
-            Task::Vary { example, left } if last == Some(Answer::Refused) => {
-                Picked::of(self.preparation(), [Task::Vary { example, left: left - 1 }])
+            Task::Vary { example, left } if self.needs_more_preparation() => {
+                Picked::of(self.preparation(), [Task::Vary { example, left }])
             }
             Task::Vary { example, left } => {
                 let drafts = self.varied(example.as_ref()).map(|draft| self.with_reads(draft)).unwrap_or_default();
@@ -168,6 +168,18 @@ impl<'a> Picker<'a> {
             (makes * fit).powi(2) / picker.arguments.knowledge.families.size(candidate.kind)
                 * picker.known(candidate.kind).reliability()
         })
+    }
+
+    /// Whether the target has just met something that it does not fit, or too little.
+    fn needs_more_preparation(&mut self) -> bool {
+        let Some(last) = self.arguments.history.last().filter(|last| last.draft.kind == self.plan.target) else {
+            return false;
+        };
+        match last.answer {
+            Answer::Refused => self.chance(tuning::PREPARE_IF_REFUSED),
+            Answer::Blank => self.chance(tuning::PREPARE_IF_BLANK),
+            _ => false,
+        }
     }
 
     fn target(&mut self) -> Option<Draft> {

@@ -92,6 +92,9 @@ pub(super) mod step {
     pub(crate) const CLOSING_WRITE: f64 = 0.05;
     /// A second write that sets the scene is on the first one's subject.
     pub(crate) const SAME_SUBJECT: f64 = 0.5;
+    /// Another comes between two variations of the target, by the reply to the first. Neither may be 1, or that never ends.
+    pub(crate) const PREPARE_IF_REFUSED: f64 = 0.8;
+    pub(crate) const PREPARE_IF_BLANK: f64 = 0.4;
     /// Two racing inputs of one kind have the same arguments.
     pub(crate) const SAME_RACER: f64 = 0.5;
     /// The draws for the first input of an episode, before the prober gives up.
