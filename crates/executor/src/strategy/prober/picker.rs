@@ -76,7 +76,9 @@ impl<'a> Picker<'a> {
             Task::Walk(left) => Picked::of(self.walked(), [Task::Walk(left - 1)]),
             Task::Bracket => Picked::of(self.bracket(), []),
             Task::Runs { lengths, repeat } => Picked::of(None, self.runs(&lengths, repeat)),
-            Task::Run { first, .. } if has_met_limit(self.arguments.knowledge, history, first.kind) => Picked::default(),
+            Task::Run { first, .. } if has_met_limit(self.arguments.knowledge, history, first.kind) => {
+                Picked::default()
+            }
             Task::Run { first, repeat, left } => {
                 Picked::of(self.like(&first, repeat), [Task::Run { first, repeat, left: left - 1 }])
             }
@@ -261,7 +263,8 @@ impl<'a> Picker<'a> {
                 None => 1.0,
                 Some(opening) if opening == candidate.kind => tuning::CLOSING_ITSELF,
                 Some(opening) => {
-                    picker.arguments.knowledge.shows(opening, candidate.kind).powi(2) + tuning::CLOSING_WRITE * known.writes()
+                    picker.arguments.knowledge.shows(opening, candidate.kind).powi(2)
+                        + tuning::CLOSING_WRITE * known.writes()
                 }
             };
             if candidate.choices.is_empty() { weight } else { 0.0 }
@@ -291,7 +294,10 @@ impl<'a> Picker<'a> {
                 _ => knowledge.shows(write, candidate.kind),
             };
             let purity = 1.0 - known.writes() * (1.0 - tuning::TAKING_READ);
-            (telling * fit * aim).powi(2) * purity * known.reliability() * if known.has_told { 1.0 } else { tuning::MUTE_READ }
+            (telling * fit * aim).powi(2)
+                * purity
+                * known.reliability()
+                * if known.has_told { 1.0 } else { tuning::MUTE_READ }
         })
     }
 
