@@ -127,7 +127,7 @@ impl Compiler<'_> {
 
     /// The reply that is left to a reference, if the step sends a message.
     fn any_reply_to(&mut self, first: &Step, node: &Node) -> Option<Vec<Step>> {
-        let Some(action) = first.label.index().map(|index| &self.builder.actions[index]) else { return None };
+        let action = &self.builder.actions[first.label.index()?];
         if action.input().is_none_or(|input| input.message.is_none()) {
             return None;
         }
