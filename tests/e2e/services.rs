@@ -57,6 +57,18 @@ impl Service {
         });
     }
 
+    /// It passes with a second server of its own kind as the reference.
+    fn agrees_with_itself(self, seeds: usize, steps: u64) {
+        let path = format!("config/{}.yaml", self.name);
+        let mut config: serde_yaml::Mapping = serde_yaml::from_str(&self.sandbox.read(&path)).unwrap();
+        config.insert("reference".into(), config["sut"].clone());
+        self.sandbox.write(&path, serde_yaml::to_string(&config).unwrap());
+        in_parallel(seeds, 4, |seed| {
+            let ran = self.run(&format!("--seed {seed} --steps {steps} --time 10m --json")).exits(0);
+            assert!(ran.json()["compared"].as_u64().unwrap() >= steps / 5, "{ran}");
+        });
+    }
+
     /// Without this switch for a known departure, it fails on this message.
     fn departs(self, switch: &str, message: &str) {
         let path = format!("config/{}.yaml", self.name);
@@ -111,7 +123,8 @@ fn two_redis_servers_agree(edit: impl Fn(String) -> String) {
     let service = Service::new("redis-commands");
     service.sandbox.write(REDIS_COMMANDS, edit(service.sandbox.read(REDIS_COMMANDS)));
     in_parallel(20, 4, |seed| {
-        let ran = service.run(&format!("--seed {seed} --steps 20000 --log seed-{seed}.jsonl --json")).exits(0);
+        let ran =
+            service.run(&format!("--seed {seed} --steps 20000 --time 10m --log seed-{seed}.jsonl --json")).exits(0);
         assert!(ran.json()["compared"].as_u64().unwrap() >= 9000, "{ran}");
     });
 }
@@ -138,7 +151,8 @@ fn redis_against_redis_with_no_rules() {
 #[test]
 #[ignore = "needs redis-server and fakeredis"]
 fn fakeredis_against_redis() {
-    let ran = Service::new("others/fakeredis-commands").run("--seed 1 --steps 4000 --keep-going --json").exits(1);
+    let ran =
+        Service::new("others/fakeredis-commands").run("--seed 1 --steps 4000 --time 10m --keep-going --json").exits(1);
     let verdict = ran.json();
     let failures: Vec<_> = verdict["other_failures"].as_array().unwrap().iter().chain([&verdict["failure"]]).collect();
     let has = |input: &str, nature: &str| {
@@ -158,6 +172,18 @@ fn memcached() {
 #[ignore = "needs memcached"]
 fn memcached_with_four_clients_under_stress() {
     Service::new("memcached-clients").passes(6, 1000, &["tokens_repeat"]).notices(&["corrupt"], 200);
+}
+
+#[test]
+#[ignore = "needs memcached"]
+fn memcached_against_memcached_with_tokens_in_races() {
+    Service::new("memcached-clients").agrees_with_itself(4, 400);
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn etcd_against_etcd_with_ids_made_of_the_address() {
+    Service::new("etcd").agrees_with_itself(2, 300);
 }
 
 #[test]

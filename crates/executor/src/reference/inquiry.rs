@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use joust_model::{Suspension, Value};
+use joust_model::{PathStep, Suspension, Value};
 use tokio::time::Instant;
 
 use super::{
@@ -15,11 +15,14 @@ use super::{
 };
 use crate::{
     record::summary::{Cause, Trouble},
-    reply::{Reaction, is_distinctive},
+    reply::{Reaction, is_distinctive, names_id},
 };
 
 /// The most plays in which an order of overlapping requests is sought.
 const MAX_ORDERS: usize = 400;
+/// The orders, beside the nearest, that are searched for noise. As many are tried whatever time they take.
+const OTHER_ORDERS: usize = 24;
+const ORDER_PATIENCE: Duration = Duration::from_secs(3);
 /// The most times that one inquiry learns of noise and begins anew.
 const MAX_ROUNDS: usize = 50;
 /// Between the last inputs of a slow play, so that a clock in milliseconds moves on.
@@ -45,6 +48,8 @@ pub(super) enum Rigour {
     Orders,
     /// Enough to learn the noise that is in most replies.
     Quick,
+    /// The same in a new process too, for an order that is not the nearest.
+    OtherOrder,
     /// Enough to blame the SUT, after at least so many plays.
     Thorough(usize),
 }
@@ -56,6 +61,12 @@ enum Manner {
     Restarted,
     /// When a clock in seconds has moved on.
     Later,
+}
+
+/// Orders of an episode's turns, and the first reply that the reference does not give in them.
+struct Miss {
+    open: Open,
+    orders: Vec<usize>,
 }
 
 /// An episode, as far as the reference has played it.
@@ -154,27 +165,46 @@ impl<'a> Inquiry<'a> {
         self.replay(model, Manner::Fast).await
     }
 
-    /// Seeks orders that give all replies. If there are none, it settles on those that get furthest.
-    async fn seek_orders(&mut self, model: &mut Suspension) -> Result<Option<Open>, Interruption> {
-        let mut best = None::<(Open, Vec<usize>)>;
+    /// Seeks orders that give all replies. If there are none, it gives those that come nearest, the nearest first.
+    async fn seek_orders(&mut self, model: &mut Suspension) -> Result<Vec<Miss>, Interruption> {
+        // The orders before the present ones have failed, though perhaps only on noise that was not known then.
+        let is_first = self.orders.iter().all(|&order| order == 0);
+        let misses = self.try_orders_from_here(model).await?;
+        if misses.is_empty() || is_first {
+            return Ok(misses);
+        }
         self.orders.fill(0);
-        for _ in 0..MAX_ORDERS {
-            let Some(open) = self.replay(model, Manner::Fast).await? else { return Ok(None) };
+        self.try_orders_from_here(model).await
+    }
+
+    async fn try_orders_from_here(&mut self, model: &mut Suspension) -> Result<Vec<Miss>, Interruption> {
+        let mut misses = Vec::new();
+        let started = Instant::now();
+        while misses.len() < MAX_ORDERS && (misses.len() < OTHER_ORDERS || started.elapsed() < ORDER_PATIENCE) {
+            let Some(open) = self.replay(model, Manner::Fast).await? else { return Ok(Vec::new()) };
             // No order of a later turn can mend this one.
             let is_left = |&turn: &usize| self.orders[turn] + 1 < self.judge.turns[turn].orders.len();
             let next = (0..=open.spot.turn).rev().find(is_left);
-            if best.as_ref().is_none_or(|(best, _)| open.spot > best.spot) {
-                best = Some((open, self.orders.clone()));
-            }
+            misses.push(Miss { open, orders: self.orders.clone() });
             let Some(turn) = next else {
-                let Some((open, orders)) = best else { break };
-                self.orders = orders;
-                return Ok(Some(open));
+                misses.sort_by_key(|miss| (std::cmp::Reverse(miss.open.spot), miss.open.mismatches.len()));
+                return Ok(misses);
             };
             self.orders[turn] += 1;
             self.orders[turn + 1..].fill(0);
         }
         Err(Interruption::Unjudged(TOO_MANY_ORDERS))
+    }
+
+    /// Whether noise, as yet unknown, is what keeps any of these orders from giving the SUT's replies.
+    async fn any_varies(&mut self, model: &mut Suspension, misses: &[Miss]) -> Result<bool, Interruption> {
+        for miss in misses {
+            self.orders.clone_from(&miss.orders);
+            if self.varies(model, &miss.open, Rigour::OtherOrder).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whether one process of the reference may give this reply each time, and another one the SUT's.
@@ -191,6 +221,7 @@ impl<'a> Inquiry<'a> {
         let plays = match rigour {
             Rigour::Orders => return Vec::new(),
             Rigour::Quick => return vec![Manner::Fast, Manner::Slow],
+            Rigour::OtherOrder => return vec![Manner::Slow, Manner::Restarted],
             Rigour::Thorough(plays) => plays.max(THOROUGH_PLAYS),
         };
         let mut manners = vec![Manner::Fast, Manner::Slow];
@@ -231,9 +262,27 @@ impl<'a> Inquiry<'a> {
         !self.player.can_restart() && !self.judge.learn(&untested, None, Evidence::None).is_empty()
     }
 
+    /// A server may make an id of its address or its directory, which stay the same when it is restarted.
+    fn excuse_ids_of_address(&mut self, open: &Open) -> bool {
+        /// The characters of a hash of 64 bits.
+        const HASH: usize = 15;
+        let is_long = |value: &Option<Value>| {
+            value.as_ref().is_some_and(|value| is_distinctive(value) && value.to_bytes().len() >= HASH)
+        };
+        let mut ids = open.clone();
+        ids.mismatches.retain(|mismatch| {
+            matches!(mismatch.place.path.0.last(), Some(PathStep::Key(key)) if names_id(key))
+                && mismatch.sort == Sort::Value
+                && is_long(&mismatch.left)
+                && is_long(&mismatch.right)
+                && self.judge.origin(open.spot, mismatch, &open.aliases) == Origin::Fresh
+        });
+        self.judge.has_addresses() && !self.judge.learn(&ids, None, Evidence::Restart).is_empty()
+    }
+
     /// Tells whether the reference varied in a way that excuses some of the difference.
     async fn varies(&mut self, model: &mut Suspension, open: &Open, rigour: Rigour) -> Result<bool, Interruption> {
-        if self.excuse_untested_orders(open) {
+        if self.excuse_untested_orders(open) || self.excuse_ids_of_address(open) {
             return Ok(true);
         }
         let started = Instant::now();
@@ -263,7 +312,14 @@ impl<'a> Inquiry<'a> {
         let mut found = Some(first);
         for _ in 0..MAX_ROUNDS {
             if self.has_races() {
-                found = self.seek_orders(model).await?;
+                let misses = self.seek_orders(model).await?;
+                let [nearest, others @ ..] = &misses[..] else { return Ok(None) };
+                let others = &others[..others.len().min(OTHER_ORDERS)];
+                if matches!(rigour, Rigour::Thorough(_)) && self.any_varies(model, others).await? {
+                    continue;
+                }
+                self.orders.clone_from(&nearest.orders);
+                found = Some(nearest.open.clone());
             }
             let Some(open) = found else { return Ok(None) };
             if !self.varies(model, &open, rigour).await? {

@@ -172,6 +172,10 @@ impl<'a> Judge<'a> {
         self.inputs.get(&kind).unwrap_or(&self.inputs[&NO_INPUT])
     }
 
+    pub(super) fn has_addresses(&self) -> bool {
+        !self.addresses.is_empty()
+    }
+
     pub(super) fn rules(&self, kind: usize) -> &Comparison {
         self.own.get(&kind).unwrap_or(&self.general)
     }

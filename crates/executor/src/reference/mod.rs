@@ -280,7 +280,7 @@ impl<'a> Reference<'a> {
         match outcome {
             Ok(None) => return Ok(Finding::Agrees),
             Ok(Some(_)) if self.inquiry.player.may_have_mixed_ids => {
-                self.leave_unjudged("a difference after an argument that is also an id of one side");
+                self.leave_unjudged("a difference after an argument that may be an id of one side");
             }
             Ok(Some(open)) => return Ok(Finding::Differs(self.suspicion(model, &open))),
             Err(Interruption::Parted) => {}

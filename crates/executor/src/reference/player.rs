@@ -4,6 +4,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId};
 use joust_model::{Effect, Suspension, cut};
+use rustc_hash::FxHashSet;
 
 use super::{
     aliases::{Aliases, Argument},
@@ -76,7 +77,9 @@ pub(super) struct Player<'a> {
     /// The steps of this play, without their times.
     pub trace: Episode,
     pub aliases: Aliases,
-    /// An argument was sent to both sides, though it is also an id that only one has.
+    /// The kinds of input and their parameters that have taken ids of each side's own.
+    id_parameters: FxHashSet<(usize, usize)>,
+    /// An argument was sent to both sides, though it may also be an id that only one has.
     pub may_have_mixed_ids: bool,
     /// By the number of the SUT's step: the message in its place.
     pub messages: Vec<(usize, Message)>,
@@ -93,6 +96,7 @@ impl<'a> Player<'a> {
             inboxes: vec![VecDeque::new(); connections.len()],
             trace: Episode::default(),
             aliases: Aliases::default(),
+            id_parameters: FxHashSet::default(),
             may_have_mixed_ids: false,
             messages: Vec::new(),
         }
@@ -180,14 +184,17 @@ impl<'a> Player<'a> {
                 self.listen(model, request.via, owed[request.via.index()], response).await?;
             }
         }
-        let mut reactions = Vec::new();
+        let mut reactions = Vec::<Reaction>::new();
         for (index, heard) in turn.heard.iter().enumerate() {
             let is_reply = turn.requests.iter().any(|request| request.reply == Some(index));
             let is_silence = matches!(heard.reaction, Reaction::Silence);
+            // What follows a reply need not come if the reply itself is that of another order.
+            let may_be_other_order = turn.orders.len() > 1
+                && reactions.iter().zip(&turn.heard).any(|(own, other)| own.message() != other.reaction.message());
             if !is_reply || (is_silence && !is_reply_owed) {
                 let patience = match (is_reply_owed, unasked) {
                     (true, Unasked::Glance) => timeouts.flight() / GLANCE,
-                    (false, _) if !is_silence => response,
+                    (false, _) if !is_silence && !may_be_other_order => response,
                     _ => timeouts.flight(),
                 };
                 self.listen(model, heard.via, 1, patience).await?;
@@ -204,7 +211,7 @@ impl<'a> Player<'a> {
                         "the reference answered {asked} with {}",
                         reaction.shown()
                     )));
-                } else if !is_reply_owed {
+                } else if !is_reply_owed && !may_be_other_order {
                     self.settle(turn);
                     return Err(Interruption::Unjudged("an output that is no reply, and that only the SUT gave"));
                 }
@@ -232,11 +239,12 @@ impl<'a> Player<'a> {
 
     /// The input with the reference's own ids.
     fn translate(&mut self, model: &mut Suspension, input: LabelId) -> Result<LabelId, Interruption> {
-        if self.aliases.is_empty() {
+        if self.aliases.is_empty() && self.id_parameters.is_empty() {
             return Ok(input);
         }
         let survey = model.survey();
-        let parameters = survey.kinds.get(model.labels().kind(input)).map_or(&[][..], |kind| &kind.parameters);
+        let kind = model.labels().kind(input);
+        let parameters = survey.kinds.get(kind).map_or(&[][..], |kind| &kind.parameters);
         let choices = model.choices(model.initial(), model.labels().bare(input)).unwrap_or_default();
         let mut values = model.labels().values(input).to_vec();
         for (index, value) in values.iter_mut().enumerate() {
@@ -246,8 +254,18 @@ impl<'a> Player<'a> {
                 _ => Argument::FromReply,
             };
             match self.aliases.translate(value, argument) {
-                Some(translated) => *value = translated,
-                None => self.may_have_mixed_ids |= self.aliases.holds(value),
+                Some(translated) if translated == *value => {}
+                Some(translated) => {
+                    self.id_parameters.insert((kind, index));
+                    *value = translated;
+                }
+                None => {
+                    // It may be a lucky guess at a token that one side has made and not shown yet.
+                    let is_guess = value.is_integer()
+                        && matches!(argument, Argument::FromReply)
+                        && self.id_parameters.contains(&(kind, index));
+                    self.may_have_mixed_ids |= is_guess || self.aliases.holds(value);
+                }
             }
         }
         Ok(model.alphabet().with_values(input, &values))
