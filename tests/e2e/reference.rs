@@ -190,6 +190,20 @@ fn overlapping_requests_need_some_order_on_the_reference() {
 }
 
 #[test]
+fn a_difference_that_comes_and_goes_counts_unless_it_is_too_rare_to_tell_from_chance() {
+    hunt(&pantries("shaky", "")).says("spilt");
+    let sandbox = pantry_servers("winks", "");
+    sandbox.write("pantry.yaml", "inputs: {wink: {send: WINK}}");
+    sandbox.run("joust run --seed 1 --no-shrink").exits(0).says("too seldom");
+}
+
+#[test]
+fn a_difference_that_only_a_new_process_has_counts() {
+    let sandbox = pantry_servers("cold", "");
+    hunt(sandbox.write("pantry.yaml", "inputs: {blink: {send: BLINK}}")).says("twice");
+}
+
+#[test]
 fn states_are_judged_beside_the_reference() {
     let sandbox = Sandbox::new();
     let both = |flags: &str| {

@@ -14,6 +14,7 @@ import uuid
 
 FLAGS = set(sys.argv[1:])
 jars, tickets, total = {}, {}, [0]
+blinks = []
 lock = threading.Lock()
 
 
@@ -73,6 +74,16 @@ def answer(words):
             return f"{total[0] / 3:.{4 if 'rounded' in FLAGS else 8}f}"
         case ["SHAKE"] if "dies" in FLAGS and jars:
             os._exit(3)
+        case ["SHAKE"] if "shaky" in FLAGS and random.random() < 0.4:
+            return "spilt"
+        case ["BLINK"]:
+            blinks.append(None)
+            return "twice" if "cold" in FLAGS and len(blinks) == 1 else "once"
+        case ["WINK"] if "winks" in FLAGS:
+            with open("winks.txt", "a") as winks:
+                return "twice" if winks.write(".") and winks.tell() <= 2 else "once"
+        case ["WINK"]:
+            return "once"
         case ["SHAKE"]:
             return "OK"
     return "ERR what"

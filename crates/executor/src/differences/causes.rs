@@ -13,13 +13,12 @@ use crate::{
         step::StepKind,
         summary::{Findings, Trouble},
     },
-    reference::Reference,
+    reference::{Reference, TOO_RARE},
     shrink::{other_reads::Evidence, trial::Start},
 };
 
 /// Wrong data can look the same for several causes, so each symptom of it is shrunk so many times.
 const LOOKS: u32 = 2;
-const UNREPEATED: &str = "a difference that came once, and not again";
 
 /// A cause that a symptom has turned out to have.
 struct Link {
@@ -164,11 +163,7 @@ async fn examine(
     // A new process takes long, so only the first failure shows that the reset is as good.
     let start = if findings.failures.is_empty() { Start::Fresh } else { Start::Reset };
     let Some(plays) = examiner.reproduce(&mut failure, start).await? else {
-        examiner
-            .job
-            .reference
-            .iter_mut()
-            .for_each(|reference| reference.note_unjudged(UNREPEATED, first.input.clone()));
+        examiner.job.reference.iter_mut().for_each(|reference| reference.note_unjudged(TOO_RARE, first.input.clone()));
         return Ok(None);
     };
     let has_been_asked =

@@ -28,11 +28,13 @@ use crate::{
     },
 };
 
-/// How often a difference has to come back, unless the tries run out. One that chance explains, with a reference
-/// that never varied in twenty plays, does that less than once in a million times.
+/// How often a difference has to come back. Fewer times tell too little of how rare it is, and so of how many plays
+/// the reference needs to show the same.
 const RETURNS: u32 = 5;
-/// A race gets this many times the usual tries.
-const RACE_TRIES: u32 = 5;
+/// The same for a race, and for tries that take so long that there are only few.
+const FEW_RETURNS: u32 = 3;
+/// A race, or a difference that has come back once, gets this many times the usual tries.
+const MORE_TRIES: u32 = 5;
 /// A reference that gives the SUT's reply as often as the SUT does, gives it once in so many times the expected plays,
 /// but for one case in a million.
 const PLAYS_FOR_EACH_RETURN: u32 = 14;
@@ -72,30 +74,37 @@ impl Examiner<'_, '_> {
     }
 
     /// Plays the failure on both systems again and counts how often it comes back. Gives the plays that the
-    /// reference needs to be trusted then, or `None` if it never came back.
+    /// reference needs to be trusted then, or `None` if it came back too seldom.
     pub(super) async fn reproduce(&mut self, failure: &mut Failure, first: Start) -> Result<Option<u32>, Trouble> {
         let Some(sequence) = self.sequence(failure)? else { return Ok(None) };
         self.seek(failure.difference.as_ref());
         let is_race = sequence.units.iter().any(Unit::overlaps);
-        let most = self.job.shared.settings.limits.tries.max(RETURNS) * if is_race { RACE_TRIES } else { 1 };
+        let usual = self.job.shared.settings.limits.tries.max(RETURNS);
         // A silence is waited for in full, and once is dear enough.
         let enough = if failure.kind == FailureKind::Silence { 1 } else { RETURNS };
         let mut trial = Trial { sequence, wanted: Arc::new(failure.clone()), start: first, runs: 1, response: None };
         let mut counts = Shrunk { reproduced: 0, tries: 0, ..failure.shrunk.unwrap_or_default() };
         let started = Instant::now();
         while counts.reproduced < enough
-            && counts.tries < most
+            && counts.tries < usual * if is_race || counts.reproduced > 0 { MORE_TRIES } else { 1 }
             && (counts.tries < RETURNS || started.elapsed() < PATIENCE)
         {
             counts.tries += 1;
-            counts.reproduced += u32::from(trial.run(self.job, self.recorder).await?.is_some());
-            trial.start = Start::Reset;
+            let has_come = trial.run(self.job, self.recorder).await?.is_some();
+            counts.reproduced += u32::from(has_come);
+            match counts.tries {
+                1 => trial.start = Start::Reset,
+                // The reset may cure what only a new process has.
+                2 if !has_come && counts.reproduced == 1 && !is_race => trial.start = first,
+                _ => {}
+            }
         }
         counts.needs_stress = is_race && !counts.ran_out;
         failure.shrunk = failure.shrunk.and(Some(counts));
         // The reference is played one request at a time, so luck in a race says nothing about its own.
         let plays = if is_race { 0 } else { PLAYS_FOR_EACH_RETURN * counts.tries / counts.reproduced.max(1) };
-        Ok((counts.reproduced > 0).then_some(plays))
+        let least = if is_race || counts.tries < usual { FEW_RETURNS.min(enough) } else { enough };
+        Ok((counts.reproduced >= least).then_some(plays))
     }
 
     /// The inputs that may show what the given one has done, apart from those of one kind.

@@ -30,6 +30,8 @@ const SLOW_PACE: Duration = Duration::from_millis(2);
 const SLOW_TURNS: usize = 3;
 /// After which a clock in seconds has moved on.
 const CLOCK_TICK: Duration = Duration::from_millis(1100);
+/// In which a server's periodic work has come round.
+const REST: Duration = Duration::from_millis(250);
 /// A reference that makes one of two choices makes the same so often once in a million times.
 const THOROUGH_PLAYS: usize = 20;
 /// Enough for what has many values, such as a process id.
@@ -61,6 +63,8 @@ enum Manner {
     Restarted,
     /// When a clock in seconds has moved on.
     Later,
+    /// With time for its work in the background before the last input.
+    Rested,
 }
 
 /// Orders of an episode's turns, and the first reply that the reference does not give in them.
@@ -141,8 +145,12 @@ impl<'a> Inquiry<'a> {
     ) -> Result<Option<Open>, Interruption> {
         let count = self.judge.turns.len();
         for index in first..count {
-            let is_slow = manner == Manner::Slow && index + SLOW_TURNS >= count;
-            let pause = self.judge.turns[index].pause + if is_slow { SLOW_PACE } else { Duration::ZERO };
+            let delay = match manner {
+                Manner::Slow if index + SLOW_TURNS >= count => SLOW_PACE,
+                Manner::Rested if index + 1 == count => REST,
+                _ => Duration::ZERO,
+            };
+            let pause = self.judge.turns[index].pause + delay;
             if !pause.is_zero() {
                 self.player.sut.link.pause(pause).await;
             }
@@ -227,6 +235,10 @@ impl<'a> Inquiry<'a> {
         let mut manners = vec![Manner::Fast, Manner::Slow];
         if open.mismatches.iter().all(|mismatch| may_be_time(&mismatch.left) && may_be_time(&mismatch.right)) {
             manners.push(Manner::Later);
+        }
+        // More plays are asked for where the difference comes and goes, and that may be a matter of timing.
+        if plays > THOROUGH_PLAYS {
+            manners.push(Manner::Rested);
         }
         let restarts = if self.may_be_chance(open) { THOROUGH_PLAYS } else { FEW_RESTARTS };
         let fast = plays.saturating_sub(restarts).max(FEW_RESTARTS);
@@ -335,4 +347,4 @@ impl<'a> Inquiry<'a> {
 }
 
 const TOO_MANY_ORDERS: &str = "overlapping requests with too many orders to try";
-const TOO_RARE: &str = "a difference that comes too seldom to tell it from chance";
+pub(crate) const TOO_RARE: &str = "a difference that comes too seldom to tell it from chance";

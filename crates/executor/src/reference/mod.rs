@@ -20,6 +20,7 @@ use indexmap::{IndexMap, IndexSet};
 use joust_model::Suspension;
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::inquiry::TOO_RARE;
 use self::{
     agreements::{Agreements, Read},
     inquiry::{Inquiry, Rigour},
