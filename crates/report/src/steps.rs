@@ -1,9 +1,10 @@
 //! The steps of a failure as plain text.
 
-use std::time::Duration;
+use std::{sync::LazyLock, time::Duration};
 
 use joust_executor::{Failure, Header, Lead, Nature, Step, StepKind, human, resp_text};
 use joust_model::{count, cut, quoted};
+use regex::Regex;
 
 /// A heading, and the lines beside it.
 pub(crate) type Facts = Vec<(&'static str, Vec<String>)>;
@@ -42,6 +43,13 @@ pub(crate) fn is_named(step: &Step) -> bool {
     !step.label.starts_with('"') && !step.label.starts_with("hex ")
 }
 
+/// Cuts a text that is too long, and its UUIDs first.
+fn fitted(text: &str, most: usize) -> String {
+    static UUID: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new("([[:xdigit:]]{4})[[:xdigit:]]{4}(-[[:xdigit:]]{4}){3}-[[:xdigit:]]{12}").unwrap());
+    if text.chars().count() <= most { text.to_owned() } else { cut(&UUID.replace_all(text, "$1…"), most) }
+}
+
 /// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
 fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
     let end = message
@@ -64,7 +72,7 @@ fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
         Ok(text) if !text.contains('\0') => parts.push(text.trim_end().to_owned()),
         _ => parts.push(quoted(body, most)),
     }
-    Some(cut(&joust_model::printable(&parts.join(" ")), most))
+    Some(fitted(&joust_model::printable(&parts.join(" ")), most))
 }
 
 pub(crate) fn wire_text(step: &Step, most: usize, dialect: Dialect) -> String {
@@ -126,7 +134,7 @@ pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText 
         },
     };
     let via = step.via.iter().filter(|via| !label.starts_with(&format!("{via}.")));
-    StepText { label: cut(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
+    StepText { label: fitted(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
 }
 
 /// How a step stands to those before it, if not simply after them.

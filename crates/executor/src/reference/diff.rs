@@ -92,6 +92,8 @@ pub(super) struct Mismatch {
     /// `None` where it has nothing.
     pub left: Option<Value>,
     pub right: Option<Value>,
+    /// In a text, the word before it. That tells `pid 7` in one line from `jobs 7` in another.
+    pub caption: Option<Value>,
     /// A rule of `compare` accepts it. It may still be an id that each side has invented.
     pub is_ignored: bool,
 }
@@ -164,7 +166,14 @@ impl Differ<'_> {
             _ => {
                 let value = |reaction: &Reaction| reaction.reply().map(|reply| reply.value.clone());
                 let place = Place::whole();
-                vec![Mismatch { place, sort: Sort::Shape, left: value(left), right: value(right), is_ignored: false }]
+                vec![Mismatch {
+                    place,
+                    sort: Sort::Shape,
+                    left: value(left),
+                    right: value(right),
+                    caption: None,
+                    is_ignored: false,
+                }]
             }
         }
     }
@@ -226,7 +235,14 @@ impl Differ<'_> {
 
     fn add(&self, place: &Place, sort: Sort, left: Option<&Value>, right: Option<&Value>, out: &mut Vec<Mismatch>) {
         let is_ignored = self.is_ignored(place) || (sort == Sort::Order && self.is_unordered_by_rule(place));
-        out.push(Mismatch { place: place.clone(), sort, left: left.cloned(), right: right.cloned(), is_ignored });
+        out.push(Mismatch {
+            place: place.clone(),
+            sort,
+            left: left.cloned(),
+            right: right.cloned(),
+            caption: None,
+            is_ignored,
+        });
     }
 
     fn is_unordered_by_rule(&self, place: &Place) -> bool {
@@ -414,7 +430,16 @@ impl Differ<'_> {
         }
         match (&own_fields[..], &other_fields[..]) {
             ([own], [other]) => self.values(place, own, other, out),
-            (own, other) => self.lists(place, [own, other], [left, right], out),
+            (own, other) => {
+                let first = out.len();
+                self.lists(place, [own, other], [left, right], out);
+                for mismatch in &mut out[first..] {
+                    if let Some(&PathStep::Index(index @ 1..)) = mismatch.place.path.0.get(place.path.0.len()) {
+                        let word = &other[index - 1];
+                        mismatch.caption = (!word.to_bytes().iter().any(u8::is_ascii_digit)).then(|| word.clone());
+                    }
+                }
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use joust_model::{PathStep, Suspension, Value};
 use tokio::time::Instant;
 
 use super::{
-    diff::Sort,
+    diff::{Mismatch, Sort},
     judge::{Judge, Judged, Open, Spot, pair_captures},
     noise::{Evidence, Origin},
     player::{Interruption, Player, Start, Unasked},
@@ -86,9 +86,15 @@ pub(super) struct Inquiry<'a> {
     may_keep_state: bool,
 }
 
-fn may_be_time(value: &Option<Value>) -> bool {
+/// A time may be cut into fields, of which only the seconds differ.
+fn may_be_time(open: &Open) -> bool {
     const DIGITS: usize = 6;
-    value.as_ref().is_some_and(|value| value.to_bytes().iter().filter(|byte| byte.is_ascii_digit()).count() >= DIGITS)
+    let digits = |value: &Value| value.to_string().bytes().filter(u8::is_ascii_digit).count();
+    let has_digits = |value: &Option<Value>| value.as_ref().is_some_and(|value| digits(value) > 0);
+    let is_of_digits = |own: &Mismatch| own.sort == Sort::Value && has_digits(&own.left) && has_digits(&own.right);
+    let is_long = |own: &Mismatch| own.right.as_ref().is_some_and(|value| digits(value) >= DIGITS);
+    let has_time = open.reference.reply().is_some_and(|reply| digits(&reply.value) >= DIGITS);
+    open.mismatches.iter().any(|own| is_of_digits(own) && (has_time || is_long(own)))
 }
 
 impl<'a> Inquiry<'a> {
@@ -217,12 +223,12 @@ impl<'a> Inquiry<'a> {
 
     /// Whether one process of the reference may give this reply each time, and another one the SUT's.
     pub(super) fn may_be_chance(&self, open: &Open) -> bool {
-        let is_chance = |mismatch: &super::diff::Mismatch| {
+        let is_chance = |mismatch: &Mismatch| {
             mismatch.sort == Sort::Order
                 || (mismatch.sort == Sort::Value
                     && self.judge.origin(open.spot, mismatch, &open.aliases) == Origin::Pick)
         };
-        open.mismatches.iter().all(is_chance)
+        open.mismatches.iter().any(is_chance)
     }
 
     fn manners(&self, open: &Open, rigour: Rigour) -> Vec<Manner> {
@@ -233,7 +239,7 @@ impl<'a> Inquiry<'a> {
             Rigour::Thorough(plays) => plays.max(THOROUGH_PLAYS),
         };
         let mut manners = vec![Manner::Fast, Manner::Slow];
-        if open.mismatches.iter().all(|mismatch| may_be_time(&mismatch.left) && may_be_time(&mismatch.right)) {
+        if may_be_time(open) {
             manners.push(Manner::Later);
         }
         // More plays are asked for where the difference comes and goes, and that may be a matter of timing.

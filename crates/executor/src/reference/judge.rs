@@ -276,7 +276,10 @@ impl<'a> Judge<'a> {
         let varied = match other {
             Some(other) => {
                 let name_one_thing = |again: &Value, first: &Value| {
-                    other.aliases.names_for(again).iter().any(|name| one.aliases.has(name, first))
+                    // An id has no alias in a play in which it is the SUT's own.
+                    let mut names = other.aliases.names_for(again).iter();
+                    names.any(|name| name == first || one.aliases.has(name, first))
+                        || (other.aliases.names_for(again).is_empty() && one.aliases.has(again, first))
                 };
                 self.differ(spot, &[], &name_one_thing, |differ| differ.reactions(&other.reference, &one.reference))
             }

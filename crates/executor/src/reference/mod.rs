@@ -17,7 +17,7 @@ mod tests;
 mod turn;
 
 use indexmap::{IndexMap, IndexSet};
-use joust_model::Suspension;
+use joust_model::{Suspension, printable};
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::inquiry::TOO_RARE;
@@ -310,25 +310,47 @@ impl<'a> Reference<'a> {
             self.inquiry.judge.add(model, turn, |step| Some(failure.steps[step].message.as_ref()?.0.clone()));
             self.inquiry.orders.push(0);
         }
-        let outcome = self.inquire(model, failure.culprit, plays).await;
+        let outcome = self.inquire(model, failure, plays).await;
         Ok(matches!(self.conclude(model, outcome).await?, Finding::Differs(_)))
     }
 
+    /// The failure's own difference, if it stands. The SUT's replies are old by now, so their times may differ too.
     async fn inquire(
         &mut self,
         model: &mut Suspension,
-        culprit: usize,
+        failure: &Failure,
         plays: usize,
     ) -> Result<Option<Open>, Interruption> {
-        while let Some(open) = self.inquiry.play_all(model).await? {
-            let judge = &mut self.inquiry.judge;
-            let is_earlier = judge.turns[open.spot.turn].heard[open.spot.heard].step < culprit;
-            if !is_earlier || !judge.contrast(open.spot, &open.reference, &open.mismatches).nature().is_wording() {
-                return self.inquiry.settle(model, open, Rigour::Thorough(plays)).await;
+        while let Some(mut open) = self.inquiry.play_all(model).await? {
+            if !self.is_beside_the_point(&open, failure) {
+                let Some(settled) = self.inquiry.settle(model, open, Rigour::Thorough(plays)).await? else { break };
+                open = settled;
             }
-            judge.passed_over.insert(open.spot);
+            if !self.is_beside_the_point(&open, failure) {
+                return Ok(self.is_that_of(&open, failure).then_some(open));
+            }
+            self.inquiry.judge.passed_over.insert(open.spot);
         }
         Ok(None)
+    }
+
+    /// Whether a difference comes before the failure's, and tells nothing of the order of a race.
+    fn is_beside_the_point(&self, open: &Open, failure: &Failure) -> bool {
+        let judge = &self.inquiry.judge;
+        let is_wording = judge.contrast(open.spot, &open.reference, &open.mismatches).nature().is_wording();
+        judge.turns[open.spot.turn].heard[open.spot.heard].step < failure.culprit
+            && (is_wording || !self.inquiry.has_races())
+    }
+
+    fn is_that_of(&self, open: &Open, failure: &Failure) -> bool {
+        let turn = &self.inquiry.judge.turns[open.spot.turn];
+        let Some(reported) = &failure.difference else { return false };
+        if self.inquiry.has_races() {
+            return turn.heard.iter().any(|heard| heard.step == failure.culprit);
+        }
+        let is_at_its_place = open.mismatches.iter().any(|own| printable(&own.place.to_string()) == reported.place);
+        turn.heard[open.spot.heard].step == failure.culprit
+            && (is_at_its_place || reported.is_like(&self.difference(open)))
     }
 
     /// Adds what was left unjudged, and any trouble with the reference.

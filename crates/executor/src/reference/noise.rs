@@ -39,6 +39,7 @@ pub(super) enum Evidence {
 struct Key {
     kind: usize,
     place: Place,
+    caption: Option<Value>,
     sort: Sort,
     origin: Origin,
 }
@@ -99,7 +100,11 @@ pub(super) fn covers(varied: &Mismatch, origin: Origin, mismatch: &Mismatch) -> 
 
 impl Key {
     fn of(kind: usize, mismatch: &Mismatch, origin: Origin) -> Self {
-        Self { kind, place: in_any_item(&mismatch.place, mismatch.sort, origin), sort: mismatch.sort, origin }
+        let place = in_any_item(&mismatch.place, mismatch.sort, origin);
+        // Before a pick stands the pick before.
+        let is_in_any_item = origin != Origin::Pick && place != mismatch.place;
+        let caption = if is_in_any_item { mismatch.caption.clone() } else { None };
+        Self { kind, place, caption, sort: mismatch.sort, origin }
     }
 }
 
@@ -138,7 +143,10 @@ impl Noise {
         evidence: Evidence,
     ) {
         let known = self.known.entry(Key::of(kind, mismatch, origin)).or_insert_with_key(|key| Known {
-            place: key.place.in_words(reply),
+            place: match &key.caption {
+                Some(caption) => format!("the word after {caption}"),
+                None => key.place.in_words(reply),
+            },
             evidence,
             times: 0,
             widest_gap: 0.0,
@@ -152,7 +160,7 @@ impl Noise {
 
     pub(super) fn has_any_order(&self, kind: usize, place: &Place) -> bool {
         let place = in_any_item(place, Sort::Order, Origin::Fresh);
-        self.known.contains_key(&Key { kind, place, sort: Sort::Order, origin: Origin::Fresh })
+        self.known.contains_key(&Key { kind, place, caption: None, sort: Sort::Order, origin: Origin::Fresh })
     }
 
     /// Whether a mismatch in the reply to this kind of input is noise, with no need to ask.

@@ -167,8 +167,10 @@ impl<'a> Arguments<'a> {
     fn value(&mut self, candidate: &Candidate, parameter: usize, purpose: Purpose) -> Option<Value> {
         let choices = &candidate.choices[parameter];
         let offered: Vec<_> = self.offers(candidate, parameter).collect();
-        let weight = |(offer, _): &(&Offer, f64)| {
-            if is_distinctive(&offer.value) || offer.key.is_some() { LIKELY_ID } else { 1.0 }
+        let known = &self.knowledge.kinds[candidate.kind];
+        let weight = |(offer, chance): &(&Offer, f64)| {
+            let form = if is_distinctive(&offer.value) || offer.key.is_some() { LIKELY_ID } else { 1.0 };
+            form * (chance * known.accepts(parameter, offer)).powi(3)
         };
         if let Ok((offer, chance)) = offered.choose_weighted(self.random, weight)
             && self.random.random_bool(*chance)

@@ -21,6 +21,8 @@ pub(super) struct Offer {
     pub value: Value,
     /// The member of an object that held it.
     pub key: Option<Arc<str>>,
+    /// The kind of input whose reply first had it in the episode.
+    pub source: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! What the replies of a run have taught: which inputs make things, which fit those things, and which show a change.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use joust_model::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{
     catalogue::mentions,
     families::Families,
-    history::{Answer, Draft, Exchange},
+    history::{Answer, Draft, Exchange, Offer},
     makers::Makers,
     rate::Rate,
     tuning::learning as tuning,
@@ -50,6 +50,8 @@ pub(super) struct OfKind {
     pub drains: bool,
     /// The latest arguments with which it has told something.
     pub examples: VecDeque<Vec<Value>>,
+    /// By parameter, and by the source and the key of an offer: how often such a value was accepted.
+    offers: FxHashMap<(usize, usize, Option<Arc<str>>), Rate>,
     /// By parameter.
     pub values: FxHashMap<(usize, Value), OfValue>,
 }
@@ -87,6 +89,11 @@ impl OfKind {
     /// The chance that it is no mere read.
     pub(super) fn writes(&self) -> f64 {
         if self.is_sure_write() { 1.0 } else { tuning::EFFECT / (1.0 + self.effect.tries / tuning::ALIBI).powi(2) }
+    }
+
+    /// The chance that a parameter accepts an offer. That tells the id of a parent from that of its child.
+    pub(super) fn accepts(&self, parameter: usize, offer: &Offer) -> f64 {
+        self.offers.get(&(parameter, offer.source, offer.key.clone())).copied().unwrap_or_default().given(0.5)
     }
 
     pub(super) fn may_write(&self) -> bool {
@@ -243,6 +250,14 @@ impl Knowledge {
         if answer == Answer::Telling && !own.examples.contains(values) {
             own.examples.push_front(values.clone());
             own.examples.truncate(tuning::MOST_EXAMPLES);
+        }
+        for (parameter, value) in values.iter().enumerate() {
+            for offer in history.iter().flat_map(|earlier| &earlier.offers).filter(|offer| offer.value == *value) {
+                if own.offers.len() < MAX_VALUES {
+                    let key = (parameter, offer.source, offer.key.clone());
+                    own.offers.entry(key).or_default().add(f64::from(!answer.is_error()));
+                }
+            }
         }
         for key in values.iter().cloned().enumerate() {
             if answer != Answer::Refused

@@ -218,7 +218,7 @@ impl Prober {
             (Some(Value::List(parts)), Some(_)) => Some(Value::list(parts[1..].iter().cloned())),
             (told, _) => told.cloned(),
         };
-        let offers = told.map(|told| offers::in_reply(&told, &is_sent)).unwrap_or_default();
+        let offers = told.map(|told| offers::in_reply(&told, draft.kind, &self.history, &is_sent)).unwrap_or_default();
         let exchange = Exchange { draft, answer, hash: reply.hash_of_data(), shape, offers };
         let is_new = self.knowledge.learn(&self.history, &exchange, reply.value.weight());
         self.history.push(exchange);

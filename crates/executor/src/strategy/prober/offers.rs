@@ -4,40 +4,55 @@ use std::sync::Arc;
 
 use joust_model::{Choices, Value, field_values};
 
-use super::{history::Offer, tuning::value as tuning};
+use super::{
+    history::{Exchange, Offer},
+    tuning::value as tuning,
+};
 use crate::reply::{is_distinctive, names_id};
 
 /// The most values that one reply offers, and that are looked at for it.
 const MAX_OFFERS: usize = 16;
 const MAX_VALUES: usize = 64;
 
-fn collect(value: &Value, key: Option<&Arc<str>>, out: &mut Vec<Offer>) {
+fn collect(value: &Value, key: Option<&Arc<str>>, source: usize, out: &mut Vec<Offer>) {
     match value {
         _ if out.len() >= MAX_VALUES => {}
-        Value::List(items) => items.iter().for_each(|item| collect(item, key, out)),
+        Value::List(items) => items.iter().for_each(|item| collect(item, key, source, out)),
         Value::Map(members) => {
             for (name, member) in members.iter() {
-                collect(member, if let Value::Text(name) = name { Some(name) } else { None }, out);
+                collect(member, if let Value::Text(name) = name { Some(name) } else { None }, source, out);
             }
         }
         Value::Text(text) if text.contains([' ', '/', '=']) && !key.is_some_and(|key| names_id(key)) => {
-            out.extend(field_values(text).map(|value| Offer { value, key: None }));
+            out.extend(field_values(text).map(|value| Offer { value, key: None, source }));
         }
-        Value::Text(_) | Value::Int(_) | Value::Wide(_) => out.push(Offer { value: value.clone(), key: key.cloned() }),
+        Value::Text(_) | Value::Int(_) | Value::Wide(_) => {
+            out.push(Offer { value: value.clone(), key: key.cloned(), source })
+        }
         _ => {}
     }
 }
 
 /// The values in a reply that the tester has not sent, and that may be ids.
-pub(super) fn in_reply(reply: &Value, is_sent: &dyn Fn(&[u8]) -> bool) -> Vec<Offer> {
+pub(super) fn in_reply(
+    reply: &Value,
+    kind: usize,
+    history: &[Exchange],
+    is_sent: &dyn Fn(&[u8]) -> bool,
+) -> Vec<Offer> {
     let mut offers = Vec::new();
-    collect(reply, None, &mut offers);
+    collect(reply, None, kind, &mut offers);
     offers.retain(|offer| match &offer.key {
         Some(key) => names_id(key) || !is_sent(&offer.value.to_bytes()),
         // A bare number is a count.
         None => !is_sent(&offer.value.to_bytes()) && has_digit(&offer.value) && !reply.is_integer(),
     });
     offers.truncate(MAX_OFFERS);
+    for offer in &mut offers {
+        let is_same = |earlier: &&Offer| earlier.value == offer.value && is_distinctive(&offer.value);
+        offer.source =
+            history.iter().flat_map(|earlier| &earlier.offers).find(is_same).map_or(kind, |first| first.source);
+    }
     offers
 }
 
@@ -50,6 +65,13 @@ fn is_made_up(value: &Value) -> bool {
     has_digit(value) && !is_number && !value.to_bytes().contains(&b' ')
 }
 
+/// Whether two ids differ only in their digits, as `job-0` and `job-7` do.
+fn is_like(one: &Value, other: &Value) -> bool {
+    let letters =
+        |value: &Value| Vec::from_iter(value.to_bytes().iter().copied().filter(|byte| !byte.is_ascii_digit()));
+    letters(one) == letters(other)
+}
+
 /// The chance that a parameter takes an offer. That goes by names and forms, since a size must not get a time.
 pub(super) fn chance(offer: &Offer, name: &str, choices: &Choices) -> f64 {
     let key = offer.key.as_deref();
@@ -58,5 +80,14 @@ pub(super) fn chance(offer: &Offer, name: &str, choices: &Choices) -> f64 {
     }
     let Choices::List(own) = choices else { return 0.0 };
     let is_for_ids = || own.len() == 1 || 2 * own.iter().filter(|value| is_made_up(value)).count() > own.len();
-    if is_distinctive(&offer.value) && is_made_up(&offer.value) && is_for_ids() { tuning::LIKE_ID } else { 0.0 }
+    if key.is_some_and(names_id) && is_for_ids() {
+        tuning::NAMED_ID
+    } else if is_made_up(&offer.value)
+        && (is_distinctive(&offer.value) || own.iter().any(|own| is_like(own, &offer.value)))
+        && is_for_ids()
+    {
+        tuning::LIKE_ID
+    } else {
+        0.0
+    }
 }
