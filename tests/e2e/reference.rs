@@ -83,7 +83,7 @@ fn two_noisy_programs_pass() {
 fn two_web_services_pass_whatever_their_ids_dates_addresses_headers_and_layout() {
     let sandbox = posts("pretty", "");
     each_seed_passes(&sandbox);
-    sandbox.run("joust run --seed 1").exits(0).says("$.created");
+    sandbox.run("joust run --seed 1").exits(0).says("$.updated");
 }
 
 #[test]
@@ -123,6 +123,31 @@ fn a_wrong_field_shows_beside_noisy_ones() {
 }
 
 #[test]
+fn numbered_ids_are_sent_back_whatever_the_parameter_is_called() {
+    let sandbox = posts("falsy", "");
+    sandbox.write(
+        "joust.yaml",
+        sandbox.read("joust.yaml").replace("posts.py, '{{port}}',", "posts.py, '{{port}}', numbered,"),
+    );
+    sandbox.write("posts.yaml", sandbox.read("posts.yaml").replace("id:", "post:").replace("{{id}}", "{{post}}"));
+    hunt(&sandbox).says("$.stars");
+}
+
+const QUEUE: &str = "inputs: {queue: {send: QUEUE}, serve: {send: SERVE}, stats: {send: STATS, until: END}}";
+
+#[test]
+fn noise_in_one_line_excuses_no_other() {
+    hunt(pantries("miscounts", "").write("pantry.yaml", QUEUE)).says("waiting 700");
+}
+
+#[test]
+fn a_wrong_id_replays_though_both_counters_begin_alike() {
+    let sandbox = pantries("unfair", "");
+    let ran = hunt(sandbox.write("pantry.yaml", QUEUE));
+    sandbox.shell(ran.replay_command()).exits(1);
+}
+
+#[test]
 fn a_reply_of_several_lines_is_compared_whole() {
     let sandbox = pantries("short", "");
     let ran = hunt(&sandbox).says("END");
@@ -141,7 +166,7 @@ fn the_printed_rule_accepts_its_difference() {
     let cases: [(Pair, _, _); 4] = [
         (pantries, "worded", "errors: kind"),
         (pantries, "rounded", "tolerance: "),
-        (posts, "reversed", "unordered: '$.posts'"),
+        (posts, "reversed", "'$.posts'"),
         (posts, "worded", "errors: kind"),
     ];
     in_parallel(cases.len(), 4, |case| {

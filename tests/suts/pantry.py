@@ -4,6 +4,7 @@ It has the noise of a real program: its tickets are random, it tells the time an
 things in the order of a set, and TAKE picks at random.
 """
 
+import itertools
 import os
 import random
 import socketserver
@@ -14,7 +15,7 @@ import uuid
 
 FLAGS = set(sys.argv[1:])
 jars, tickets, total = {}, {}, [0]
-blinks = []
+blinks, queue, numbers = [], [], itertools.count(1)
 lock = threading.Lock()
 
 
@@ -32,7 +33,7 @@ def add_up(amount):
 def answer(words):
     match words:
         case ["RESET"]:
-            jars.clear(), tickets.clear()
+            jars.clear(), tickets.clear(), queue.clear()
             total[0] = 0
             return "OK"
         case ["PUT", jar, thing]:
@@ -76,6 +77,14 @@ def answer(words):
             os._exit(3)
         case ["SHAKE"] if "shaky" in FLAGS and random.random() < 0.4:
             return "spilt"
+        case ["STATS"]:
+            count = len(queue) + ("miscounts" in FLAGS and len(queue) > 5)
+            return f"pid {os.getpid()}\nwaiting {count * 100}\nEND"
+        case ["QUEUE"]:
+            queue.append(f"guest-{next(numbers)}")
+            return f"queued {queue[-1]}"
+        case ["SERVE"]:
+            return queue.pop(-1 if "unfair" in FLAGS else 0) if queue else "nobody"
         case ["BLINK"]:
             blinks.append(None)
             return "twice" if "cold" in FLAGS and len(blinks) == 1 else "once"

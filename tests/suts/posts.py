@@ -1,8 +1,9 @@
 """A web service of posts, on the port in its first argument. Further arguments plant bugs or change its manners.
 
-It has the noise of a real one: random ids, dates, request ids, and links that hold its own address.
+It has the noise of a real one: random ids, dates, request ids, the order of a set, and links that hold its own address.
 """
 
+import itertools
 import json
 import sys
 import uuid
@@ -10,7 +11,7 @@ from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 PORT, FLAGS = int(sys.argv[1]), set(sys.argv[2:])
-posts = {}
+posts, numbers = {}, itertools.count(1)
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -30,10 +31,11 @@ class Handler(BaseHTTPRequestHandler):
             case "POST", ["posts"] if not body["title"]:
                 return 422, {"error": "a title is needed" if "worded" in FLAGS else "no title"}
             case "POST", ["posts"]:
-                key = str(uuid.uuid4())
+                key = next(numbers) if "numbered" in FLAGS else str(uuid.uuid4())
                 link = f"http://127.0.0.1:{PORT}/posts/{key}"
-                posts[key] = {"id": key, "link": link, "created": now, "updated": now, **body}
-                return 201, posts[key]
+                tags = list({"new", "open", "unread"})
+                posts[str(key)] = {"id": key, "link": link, "created": now[:19], "updated": now, "tags": tags, **body}
+                return 201, posts[str(key)]
             case "GET", ["posts"]:
                 listed = list(posts.values())
                 return 200, {"at": now, "posts": listed[::-1] if "reversed" in FLAGS else listed}
