@@ -166,7 +166,9 @@ async fn examine(
         examiner.job.reference.iter_mut().for_each(|reference| reference.note_unjudged(TOO_RARE, first.input.clone()));
         return Ok(None);
     };
-    let has_been_asked =
-        is_asked_first && failure.blame.is_none() && failure.shrunk.is_some_and(|own| own.reproduced == own.tries);
+    let has_been_asked = is_asked_first
+        && failure.difference.as_ref().is_some_and(|own| own.symptom == first.symptom)
+        && failure.blame.is_none()
+        && failure.shrunk.is_some_and(|own| own.reproduced == own.tries);
     Ok((has_been_asked || examiner.reference_upholds(&failure, plays).await?).then_some(failure))
 }

@@ -350,7 +350,7 @@ impl<'a> Reference<'a> {
         }
         let is_at_its_place = open.mismatches.iter().any(|own| printable(&own.place.to_string()) == reported.place);
         turn.heard[open.spot.heard].step == failure.culprit
-            && (is_at_its_place || reported.is_like(&self.difference(open)))
+            && (is_at_its_place || reported.symptom == self.difference(open).symptom)
     }
 
     /// Adds what was left unjudged, and any trouble with the reference.
