@@ -315,7 +315,9 @@ impl Knowledge {
         if suspects.len() > tuning::SUSPECTS {
             return;
         }
-        let chance = |&kind: &usize| self.kinds[kind].writes().clamp(tuning::SUSPICION.start, tuning::SUSPICION.end);
+        let chance = |&kind: &usize| {
+            (self.kinds[kind].writes() * self.shows(kind, read)).clamp(tuning::SUSPICION.start, tuning::SUSPICION.end)
+        };
         let chances: Vec<_> = suspects.iter().map(chance).collect();
         let of_any = 1.0 - chances.iter().map(|chance| 1.0 - chance).product::<f64>();
         for (&kind, chance) in suspects.iter().zip(chances) {

@@ -69,7 +69,8 @@ impl Makers {
     /// Whether it is known to have left a blank subject blank.
     pub(super) fn did_nothing(&self, exchange: &Exchange) -> bool {
         let own = &self.kinds[exchange.draft.kind];
-        !own.is_maker && own.plain.as_ref().is_some_and(|plain| plain.1 == exchange.shape)
+        let is_on_trial = self.current.is_some_and(|current| current.0 == exchange.draft.kind);
+        !is_on_trial && !own.is_maker && own.plain.as_ref().is_some_and(|plain| plain.1 == exchange.shape)
     }
 
     /// Whether a reply of this shape says that nothing was done, as `no` does.

@@ -1,7 +1,8 @@
 //! Explores a system of which only the inputs are written. The replies are the guide.
 //!
 //! Each episode follows a `plan`. The `picker` turns its tasks into inputs of the `catalogue`, with `arguments` and
-//! `offers`, by the `knowledge` that the `history` of earlier episodes has given. `prefixes` lead back to rare replies.
+//! `offers`, by the `knowledge` that the `history` of earlier episodes has given. `prefixes` lead back to rare replies,
+//! and `runs` to limits.
 
 mod arguments;
 mod catalogue;
@@ -14,6 +15,7 @@ mod picker;
 mod plan;
 mod prefixes;
 mod rate;
+mod runs;
 mod tuning;
 
 use std::collections::VecDeque;
@@ -31,6 +33,7 @@ use self::{
     picker::{Picked, Picker},
     plan::{Plan, Planner, Task},
     prefixes::Prefixes,
+    runs::Rota,
 };
 use super::{
     Board, Choice, Last, Sending, Strategy,
@@ -51,6 +54,7 @@ pub(super) struct Prober {
     stress: Stress,
     knowledge: Knowledge,
     prefixes: Prefixes,
+    rota: Rota,
     plan: Plan,
     history: Vec<Exchange>,
     /// The arguments that the episode has sent, and their fields.
@@ -73,6 +77,7 @@ impl Prober {
             stress: board.settings.stress_for(board.model.outline()),
             knowledge: Knowledge::new(survey.kinds.len(), &inputs),
             prefixes: Prefixes::new(survey.kinds.len()),
+            rota: Rota::default(),
             catalogue: Catalogue::new(survey, inputs),
             plan: Plan::default(),
             history: Vec::new(),
@@ -269,8 +274,8 @@ impl Strategy for Prober {
             self.plan = Plan::of_trial(kind, self.catalogue.survey.kinds.len());
             return Ok(());
         }
-        let Self { catalogue, candidates, knowledge, prefixes, .. } = self;
-        self.plan = Planner { catalogue, candidates, knowledge, prefixes, random: board.random }.plan(may_race);
+        let Self { catalogue, candidates, knowledge, prefixes, rota, .. } = self;
+        self.plan = Planner { catalogue, candidates, knowledge, prefixes, rota, random: board.random }.plan(may_race);
         Ok(())
     }
 

@@ -8,9 +8,10 @@ use super::{
     arguments::{Arguments, Purpose},
     catalogue::Candidate,
     history::{Answer, Draft, Exchange},
-    knowledge::{Knowledge, OfKind},
-    plan::{Plan, Repeat, Task},
-    tuning::step as tuning,
+    knowledge::OfKind,
+    plan::{Plan, Task},
+    runs::{Course, Pattern, Progress, Repeat, Run},
+    tuning::{run as run_tuning, step as tuning},
 };
 
 pub(super) struct Picker<'a> {
@@ -34,15 +35,6 @@ impl Picked {
     }
 }
 
-/// Whether the last reply of a run differs from the many before it, as when something is full, or the run is in vain.
-fn has_met_limit(knowledge: &Knowledge, history: &[Exchange], kind: usize) -> bool {
-    const STEADY: usize = 4;
-    let run: Vec<_> = history.iter().rev().take_while(|exchange| exchange.draft.kind == kind).collect();
-    let [last, before @ ..] = &run[..] else { return false };
-    let has_changed = before.iter().all(|exchange| exchange.shape == before[0].shape && exchange.shape != last.shape);
-    before.len() >= STEADY && (has_changed || run[..STEADY].iter().all(|exchange| knowledge.was_in_vain(exchange)))
-}
-
 impl<'a> Picker<'a> {
     pub(super) fn pick(&mut self, task: Task) -> Picked {
         let history = self.arguments.history;
@@ -53,7 +45,8 @@ impl<'a> Picker<'a> {
             | Task::Probe(0)
             | Task::Prepare(0)
             | Task::Vary { left: 0, .. }
-            | Task::Run { left: 0, .. }
+            | Task::WalkWithin(0)
+            | Task::Run(Run { left: 0, .. })
             | Task::Drain { left: 0, .. } => Picked::default(),
             Task::Send(draft) => Picked::of(self.again(&draft), []),
             Task::Plainest => {
@@ -73,15 +66,14 @@ impl<'a> Picker<'a> {
                 let drafts = self.varied(example.as_ref()).map(|draft| self.with_reads(draft)).unwrap_or_default();
                 Picked::of(None, drafts.into_iter().map(Task::Send).chain([Task::Vary { example, left: left - 1 }]))
             }
-            Task::Walk(left) => Picked::of(self.walked(), [Task::Walk(left - 1)]),
+            Task::Walk(_) | Task::WalkWithin(_) if self.is_in_dead_end() => Picked::default(),
+            Task::Walk(left) => Picked::of(self.walked(|_| true), [Task::Walk(left - 1)]),
+            Task::WalkWithin(left) => {
+                Picked::of(self.walked(|candidate| !candidate.choices.is_empty()), [Task::WalkWithin(left - 1)])
+            }
             Task::Bracket => Picked::of(self.bracket(), []),
-            Task::Runs { lengths, repeat } => Picked::of(None, self.runs(&lengths, repeat)),
-            Task::Run { first, .. } if has_met_limit(self.arguments.knowledge, history, first.kind) => {
-                Picked::default()
-            }
-            Task::Run { first, repeat, left } => {
-                Picked::of(self.like(&first, repeat), [Task::Run { first, repeat, left: left - 1 }])
-            }
+            Task::Runs { pattern, lengths } => Picked::of(None, self.runs(pattern, &lengths)),
+            Task::Run(run) => self.go_on(run),
             Task::Race => Picked { drafts: self.race(), then: Vec::new() },
             Task::ReadBack if last == Some(Answer::OfMode) && self.chance(1.0 - tuning::LEAVE_MODE) => {
                 Picked::of(self.bracket(), [Task::ReadBack])
@@ -211,10 +203,19 @@ impl<'a> Picker<'a> {
         })
     }
 
-    fn walked(&mut self) -> Option<Draft> {
+    /// Whether many writes in a row have done nothing.
+    fn is_in_dead_end(&self) -> bool {
+        let Arguments { history, knowledge, .. } = self.arguments;
+        let writes =
+            history.iter().rev().filter(|own| !own.draft.values.is_empty() && self.known(own.draft.kind).may_write());
+        writes.take_while(|write| knowledge.was_in_vain(write)).nth(tuning::DEAD_END).is_some()
+    }
+
+    fn walked(&mut self, is_allowed: fn(&Candidate) -> bool) -> Option<Draft> {
         self.draw(None, Purpose::Walk { scope: self.plan.scope }, |picker, candidate| {
             // A walk of which most is left out shows little.
-            picker.plan.favour[candidate.kind].sqrt().sqrt() * picker.known(candidate.kind).reliability()
+            let favour = picker.plan.favour[candidate.kind].sqrt().sqrt();
+            f64::from(is_allowed(candidate)) * favour * picker.known(candidate.kind).reliability()
         })
     }
 
@@ -280,7 +281,7 @@ impl<'a> Picker<'a> {
             let known = picker.known(candidate.kind);
             let aim = match (subject, candidate.subject) {
                 (Some(subject), Some(_)) if !picker.arguments.takes(candidate, subject) => return 0.0,
-                (Some(_), None) => tuning::GENERAL_READ,
+                (Some(_), None) | (None, Some(_)) => tuning::GENERAL_READ,
                 _ => 1.0,
             };
             let fit = match maker {
@@ -318,7 +319,9 @@ impl<'a> Picker<'a> {
         let mut reads = Vec::new();
         for (subject, kinds) in &writes {
             let maker = if subject.is_none() { self.maker(None) } else { None };
-            for write in [kinds[0]].into_iter().chain(kinds[1..].choose(self.arguments.random).copied()).chain(maker) {
+            let earlier = kinds[1..].choose(self.arguments.random).copied();
+            let target = Some(self.plan.target).filter(|target| subject.is_none() && kinds.contains(target));
+            for write in [kinds[0]].into_iter().chain(earlier).chain(maker).chain(target) {
                 reads.extend(self.read(write, subject.as_ref()).filter(|read| !reads.contains(read)));
             }
         }
@@ -332,7 +335,7 @@ impl<'a> Picker<'a> {
         tasks
     }
 
-    /// The next input of a run.
+    /// An input like this one.
     fn like(&mut self, first: &Draft, repeat: Repeat) -> Option<Draft> {
         let subject = match repeat {
             Repeat::Same => return self.again(first),
@@ -342,20 +345,52 @@ impl<'a> Picker<'a> {
         self.arguments.draft(self.candidate(first.kind)?, subject, Purpose::Vary)
     }
 
-    fn runs(&mut self, lengths: &[usize], repeat: Repeat) -> Vec<Task> {
-        let Some(first) = self.target() else { return Vec::new() };
-        let undoing = self.draw(first.subject.as_ref(), Purpose::Prepare, |picker, candidate| {
+    /// An input that is likely to undo this one, or to make room for it.
+    fn undoing(&mut self, draft: &Draft) -> Option<Draft> {
+        let knowledge = self.arguments.knowledge;
+        self.draw(draft.subject.as_ref(), Purpose::Prepare, |picker, candidate| {
             let known = picker.known(candidate.kind);
-            let shows = picker.arguments.knowledge.shows(first.kind, candidate.kind);
-            if candidate.kind == first.kind {
-                0.0
-            } else {
-                (shows * known.writes()).powi(2) * if known.drains { tuning::DRAINING } else { 1.0 }
+            let bearing = knowledge.shows(draft.kind, candidate.kind).max(knowledge.shows(candidate.kind, draft.kind));
+            let draining = if known.drains { run_tuning::DRAINING } else { 1.0 };
+            f64::from(candidate.kind != draft.kind) * (bearing * known.writes()).powi(2) * draining
+        })
+    }
+
+    fn runs(&mut self, pattern: Pattern, lengths: &[usize]) -> Vec<Task> {
+        let Pattern { repeat, course, .. } = pattern;
+        let Some(first) = self.target() else { return Vec::new() };
+        let undoing = self.undoing(&first);
+        let run = |(first, &left): (&Option<Draft>, &usize)| {
+            Some(Task::Run(Run { first: first.clone()?, repeat, course, left }))
+        };
+        [Some(first), undoing].iter().cycle().zip(lengths).filter_map(run).collect()
+    }
+
+    /// The next input of a run, after one that makes room for it if need be.
+    fn go_on(&mut self, run: Run) -> Picked {
+        let progress = Progress::of(self.arguments.knowledge, self.arguments.history, run.first.kind);
+        let is_past_limit = run.course == Course::PastLimit;
+        let most_stalls = if is_past_limit { run_tuning::STALLS_PAST_LIMIT } else { run_tuning::STALLS };
+        match progress.stall() {
+            Some(_) if progress.stalls() >= most_stalls => Picked::default(),
+            Some(stall) if is_past_limit => {
+                let subject = stall.draft.subject.as_ref();
+                let proven = progress.remedy().filter(|_| progress.stalls() == 1).and_then(|kind| self.candidate(kind));
+                let remedy = match proven {
+                    Some(candidate) => self.arguments.draft(candidate, subject, Purpose::Prepare),
+                    None => self.undoing(&stall.draft),
+                };
+                let repeat = if run.repeat == Repeat::Same { Repeat::Same } else { Repeat::OtherValues };
+                let retry = self.like(&stall.draft, repeat).map(Task::Send);
+                Picked::of(remedy, retry.into_iter().chain([Task::Run(run)]))
             }
-        });
-        let turns = [Some(first), undoing];
-        let run = |(first, &left): (&Option<Draft>, &usize)| Some(Task::Run { first: first.clone()?, repeat, left });
-        turns.iter().cycle().zip(lengths).filter_map(run).collect()
+            _ => {
+                let draws = if run.repeat == Repeat::OtherSubjects { run_tuning::DRAWS } else { 1 };
+                let drafts: Vec<_> = (0..draws).filter_map(|_| self.like(&run.first, run.repeat)).collect();
+                let next = drafts.into_iter().min_by_key(|draft| progress.has_had(draft.subject.as_ref()));
+                Picked::of(next, [Task::Run(Run { left: run.left - 1, ..run })])
+            }
+        }
     }
 
     /// The target, and inputs to race with it: of its own kind, or ones that depend on it.

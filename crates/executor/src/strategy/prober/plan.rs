@@ -10,17 +10,10 @@ use super::{
     history::Draft,
     knowledge::Knowledge,
     prefixes::Prefixes,
+    runs::{Pattern, Rota, Run},
     tuning::{self, episode},
 };
 use crate::strategy::numbers::spread_out;
-
-/// What changes from one input of a run to the next.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Repeat {
-    Same,
-    OtherValues,
-    OtherSubjects,
-}
 
 #[derive(Clone)]
 pub(super) enum Task {
@@ -40,19 +33,16 @@ pub(super) enum Task {
     Mix(usize),
     /// So many inputs, each kind as likely as any other.
     Walk(usize),
+    /// The same between brackets, so with no input that may close them.
+    WalkWithin(usize),
     /// An input without parameters.
     Bracket,
     /// Runs of the target, of these lengths. Each second one is of an input that undoes it.
     Runs {
+        pattern: Pattern,
         lengths: Vec<usize>,
-        repeat: Repeat,
     },
-    /// Inputs like this one, so many or until something is full.
-    Run {
-        first: Draft,
-        repeat: Repeat,
-        left: usize,
-    },
+    Run(Run),
     /// The target, and rivals from other clients.
     Race,
     ReadBack,
@@ -102,6 +92,7 @@ pub(super) struct Planner<'a> {
     pub candidates: &'a [Candidate],
     pub knowledge: &'a Knowledge,
     pub prefixes: &'a Prefixes,
+    pub rota: &'a mut Rota,
     pub random: &'a mut Random,
 }
 
@@ -124,7 +115,8 @@ impl Planner<'_> {
         }
     }
 
-    fn target(&mut self, style: Style) -> usize {
+    /// The kind that the episode is built around, and its runs if it has any.
+    fn target(&mut self, style: Style) -> (usize, Option<Task>) {
         let weight = |candidate: &Candidate| {
             let known = &self.knowledge.kinds[candidate.kind];
             let weight = match style {
@@ -135,7 +127,12 @@ impl Planner<'_> {
             let is_disruptive = self.catalogue.survey.kinds[candidate.kind].is_disruptive;
             f64::MIN_POSITIVE + weight * if is_disruptive { tuning::step::DISRUPTIVE } else { 1.0 }
         };
-        self.candidates.choose_weighted(self.random, weight).map_or(0, |candidate| candidate.kind)
+        if style == Style::Runs
+            && let Some((pattern, lengths)) = self.rota.next(self.candidates, weight, self.random)
+        {
+            return (pattern.kind, Some(Task::Runs { pattern, lengths }));
+        }
+        (self.candidates.choose_weighted(self.random, weight).map_or(0, |candidate| candidate.kind), None)
     }
 
     /// It may end in the target itself.
@@ -171,27 +168,17 @@ impl Planner<'_> {
         self.catalogue.survey.kinds.iter().map(weight).collect()
     }
 
-    fn runs(&mut self) -> Task {
-        let repeats = [Repeat::Same, Repeat::OtherValues, Repeat::OtherSubjects];
-        let repeat = repeats[self.random.random_range(0..repeats.len())];
-        let lengths = if !self.random.random_bool(episode::SEESAW) {
-            vec![self.length(episode::RUN)]
-        } else if self.random.random_bool(episode::ONE_BY_ONE) {
-            vec![1; 2 * self.length(episode::TURNS)]
-        } else {
-            let length = self.length(episode::RUN);
-            vec![length, self.random.random_range(length / 2..=length), length]
-        };
-        Task::Runs { lengths, repeat }
-    }
-
     fn bracketed(&mut self, chance: f64, inner: Task) -> Vec<Task> {
-        if self.random.random_bool(chance) { vec![Task::Bracket, inner, Task::Bracket] } else { vec![inner] }
+        if !self.random.random_bool(chance) {
+            return vec![inner];
+        }
+        let inner = if let Task::Walk(length) = inner { Task::WalkWithin(length) } else { inner };
+        vec![Task::Bracket, inner, Task::Bracket]
     }
 
     pub(super) fn plan(mut self, may_race: bool) -> Plan {
         let style = self.style(may_race);
-        let target = self.target(style);
+        let (target, runs) = self.target(style);
         let mut prefix = self.prefix(target);
         let example = prefix.pop_if(|last| last.kind == target);
         let mut tasks: VecDeque<_> = prefix.into_iter().map(Task::Send).collect();
@@ -200,17 +187,19 @@ impl Planner<'_> {
             tasks.push_back(Task::Walk(self.length(episode::SHORT_WALK)));
         }
         match style {
-            Style::Walk => tasks.push_back(Task::Walk(self.length(episode::WALK))),
+            Style::Walk => {
+                let walk = Task::Walk(self.length(episode::WALK));
+                tasks.extend(self.bracketed(episode::BRACKETED_WALK, walk));
+            }
             Style::Mixed => {
                 let mix = Task::Mix(self.length(episode::MIXED));
                 tasks.extend([Task::Prepare(prepared), Task::Vary { example, left: self.length(episode::VARIATIONS) }]);
                 tasks.extend(self.bracketed(episode::BRACKETED_MIX, mix));
             }
             Style::Runs => {
-                let runs = self.runs();
                 tasks.push_back(Task::Prepare(prepared.saturating_sub(1)));
-                tasks.extend(self.bracketed(episode::BRACKETED_RUNS, runs));
-                tasks.push_back(Task::Mix(self.random.random_range(episode::AFTER_RUNS)));
+                tasks.extend(runs.into_iter().flat_map(|runs| self.bracketed(episode::BRACKETED_RUNS, runs)));
+                tasks.push_back(Task::Mix(self.length(episode::AFTER_RUNS) - 1));
             }
             Style::Races => {
                 for _ in 0..self.random.random_range(1..=episode::MOST_RACES) {

@@ -31,27 +31,42 @@ pub(super) mod episode {
     pub(crate) const VARIATIONS: Range<f64> = 2.0..9.0;
     /// Inputs of a mixed stretch. Most bugs need few, and a short trace is cheap to shrink.
     pub(crate) const MIXED: Range<f64> = 4.0..24.0;
-    /// Inputs of a run. It passes the usual capacities of up to 64.
-    pub(crate) const RUN: Range<f64> = 4.0..80.0;
-    /// Of the runs: that a write and its undoing take turns, that they do so one by one, and how often they do.
-    pub(crate) const SEESAW: f64 = 0.45;
-    pub(crate) const ONE_BY_ONE: f64 = 0.5;
-    pub(crate) const TURNS: Range<f64> = 2.0..7.0;
     /// Races in an episode. Each multiplies the orders that the reference may need.
     pub(crate) const MOST_RACES: usize = 3;
-    /// Inputs without parameters stand around the rest, as BEGIN and COMMIT do: around runs, and around a mixed stretch.
+    /// Inputs without parameters stand around the rest, as BEGIN and COMMIT do: around runs, a walk, and a mixed stretch.
     pub(crate) const BRACKETED_RUNS: f64 = 0.4;
+    pub(crate) const BRACKETED_WALK: f64 = 0.4;
     pub(crate) const BRACKETED_MIX: f64 = 0.12;
     /// The share of the kinds of input that an episode leaves out, so that the others are not drowned or undone.
     pub(crate) const LEFT_OUT: Range<f64> = 0.0..0.7;
     /// The next input is about something that the episode has had.
     pub(crate) const FOCUS: Range<f64> = 0.75..0.99;
-    /// Inputs of any kind after its runs.
-    pub(crate) const AFTER_RUNS: Range<usize> = 0..4;
+    /// Inputs of any kind after its runs, plus one.
+    pub(crate) const AFTER_RUNS: Range<f64> = 1.0..10.0;
     /// The weight of a mere write as the target of runs, beside one that makes something.
     pub(crate) const RUN_OF_WRITES: f64 = 0.2;
     /// Its inputs are dealt out over the clients.
     pub(crate) const ALL_CLIENTS: f64 = 0.3;
+}
+
+pub(super) mod run {
+    use super::Range;
+
+    /// Its inputs. It passes the usual capacities of up to 64.
+    pub(crate) const LENGTH: Range<f64> = 4.0..80.0;
+    /// The weight of a pattern that is yet to have its longest run.
+    pub(crate) const LONGEST_FIRST: f64 = 4.0;
+    /// How often a write and its undoing take turns one by one.
+    pub(crate) const TURNS: Range<f64> = 2.0..7.0;
+    /// So many like replies in a row are its usual one.
+    pub(crate) const STEADY: usize = 4;
+    /// It ends after so many inputs in a row that got nowhere: with nothing between them, and with others to make room.
+    pub(crate) const STALLS: usize = 3;
+    pub(crate) const STALLS_PAST_LIMIT: usize = 6;
+    /// The draws for a subject that it has not had yet.
+    pub(crate) const DRAWS: usize = 16;
+    /// The weight of an input that drains, as its undoing.
+    pub(crate) const DRAINING: f64 = 5.0;
 }
 
 pub(super) mod step {
@@ -84,8 +99,6 @@ pub(super) mod step {
     pub(crate) const READ_ALL: f64 = 0.5;
     /// The weight of an input that makes nothing, about a subject that nothing has made.
     pub(crate) const ON_NOTHING: f64 = 0.02;
-    /// The weight of an input that drains, as the undoing of a run.
-    pub(crate) const DRAINING: f64 = 5.0;
     /// Weights of inputs without parameters: of a read as an opening one, and of the same one or any write as a closing one.
     pub(crate) const OPENING_READ: f64 = 0.1;
     pub(crate) const CLOSING_ITSELF: f64 = 0.01;
@@ -97,6 +110,8 @@ pub(super) mod step {
     pub(crate) const PREPARE_IF_BLANK: f64 = 0.4;
     /// Two racing inputs of one kind have the same arguments.
     pub(crate) const SAME_RACER: f64 = 0.5;
+    /// A walk ends after more writes in a row that did nothing.
+    pub(crate) const DEAD_END: usize = 15;
     /// The draws for the first input of an episode, before the prober gives up.
     pub(crate) const FIRST_DRAWS: usize = 200;
 }
