@@ -67,7 +67,7 @@ inputs:
       condition: ["", NX, XX, GET, NX GET, XX GET, get, NX XX, SOON]
       expiry: ["", EX 1000, PX 5000000, EXAT 4102444800, PXAT 4102448400600, KEEPTTL, EXAT 1, EX 0, PX -1, EX x,
                EX 9223372036854775807, EX 1000 KEEPTTL, EX 1000 PX 1000000, EX]
-  setnx: {send: "SETNX {{key}} {{value}}"}
+  setnx: {send: "SETNX {{key}} {{value}}", params: &any_key {key: [a, b, c, w]}}
   setex: {send: "SETEX {{key}} {{seconds}} {{value}}"}
   psetex: {send: "PSETEX {{key}} {{milliseconds}} {{value}}"}
   get: {send: "GET {{key}}"}
@@ -120,7 +120,7 @@ inputs:
   unlink: {send: "UNLINK {{key}} {{more | words}}", params: *others}
   exists: {send: "EXISTS {{key}} {{more | words}}", params: *others}
   touch: {send: "TOUCH {{key}} {{more | words}}", params: *others}
-  type: {send: "TYPE {{key}}"}
+  type: {send: "TYPE {{key}}", params: *any_key}
   rename: {send: "RENAME {{key}} {{other}}"}
   renamenx: {send: "RENAMENX {{key}} {{other}}"}
   copy: {send: "COPY {{key}} {{other}} {{options | words}}", params: {options: ["", REPLACE, DB 0, DB 1, DB 1 REPLACE, DB -1, KEEP]}}
@@ -227,24 +227,18 @@ inputs:
   zrank: {send: "ZRANK {{key}} {{member}}"}
   zrevrank: {send: "ZREVRANK {{key}} {{member}}"}
   zcount: {send: "ZCOUNT {{key}} {{min}} {{max}}"}
-  zlexcount: {send: "ZLEXCOUNT {{key}} {{from}} {{to}}"}
   zrange: {send: "ZRANGE {{key}} {{start}} {{stop}} {{options | words}} {{scores | words}}", params: {options: ["", REV, LIMIT 0 1, BYSCORE BYLEX]}}
   zrange_score: {send: "ZRANGE {{key}} {{min}} {{max}} BYSCORE {{limit | words}} {{scores | words}}"}
   zrange_score_rev: {send: "ZRANGE {{key}} {{max}} {{min}} BYSCORE REV {{limit | words}} {{scores | words}}"}
-  zrange_lex: {send: "ZRANGE {{key}} {{from}} {{to}} BYLEX {{limit | words}} {{options | words}}", params: {options: ["", REV, WITHSCORES]}}
   zrevrange: {send: "ZREVRANGE {{key}} {{start}} {{stop}} {{scores | words}}"}
   zrangebyscore: {send: "ZRANGEBYSCORE {{key}} {{min}} {{max}} {{scores | words}} {{limit | words}}"}
   zrevrangebyscore: {send: "ZREVRANGEBYSCORE {{key}} {{max}} {{min}} {{scores | words}} {{limit | words}}"}
-  zrangebylex: {send: "ZRANGEBYLEX {{key}} {{from}} {{to}} {{limit | words}}"}
-  zrevrangebylex: {send: "ZREVRANGEBYLEX {{key}} {{to}} {{from}} {{limit | words}}"}
   zrangestore:
     send: "ZRANGESTORE {{key}} {{other}} {{range | words}}"
     params:
-      range: [0 -1, 0 0, 1 -1 REV, 5 9, -inf +inf BYSCORE, (1 2 BYSCORE, 3 1 BYSCORE REV LIMIT 0 1, "- + BYLEX", "[y + BYLEX LIMIT 0 1",
-              0 -1 WITHSCORES, 0 -1 LIMIT 0 1]
+      range: [0 -1, 0 0, 1 -1 REV, 5 9, -inf +inf BYSCORE, (1 2 BYSCORE, 3 1 BYSCORE REV LIMIT 0 1, 0 -1 WITHSCORES, 0 -1 LIMIT 0 1]
   zremrangebyrank: {send: "ZREMRANGEBYRANK {{key}} {{start}} {{stop}}"}
   zremrangebyscore: {send: "ZREMRANGEBYSCORE {{key}} {{min}} {{max}}"}
-  zremrangebylex: {send: "ZREMRANGEBYLEX {{key}} {{from}} {{to}}"}
   zpopmin: {send: "ZPOPMIN {{key}} {{some | words}}"}
   zpopmax: {send: "ZPOPMAX {{key}} {{some | words}}"}
   zmpop: {send: "ZMPOP {{counted | words}} {{extreme}} {{how_many | words}}"}
@@ -260,6 +254,16 @@ inputs:
   zdiffstore: {send: "ZDIFFSTORE {{key}} {{counted | words}}"}
   zintercard: {send: "ZINTERCARD {{counted | words}} {{most | words}}", params: *most}
   zscan: {send: "ZSCAN {{key}} 0 COUNT 1000 {{only | words}}", params: *matching, compare: *any_page}
+
+  # Ranges of members are unspecified unless all scores are equal, so these have a key of their own.
+  zadd_equal: {send: "ZADD {{key}} {{scored | words}}", params: {key: [w], scored: [0 x, 0 x 0 y 0 z, 0 z 0 y, 0 xx 0 1, "0 ''"]}}
+  zlexcount: {send: "ZLEXCOUNT {{key}} {{from}} {{to}}", params: &equal {key: [w]}}
+  zrangebylex: {send: "ZRANGEBYLEX {{key}} {{from}} {{to}} {{limit | words}}", params: *equal}
+  zrevrangebylex: {send: "ZREVRANGEBYLEX {{key}} {{to}} {{from}} {{limit | words}}", params: *equal}
+  zrange_lex: {send: "ZRANGE {{key}} {{from}} {{to}} BYLEX {{limit | words}} {{scores | words}}", params: *equal}
+  zrange_lex_rev: {send: "ZRANGE {{key}} {{to}} {{from}} BYLEX REV {{limit | words}}", params: *equal}
+  zrangestore_lex: {send: "ZRANGESTORE {{other}} {{key}} {{from}} {{to}} BYLEX {{limit | words}}", params: *equal}
+  zremrangebylex: {send: "ZREMRANGEBYLEX {{key}} {{from}} {{to}}", params: *equal}
 
   # Streams. An `id` may also be one that a reply has given.
   xadd:
