@@ -191,12 +191,51 @@ fn a_rule_for_one_input_leaves_the_others_strict() {
 fn keep_going_tells_each_cause_once_and_the_gravest_first() {
     let sandbox = pantries("leftover, worded, twice, dies", "");
     let ran = sandbox.run("joust run --seed 1 --steps 8000 --keep-going").exits(1).says("exited with code 3");
-    let rows = ran.stdout.lines().skip(1).take_while(|line| !line.is_empty());
-    let mut natures: Vec<_> = rows.map(|row| row.split("  ").nth(1).unwrap()).collect();
+    let mut natures: Vec<_> = table(&ran).into_iter().map(|row| row.split("  ").nth(1).unwrap()).collect();
     // DROP and TAKE each leave a jar behind, and three reads show it.
     assert!(natures.len() <= 5, "{ran}");
     natures.dedup();
     assert_eq!(natures, ["no reply", "wrong data", "no error", "error text"], "{ran}");
+}
+
+/// The lines of a run's table of causes.
+fn table(ran: &Ran) -> Vec<&str> {
+    ran.stdout.lines().skip(1).take_while(|line| !line.is_empty()).collect()
+}
+
+#[test]
+fn a_hang_up_after_each_error_is_one_cause() {
+    let sandbox = pantry_servers("touchy, short", "");
+    let ran = sandbox.run("joust run --seed 1 --steps 6000 --keep-going").exits(1);
+    let [hang_up, list] = table(&ran)[..] else { panic!("{ran}") };
+    assert!(hang_up.contains("a hang-up after each error") && list.contains("LIST"), "{ran}");
+}
+
+#[test]
+fn what_a_mode_refuses_is_one_cause() {
+    let sandbox = pantries("blunt", "");
+    let inputs = "{close: {send: CLOSE}, put: {send: PUT a tea}, has: {send: HAS a}, show: {send: SHOW a}}";
+    sandbox.write("pantry.yaml", format!("inputs: {inputs}"));
+    let verdict = sandbox.run("joust run --seed 1 --keep-going --json").exits(1).json();
+    assert_eq!(verdict["failure"]["difference"]["also"].as_array().unwrap().len(), 2, "{verdict}");
+    assert!(verdict["other_failures"].as_array().is_none_or(Vec::is_empty), "{verdict}");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_server_that_cannot_take_its_port_again_is_told_why() {
+    pantry_servers("touchy, bound", "").run("joust run --seed 1").exits(4).says("SO_REUSEADDR");
+}
+
+#[test]
+fn a_run_goes_on_past_a_limit() {
+    // The shelf holds 20 things, and the 50th that is put on it is lost.
+    let sandbox = pantries("worn", "");
+    let inputs = "{stack: {send: 'STACK {{n}}', params: {n: 1..9}}, fetch: {send: FETCH}, put: {send: PUT a tea}}";
+    sandbox.write("pantry.yaml", format!("inputs: {inputs}"));
+    for seed in 0..3 {
+        sandbox.run(&format!("joust run --seed {seed} --steps 8000 --no-shrink")).exits(1).says("gives \"0\"");
+    }
 }
 
 #[test]

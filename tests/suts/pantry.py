@@ -16,6 +16,7 @@ import uuid
 FLAGS = set(sys.argv[1:])
 jars, tickets, total = {}, {}, [0]
 blinks, queue, numbers = [], [], itertools.count(1)
+shelf, stacked = [], []
 lock = threading.Lock()
 
 
@@ -33,9 +34,19 @@ def add_up(amount):
 def answer(words):
     match words:
         case ["RESET"]:
-            jars.clear(), tickets.clear(), queue.clear()
+            jars.clear(), tickets.clear(), queue.clear(), shelf.clear(), stacked.clear()
             total[0] = 0
             return "OK"
+        case [command, _, *_] if "closed" in tickets:
+            return f"ERR no {command.lower()}s now" if "blunt" in FLAGS else "LATER"
+        case ["STACK", amount] if len(shelf) < 20:
+            stacked.append(amount)
+            shelf.append("0" if "worn" in FLAGS and len(stacked) == 50 else amount)
+            return "OK"
+        case ["STACK", _]:
+            return "full"
+        case ["FETCH"]:
+            return shelf.pop(0) if shelf else "empty"
         case ["PUT", jar, thing]:
             jars.setdefault(jar, set()).add(thing)
             return "OK"
@@ -93,6 +104,9 @@ def answer(words):
                 return "twice" if winks.write(".") and winks.tell() <= 2 else "once"
         case ["WINK"]:
             return "once"
+        case ["CLOSE"]:
+            tickets["closed"] = True
+            return "OK"
         case ["SHAKE"]:
             return "OK"
     return "ERR what"
@@ -103,11 +117,14 @@ class Client(socketserver.StreamRequestHandler):
 
     def handle(self):
         for line in self.rfile:
-            self.wfile.write(answer(line.decode().split()).encode() + b"\n")
+            reply = answer(line.decode().split())
+            self.wfile.write(reply.encode() + b"\n")
+            if "touchy" in FLAGS and reply.startswith("ERR"):
+                return
 
 
 if "PORT" in os.environ:
-    socketserver.ThreadingTCPServer.allow_reuse_address = True
+    socketserver.ThreadingTCPServer.allow_reuse_address = "bound" not in FLAGS
     socketserver.ThreadingTCPServer(("127.0.0.1", int(os.environ["PORT"])), Client).serve_forever()
 for line in sys.stdin:
     print(answer(line.split()), flush=True)

@@ -111,7 +111,7 @@ impl Launch {
         let child = command.spawn().map_err(|error| self.explain(&error))?;
         tracing::info!(pid = child.id(), "started a process");
         let tail = Tail::watching_for(self.ready.clone());
-        let mut process = Process { child, exits, exit: None, has_looked: false, tail, terminal };
+        let mut process = Process { child, exits, exit: None, has_looked: false, hang_ups_outlived: 0, tail, terminal };
         if let Some(terminal) = &process.terminal {
             terminal.connect(&mut process.child)?;
         }
@@ -145,6 +145,8 @@ pub struct Process {
     exit: Option<Exit>,
     /// No child has exited since the last look at this one.
     has_looked: bool,
+    /// The more there are, the less is an exit expected after the next.
+    hang_ups_outlived: u32,
     pub(crate) tail: Tail,
     /// Until the adapter takes it.
     pub(crate) terminal: Option<Terminal>,
@@ -186,7 +188,8 @@ impl Process {
 
     pub async fn diagnostics(&mut self, has_hung_up: bool) -> Diagnostics {
         if has_hung_up {
-            _ = timeout(DYING, self.exited()).await;
+            let patience = DYING / self.hang_ups_outlived.saturating_add(1);
+            self.hang_ups_outlived += u32::from(timeout(patience, self.exited()).await.is_err());
         }
         // The log is drained by another task, which needs a turn.
         sleep(Duration::from_millis(1)).await;

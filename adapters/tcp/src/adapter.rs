@@ -25,6 +25,8 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(50);
 /// In TLS 1.3 a server refuses a client's certificate only after the handshake. The first
 /// connection waits this long for that.
 const REFUSAL: Duration = Duration::from_millis(250);
+const TIME_WAIT: &str =
+    "\nconnections that it has closed still hold its port, so it can be restarted only if it sets SO_REUSEADDR";
 
 /// All that is needed to reach a SUT.
 #[derive(Clone)]
@@ -128,7 +130,9 @@ impl Tcp {
                 Err(error) => *last = Some(error),
             }
             if let (true, Some(launch)) = (self.process.as_mut().is_some_and(Process::has_failed), &self.target.start) {
-                return Err(io::Error::other(format!("`{}` has ended", launch.program())));
+                let is_refused = last.as_ref().is_some_and(|error| error.kind() == io::ErrorKind::ConnectionRefused);
+                let advice = if is_refused && endpoint.is_in_time_wait() { TIME_WAIT } else { "" };
+                return Err(io::Error::other(format!("`{}` has ended{advice}", launch.program())));
             }
             sleep(pause).await;
             pause = (pause * 5 / 4).min(LONGEST_PAUSE);

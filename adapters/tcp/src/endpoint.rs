@@ -7,6 +7,8 @@ use tokio::{
     net::TcpStream,
 };
 
+use crate::port::{Reuse, is_in_use};
+
 pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
@@ -50,6 +52,12 @@ impl Endpoint {
             #[cfg(not(unix))]
             Self::Unix(_) => Err(io::Error::new(io::ErrorKind::InvalidInput, "this system has no Unix sockets")),
         }
+    }
+
+    /// Whether it is an address of this machine that a socket without `SO_REUSEADDR` holds, though nothing listens.
+    pub(crate) fn is_in_time_wait(&self) -> bool {
+        let Self::Tcp(address) = self else { return false };
+        address.parse().is_ok_and(|address| is_in_use(address, Reuse::Allowed))
     }
 
     /// The name that a server's certificate has to have, unless another is configured.

@@ -31,8 +31,11 @@ impl FreePort {
             let name = net::SocketAddr::from_abstract_name(format!("joust-port-{number}")).ok()?;
             net::UnixDatagram::bind_addr(&name).ok()?
         };
-        is_free((Ipv4Addr::LOCALHOST, number).into())?;
-        is_free((Ipv6Addr::LOCALHOST, number).into())?;
+        let addresses = [(Ipv4Addr::LOCALHOST, number).into(), (Ipv6Addr::LOCALHOST, number).into()];
+        // A server that does not ask for reuse has to be able to take it too.
+        if addresses.into_iter().any(|address| is_in_use(address, Reuse::Forbidden)) {
+            return None;
+        }
         Some(Self {
             number,
             #[cfg(target_os = "linux")]
@@ -41,10 +44,18 @@ impl FreePort {
     }
 }
 
-fn is_free(address: std::net::SocketAddr) -> Option<()> {
+/// Whether a port may be shared with connections that have ended.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reuse {
+    Allowed,
+    Forbidden,
+}
+
+pub(crate) fn is_in_use(address: std::net::SocketAddr, reuse: Reuse) -> bool {
     // A trial listener could live on in a child that another thread is just starting, so the port
     // is bound without listening.
     let socket = if address.is_ipv4() { tokio::net::TcpSocket::new_v4() } else { tokio::net::TcpSocket::new_v6() };
-    let bound = socket.and_then(|socket| socket.set_reuseaddr(true).and_then(|()| socket.bind(address)));
-    (!bound.is_err_and(|error| error.kind() == io::ErrorKind::AddrInUse)).then_some(())
+    let bound =
+        socket.and_then(|socket| socket.set_reuseaddr(reuse == Reuse::Allowed).and_then(|()| socket.bind(address)));
+    bound.is_err_and(|error| error.kind() == io::ErrorKind::AddrInUse)
 }

@@ -55,6 +55,16 @@ fn blame_write(examiner: &Examiner<'_, '_>, failure: &mut Failure) {
     failure.blame = Some(Blame { input: write, line: written.map_or(1, |transition| transition.line), or: None });
 }
 
+/// What the SUT alone refuses straight after an input without parameters, and the reference answers alike, is refused
+/// for the mode that this has opened, as a transaction is.
+fn blame_mode(failure: &mut Failure) {
+    let opening = inputs(failure).nth_back(1).filter(|label| label.ends_with('?'));
+    let Some(opening) = opening.map(|label| failure.stem(label).to_owned()) else { return };
+    if let Some(difference) = failure.difference.as_mut().filter(|own| own.nature == Nature::Refused) {
+        difference.cause = format!("an error for {} after {opening}", difference.reference);
+    }
+}
+
 impl Causes {
     /// The known failure that a difference is taken to be, with no further look.
     fn recognise(&self, difference: &Difference, failure: &Failure, findings: &Findings) -> Option<usize> {
@@ -62,8 +72,9 @@ impl Causes {
         let fits = |link: &&Link| match &findings.failures[link.failure].blame {
             Some(blame) => inputs(failure).any(|label| failure.stem(label) == blame.input),
             None if failure.kind == FailureKind::Closed => {
-                let known = findings.failures[link.failure].difference.as_ref();
-                inputs(failure).rev().take(2).any(|label| known.is_some_and(|known| known.input == failure.stem(label)))
+                let Some(known) = &findings.failures[link.failure].difference else { return false };
+                known.cause == difference.cause
+                    || inputs(failure).rev().take(2).any(|label| known.input == failure.stem(label))
             }
             None => is_plain || link.looks >= LOOKS,
         };
@@ -117,6 +128,7 @@ impl Causes {
             let suspects = Suspects::of(&mut job.model, &job.shared.settings, &as_seen).unwrap_or_default();
             suspects.avoid(&job.model, avoidance, number, failure, Evidence::StateIsRight);
         } else if first.nature != Nature::Race
+            && !first.is_of_each_error()
             && let Some(input) = culprit(&mut examiner, failure)
         {
             avoidance.inputs.shun(&examiner.job.model, number, input);
@@ -155,6 +167,8 @@ async fn examine(
     if may_show_state && let Some(other) = examiner.wrong_state(&failure).await? {
         failure = other;
         blame_write(examiner, &mut failure);
+    } else if may_show_state {
+        blame_mode(&mut failure);
     }
     if findings.failures.iter().any(|known| known.is_same(&failure)) {
         // Only an examined trace is reported.

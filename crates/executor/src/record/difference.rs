@@ -74,7 +74,18 @@ pub struct Difference {
     pub was_right_before: bool,
 }
 
+/// The cause of all hang-ups of a SUT that has never gone on after an error.
+const EACH_ERROR: &str = "a hang-up after each error";
+
 impl Difference {
+    pub(crate) fn of_each_error(self) -> Self {
+        Self { sut: EACH_ERROR.to_owned(), sut_has: EACH_ERROR.to_owned(), cause: EACH_ERROR.to_owned(), ..self }
+    }
+
+    pub(crate) fn is_of_each_error(&self) -> bool {
+        self.cause == EACH_ERROR
+    }
+
     /// Whether it may be a shorter or simpler form of the other.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
         match (self.nature, other.nature) {

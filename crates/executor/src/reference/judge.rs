@@ -168,6 +168,14 @@ impl<'a> Judge<'a> {
             .map_or(NO_INPUT, |request| request.kind)
     }
 
+    /// Whether the SUT's reaction before this one, on the same connection, is an error.
+    pub(super) fn follows_error(&self, spot: Spot) -> bool {
+        let turn = &self.turns[spot.turn];
+        let earlier = self.turns[..spot.turn].iter().flat_map(|turn| &turn.heard).chain(&turn.heard[..spot.heard]);
+        let before = earlier.rev().find(|heard| heard.via == turn.heard[spot.heard].via);
+        before.and_then(|heard| heard.reaction.reply()).is_some_and(|reply| reply.error_kind().is_some())
+    }
+
     pub(super) fn input(&self, kind: usize) -> &(Arc<str>, u32) {
         self.inputs.get(&kind).unwrap_or(&self.inputs[&NO_INPUT])
     }

@@ -81,6 +81,8 @@ pub(crate) struct Reference<'a> {
     /// By symptom, the differences in wording that are reported, with the input of each time that they came again.
     pub known_wording: FxHashMap<String, IndexMap<String, u64>>,
     pub agreements: Agreements,
+    /// The SUT has gone on after an error on the same connection.
+    outlives_errors: bool,
     /// What was left unjudged apart from noise, with the inputs.
     unjudged: IndexMap<&'static str, IndexSet<String>>,
     mishaps: Vec<Trouble>,
@@ -104,6 +106,7 @@ impl<'a> Reference<'a> {
             sought: None,
             known_wording: FxHashMap::default(),
             agreements: Agreements::default(),
+            outlives_errors: false,
             unjudged: IndexMap::new(),
             mishaps: Vec::new(),
         }
@@ -163,8 +166,12 @@ impl<'a> Reference<'a> {
             self.inquiry.player.begin(model, Start::Reset).await?;
             self.logged = 0;
         }
-        for heard in 0..self.inquiry.judge.turns[turn].heard.len() {
-            self.inquiry.judge.noise.count_reply(self.inquiry.judge.kind(Spot { turn, heard }));
+        let judge = &mut self.inquiry.judge;
+        for heard in 0..judge.turns[turn].heard.len() {
+            let spot = Spot { turn, heard };
+            judge.noise.count_reply(judge.kind(spot));
+            self.outlives_errors |=
+                judge.turns[turn].heard[heard].reaction.reply().is_some() && judge.follows_error(spot);
         }
         let played = self
             .inquiry
@@ -234,7 +241,9 @@ impl<'a> Reference<'a> {
         let line = judge.input(judge.kind(open.spot)).1;
         let difference = judge.contrast(open.spot, &open.reference, &open.mismatches).difference(line);
         let last_race = judge.turns[..=open.spot.turn].iter().rfind(|turn| turn.orders.len() > 1);
+        let is_hang_up = matches!(judge.turns[open.spot.turn].heard[open.spot.heard].reaction, Reaction::HangUp);
         match last_race {
+            _ if is_hang_up && !self.outlives_errors && judge.follows_error(open.spot) => difference.of_each_error(),
             Some(race) if difference.nature != Nature::NoReply && !difference.nature.is_wording() => {
                 let kinds: std::collections::BTreeSet<_> = race.requests.iter().map(|request| request.kind).collect();
                 let cause = format!("race of {kinds:?}");

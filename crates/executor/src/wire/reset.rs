@@ -67,7 +67,13 @@ pub(crate) async fn reset(
     }
     let mut resetter = Resetter { sut, condition, is_reconnected: false, backlog: Duration::ZERO };
     resetter.prepare(alphabet).await?;
-    resetter.take_steps().await
+    match resetter.take_steps().await {
+        Err(ResetError::Trouble(_)) if resetter.may_have_met_old_hang_up() => {
+            resetter.prepare(alphabet).await?;
+            resetter.take_steps().await
+        }
+        outcome => outcome,
+    }
 }
 
 /// Stops the SUT and starts it again, if it is Joust's own, and then does the usual reset.
@@ -123,6 +129,11 @@ impl Resetter<'_, '_> {
 
     fn is_disturbed(&self) -> bool {
         self.sut.link.connections.is_disturbed
+    }
+
+    /// A server may close a socket straight after the episode's last reply.
+    fn may_have_met_old_hang_up(&self) -> bool {
+        self.sut.link.connections.hangs_up_in_turn && self.is_disturbed() && !self.is_reconnected
     }
 
     /// Whether the first step is a message whose answer comes behind all else, and is like no output.
