@@ -116,6 +116,17 @@ fn each_side_is_sent_its_own_id() {
 }
 
 #[test]
+fn an_id_is_sent_with_the_arguments_that_it_came_with() {
+    let sandbox = pantries("", "");
+    let spec = "params: {room: 1..20, crate: 100..900, ticket: [none1x]}
+inputs: {stow: {send: 'STOW {{room}} {{crate}}'}, find: {send: 'FIND {{room}} {{crate}} {{ticket}}'}}";
+    sandbox.write("pantry.yaml", spec).run("joust run --seed 1 --log run.jsonl").exits(0);
+    let events = sandbox.events("run.jsonl");
+    let count = |text: &str| events.iter().filter(|own| own["type"] == "step" && own["text"] == text).count();
+    assert!(count("salt") > count("ERR not there") / 5, "{} of {}", count("salt"), count("ERR not there"));
+}
+
+#[test]
 fn a_wrong_field_shows_beside_noisy_ones() {
     let sandbox = posts("falsy", "");
     let ran = hunt(&sandbox).says("$.stars");

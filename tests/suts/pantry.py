@@ -39,6 +39,12 @@ def answer(words):
             return "OK"
         case [command, _, *_] if "closed" in tickets:
             return f"ERR no {command.lower()}s now" if "blunt" in FLAGS else "LATER"
+        case ["STOW", room, crate]:
+            ticket = uuid.uuid4().hex[:10] + "7x"
+            tickets[room, crate, ticket] = "salt"
+            return f"ticket {ticket}"
+        case ["FIND", room, crate, ticket]:
+            return tickets.get((room, crate, ticket), "ERR not there")
         case ["STACK", amount] if len(shelf) < 20:
             stacked.append(amount)
             shelf.append("0" if "worn" in FLAGS and len(stacked) == 50 else amount)

@@ -167,13 +167,22 @@ impl Failure {
     /// and came in the same states after the same input.
     pub fn is_same(&self, other: &Self) -> bool {
         if self.difference.is_some() || other.difference.is_some() {
-            return self.difference.as_ref().zip(other.difference.as_ref()).is_some_and(|(a, b)| a.cause == b.cause);
+            let Some((own, others)) = self.difference.as_ref().zip(other.difference.as_ref()) else { return false };
+            // The write may have been found out for only one of them.
+            let is_same_read = own.symptom == others.symptom && self.last_stems().eq(other.last_stems());
+            return own.cause == others.cause || (is_same_read && self.blame.is_some() != other.blame.is_some());
         }
         if self.blame.is_some() && other.blame.is_some() {
             return self.blame == other.blame && self.kind == other.kind && self.is_named() == other.is_named();
         }
         let lines = |failure: &Self| failure.allowed.iter().map(|allowed| allowed.line).collect::<Vec<_>>();
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
+    }
+
+    /// Those of its last two inputs.
+    fn last_stems(&self) -> impl Iterator<Item = &str> {
+        let inputs = self.steps.iter().rev().filter(|step| step.kind == StepKind::Input);
+        inputs.take(2).map(|step| self.stem(&step.label))
     }
 
     /// A logged label without its client and its arguments.

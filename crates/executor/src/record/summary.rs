@@ -223,6 +223,10 @@ impl Findings {
             std::mem::swap(known, &mut failure);
         }
         if let Some((own, other)) = known.difference.as_mut().zip(failure.difference) {
+            if known.blame.is_none() && failure.blame.is_some() {
+                known.blame = failure.blame;
+                own.cause = other.cause;
+            }
             other.also.iter().chain([&other.input]).for_each(|input| own.add_input(input));
         }
         known.occurrences = occurrences;

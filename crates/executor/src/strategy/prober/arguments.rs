@@ -102,7 +102,28 @@ impl<'a> Arguments<'a> {
                 draft.values.push(value);
             }
         }
+        self.follow_ids(candidate, &mut draft);
         Some(draft)
+    }
+
+    /// The exchange whose reply first had this argument, if it is none of the parameter's own.
+    fn source(&self, candidate: &Candidate, parameter: usize, value: &Value) -> Option<&'a Exchange> {
+        let has_offered = |exchange: &&Exchange| exchange.offers.iter().any(|offer| offer.value == *value);
+        self.history.iter().find(has_offered).filter(|_| candidate.choices[parameter].member(value).is_none())
+    }
+
+    /// An id mostly goes with the other arguments of the input that got it, as a record does with its table.
+    fn follow_ids(&mut self, candidate: &Candidate, draft: &mut Draft) {
+        let sources =
+            draft.values.iter().enumerate().filter_map(|(id, value)| Some((id, self.source(candidate, id, value)?)));
+        let Some((id, source)) = sources.last().filter(|_| self.random.random_bool(tuning::WITH_ID)) else { return };
+        for parameter in 0..id {
+            let Some(value) = self.namesake_in(&source.draft, candidate, parameter) else { continue };
+            if candidate.subject == Some(parameter) {
+                draft.subject = Some(subject_in(&value));
+            }
+            draft.values[parameter] = value;
+        }
     }
 
     /// The example with an argument or two drawn anew. It stays about the same thing.
@@ -122,10 +143,11 @@ impl<'a> Arguments<'a> {
     /// Mostly a variation of arguments that are known to work.
     pub(super) fn promising(&mut self, candidate: &Candidate, subject: Option<&Value>) -> Option<Draft> {
         let mut draft = self.draft(candidate, subject, Purpose::Mix)?;
-        if !self.random.random_bool(tuning::VARIATION) {
+        let known = &self.knowledge.kinds[candidate.kind];
+        if known.is_seldom_accepted() || !self.random.random_bool(tuning::VARIATION) {
             return Some(draft);
         }
-        let examples = &self.knowledge.kinds[candidate.kind].examples;
+        let examples = &known.examples;
         let example = if examples.is_empty() || self.random.random_bool(tuning::OF_PLAINEST) {
             &self.plainest(candidate)?.values
         } else {
@@ -133,7 +155,9 @@ impl<'a> Arguments<'a> {
         };
         let subjects: Vec<_> = self.recent().iter().filter_map(|exchange| exchange.draft.subject.as_ref()).collect();
         let names_subject = |value: &Value| subjects.iter().any(|subject| mentions(value, subject));
-        for (parameter, value) in example.iter().enumerate() {
+        let is_id = |&parameter: &usize| self.source(candidate, parameter, &draft.values[parameter]).is_some();
+        let after_ids = (0..example.len()).rfind(is_id).map_or(0, |id| id + 1);
+        for (parameter, value) in example.iter().enumerate().skip(after_ids) {
             if candidate.subject != Some(parameter) && !names_subject(&draft.values[parameter]) {
                 draft.values[parameter] = value.clone();
             }
@@ -166,11 +190,19 @@ impl<'a> Arguments<'a> {
 
     fn value(&mut self, candidate: &Candidate, parameter: usize, purpose: Purpose) -> Option<Value> {
         let choices = &candidate.choices[parameter];
-        let offered: Vec<_> = self.offers(candidate, parameter).collect();
         let known = &self.knowledge.kinds[candidate.kind];
+        if purpose == Purpose::Mix
+            && known.is_seldom_accepted()
+            && self.random.random_bool(tuning::WITH_ID)
+            && let Some(value) = self.namesake(candidate, parameter)
+        {
+            return Some(value);
+        }
+        let offered: Vec<_> = self.offers(candidate, parameter).collect();
         let weight = |(offer, chance): &(&Offer, f64)| {
             let form = if is_distinctive(&offer.value) || offer.key.is_some() { LIKELY_ID } else { 1.0 };
-            form * (chance * known.accepts(parameter, offer)).powi(3)
+            form * self.catalogue.overlap(candidate.kind, offer.source)
+                * (chance * known.accepts(parameter, offer)).powi(3)
         };
         if let Ok((offer, chance)) = offered.choose_weighted(self.random, weight)
             && self.random.random_bool(*chance)
@@ -197,6 +229,18 @@ impl<'a> Arguments<'a> {
             (&Choices::Range { low, high }, _) => Some(Value::Int(self.number(low, high))),
             (Choices::Strings(_) | Choices::Record(_), _) => choices.draw_with_ends(self.random),
         }
+    }
+
+    /// The argument of this name in the latest accepted input that has one.
+    fn namesake(&self, candidate: &Candidate, parameter: usize) -> Option<Value> {
+        let mut accepted = self.recent().iter().rev().filter(|exchange| !exchange.answer.is_error());
+        accepted.find_map(|exchange| self.namesake_in(&exchange.draft, candidate, parameter))
+    }
+
+    fn namesake_in(&self, draft: &Draft, candidate: &Candidate, parameter: usize) -> Option<Value> {
+        let name = self.catalogue.name(candidate.kind, parameter);
+        let same = (0..draft.values.len()).find(|&own| self.catalogue.name(draft.kind, own) == name)?;
+        self.admit(candidate, parameter, &draft.values[same])
     }
 
     /// A subject of the episode, or a word that another input has had, if the parameter takes one.

@@ -82,6 +82,13 @@ impl Catalogue {
         kinds.into_iter().map(candidate).collect()
     }
 
+    /// A weight that grows with each parameter that both have, as a table's and those of its records do.
+    pub(super) fn overlap(&self, one: usize, other: usize) -> f64 {
+        let names = |kind: usize| self.survey.kinds[kind].parameters.iter().map(|parameter| &parameter.name);
+        let shared = names(one).filter(|name| names(other).any(|own| own == *name));
+        shared.map(|_| tuning::SHARED_PARAMETER).product()
+    }
+
     /// From 0 to 1. Inputs that are written near each other, or that share a rare parameter, tend to be about one thing.
     pub(super) fn kinship(&self, one: usize, other: usize) -> f64 {
         /// The inputs of one topic, at a guess.

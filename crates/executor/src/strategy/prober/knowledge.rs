@@ -30,6 +30,8 @@ pub(super) struct OfValue {
 #[derive(Default)]
 pub(super) struct OfKind {
     pub valid: Rate,
+    /// How often it got no error of any sort.
+    pub accepted: Rate,
     /// Its turns so far, of which those that told something count most.
     turns: f64,
     /// How often it ended its episode, and how often it got no reply at all.
@@ -94,6 +96,10 @@ impl OfKind {
     /// The chance that a parameter accepts an offer. That tells the id of a parent from that of its child.
     pub(super) fn accepts(&self, parameter: usize, offer: &Offer) -> f64 {
         self.offers.get(&(parameter, offer.source, offer.key.clone())).copied().unwrap_or_default().given(0.5)
+    }
+
+    pub(super) fn is_seldom_accepted(&self) -> bool {
+        self.accepted.given(1.0) < tuning::SELDOM_ACCEPTED
     }
 
     pub(super) fn may_write(&self) -> bool {
@@ -242,6 +248,7 @@ impl Knowledge {
         self.learn_effects(history, exchange);
         let own = &mut self.kinds[*kind];
         own.valid.add(f64::from(answer != Answer::Invalid));
+        own.accepted.add(f64::from(!answer.is_error()));
         own.turns += if answer == Answer::Telling { 1.0 } else { tuning::IDLE_TURN };
         own.has_told |= matches!(answer, Answer::Telling | Answer::Refused) && !own.blank_shapes.is_empty();
         let follows_itself =

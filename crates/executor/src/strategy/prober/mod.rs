@@ -226,8 +226,9 @@ impl Prober {
         let offers = told.map(|told| offers::in_reply(&told, draft.kind, &self.history, &is_sent)).unwrap_or_default();
         let exchange = Exchange { draft, answer, hash: reply.hash_of_data(), shape, offers };
         let is_new = self.knowledge.learn(&self.history, &exchange, reply.value.weight());
+        let lacks_prefix = answer == Answer::Telling && !self.prefixes.has_any(exchange.draft.kind);
         self.history.push(exchange);
-        if is_new {
+        if is_new || lacks_prefix {
             self.prefixes.add(&self.history, &self.knowledge);
         }
     }

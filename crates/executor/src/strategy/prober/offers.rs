@@ -80,7 +80,7 @@ pub(super) fn chance(offer: &Offer, name: &str, choices: &Choices) -> f64 {
     }
     let Choices::List(own) = choices else { return 0.0 };
     let is_for_ids = || own.len() == 1 || 2 * own.iter().filter(|value| is_made_up(value)).count() > own.len();
-    if key.is_some_and(names_id) && is_for_ids() {
+    if key.is_some_and(names_id) && own.len() == 1 {
         tuning::NAMED_ID
     } else if is_made_up(&offer.value)
         && (is_distinctive(&offer.value) || own.iter().any(|own| is_like(own, &offer.value)))

@@ -137,16 +137,22 @@ impl Planner<'_> {
 
     /// It may end in the target itself.
     fn prefix(&mut self, target: usize) -> Vec<Draft> {
+        let refused = 1.0 - self.knowledge.kinds[target].accepted.given(1.0);
+        let chance = |range: Range<f64>| range.start + refused * refused * (range.end - range.start);
         if let Some(own) = self.prefixes.draw(target, self.knowledge, self.random)
-            && self.random.random_bool(episode::OWN_PREFIX)
+            && self.random.random_bool(chance(episode::OWN_PREFIX))
         {
             return own.to_vec();
         }
-        if !self.random.random_bool(episode::OTHER_PREFIX) {
+        if !self.random.random_bool(chance(episode::OTHER_PREFIX)) {
             return Vec::new();
         }
         let weight = |&kind: &usize| {
-            let fit = self.catalogue.kinship(target, kind) * self.knowledge.shows(kind, target);
+            let fit = if self.knowledge.kinds[target].is_seldom_accepted() {
+                self.catalogue.overlap(target, kind)
+            } else {
+                self.catalogue.kinship(target, kind) * self.knowledge.shows(kind, target)
+            };
             fit * self.knowledge.kinds[kind].writes() * self.prefixes.rarity(kind, self.knowledge).sqrt()
         };
         let Ok(&other) = self.catalogue.inputs.choose_weighted(self.random, weight) else { return Vec::new() };

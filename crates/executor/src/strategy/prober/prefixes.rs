@@ -23,6 +23,10 @@ impl Prefixes {
         Self(std::iter::repeat_with(Vec::new).take(kinds).collect())
     }
 
+    pub(super) fn has_any(&self, kind: usize) -> bool {
+        !self.0[kind].is_empty()
+    }
+
     /// Keeps the writes that may have led to the last exchange, and that one.
     pub(super) fn add(&mut self, history: &[Exchange], knowledge: &Knowledge) {
         let Some((last, before)) = history.split_last().filter(|(last, _)| !last.answer.is_error()) else { return };

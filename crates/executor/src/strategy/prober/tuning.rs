@@ -8,8 +8,9 @@ pub(super) mod episode {
     use super::Range;
 
     /// It begins with a prefix that once led to a rare reply: to its target's, and else to that of an input like it.
-    pub(crate) const OWN_PREFIX: f64 = 0.35;
-    pub(crate) const OTHER_PREFIX: f64 = 0.3;
+    /// Each goes from a target that is always accepted to one that never is.
+    pub(crate) const OWN_PREFIX: Range<f64> = 0.3..0.9;
+    pub(crate) const OTHER_PREFIX: Range<f64> = 0.25..0.9;
     /// It has overlapping requests, where there are clients.
     pub(crate) const RACES: f64 = 0.7;
     /// It has long runs of one input: while replies are new, and once they are not.
@@ -133,6 +134,11 @@ pub(super) mod value {
     /// A value comes from a reply: if the parameter's name asks for one, and if only its form allows it.
     pub(crate) const NAMED_ID: f64 = 0.8;
     pub(crate) const LIKE_ID: f64 = 0.4;
+    /// The arguments before an id are those of the input that got it. An input that is seldom accepted takes those of
+    /// one that just was, as often.
+    pub(crate) const WITH_ID: f64 = 0.85;
+    /// The weight that each shared parameter gives an input, as the source of an id or of a prefix.
+    pub(crate) const SHARED_PARAMETER: f64 = 4.0;
     /// The weight of a value that is always refused.
     pub(crate) const REFUSED: f64 = 0.15;
     /// The weight of a value that never gets a telling reply.
@@ -146,6 +152,8 @@ pub(super) mod value {
 pub(super) mod learning {
     use super::Range;
 
+    /// An input that is accepted less often needs something that others have made.
+    pub(crate) const SELDOM_ACCEPTED: f64 = 0.3;
     /// An input that is less likely to write is not read back.
     pub(crate) const LIKELY_READ: f64 = 0.1;
     /// The least and the most that an input is suspected of a change, so that no record is final.
