@@ -165,10 +165,7 @@ async fn examine(
     let settings = &examiner.job.shared.settings;
     let may_show_state = settings.keep_going && !settings.limits.shrink.is_zero() && !first.nature.is_wording();
     if may_show_state && let Some(other) = examiner.wrong_state(&failure).await? {
-        // A read that has been reported with no blame is to get it.
-        if !findings.failures.iter().any(|known| known.blame.is_none() && known.is_same(&failure)) {
-            failure = other;
-        }
+        failure = other;
         blame_write(examiner, &mut failure);
     } else if may_show_state {
         blame_mode(&mut failure);

@@ -28,6 +28,11 @@ impl Nature {
         self >= Self::ErrorKind
     }
 
+    /// Whether it may come of a wrong state, in a reply that is true to that state.
+    pub(crate) fn may_show_state(self) -> bool {
+        (Self::Data..=Self::Refused).contains(&self)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::NoReply => "no reply",

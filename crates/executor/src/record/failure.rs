@@ -168,9 +168,11 @@ impl Failure {
     pub fn is_same(&self, other: &Self) -> bool {
         if self.difference.is_some() || other.difference.is_some() {
             let Some((own, others)) = self.difference.as_ref().zip(other.difference.as_ref()) else { return false };
-            // The write may have been found out for only one of them.
-            let is_same_read = own.symptom == others.symptom && self.last_stems().eq(other.last_stems());
-            return own.cause == others.cause || (is_same_read && self.blame.is_some() != other.blame.is_some());
+            // Inputs that have turned out to leave a wrong state explain whatever read follows them.
+            let shows_wrong_state = self.blame.is_some() != other.blame.is_some()
+                && [own, others].iter().all(|difference| difference.nature.may_show_state())
+                && self.writes().eq(other.writes());
+            return own.cause == others.cause || shows_wrong_state;
         }
         if self.blame.is_some() && other.blame.is_some() {
             return self.blame == other.blame && self.kind == other.kind && self.is_named() == other.is_named();
@@ -179,10 +181,9 @@ impl Failure {
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
     }
 
-    /// Those of its last two inputs.
-    fn last_stems(&self) -> impl Iterator<Item = &str> {
-        let inputs = self.steps.iter().rev().filter(|step| step.kind == StepKind::Input);
-        inputs.take(2).map(|step| self.stem(&step.label))
+    /// Its inputs before the last, the latest first.
+    fn writes(&self) -> impl Iterator<Item = &str> {
+        self.steps.iter().rev().filter(|step| step.kind == StepKind::Input).skip(1).map(|step| &*step.label)
     }
 
     /// A logged label without its client and its arguments.
