@@ -48,20 +48,22 @@ fn blame_write(examiner: &Examiner<'_, '_>, failure: &mut Failure) {
     let Some(write) = inputs(failure).nth_back(1).map(|label| failure.stem(label).to_owned()) else { return };
     let written =
         examiner.job.model.outline().transitions.iter().find(|transition| transition.label.starts_with(&write));
-    failure.difference.iter_mut().for_each(|difference| {
+    if let Some(difference) = &mut failure.difference {
         difference.nature = Nature::Data;
         difference.cause = format!("state after {write}");
-    });
+    }
     failure.blame = Some(Blame { input: write, line: written.map_or(1, |transition| transition.line), or: None });
 }
 
-/// What the SUT alone refuses straight after an input without parameters, and the reference answers alike, is refused
-/// for the mode that this has opened, as a transaction is.
-fn blame_mode(failure: &mut Failure) {
-    let opening = inputs(failure).nth_back(1).filter(|label| label.ends_with('?'));
-    let Some(opening) = opening.map(|label| failure.stem(label).to_owned()) else { return };
-    if let Some(difference) = failure.difference.as_mut().filter(|own| own.nature == Nature::Refused) {
-        difference.cause = format!("an error for {} after {opening}", difference.reference);
+/// An input without parameters may open a mode, as a transaction is. What the SUT alone refuses in it has one cause.
+fn blame_mode(examiner: &mut Examiner<'_, '_>, failure: &mut Failure) {
+    let model = &mut examiner.job.model;
+    let Some(before) = inputs(failure).nth_back(1).and_then(|label| model.alphabet().parse(label)) else { return };
+    if let Some(difference) = &mut failure.difference
+        && difference.nature == Nature::Refused
+        && model.labels().values(before).is_empty()
+    {
+        difference.cause = format!("an error for {} after {}", difference.reference, model.labels().stem(before));
     }
 }
 
@@ -116,14 +118,16 @@ impl Causes {
         };
         let failure = &mut findings.failures[number];
         // A hang-up often shows only at the next input, whatever that is.
-        if failure.kind != FailureKind::Closed {
-            failure.difference.iter_mut().for_each(|difference| difference.add_input(&first.input));
+        if failure.kind != FailureKind::Closed
+            && let Some(difference) = &mut failure.difference
+        {
+            difference.add_input(&first.input);
         }
         let job = &mut *examiner.job;
         if first.nature.is_wording() {
-            job.reference
-                .iter_mut()
-                .for_each(|reference| _ = reference.known_wording.entry(first.symptom.clone()).or_default());
+            if let Some(reference) = &mut job.reference {
+                reference.known_wording.entry(first.symptom.clone()).or_default();
+            }
         } else if !job.model.outline().needs_reference {
             let suspects = Suspects::of(&mut job.model, &job.shared.settings, &as_seen).unwrap_or_default();
             suspects.avoid(&job.model, avoidance, number, failure, Evidence::StateIsRight);
@@ -142,8 +146,8 @@ impl Causes {
             let Some(link) = self.links.get(symptom).and_then(|links| links.first()) else { continue };
             let failure = &mut findings.failures[link.failure];
             failure.occurrences += inputs.values().sum::<u64>();
-            for input in inputs.keys() {
-                failure.difference.iter_mut().for_each(|difference| difference.add_input(input));
+            if let Some(difference) = &mut failure.difference {
+                inputs.keys().for_each(|input| difference.add_input(input));
             }
         }
     }
@@ -168,7 +172,7 @@ async fn examine(
         failure = other;
         blame_write(examiner, &mut failure);
     } else if may_show_state {
-        blame_mode(&mut failure);
+        blame_mode(examiner, &mut failure);
     }
     if findings.failures.iter().any(|known| known.is_same(&failure)) {
         // Only an examined trace is reported.
@@ -177,7 +181,9 @@ async fn examine(
     // A new process takes long, so only the first failure shows that the reset is as good.
     let start = if findings.failures.is_empty() { Start::Fresh } else { Start::Reset };
     let Some(plays) = examiner.reproduce(&mut failure, start).await? else {
-        examiner.job.reference.iter_mut().for_each(|reference| reference.note_unjudged(TOO_RARE, first.input.clone()));
+        if let Some(reference) = &mut examiner.job.reference {
+            reference.note_unjudged(TOO_RARE, first.input);
+        }
         return Ok(None);
     };
     let has_been_asked = is_asked_first

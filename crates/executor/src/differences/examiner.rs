@@ -51,7 +51,9 @@ pub(crate) struct Examiner<'e, 'a> {
 
 impl Examiner<'_, '_> {
     pub(super) fn seek(&mut self, difference: Option<&Difference>) {
-        self.job.reference.iter_mut().for_each(|reference| reference.sought = difference.cloned());
+        if let Some(reference) = &mut self.job.reference {
+            reference.sought = difference.cloned();
+        }
     }
 
     pub(super) fn sequence(&mut self, failure: &Failure) -> Result<Option<Sequence>, Trouble> {

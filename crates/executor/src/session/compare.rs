@@ -83,9 +83,9 @@ impl Session<'_, '_> {
             Ok(Finding::Agrees) if culprit.kind == StepKind::Output => self.more_than_one_reply(&culprit).into(),
             Ok(Finding::Agrees) if culprit.kind == StepKind::Closed => Break::Unspecified,
             Ok(Finding::Agrees) => {
-                self.reference.iter_mut().for_each(|reference| {
-                    reference.leave_unjudged("no whole reply from either side, as when `until` does not fit")
-                });
+                if let Some(reference) = &mut self.reference {
+                    reference.leave_unjudged("no whole reply from either side, as when `until` does not fit");
+                }
                 Break::Unspecified
             }
         }

@@ -86,7 +86,9 @@ impl Session<'_, '_> {
         let now = Moment { clock: self.sut.link.clock(), real: self.started.elapsed(), down: Duration::ZERO };
         self.referee.restart(self.model, now)?;
         self.history.ambiguities.restart();
-        self.reference.iter_mut().for_each(|reference| reference.new_episode());
+        if let Some(reference) = &mut self.reference {
+            reference.new_episode();
+        }
         // It is part of the reset's time.
         self.sut.link.take_dialling_time();
         self.episode.restart(now.clock, micros(now.real));

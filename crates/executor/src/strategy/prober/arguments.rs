@@ -108,15 +108,20 @@ impl<'a> Arguments<'a> {
 
     /// The exchange whose reply first had this argument, if it is none of the parameter's own.
     fn source(&self, candidate: &Candidate, parameter: usize, value: &Value) -> Option<&'a Exchange> {
-        let has_offered = |exchange: &&Exchange| exchange.offers.iter().any(|offer| offer.value == *value);
-        self.history.iter().find(has_offered).filter(|_| candidate.choices[parameter].member(value).is_none())
+        if candidate.choices[parameter].member(value).is_some() {
+            return None;
+        }
+        self.history.iter().find(|exchange| exchange.offers.iter().any(|offer| offer.value == *value))
     }
 
     /// An id mostly goes with the other arguments of the input that got it, as a record does with its table.
     fn follow_ids(&mut self, candidate: &Candidate, draft: &mut Draft) {
-        let sources =
+        let mut sources =
             draft.values.iter().enumerate().filter_map(|(id, value)| Some((id, self.source(candidate, id, value)?)));
-        let Some((id, source)) = sources.last().filter(|_| self.random.random_bool(tuning::WITH_ID)) else { return };
+        let Some((id, source)) = sources.next_back() else { return };
+        if !self.random.random_bool(tuning::WITH_ID) {
+            return;
+        }
         for parameter in 0..id {
             let Some(value) = self.namesake_in(&source.draft, candidate, parameter) else { continue };
             if candidate.subject == Some(parameter) {

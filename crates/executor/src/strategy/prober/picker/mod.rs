@@ -1,6 +1,8 @@
 //! Turns the tasks of a plan into inputs.
 
-use indexmap::IndexMap;
+mod reads;
+mod repeats;
+
 use joust_model::Value;
 use rand::{RngExt, seq::IndexedRandom};
 
@@ -10,8 +12,8 @@ use super::{
     history::{Answer, Draft, Exchange},
     knowledge::OfKind,
     plan::{Plan, Task},
-    runs::{Course, Pattern, Progress, Repeat, Run},
-    tuning::{run as run_tuning, step as tuning},
+    runs::{Repeat, Run},
+    tuning::step as tuning,
 };
 
 pub(super) struct Picker<'a> {
@@ -237,22 +239,6 @@ impl<'a> Picker<'a> {
         target.or_else(|| self.any()).map(|draft| self.with_reads(draft)).unwrap_or_default()
     }
 
-    fn with_reads(&mut self, draft: Draft) -> Vec<Draft> {
-        let writes = self.known(draft.kind).writes();
-        if !self.chance(writes * (tuning::READ_AFTER + tuning::READ_AROUND)) {
-            return vec![draft];
-        }
-        let subject = self.named_by(&draft, None).choose(self.arguments.random).cloned();
-        let read = self.read(draft.kind, subject.as_ref());
-        // Only that tells whether an input writes.
-        let before = if writes < 1.0 || self.chance(tuning::READ_AROUND / (tuning::READ_AFTER + tuning::READ_AROUND)) {
-            read.clone()
-        } else {
-            None
-        };
-        before.into_iter().chain([draft]).chain(read).collect()
-    }
-
     /// An input without parameters that is no mere read, and one that depends on the last such if there has been one.
     fn bracket(&mut self) -> Option<Draft> {
         let is_bracket = |exchange: &&Exchange| exchange.draft.values.is_empty() && exchange.answer != Answer::OfMode;
@@ -272,69 +258,6 @@ impl<'a> Picker<'a> {
         })
     }
 
-    /// An input that is likely to show what a write did to a subject, or all that the subject holds.
-    fn read(&mut self, write: usize, subject: Option<&Value>) -> Option<Draft> {
-        let knowledge = self.arguments.knowledge;
-        let maker = self.maker(subject).or((self.known(write).makes > 0.0).then_some(write));
-        let is_for_all = subject.is_some() && self.chance(tuning::READ_ALL);
-        self.draw(subject, Purpose::Read, |picker, candidate| {
-            let known = picker.known(candidate.kind);
-            let aim = match (subject, candidate.subject) {
-                (Some(subject), Some(_)) if !picker.arguments.takes(candidate, subject) => return 0.0,
-                (Some(_), None) | (None, Some(_)) => tuning::GENERAL_READ,
-                _ => 1.0,
-            };
-            let fit = match maker {
-                Some(maker) if candidate.subject.is_some() == subject.is_some() => picker.fit(maker, candidate.kind),
-                _ => 1.0,
-            };
-            let telling = match maker {
-                Some(maker) if is_for_all && candidate.subject.is_some() => {
-                    knowledge.families.length(maker, candidate.kind) * tuning::SCALAR_SHOWN
-                }
-                _ => knowledge.shows(write, candidate.kind),
-            };
-            let purity = 1.0 - known.writes() * (1.0 - tuning::TAKING_READ);
-            (telling * fit * aim).powi(2)
-                * purity
-                * known.reliability()
-                * if known.has_told { 1.0 } else { tuning::MUTE_READ }
-        })
-    }
-
-    /// Reads each subject that the episode has written to: for its last write, and for an earlier one.
-    fn read_back(&mut self) -> Vec<Task> {
-        let history = self.arguments.history;
-        let mut writes = IndexMap::<Option<Value>, Vec<usize>>::new();
-        for exchange in
-            history.iter().rev().filter(|own| !own.answer.is_error() && self.known(own.draft.kind).may_write())
-        {
-            let unnamed = exchange.draft.subject.is_none().then_some(None);
-            for subject in self.named_by(&exchange.draft, Some(exchange)).into_iter().map(Some).chain(unnamed) {
-                let kinds = writes.entry(subject).or_default();
-                kinds.extend((!kinds.contains(&exchange.draft.kind)).then_some(exchange.draft.kind));
-            }
-        }
-        writes.truncate(tuning::READ_BACK);
-        let mut reads = Vec::new();
-        for (subject, kinds) in &writes {
-            let maker = if subject.is_none() { self.maker(None) } else { None };
-            let earlier = kinds[1..].choose(self.arguments.random).copied();
-            let target = Some(self.plan.target).filter(|target| subject.is_none() && kinds.contains(target));
-            for write in [kinds[0]].into_iter().chain(earlier).chain(maker).chain(target) {
-                reads.extend(self.read(write, subject.as_ref()).filter(|read| !reads.contains(read)));
-            }
-        }
-        // A read that takes something away comes after those that would miss it.
-        reads.sort_by_key(|read| self.known(read.kind).is_sure_write());
-        let mut tasks = Vec::new();
-        for read in reads {
-            tasks.push(Task::Send(read.clone()));
-            tasks.extend(self.known(read.kind).drains.then_some(Task::Drain { read, left: history.len() }));
-        }
-        tasks
-    }
-
     /// An input like this one.
     fn like(&mut self, first: &Draft, repeat: Repeat) -> Option<Draft> {
         let subject = match repeat {
@@ -343,54 +266,6 @@ impl<'a> Picker<'a> {
             Repeat::OtherSubjects => None,
         };
         self.arguments.draft(self.candidate(first.kind)?, subject, Purpose::Vary)
-    }
-
-    /// An input that is likely to undo this one, or to make room for it.
-    fn undoing(&mut self, draft: &Draft) -> Option<Draft> {
-        let knowledge = self.arguments.knowledge;
-        self.draw(draft.subject.as_ref(), Purpose::Prepare, |picker, candidate| {
-            let known = picker.known(candidate.kind);
-            let bearing = knowledge.shows(draft.kind, candidate.kind).max(knowledge.shows(candidate.kind, draft.kind));
-            let draining = if known.drains { run_tuning::DRAINING } else { 1.0 };
-            f64::from(candidate.kind != draft.kind) * (bearing * known.writes()).powi(2) * draining
-        })
-    }
-
-    fn runs(&mut self, pattern: Pattern, lengths: &[usize]) -> Vec<Task> {
-        let Pattern { repeat, course, .. } = pattern;
-        let Some(first) = self.target() else { return Vec::new() };
-        let undoing = self.undoing(&first);
-        let run = |(first, &left): (&Option<Draft>, &usize)| {
-            Some(Task::Run(Run { first: first.clone()?, repeat, course, left }))
-        };
-        [Some(first), undoing].iter().cycle().zip(lengths).filter_map(run).collect()
-    }
-
-    /// The next input of a run, after one that makes room for it if need be.
-    fn go_on(&mut self, run: Run) -> Picked {
-        let progress = Progress::of(self.arguments.knowledge, self.arguments.history, run.first.kind);
-        let is_past_limit = run.course == Course::PastLimit;
-        let most_stalls = if is_past_limit { run_tuning::STALLS_PAST_LIMIT } else { run_tuning::STALLS };
-        match progress.stall() {
-            Some(_) if progress.stalls() >= most_stalls => Picked::default(),
-            Some(stall) if is_past_limit => {
-                let subject = stall.draft.subject.as_ref();
-                let proven = progress.remedy().filter(|_| progress.stalls() == 1).and_then(|kind| self.candidate(kind));
-                let remedy = match proven {
-                    Some(candidate) => self.arguments.draft(candidate, subject, Purpose::Prepare),
-                    None => self.undoing(&stall.draft),
-                };
-                let repeat = if run.repeat == Repeat::Same { Repeat::Same } else { Repeat::OtherValues };
-                let retry = self.like(&stall.draft, repeat).map(Task::Send);
-                Picked::of(remedy, retry.into_iter().chain([Task::Run(run)]))
-            }
-            _ => {
-                let draws = if run.repeat == Repeat::OtherSubjects { run_tuning::DRAWS } else { 1 };
-                let drafts: Vec<_> = (0..draws).filter_map(|_| self.like(&run.first, run.repeat)).collect();
-                let next = drafts.into_iter().min_by_key(|draft| progress.has_had(draft.subject.as_ref()));
-                Picked::of(next, [Task::Run(Run { left: run.left - 1, ..run })])
-            }
-        }
     }
 
     /// The target, and inputs to race with it: of its own kind, or ones that depend on it.
