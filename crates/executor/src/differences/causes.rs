@@ -10,7 +10,6 @@ use crate::{
     record::{
         difference::{Difference, Nature},
         failure::{Blame, Failure, FailureKind},
-        step::StepKind,
         summary::{Findings, Trouble},
     },
     reference::{Reference, TOO_RARE},
@@ -33,19 +32,15 @@ pub(crate) struct Causes {
     links: FxHashMap<String, Vec<Link>>,
 }
 
-fn inputs(failure: &Failure) -> impl DoubleEndedIterator<Item = &str> {
-    failure.steps.iter().filter(|step| step.kind == StepKind::Input).map(|step| &*step.label)
-}
-
 /// The input that is to blame, as it was sent.
 fn culprit(examiner: &mut Examiner<'_, '_>, failure: &Failure) -> Option<LabelId> {
-    let label = inputs(failure).nth_back(usize::from(failure.blame.is_some()))?;
+    let label = failure.input_labels().nth_back(usize::from(failure.blame.is_some()))?;
     examiner.job.model.alphabet().parse(label)
 }
 
 /// Blames the input before the last, which has left a wrong state.
 fn blame_write(examiner: &Examiner<'_, '_>, failure: &mut Failure) {
-    let Some(write) = inputs(failure).nth_back(1).map(|label| failure.stem(label).to_owned()) else { return };
+    let Some(write) = failure.input_labels().nth_back(1).map(|label| failure.stem(label).to_owned()) else { return };
     let written =
         examiner.job.model.outline().transitions.iter().find(|transition| transition.label.starts_with(&write));
     if let Some(difference) = &mut failure.difference {
@@ -58,7 +53,9 @@ fn blame_write(examiner: &Examiner<'_, '_>, failure: &mut Failure) {
 /// An input without parameters may open a mode, as a transaction is. What the SUT alone refuses in it has one cause.
 fn blame_mode(examiner: &mut Examiner<'_, '_>, failure: &mut Failure) {
     let model = &mut examiner.job.model;
-    let Some(before) = inputs(failure).nth_back(1).and_then(|label| model.alphabet().parse(label)) else { return };
+    let Some(before) = failure.input_labels().nth_back(1).and_then(|label| model.alphabet().parse(label)) else {
+        return;
+    };
     if let Some(difference) = &mut failure.difference
         && difference.nature == Nature::Refused
         && model.labels().values(before).is_empty()
@@ -72,11 +69,11 @@ impl Causes {
     fn recognise(&self, difference: &Difference, failure: &Failure, findings: &Findings) -> Option<usize> {
         let is_plain = !matches!(difference.nature, Nature::Data | Nature::Order | Nature::Race);
         let fits = |link: &&Link| match &findings.failures[link.failure].blame {
-            Some(blame) => inputs(failure).any(|label| failure.stem(label) == blame.input),
+            Some(blame) => failure.input_labels().any(|label| failure.stem(label) == blame.input),
             None if failure.kind == FailureKind::Closed => {
                 let Some(known) = &findings.failures[link.failure].difference else { return false };
                 known.cause == difference.cause
-                    || inputs(failure).rev().take(2).any(|label| known.input == failure.stem(label))
+                    || failure.input_labels().rev().take(2).any(|label| known.input == failure.stem(label))
             }
             None => is_plain || link.looks >= LOOKS,
         };

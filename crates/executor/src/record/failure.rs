@@ -171,7 +171,7 @@ impl Failure {
             // Inputs that have turned out to leave a wrong state explain whatever read follows them.
             let shows_wrong_state = self.blame.is_some() != other.blame.is_some()
                 && [own, others].iter().all(|difference| difference.nature.may_show_state())
-                && self.writes().eq(other.writes());
+                && self.input_labels().rev().skip(1).eq(other.input_labels().rev().skip(1));
             return own.cause == others.cause || shows_wrong_state;
         }
         if self.blame.is_some() && other.blame.is_some() {
@@ -181,9 +181,8 @@ impl Failure {
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
     }
 
-    /// Its inputs before the last, the latest first.
-    fn writes(&self) -> impl Iterator<Item = &str> {
-        self.steps.iter().rev().filter(|step| step.kind == StepKind::Input).skip(1).map(|step| &*step.label)
+    pub(crate) fn input_labels(&self) -> impl DoubleEndedIterator<Item = &str> {
+        self.steps.iter().filter(|step| step.kind == StepKind::Input).map(|step| &*step.label)
     }
 
     /// A logged label without its client and its arguments.
@@ -214,6 +213,6 @@ impl Failure {
     }
 
     pub fn inputs(&self) -> usize {
-        self.steps.iter().filter(|step| step.kind == StepKind::Input).count()
+        self.input_labels().count()
     }
 }

@@ -11,7 +11,7 @@ use super::{
     describe::Contrast,
     diff::{Differ, Mismatch, Part, Place, Sort},
     noise::{self, Evidence, Noise, Origin},
-    turn::Turn,
+    turn::{Heard, Turn},
 };
 use crate::reply::Reaction;
 
@@ -157,6 +157,10 @@ impl<'a> Judge<'a> {
         self.turns.push(turn);
     }
 
+    pub(super) fn heard(&self, spot: Spot) -> &Heard {
+        &self.turns[spot.turn].heard[spot.heard]
+    }
+
     /// The kind of the input that a reaction follows.
     pub(super) fn kind(&self, spot: Spot) -> usize {
         let turn = &self.turns[spot.turn];
@@ -239,7 +243,7 @@ impl<'a> Judge<'a> {
     /// What it excuses becomes aliases.
     pub(super) fn judge(&mut self, spot: Spot, reference: &Reaction, aliases: &mut Aliases) -> Judged {
         let kind = self.kind(spot);
-        let sut = &self.turns[spot.turn].heard[spot.heard].reaction;
+        let sut = &self.heard(spot).reaction;
         let are_aliases = |own: &Value, other: &Value| aliases.has(own, other);
         let mismatches = self.differ(spot, self.addresses, &are_aliases, |differ| differ.reactions(sut, reference));
         let has_status = sut.reply().is_some_and(|reply| reply.status.is_some());

@@ -170,8 +170,9 @@ impl<'a> Reference<'a> {
         for heard in 0..judge.turns[turn].heard.len() {
             let spot = Spot { turn, heard };
             judge.noise.count_reply(judge.kind(spot));
-            self.outlives_errors |=
-                judge.turns[turn].heard[heard].reaction.reply().is_some() && judge.follows_error(spot);
+            if !self.outlives_errors && judge.heard(spot).reaction.reply().is_some() {
+                self.outlives_errors = judge.follows_error(spot);
+            }
         }
         let played = self
             .inquiry
@@ -185,7 +186,7 @@ impl<'a> Reference<'a> {
         }
         if let Some(open) = found {
             let is_sought = self.sought.as_ref().is_some_and(|sought| sought.is_like(&self.difference(&open)));
-            let is_dear = !matches!(self.inquiry.judge.turns[turn].heard[open.spot.heard].reaction, Reaction::Reply(_));
+            let is_dear = !matches!(self.inquiry.judge.heard(open.spot).reaction, Reaction::Reply(_));
             let rigour = if is_sought || is_dear { Rigour::Orders } else { Rigour::Quick };
             found = self.inquiry.settle(model, open, rigour).await?;
         }
@@ -241,7 +242,7 @@ impl<'a> Reference<'a> {
         let line = judge.input(judge.kind(open.spot)).1;
         let difference = judge.contrast(open.spot, &open.reference, &open.mismatches).difference(line);
         let last_race = judge.turns[..=open.spot.turn].iter().rfind(|turn| turn.orders.len() > 1);
-        let is_hang_up = matches!(judge.turns[open.spot.turn].heard[open.spot.heard].reaction, Reaction::HangUp);
+        let is_hang_up = matches!(judge.heard(open.spot).reaction, Reaction::HangUp);
         match last_race {
             _ if is_hang_up && !self.outlives_errors && judge.follows_error(open.spot) => difference.of_each_error(),
             Some(race) if difference.nature != Nature::NoReply && !difference.nature.is_wording() => {
@@ -347,8 +348,7 @@ impl<'a> Reference<'a> {
     fn is_beside_the_point(&self, open: &Open, failure: &Failure) -> bool {
         let judge = &self.inquiry.judge;
         let is_wording = judge.contrast(open.spot, &open.reference, &open.mismatches).nature().is_wording();
-        judge.turns[open.spot.turn].heard[open.spot.heard].step < failure.culprit
-            && (is_wording || !self.inquiry.has_races())
+        judge.heard(open.spot).step < failure.culprit && (is_wording || !self.inquiry.has_races())
     }
 
     fn is_that_of(&self, open: &Open, failure: &Failure) -> bool {

@@ -56,6 +56,11 @@ impl<'a> Arguments<'a> {
         &self.history[self.history.len().saturating_sub(RECENT)..]
     }
 
+    /// The recent exchanges that got no error.
+    fn accepted(&self) -> impl DoubleEndedIterator<Item = &'a Exchange> {
+        self.recent().iter().filter(|exchange| !exchange.answer.is_error())
+    }
+
     fn offers(&self, candidate: &Candidate, parameter: usize) -> impl Iterator<Item = (&'a Offer, f64)> {
         let name = self.catalogue.name(candidate.kind, parameter);
         let all = self.recent().iter().flat_map(|exchange| &exchange.offers);
@@ -238,8 +243,7 @@ impl<'a> Arguments<'a> {
 
     /// The argument of this name in the latest accepted input that has one.
     fn namesake(&self, candidate: &Candidate, parameter: usize) -> Option<Value> {
-        let mut accepted = self.recent().iter().rev().filter(|exchange| !exchange.answer.is_error());
-        accepted.find_map(|exchange| self.namesake_in(&exchange.draft, candidate, parameter))
+        self.accepted().rev().find_map(|exchange| self.namesake_in(&exchange.draft, candidate, parameter))
     }
 
     fn namesake_in(&self, draft: &Draft, candidate: &Candidate, parameter: usize) -> Option<Value> {
@@ -250,16 +254,15 @@ impl<'a> Arguments<'a> {
 
     /// A subject of the episode, or a word that another input has had, if the parameter takes one.
     fn had(&mut self, candidate: &Candidate, parameter: usize) -> Option<Value> {
-        let accepted = || self.recent().iter().filter(|exchange| !exchange.answer.is_error());
         let choices = &candidate.choices[parameter];
-        let subjects: Vec<_> = accepted().filter_map(|exchange| exchange.draft.subject.as_ref()).collect();
+        let subjects: Vec<_> = self.accepted().filter_map(|exchange| exchange.draft.subject.as_ref()).collect();
         let mut had: Vec<_> = subjects.iter().filter_map(|subject| choices.member(subject)).collect();
         if let Choices::List(values) = choices {
             let names_one = |value: &&Value| subjects.iter().any(|own| value != own && mentions(value, own));
             had.extend(values.iter().filter(names_one).cloned());
         }
         if had.is_empty() && self.catalogue.is_shared(candidate.kind, parameter) {
-            let writes = accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].is_sure_write());
+            let writes = self.accepted().filter(|exchange| self.knowledge.kinds[exchange.draft.kind].is_sure_write());
             for value in writes.flat_map(|exchange| &exchange.draft.values).filter(|value| **value != Value::text("")) {
                 had.extend(choices.member(value));
                 let words = value.as_str().filter(|text| text.contains(' ')).into_iter().flat_map(field_values);

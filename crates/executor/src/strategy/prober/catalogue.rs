@@ -82,20 +82,23 @@ impl Catalogue {
         kinds.into_iter().map(candidate).collect()
     }
 
+    /// The names of the parameters that both have.
+    fn shared_names(&self, one: usize, other: usize) -> impl Iterator<Item = &Arc<str>> {
+        let names = |kind: usize| self.survey.kinds[kind].parameters.iter().map(|parameter| &parameter.name);
+        names(one).filter(move |name| names(other).any(|own| own == *name))
+    }
+
     /// A weight that grows with each parameter that both have, as a table's and those of its records do.
     pub(super) fn overlap(&self, one: usize, other: usize) -> f64 {
-        let names = |kind: usize| self.survey.kinds[kind].parameters.iter().map(|parameter| &parameter.name);
-        let shared = names(one).filter(|name| names(other).any(|own| own == *name));
-        shared.map(|_| tuning::SHARED_PARAMETER).product()
+        self.shared_names(one, other).map(|_| tuning::SHARED_PARAMETER).product()
     }
 
     /// From 0 to 1. Inputs that are written near each other, or that share a rare parameter, tend to be about one thing.
     pub(super) fn kinship(&self, one: usize, other: usize) -> f64 {
         /// The inputs of one topic, at a guess.
         const TOPIC: f64 = 16.0;
-        let names = |kind: usize| self.survey.kinds[kind].parameters.iter().map(|parameter| &parameter.name);
         let rarity = |name: &Arc<str>| (TOPIC / 2.0 / self.sharers[name][0] as f64).min(1.0);
-        let shared = names(one).filter(|name| names(other).any(|own| own == *name)).map(rarity).fold(0.0, f64::max);
+        let shared = self.shared_names(one, other).map(rarity).fold(0.0, f64::max);
         let nearness = 1.0 / (1.0 + (one.abs_diff(other) as f64 / TOPIC).powi(4));
         nearness.max(shared / 2.0)
     }

@@ -96,6 +96,11 @@ pub(super) struct Planner<'a> {
     pub random: &'a mut Random,
 }
 
+/// The number that is this share of the way through the range.
+fn interpolate(range: Range<f64>, share: f64) -> f64 {
+    range.start + share * (range.end - range.start)
+}
+
 impl Planner<'_> {
     fn length(&mut self, range: Range<f64>) -> usize {
         spread_out(range, self.random) as usize
@@ -103,7 +108,7 @@ impl Planner<'_> {
 
     fn style(&mut self, may_race: bool) -> Style {
         let staleness = 1.0 - (self.knowledge.novelty / episode::NEW_ENOUGH).min(1.0);
-        let chance = |range: Range<f64>| range.start + staleness * (range.end - range.start);
+        let chance = |range| interpolate(range, staleness);
         if may_race && self.random.random_bool(episode::RACES) {
             Style::Races
         } else if self.random.random_bool(chance(episode::WALKS)) {
@@ -138,7 +143,7 @@ impl Planner<'_> {
     /// It may end in the target itself.
     fn prefix(&mut self, target: usize) -> Vec<Draft> {
         let refused = 1.0 - self.knowledge.kinds[target].accepted.given(1.0);
-        let chance = |range: Range<f64>| range.start + refused * refused * (range.end - range.start);
+        let chance = |range| interpolate(range, refused * refused);
         if let Some(own) = self.prefixes.draw(target, self.knowledge, self.random)
             && self.random.random_bool(chance(episode::OWN_PREFIX))
         {

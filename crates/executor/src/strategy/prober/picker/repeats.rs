@@ -51,8 +51,8 @@ impl Picker<'_> {
             }
             _ => {
                 let draws = if run.repeat == Repeat::OtherSubjects { tuning::DRAWS } else { 1 };
-                let drafts: Vec<_> = (0..draws).filter_map(|_| self.like(&run.first, run.repeat)).collect();
-                let next = drafts.into_iter().min_by_key(|draft| progress.has_had(draft.subject.as_ref()));
+                let drafts = (0..draws).filter_map(|_| self.like(&run.first, run.repeat));
+                let next = drafts.min_by_key(|draft| progress.has_had(draft.subject.as_ref()));
                 Picked::of(next, [Task::Run(Run { left: run.left - 1, ..run })])
             }
         }
