@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use joust_executor::{FailureKind, Nature, Outcome, StepKind, Verdict};
+use joust_executor::{FailureKind, Nature, Outcome, Verdict};
 
 /// What a run found. It displays as `joust run` prints it.
 #[derive(Clone, Debug)]
@@ -55,7 +55,7 @@ impl<'r> Failure<'r> {
 
     /// The labels of the inputs since the last reset.
     pub fn inputs(self) -> impl Iterator<Item = &'r str> {
-        self.0.steps.iter().filter(|step| step.kind == StepKind::Input).map(|step| &*step.label)
+        self.0.input_labels()
     }
 
     /// The forbidden label, or the quoted message if it fits no output.

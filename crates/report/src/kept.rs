@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use joust_executor::{Failure, FailureKind, Kept, Shrunk, Step, StepKind};
+use joust_executor::{Failure, FailureKind, Kept, Shrunk, Step};
 use joust_spec::{Diagnostic, Source};
 use serde::{Deserialize, Serialize};
 
@@ -33,8 +33,7 @@ struct Head {
 
 /// The same inputs give the same name, so that a failure is kept once.
 fn file_name(spec: &str, failure: &Failure) -> String {
-    let inputs: Vec<_> =
-        failure.steps.iter().filter(|step| step.kind == StepKind::Input).map(|step| &*step.label).collect();
+    let inputs: Vec<_> = failure.input_labels().collect();
     let digest = Source::new("", format!("{spec}\n{}", inputs.join("\n"))).digest();
     let name: String = spec.chars().take(60).map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).collect();
     format!("{name}-{}{SUFFIX}", &digest[..10])

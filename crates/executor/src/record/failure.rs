@@ -181,7 +181,7 @@ impl Failure {
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
     }
 
-    pub(crate) fn input_labels(&self) -> impl DoubleEndedIterator<Item = &str> {
+    pub fn input_labels(&self) -> impl DoubleEndedIterator<Item = &str> {
         self.steps.iter().filter(|step| step.kind == StepKind::Input).map(|step| &*step.label)
     }
 

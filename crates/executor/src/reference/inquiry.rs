@@ -132,7 +132,7 @@ impl<'a> Inquiry<'a> {
                     return Ok(Some(Open { spot, reference: reference.clone(), mismatches, aliases: aliases.clone() }));
                 }
             }
-            let sut = &self.judge.turns[turn].heard[heard];
+            let sut = self.judge.heard(spot);
             if let Some((own, other)) = sut.reaction.message().zip(reference.message())
                 && own != other
                 && !model.outline().needs_reference
