@@ -69,12 +69,43 @@ pub(crate) struct InitArgs {
     /// Write a shipped specification, with a configuration that starts its server
     #[arg(long, value_name = "NAME", conflicts_with = "http", value_parser = crate::shipped::names())]
     pub from: Option<String>,
+    /// Write the specification that an OpenAPI document stands for
+    #[arg(long, value_name = "FILE_OR_URL", conflicts_with_all = ["http", "from"])]
+    pub openapi: Option<String>,
+    /// The service that the document describes, with its base path
+    #[arg(long, requires = "openapi", value_parser = url)]
+    pub url: Option<String>,
+    /// A header for each request; may be repeated
+    #[arg(long, short = 'H', value_name = "'NAME: VALUE'", requires = "openapi", value_parser = header)]
+    pub header: Vec<String>,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum FileKind {
     Spec,
     Config,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "OpenAPI documents")]
+pub(crate) struct SelectionArgs {
+    /// Test only these operations: a path as the document writes it, or 'METHOD PATH'; * is any text; may be repeated
+    #[arg(long, value_name = "PATH")]
+    pub only: Vec<String>,
+    /// Do not test these
+    #[arg(long, value_name = "PATH")]
+    pub skip: Vec<String>,
+    /// Test these although they could touch data that Joust has not created
+    #[arg(long, value_name = "PATH")]
+    pub allow: Vec<String>,
+}
+
+impl SelectionArgs {
+    pub(crate) fn to_selection(&self) -> joust_spec::Selection {
+        joust_spec::Selection { only: self.only.clone(), skip: self.skip.clone(), allow: self.allow.clone() }
+    }
 }
 
 #[derive(Args, Default)]
@@ -95,11 +126,16 @@ pub(crate) struct ImportArgs {
     /// The labels that are hidden steps
     #[arg(long, value_name = "REGEX")]
     pub hidden_pattern: Option<Regex>,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    /// Switch a rule off: everywhere, for one operation, or for one field of that; may be repeated
+    #[arg(long, value_name = "RULE[:OPERATION[:FIELD]]", help_heading = "OpenAPI documents")]
+    pub disable: Vec<String>,
 }
 
 #[derive(Args)]
 pub(crate) struct SpecArgs {
-    /// A specification (.yaml, .aut, .dot), or a configuration that names one
+    /// A specification (.yaml, .aut, .dot), an OpenAPI document, or a configuration that names one
     pub spec: PathBuf,
     #[command(flatten)]
     pub import: ImportArgs,
@@ -145,20 +181,36 @@ pub(crate) struct RunOutputs {
 #[command(next_help_heading = "Without a configuration")]
 pub(crate) struct SutArgs {
     /// The specification
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", group = "source")]
     pub spec: Option<String>,
+    /// An OpenAPI document in its place. The run writes to the service, and removes what it has created
+    #[arg(long, value_name = "FILE_OR_URL", group = "source")]
+    pub openapi: Option<String>,
     /// The running service to test
-    #[arg(long, value_name = "HOST:PORT", requires = "spec", conflicts_with = "program", value_parser = address)]
+    #[arg(long, value_name = "HOST:PORT", requires = "source", conflicts_with = "program", value_parser = address)]
     pub tcp: Option<String>,
     /// The running HTTP or WebSocket service to test, with its base path
-    #[arg(long, requires = "spec", conflicts_with_all = ["program", "tcp"], value_parser = url)]
+    #[arg(long, requires = "source", conflicts_with_all = ["program", "tcp"], value_parser = url)]
     pub url: Option<String>,
     /// A second system whose replies count as right: a URL, HOST:PORT, or a command in quotes
-    #[arg(long, value_name = "SYSTEM", requires = "spec", value_parser = reference)]
+    #[arg(long, value_name = "SYSTEM", requires = "source", value_parser = reference)]
     pub reference: Option<String>,
     /// The program to test over stdio, with its arguments
-    #[arg(last = true, requires = "spec")]
+    #[arg(last = true, requires = "source")]
     pub program: Vec<String>,
+    /// A header for each request, as in 'Authorization: Bearer ${secret:TOKEN}'; may be repeated
+    #[arg(long, short = 'H', value_name = "'NAME: VALUE'", value_parser = header, help_heading = "HTTP")]
+    pub header: Vec<String>,
+    /// The most requests of each job, as in 20/s
+    #[arg(long, value_parser = rate, help_heading = "HTTP")]
+    pub rate: Option<String>,
+}
+
+impl SutArgs {
+    /// The specification, or the document that stands for one.
+    pub(crate) fn source(&self) -> Option<&str> {
+        self.spec.as_deref().or(self.openapi.as_deref())
+    }
 }
 
 #[derive(Args, Default)]
@@ -207,10 +259,11 @@ pub(crate) enum PlainObjective {
 
 #[derive(Args, Default)]
 #[command(override_usage = "joust run [OPTIONS] [CONFIG]\n       \
-                            joust run [OPTIONS] --spec FILE (--tcp HOST:PORT | --url URL | -- PROGRAM...)")]
+                            joust run [OPTIONS] --spec FILE (--tcp HOST:PORT | --url URL | -- PROGRAM...)\n       \
+    joust run [OPTIONS] --openapi FILE_OR_URL --url URL")]
 pub(crate) struct RunArgs {
     /// The configuration [default: joust.yaml]
-    #[arg(conflicts_with = "spec")]
+    #[arg(conflicts_with = "source")]
     pub config: Option<PathBuf>,
     /// The seed of all choices [default: drawn, and printed]
     #[arg(long, value_name = "N")]
@@ -503,6 +556,14 @@ pub(crate) fn address(text: &str) -> Result<String, String> {
         Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok() => Ok(text.to_owned()),
         _ => Err("an address is HOST:PORT, as in 127.0.0.1:6379 or [::1]:6379".to_owned()),
     }
+}
+
+fn header(text: &str) -> Result<String, String> {
+    crate::config::web::header(text).map(|_| text.to_owned())
+}
+
+fn rate(text: &str) -> Result<String, String> {
+    crate::config::web::interval(text).map(|_| text.to_owned())
 }
 
 fn url(text: &str) -> Result<String, String> {

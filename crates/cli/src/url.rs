@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use joust_executor::Protocol;
 
+#[derive(Clone)]
 pub(crate) struct Url {
     pub protocol: Protocol,
     pub is_secure: bool,

@@ -72,13 +72,16 @@ pub use {
     offline::{Offline, Recorded, Traffic},
     protocol::{
         BytePattern, Decoded, Framer, Framing, Handshake, HangUp, Length, Payload, Protocol, ProtocolMachine, Reuse,
-        Service, Side, Wire, check_header, check_request, request_bytes,
+        Service, Side, Wire, check_header, check_request,
+        headers::{is_secret, variable_name},
+        request_bytes,
     },
     record::{
         difference::{Difference, Nature},
         event::{Event, Sink},
         failure::{Allowed, Blame, Failure, FailureKind, Race, Reason, Shrunk},
         header::{FORMAT, Header, Ratio, Required, Shard, StateEntry, TransitionEntry},
+        operations::{BrokenRule, OperationTally},
         step::{Lead, Manner, Message, Step, StepKind},
         summary::{Cause, Findings, Outcome, Stage, Summary, Trouble, Uncovered},
         tally::{Latency, Tally, human},
@@ -87,7 +90,8 @@ pub use {
     reply::resp_text,
     run::{Run, Systems},
     settings::{
-        Expected, Hook, Kept, Limits, Objective, ReferenceSettings, Reset, Settings, Silences, Stress, Suite, Timeouts,
+        Errand, Expected, Hook, Kept, Limits, Login, Objective, ReferenceSettings, Reset, Settings, Silences, Stress,
+        Suite, Timeouts, Token, TokenHeader, WebSettings,
     },
     simulation::{Pace, Puzzle, Simulated},
     wire::clock::within,

@@ -5,7 +5,10 @@ use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 use joust_core::{Automaton, Policy, TestCase};
 use joust_model::Secrets;
 
-use crate::{protocol::Wire, record::failure::Failure};
+use crate::{
+    protocol::{Wire, headers},
+    record::failure::Failure,
+};
 
 /// How many bytes of states and labels a model may hold before they are dropped.
 pub(crate) const MAX_CACHED: usize = 8 << 20;
@@ -146,17 +149,60 @@ impl Expected {
 pub enum Reset {
     Reconnect,
     Restart,
-    Send {
-        message: Vec<u8>,
-        expect: Option<Expected>,
-    },
-    /// An HTTP request in canonical form.
-    Request {
-        message: Vec<u8>,
-        /// Those that will do, each as `204` or `2xx`.
-        statuses: Vec<String>,
-    },
+    Send { message: Vec<u8>, expect: Option<Expected> },
+    Request(Errand),
     Run(Hook),
+}
+
+/// An HTTP request in canonical form that is no input.
+#[derive(Clone, Debug)]
+pub struct Errand {
+    pub message: Vec<u8>,
+    /// Those that will do, each as `204` or `2xx`.
+    pub statuses: Vec<String>,
+}
+
+/// Where the response to a login has its token.
+#[derive(Clone, Debug)]
+pub enum Token {
+    /// The members or indexes that lead to it.
+    Json(Vec<String>),
+    Header(String),
+}
+
+/// The header that carries a token.
+#[derive(Clone, Debug)]
+pub struct TokenHeader {
+    pub token: Token,
+    pub name: String,
+    /// The text before the token, and that after it.
+    pub around: [String; 2],
+}
+
+impl TokenHeader {
+    pub(crate) fn value(&self, token: &str) -> String {
+        self.around.join(token)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Login {
+    pub request: Errand,
+    /// Without one, the login's cookies are the credential.
+    pub header: Option<TokenHeader>,
+}
+
+/// What an HTTP client does beside the requests of the specification.
+#[derive(Clone, Debug, Default)]
+pub struct WebSettings {
+    /// It is sent until it succeeds, before the first step.
+    pub ready: Option<Errand>,
+    pub login: Option<Login>,
+    pub cookies: bool,
+    /// The least time from one request to the next.
+    pub interval: Option<Duration>,
+    /// Default: with operations or a rate.
+    pub retry_after: Option<bool>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -167,6 +213,7 @@ pub struct Settings {
     pub objective: Objective,
     pub seed: u64,
     pub wire: Wire,
+    pub web: WebSettings,
     /// Empty if the SUT cannot be reset.
     pub reset: Vec<Reset>,
     /// By job, where each has a reset of its own. The steps are of the same kinds as in `reset`.
@@ -216,6 +263,16 @@ impl Settings {
     /// Whether the reset sends the SUT a message.
     pub(crate) fn reset_sends(&self) -> bool {
         self.reset.iter().any(|step| matches!(step, Reset::Send { .. } | Reset::Request { .. }))
+    }
+
+    /// Whether what an episode has created outlives its reset.
+    pub fn keeps_data(&self) -> bool {
+        self.reset.iter().all(|step| matches!(step, Reset::Reconnect))
+    }
+
+    /// Whether a request without credentials differs from the others.
+    pub(crate) fn has_credentials(&self) -> bool {
+        self.web.login.is_some() || self.wire.service.headers.keys().any(|name| headers::may_be_credential(name))
     }
 
     /// Whether the first episode needs a reset too. A command may clear files, which outlive even a new process.

@@ -7,6 +7,7 @@ use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId
 use crate::{
     Alphabet, Cache, Cells, Choices, Explainer, Guide, Indivisible, Info, Labels, Objection, Outline, PlaceId, Places,
     Purpose, PurposeEdge, Random, Signal, Specification, StateSpace, Survey, Suspension, Timer, Timers, Value,
+    api::{Breach, Waiver},
 };
 
 enum Aim {
@@ -157,6 +158,10 @@ impl Specification for Aimed {
         Ok(Info { goal, ..self.model.info(inner)? })
     }
 
+    fn waive(&mut self, waiver: Waiver) {
+        self.model.waive(waiver);
+    }
+
     fn places(&self, state: StateId) -> Places {
         self.model.places(self.inner(state))
     }
@@ -271,6 +276,10 @@ impl Explainer for Aimed {
 
     fn objections(&self, state: StateId, label: LabelId) -> Vec<Objection> {
         self.model.objections(self.inner(state), label)
+    }
+
+    fn breach(&self, state: StateId, response: LabelId) -> Option<Breach> {
+        self.model.breach(self.inner(state), response)
     }
 
     fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {

@@ -2,9 +2,9 @@
 
 use std::{fmt::Debug, sync::Arc};
 
-use rand::{RngExt, seq::IndexedRandom};
+use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 
-use crate::Value;
+use crate::{Shape, Style, Value};
 
 /// The generator behind every seeded choice. Its stream is the same on all platforms.
 pub type Random = rand_chacha::ChaCha8Rng;
@@ -28,6 +28,8 @@ pub enum Choices {
     Strings(Arc<dyn Strings>),
     /// A map with these keys.
     Record(Arc<[(Value, Choices)]>),
+    /// The values of a JSON Schema.
+    Schema(Arc<dyn Shape>),
 }
 
 impl Choices {
@@ -36,7 +38,7 @@ impl Choices {
         match self {
             Self::List(values) => Some(values.len() as u128),
             Self::Range { low, high } => Some(high.abs_diff(*low) + 1),
-            Self::Strings(_) => None,
+            Self::Strings(_) | Self::Schema(_) => None,
             Self::Record(fields) => fields.iter().try_fold(1u128, |all, field| all.checked_mul(field.1.count()?)),
         }
     }
@@ -47,7 +49,7 @@ impl Choices {
         match self {
             Self::List(values) => Some(values.to_vec()),
             &Self::Range { low, high } => Some((low..=high).map(Value::Int).collect()),
-            Self::Strings(_) => None,
+            Self::Strings(_) | Self::Schema(_) => None,
             Self::Record(fields) => {
                 let mut records = vec![Vec::new()];
                 for (key, choices) in fields.iter() {
@@ -75,6 +77,7 @@ impl Choices {
                 let text = value.as_str().filter(|text| strings.contains(text))?;
                 Some(if matches!(value, Value::Text(_)) { value.clone() } else { Value::text(text) })
             }
+            Self::Schema(shape) => shape.contains(value).then(|| value.clone()),
             Self::Record(fields) => {
                 let Value::Map(entries) = value else { return None };
                 let members =
@@ -91,6 +94,7 @@ impl Choices {
             &Self::Range { low, high } => Some(Value::Int(random.random_range(low..=high))),
             Self::Strings(strings) => Some(Value::text(strings.draw(random))),
             Self::Record(_) => self.record(|choices| choices.draw(random)),
+            Self::Schema(shape) => shape.draw_any(random),
         }
     }
 
@@ -118,6 +122,7 @@ impl Choices {
             &Self::Range { low, high } => Some(Value::Int(0.clamp(low, high))),
             Self::Strings(strings) => Some(Value::text(strings.simplest())),
             Self::Record(_) => self.record(Self::simplest),
+            Self::Schema(shape) => shape.draw(Style::Least, &mut Random::seed_from_u64(0)),
         }
     }
 
@@ -151,6 +156,7 @@ impl Choices {
                 }
                 found
             }
+            (Self::Schema(shape), _) => shape.simpler(value),
             _ => Vec::new(),
         }
     }

@@ -2,6 +2,8 @@
 
 use joust_core::{LabelId, Move, RuleId, StateId};
 
+use crate::api::Breach;
+
 /// A part of a guard that a label does not meet.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Objection {
@@ -26,6 +28,9 @@ pub trait Explainer {
 
     /// Why the transitions that the state has for a label do not take it.
     fn objections(&self, state: StateId, label: LabelId) -> Vec<Objection>;
+
+    /// The rule of resources that a response breaks in the state that awaits it.
+    fn breach(&self, state: StateId, response: LabelId) -> Option<Breach>;
 
     /// Why the state does not take an input by a transition that has this reply.
     fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection>;

@@ -5,6 +5,7 @@
 
 mod aimed;
 mod alphabet;
+pub mod api;
 mod cells;
 mod choices;
 mod comparison;
@@ -18,6 +19,7 @@ mod outline;
 mod purpose;
 pub mod resp;
 mod secrets;
+mod shape;
 mod specification;
 mod text;
 mod timers;
@@ -38,6 +40,7 @@ pub use guide::{Access, Condition, Guide, InputKind, Parameter, RuleKind, Survey
 pub use outline::{Connection, MAX_CONNECTIONS, Outline, Place, PlaceId, Transition};
 pub use purpose::{Purpose, PurposeEdge};
 pub use secrets::Secrets;
+pub use shape::{Field, Shape, Style};
 pub use specification::{Cache, Info, Places, Specification, StateSpace, Suspension};
 pub use text::{count, cut, percent_decoded, percent_encoded, printable, quoted};
 pub use timers::{Timer, Timers};

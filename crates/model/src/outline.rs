@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, TransitionId};
 
-use crate::Comparison;
+use crate::{Comparison, api::Api};
 
 /// A set of connections is one machine word.
 pub const MAX_CONNECTIONS: usize = 64;
@@ -76,6 +76,12 @@ pub struct Outline {
     pub has_long_replies: bool,
     /// It says only that each input gets a reply. A parameter may then have any value, such as an id from a reply.
     pub needs_reference: bool,
+    /// Some output is a Server-Sent Event.
+    pub has_events: bool,
+    /// Some output spells out the bytes of a compressed body.
+    pub has_compressed_outputs: bool,
+    /// The resources and the operations, if some input is one.
+    pub api: Option<Arc<Api>>,
     /// The rules of `compare` for all inputs.
     pub comparison: Comparison,
     /// Those that single inputs add, by `Labels::kind`.

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, StateId, TransitionId};
 use smallvec::SmallVec;
 
-use crate::{Alphabet, Cells, Explainer, Guide, Labels, Outline, PlaceId, Signal, Timers};
+use crate::{Alphabet, Cells, Explainer, Guide, Labels, Outline, PlaceId, Signal, Timers, api::Waiver};
 
 /// A specification with δ added by rule. Other questions go to the specification itself.
 pub type Suspension = joust_core::Suspension<dyn Specification>;
@@ -84,6 +84,9 @@ pub trait Specification: Model + Timers + Guide + Explainer + Cache {
     fn cells(&mut self) -> &mut dyn Cells;
 
     fn info(&mut self, state: StateId) -> Result<Info, ModelError>;
+
+    /// Switches a rule of resources off from now on. A reset has to follow.
+    fn waive(&mut self, waiver: Waiver);
 
     /// The written states that a state stands for: one for each client, unless it is busy.
     fn places(&self, state: StateId) -> Places;

@@ -14,6 +14,7 @@ mod junit;
 mod kept;
 mod log;
 mod merge;
+mod operations;
 mod steps;
 mod terminal;
 mod wording;

@@ -3,7 +3,7 @@
 use std::{sync::LazyLock, time::Duration};
 
 use joust_executor::{Failure, Header, Lead, Nature, Step, StepKind, human, resp_text};
-use joust_model::{count, cut, quoted};
+use joust_model::{api::ANONYMOUS, count, cut, quoted};
 use regex::Regex;
 
 /// A heading, and the lines beside it.
@@ -22,6 +22,8 @@ pub(crate) fn place(header: &Header, line: u32) -> String {
 pub enum Dialect {
     Plain,
     Http,
+    /// The labels say nothing that the messages do not.
+    Operations,
     /// Requests are words. Replies are bytes, as an output's `text` sees them.
     Resp,
     /// Replies are values too, as they are compared.
@@ -31,6 +33,7 @@ pub enum Dialect {
 impl Dialect {
     pub(crate) fn of(failure: &Failure) -> Self {
         match &failure.difference {
+            _ if failure.rule.is_some() || !failure.curl.is_empty() => Self::Operations,
             _ if failure.is_http => Self::Http,
             _ if !failure.is_resp => Self::Plain,
             Some(difference) if difference.nature != Nature::Encoding => Self::RespValues,
@@ -62,9 +65,9 @@ fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
     let mut parts = vec![lines.next()?.to_owned()];
     if step.kind == StepKind::Input {
         parts.extend(
-            lines
-                .filter(|line| !line.to_ascii_lowercase().starts_with("content-type:"))
-                .map(|line| format!("[{line}]")),
+            lines.filter(|line| !line.to_ascii_lowercase().starts_with("content-type:")).map(|line| {
+                if line.starts_with(ANONYMOUS) { "[no credential]".to_owned() } else { format!("[{line}]") }
+            }),
         );
     }
     match std::str::from_utf8(body) {
@@ -82,7 +85,7 @@ pub(crate) fn wire_text(step: &Step, most: usize, dialect: Dialect) -> String {
 fn message_text(step: &Step, message: &[u8], most: usize, dialect: Dialect) -> String {
     let short = match (dialect, step.kind) {
         (_, StepKind::Partial) => None,
-        (Dialect::Http, _) => http_text(step, message, most),
+        (Dialect::Http | Dialect::Operations, _) => http_text(step, message, most),
         (Dialect::Resp | Dialect::RespValues, StepKind::Input) => Some(cut(&String::from_utf8_lossy(message), most)),
         (Dialect::RespValues, _) => resp_text(message).map(|text| cut(&text, most)),
         (Dialect::Plain | Dialect::Resp, _) => None,
@@ -113,6 +116,13 @@ pub(crate) struct StepText {
 }
 
 pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText {
+    if dialect == Dialect::Operations && step.message.is_some() && step.kind != StepKind::Partial {
+        // The message has the label's room too.
+        return StepText {
+            label: step.via.as_deref().unwrap_or_default().to_owned(),
+            wire: wire_text(step, 2 * most, dialect),
+        };
+    }
     let message = wire_text(step, most, dialect);
     let (label, wire) = match step.kind {
         StepKind::Delta => ("delta", "(silence)".to_owned()),

@@ -114,7 +114,7 @@ impl Pen {
         let mut out = format!("{verdict} {}: {}\n", printable(&summary.spec), wording::totals(outcome));
         let mut facts = wording::run_facts(outcome);
         // After a failure or an error, what is left uncovered says nothing about the SUT.
-        let is_after_coverage = !header.has_goal && header.objective != "replay";
+        let is_after_coverage = !header.has_goal && header.objective != "replay" && summary.operations.is_empty();
         let is_telling = is_after_coverage && matches!(summary.verdict, Verdict::Pass | Verdict::Inconclusive);
         let uncovered = if is_telling && summary.tally.steps > 0 { &summary.coverage.uncovered[..] } else { &[] };
         let listed = uncovered.iter().take(UNCOVERED);

@@ -5,16 +5,22 @@ use joust_model::count;
 pub(crate) use joust_model::cut;
 
 use crate::{
-    differences,
+    differences, operations,
     steps::{Dialect, Facts, StepText, is_named, place, step_text, time, wire_text},
 };
 
 /// The forbidden message is shown whole, unless it is so long that nobody could read it.
 const LONGEST_CULPRIT: usize = 64 << 10;
 
+/// Where a rule says what is wrong with a response, its start is enough.
+const LONGEST_RESPONSE: usize = 400;
+
 pub(crate) fn headline(failure: &Failure) -> String {
     if let Some(difference) = &failure.difference {
         return differences::headline(failure, difference);
+    }
+    if let Some(rule) = &failure.rule {
+        return operations::headline(rule);
     }
     let name = |label: &String| if label == "delta" { "silence".to_owned() } else { cut(label, 60) };
     let mut expected: Vec<_> = failure.expected.iter().take(4).map(name).collect();
@@ -96,6 +102,10 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
     let states = failure.states.iter().map(|state| format!("{}  at {}", state.name, place(header, state.line)));
     let observed = match &failure.difference {
         Some(difference) => differences::facts(header, difference),
+        None if failure.rule.is_some() => {
+            let observed = ("observed", vec![cut(&wire, LONGEST_RESPONSE)]);
+            failure.rule.iter().flat_map(operations::rule_facts).chain([observed]).collect()
+        }
         None => vec![("observed", vec![format!("{}  {wire}", cut(&label, 200))])],
     };
     let facts = [
@@ -113,7 +123,9 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
             if failure.kind == FailureKind::Closed { Vec::new() } else { Vec::from_iter(failure.exit.clone()) },
         ),
         ("its log", failure.stderr.lines().map(|line| cut(line, 300)).collect()),
+        ("curl", failure.curl.clone()),
         ("replay", Vec::from_iter(failure.replay.clone())),
+        ("disable", Vec::from_iter(operations::disable_line(failure))),
     ];
     observed.into_iter().chain(facts).filter(|fact| !fact.1.is_empty()).collect()
 }
@@ -178,7 +190,13 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         ),
         ("unjudged", summary.unjudged.clone()),
         ("avoided", summary.avoided.clone()),
-        ("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)]),
+    ];
+    let covered = if summary.operations.is_empty() {
+        vec![("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)])]
+    } else {
+        operations::run_facts(summary)
+    };
+    let effort = [
         ("stages", joined(stages.collect())),
         ("stress", joined(stress.map(|(inputs, how)| format!("{} {how}", count(inputs, "input"))).collect())),
         ("time", joined(shares.collect())),
@@ -187,5 +205,5 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
     ];
     // A run that never got going has nothing to tell but why.
     let is_told = |fact: &(_, Vec<_>)| !fact.1.is_empty() && (tally.steps > 0 || matches!(fact.0, "why" | "note"));
-    facts.into_iter().filter(is_told).collect()
+    facts.into_iter().chain(covered).chain(effort).filter(is_told).collect()
 }

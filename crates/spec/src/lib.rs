@@ -1,4 +1,4 @@
-//! Files to models: specifications in YAML, Aldebaran and DOT, test purposes and test cases.
+//! Files to models: specifications in YAML, Aldebaran and DOT, OpenAPI documents, test purposes and test cases.
 //!
 //! ```
 //! use joust_spec::Spec;
@@ -17,6 +17,7 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod any_bytes;
+mod api_syntax;
 mod compare_syntax;
 mod compile;
 mod data;
@@ -28,6 +29,8 @@ mod model;
 mod mutants;
 mod program;
 mod purpose;
+mod resources;
+mod schema;
 mod source;
 mod spec;
 mod syntax;
@@ -45,7 +48,10 @@ pub use {
     compare_syntax::CompareSyntax,
     compile::{Oracle, Variant},
     diagnostic::suggestion,
-    import::ImportSettings,
+    import::{
+        ImportSettings,
+        openapi::{Derived, Neighbours, Selection, derive, is_openapi, require_openapi},
+    },
     lint::{lint, undeliverable, unlisted_values},
     mutants::{Mutation, MutationKind},
     purpose::read_purpose,

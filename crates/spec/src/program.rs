@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId, TransitionId};
-use joust_model::{Effect, Outline, Payload, PlaceId, ReplyEnd, Value};
+use joust_model::{Effect, Outline, Payload, PlaceId, ReplyEnd, Value, api::Operation};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -14,6 +14,7 @@ use crate::{
         template::{Encoding, Part},
     },
     expr::Expr,
+    resources::Contract,
 };
 
 /// The most values of a range that are listed in full, and the most arguments of a hidden step.
@@ -143,6 +144,8 @@ pub(crate) struct RuleData {
     pub least_delay: Option<Duration>,
     /// The parameters of a hidden step. The SUT chooses their values, which are the step's arguments.
     pub hidden: Vec<Param>,
+    /// It is the response to the operation of this index, so the rules of resources judge it.
+    pub operation: Option<usize>,
 }
 
 impl RuleData {
@@ -238,6 +241,7 @@ pub(crate) struct Input {
     /// The holes that read changing variables. Their values are further arguments of the
     /// label, so that one label is always one message.
     pub computed: Vec<Expr>,
+    pub operation: Option<Arc<(Operation, Contract)>>,
 }
 
 impl Input {

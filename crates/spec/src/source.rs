@@ -126,6 +126,12 @@ impl Source {
         self.error_at(node.line, node.column, message)
     }
 
+    /// What follows the first line of the text is help.
+    pub fn error_with_help(&self, node: &Node, text: &str) -> Diagnostic {
+        let (message, help) = text.split_once('\n').unwrap_or((text, ""));
+        help.lines().fold(self.error(node, message), Diagnostic::help)
+    }
+
     pub fn regex_error(&self, node: &Node, error: &regex::Error) -> Diagnostic {
         let text = error.to_string();
         let cause = text.lines().last().unwrap_or("").trim_start_matches("error: ");

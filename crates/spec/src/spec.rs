@@ -19,14 +19,18 @@ use crate::{
 pub struct Spec(pub(crate) Compiled);
 
 impl Spec {
-    /// Reads a `.aut` file, a `.dot` file, or else YAML.
+    /// Reads a `.aut` file, a `.dot` file, an OpenAPI document, or else YAML.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         Self::from_source(Source::read(path.as_ref())?, &ImportSettings::default())
     }
 
-    /// Reads YAML text.
+    /// Reads YAML text, or that of an OpenAPI document.
     pub fn from_yaml(text: &str) -> Result<Self, Diagnostic> {
-        compile::yaml(Source::new("specification", text), Variant::default()).map(Self)
+        let source = Source::new("specification", text);
+        if crate::is_openapi(&source) {
+            return Self::from_source(source, &ImportSettings::default());
+        }
+        compile::yaml(source, Variant::default()).map(Self)
     }
 
     #[doc(hidden)]
@@ -37,7 +41,18 @@ impl Spec {
     /// Only a specification in YAML has variants.
     #[doc(hidden)]
     pub fn variant_from(source: Source, settings: &ImportSettings, variant: Variant) -> Result<Self, Diagnostic> {
+        if crate::is_openapi(&source) {
+            let derived = crate::derive(&source, settings)?;
+            let spec = Self(compile::yaml(Source::new(source.name(), derived.text), variant)?);
+            return Ok(spec.with_api(|api| api.left_out = derived.left_out));
+        }
         import::refuse_foreign(&source)?;
+        if let Some(pattern) = settings.selection.first() {
+            let message = format!("`{pattern}` picks operations of an OpenAPI document, and this is none");
+            return Err(
+                Diagnostic::in_file(source.name(), message).help("in a specification, remove them from `states`")
+            );
+        }
         let extension = Path::new(source.name()).extension().map(|text| text.to_string_lossy().to_lowercase());
         match extension.as_deref() {
             Some("aut") => import::aut(source, settings),
@@ -147,6 +162,21 @@ impl Spec {
         let mut compiled = self.0.clone();
         Arc::make_mut(&mut Arc::make_mut(&mut compiled.program).outline).comparison.add(&syntax.read(source)?);
         Ok(Self(compiled))
+    }
+
+    /// The same specification with a further rule of resources switched off. An error has its help on a second line.
+    #[doc(hidden)]
+    pub fn without_rule(&self, written: &str) -> Result<Self, String> {
+        let waiver = crate::api_syntax::waiver(written, self.outline().api.as_deref())?;
+        Ok(self.with_api(|api| api.disabled.push(waiver)))
+    }
+
+    pub(crate) fn with_api(&self, change: impl FnOnce(&mut joust_model::api::Api)) -> Self {
+        let mut compiled = self.0.clone();
+        if let Some(api) = &mut Arc::make_mut(&mut Arc::make_mut(&mut compiled.program).outline).api {
+            change(Arc::make_mut(api));
+        }
+        Self(compiled)
     }
 
     /// The same specification with other messages for some labels, given in `source`.

@@ -5,6 +5,7 @@ use serde::Deserialize;
 
 use crate::{
     CompareSyntax, WireSyntax,
+    api_syntax::{CredentialSyntax, PagesSyntax, ResourceSyntax},
     yaml::{At, Entries, Many, Node, Or, Span},
 };
 
@@ -56,6 +57,18 @@ pub struct SpecSyntax {
     /// What may differ between any reply and that of a reference.
     #[serde(default)]
     pub(crate) compare: CompareSyntax,
+    /// JSON Schemas by name. One refers to another by `$ref: "#/schemas/NAME"`.
+    #[serde(default)]
+    pub(crate) schemas: Entries<Node>,
+    /// Any part of the response to an operation may be null, whatever its schema says.
+    #[serde(default)]
+    pub(crate) nullable: bool,
+    /// The kinds of item that a web service keeps.
+    #[serde(default)]
+    pub(crate) resources: Entries<ResourceSyntax>,
+    /// Rules of resources that are switched off, each as RULE, RULE:INPUT or RULE:INPUT:FIELD.
+    #[serde(default)]
+    pub(crate) disable: Many<At<String>>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
@@ -164,6 +177,8 @@ pub(crate) struct SetSyntax {
     /// Records: maps with a value for each of these fields.
     #[schemars(with = "Option<Entries<Node>>")]
     pub fields: Option<Entries<DomainSyntax>>,
+    /// The values of a JSON Schema, or of the one with this name.
+    pub schema: Option<Node>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -171,14 +186,13 @@ pub(crate) struct SetSyntax {
 pub struct InputSyntax {
     /// The message as text, with `{{ expression }}` holes.
     pub(crate) send: Option<At<String>>,
-    /// The message as hex bytes, 'text' and `{{ expression | u16 }}` holes.
+    /// The message, or the request's body, as hex bytes, 'text' and `{{ expression | u16 }}` holes.
     pub(crate) hex: Option<At<String>>,
     /// An HTTP request: its method and path, as in `GET /items/{{id}}`.
     pub(crate) request: Option<At<String>>,
-    /// The request's query parameters.
-    #[serde(default)]
-    #[schemars(with = "Entries<Node>")]
-    pub(crate) query: Entries<At<String>>,
+    /// The request's query parameters, or one hole for a map of them. A list repeats its name.
+    #[schemars(with = "Option<Node>")]
+    pub(crate) query: Option<PairsSyntax>,
     /// The request's headers.
     #[serde(default)]
     #[schemars(with = "Entries<Node>")]
@@ -186,8 +200,11 @@ pub struct InputSyntax {
     /// The message, or the request's body, as JSON. A value that is one whole `{{ expression }}` keeps its type.
     pub(crate) json: Option<Node>,
     /// The request's body as a form.
-    #[schemars(with = "Option<Entries<Node>>")]
-    pub(crate) form: Option<Entries<At<String>>>,
+    #[schemars(with = "Option<Node>")]
+    pub(crate) form: Option<PairsSyntax>,
+    /// The request's body as multipart/form-data. A file is {filename: …, type: …, content: …}.
+    #[schemars(with = "Option<Node>")]
+    pub(crate) multipart: Option<Or<At<String>, Entries<Many<PartSyntax>>>>,
     /// The request's body as text.
     pub(crate) body: Option<At<String>>,
     /// `false` sends the message with no line end.
@@ -212,6 +229,42 @@ pub struct InputSyntax {
     pub(crate) until: Option<At<String>>,
     /// What may differ between this input's reply and that of a reference.
     pub(crate) compare: Option<At<CompareSyntax>>,
+    /// The statuses that it may get, each with the JSON Schema of its body or with nothing.
+    pub(crate) responses: Option<Entries<Node>>,
+    /// The resource of which it creates an item.
+    pub(crate) creates: Option<At<String>>,
+    /// The resource of which it reads an item.
+    pub(crate) reads: Option<At<String>>,
+    /// The resource whose items it lists.
+    pub(crate) lists: Option<At<String>>,
+    /// The resource of which it changes an item, in the fields that it names.
+    pub(crate) updates: Option<At<String>>,
+    /// The resource of which it replaces an item.
+    pub(crate) replaces: Option<At<String>>,
+    /// The resource of which it deletes an item.
+    pub(crate) deletes: Option<At<String>>,
+    /// The member of its body that holds the item's fields.
+    pub(crate) envelope: Option<String>,
+    /// The fields of its body that get the key of an item, each with the resource.
+    #[serde(default)]
+    pub(crate) with: Entries<At<String>>,
+    pub(crate) pages: Option<PagesSyntax>,
+    /// Whether it has to refuse a request that has no credential.
+    pub(crate) credential: Option<CredentialSyntax>,
+}
+
+/// One hole for a map, or names with a value or several each.
+pub(crate) type PairsSyntax = Or<At<String>, Entries<Many<At<String>>>>;
+
+pub(crate) type PartSyntax = Or<At<String>, FileSyntax>;
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct FileSyntax {
+    pub filename: Option<At<String>>,
+    #[serde(rename = "type")]
+    pub media: Option<At<String>>,
+    pub content: At<String>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -245,6 +298,10 @@ pub struct OutputSyntax {
     /// JSON paths at which the message has nothing.
     #[serde(default)]
     pub(crate) absent: Many<At<String>>,
+    /// A JSON Schema that the message or the body fits, or the name of one.
+    pub(crate) schema: Option<Node>,
+    /// A Server-Sent Event of this type. One that names none is a `message`.
+    pub(crate) event: Option<At<String>>,
     /// The SUT exits or hangs up.
     #[serde(default)]
     pub(crate) closed: bool,

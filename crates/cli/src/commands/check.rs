@@ -27,6 +27,12 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
         StateSpace::Finite => MAX_NODES,
         StateSpace::WithData => WITH_DATA,
     };
+    if let Some(api) = &spec.outline().api {
+        api.left_out.iter().for_each(|reason| output::warn(printable(&format!("left out: {reason}"))));
+        let [operations, resources] =
+            [count(api.operations.len(), "operation"), count(api.resources.len(), "resource")];
+        return output::print(&(printable(&format!("{}: ok, {operations} on {resources}", file.display())) + "\n"));
+    }
     if spec.outline().needs_reference {
         return output::print(
             &(printable(&format!(

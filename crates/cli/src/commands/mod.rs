@@ -6,6 +6,7 @@ mod demo;
 mod generate;
 mod graph;
 mod init;
+mod init_openapi;
 mod judge;
 mod mutate;
 mod replay;

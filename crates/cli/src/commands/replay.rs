@@ -26,7 +26,7 @@ pub(super) enum Rerun {
 
 pub(super) fn replay(ReplayArgs { offline: is_offline, logged: args }: &ReplayArgs) -> Exit {
     let (config, log) = files(args)?;
-    match config.or(args.sut.spec.as_deref().map(Path::new)) {
+    match config.or(args.sut.source().map(Path::new)) {
         Some(file) if *is_offline => offline(args, &Config::read_either(file)?, log),
         _ if *is_offline => offline(args, &run::config(None, &args.sut)?, log),
         _ => live(args, &run::config(config, &args.sut)?, log, Rerun::Report),
@@ -35,7 +35,7 @@ pub(super) fn replay(ReplayArgs { offline: is_offline, logged: args }: &ReplayAr
 
 /// The configuration, if one is named, and the log.
 pub(super) fn files(args: &LoggedArgs) -> Result<(Option<&Path>, &Path), Stop> {
-    match (&args.files[..], &args.sut.spec) {
+    match (&args.files[..], args.sut.source()) {
         ([config, log], None) => Ok((Some(config), log)),
         ([log], _) => Ok((None, log)),
         _ => Err(Stop::usage("give either a configuration or --spec, and then the log")),

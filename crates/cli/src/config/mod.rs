@@ -1,11 +1,14 @@
 //! From a configuration, or from flags that stand for one, to all that a tester needs.
 
+pub(crate) mod download;
 mod placeholders;
 mod reference;
 mod service;
 mod settings;
+mod specification;
 mod sut;
 pub(crate) mod syntax;
+pub(crate) mod web;
 pub(crate) mod wire;
 
 use std::{
@@ -16,7 +19,7 @@ use std::{
 
 use joust_executor::{Objective, Required, Settings};
 use joust_model::Suspension;
-use joust_spec::{Diagnostic, Oracle, Source, Spec, Variant, yaml::Node};
+use joust_spec::{Diagnostic, Source, Spec, yaml::Node};
 use joust_tcp::FreePort;
 use regex::Regex;
 use serde_json::json;
@@ -37,6 +40,16 @@ pub(crate) struct Config {
     /// The text of the specification, if it is at hand before the first job.
     spec_source: std::cell::Cell<Option<Source>>,
     spec: OnceCell<Spec>,
+    /// The lines of `--header`.
+    headers: Vec<String>,
+    rate: Option<String>,
+}
+
+/// What the flags say of an HTTP service.
+#[derive(Default)]
+struct ServiceFlags {
+    headers: Vec<(String, String)>,
+    interval: Option<std::time::Duration>,
 }
 
 /// One job's part of a configuration.
@@ -123,13 +136,17 @@ fn has_key(root: &Node, key: &str) -> bool {
 impl Config {
     pub(crate) fn read(path: &Path) -> Result<Self, Diagnostic> {
         let source = Source::read(path)?;
+        if joust_spec::is_openapi(&source) {
+            let error = Diagnostic::in_file(source.name(), "this is an OpenAPI document, not a configuration");
+            return Err(error.help(format!("test its service: joust run --openapi {} --url URL", source.name())));
+        }
         let is_model = path.extension().is_some_and(|extension| extension == "aut" || extension == "dot");
         let root = if is_model { None } else { Some(Node::parse(&source)?) };
         let Some(root) = root.filter(|root| !is_specification(root)) else {
             let error = Diagnostic::in_file(source.name(), "this is a specification, not a configuration");
             return Err(error.help(format!("test a program against it: joust run --spec {} -- PROGRAM", source.name())));
         };
-        Ok(Self { source, root, file: Some(path.to_owned()), spec_source: None.into(), spec: OnceCell::new() })
+        Ok(Self::new(source, root, Some(path.to_owned())))
     }
 
     /// A configuration, or a specification, which stands for one that only names it.
@@ -137,18 +154,25 @@ impl Config {
         /// A first look, which spares a large specification being parsed twice.
         static KEY: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r#"\b(spec|sut)["']?\s*:"#).expect("a valid pattern"));
+        if let Some(url) = path.to_str().filter(|text| download::is_url(text)) {
+            return Self::for_name(url, &SutArgs::default());
+        }
         let source = Source::read(path)?;
         let root = KEY.is_match(source.text()).then(|| Node::parse(&source).ok()).flatten();
         match root.filter(|root| (has_key(root, "spec") || has_key(root, "sut")) && !has_key(root, "states")) {
-            Some(root) => {
-                Ok(Self { source, root, file: Some(path.to_owned()), spec_source: None.into(), spec: OnceCell::new() })
-            }
+            Some(root) => Ok(Self::new(source, root, Some(path.to_owned()))),
             None => Self::for_source(source, &SutArgs::default()),
         }
     }
 
     pub(crate) fn for_source(spec: Source, sut: &SutArgs) -> Result<Self, Diagnostic> {
-        let mut json = json!({"spec": spec.name()});
+        let config = Self::for_name(spec.name(), sut)?;
+        Ok(Self { spec_source: Some(spec).into(), ..config })
+    }
+
+    /// For a specification that is not read yet, such as a document with a URL.
+    pub(crate) fn for_name(spec: &str, sut: &SutArgs) -> Result<Self, Diagnostic> {
+        let mut json = json!({"spec": spec});
         match &sut.tcp {
             Some(address) => json["sut"] = json!({"tcp": address}),
             None if sut.url.is_some() => json["sut"] = json!({"url": sut.url}),
@@ -159,13 +183,16 @@ impl Config {
             json["reference"] = section;
         }
         let source = Source::new("the command line", json.to_string());
-        Ok(Self {
-            root: Node::parse(&source)?,
-            source,
-            file: None,
-            spec_source: Some(spec).into(),
-            spec: OnceCell::new(),
-        })
+        Ok(Self::new(source.clone(), Node::parse(&source)?, None))
+    }
+
+    fn new(source: Source, root: Node, file: Option<PathBuf>) -> Self {
+        Self { source, root, file, spec_source: None.into(), spec: OnceCell::new(), headers: Vec::new(), rate: None }
+    }
+
+    /// With the flags that go with a configuration too.
+    pub(crate) fn with_service(self, flags: &SutArgs) -> Self {
+        Self { headers: flags.header.clone(), rate: flags.rate.clone(), ..self }
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -184,13 +211,19 @@ impl Config {
         } else {
             self.root.clone()
         };
-        let Placeholders { ports, scratch, secrets, uses_job, .. } = placeholders;
+        let Placeholders { ports, scratch, mut secrets, uses_job, .. } = placeholders;
+        let wrong = |cause| Diagnostic::in_file("the command line", cause);
+        let service = ServiceFlags {
+            headers: web::of_flags(&self.headers, &mut secrets).map_err(wrong)?,
+            interval: self.rate.as_deref().map(web::interval).transpose().map_err(wrong)?,
+        };
         let directory = self.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
         let reader = Reader {
             source: &self.source,
             directory,
             has_scratch: scratch.is_some(),
             timing,
+            service,
             inputs: Vec::from_iter(self.file.clone()),
         };
         let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
@@ -223,33 +256,17 @@ impl Config {
         import: &ImportArgs,
     ) -> Result<Setup, Diagnostic> {
         let mut settings = reader.settings(syntax)?;
-        let path = reader.input(&syntax.spec);
-        let spec = match (self.spec.get(), self.spec_source.take()) {
-            (Some(spec), _) => spec.clone(),
-            (None, None) if !path.exists() => {
-                let error = self.source.error(&syntax.spec.node, format!("there is no file {}", path.display()));
-                return Err(error.help("paths are relative to the configuration"));
-            }
-            (None, source) => {
-                let source = source.map_or_else(|| Source::read(&path), Ok)?;
-                let import = reader.import(&syntax.import, import)?;
-                let is_imported = path
-                    .extension()
-                    .is_some_and(|end| ["aut", "dot", "gv"].iter().any(|kind| end.eq_ignore_ascii_case(kind)));
-                let clients = match &syntax.clients {
-                    Some(count) if is_imported => {
-                        return Err(self.source.error(&count.node, "`clients` goes with a specification in YAML"));
-                    }
-                    Some(count) if !(1..=64).contains(&count.value) => {
-                        return Err(self.source.error(&count.node, "there can be 1 to 64 clients"));
-                    }
-                    count => count.as_deref().copied(),
-                };
-                let oracle = if syntax.reference.is_some() { Oracle::Reference } else { Oracle::Specification };
-                let spec = Spec::variant_from(source, &import, Variant { clients, oracle })?;
+        reader.input(&syntax.spec);
+        let spec = match self.spec.get() {
+            Some(spec) => spec.clone(),
+            None => {
+                let spec = reader.load(syntax, self.spec_source.take(), import, &settings)?;
                 self.spec.get_or_init(|| spec).clone()
             }
         };
+        if spec.outline().api.is_some() {
+            specification::suit_operations(syntax, &mut settings);
+        }
         let own = spec.for_job(job);
         let uses_job = own.is_some();
         let spec = own.unwrap_or(spec).with_vars(&self.source, &syntax.vars.0)?;
@@ -270,7 +287,7 @@ impl Config {
         };
         let goal;
         (settings.objective, goal) = reader.objective(syntax.objective.as_ref(), &spec)?;
-        let limits = &syntax.limits;
+
         Ok(Setup {
             spec,
             settings,
@@ -281,7 +298,7 @@ impl Config {
             log: syntax.log.as_ref().map(|log| reader.path(log)),
             failures: syntax.failures.as_ref().map(|directory| reader.path(directory)),
             inputs: reader.inputs,
-            has_limit: limits.steps.is_some() || limits.inputs.is_some() || limits.time.is_some(),
+            has_limit: syntax.limits.ends_run(),
             uses_job,
             scratch: None,
             _ports: Vec::new(),
@@ -295,6 +312,7 @@ struct Reader<'a> {
     directory: &'a Path,
     has_scratch: bool,
     timing: &'a TimingArgs,
+    service: ServiceFlags,
     inputs: Vec<PathBuf>,
 }
 

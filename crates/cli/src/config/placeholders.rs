@@ -74,6 +74,18 @@ impl Placeholders {
         })
     }
 
+    /// For a flag, in which the shell has had its say: only `${secret:NAME}` is Joust's.
+    pub(super) fn with_variables(&mut self, text: &str) -> Result<String, String> {
+        let mut out = String::new();
+        let mut done = 0;
+        for found in PLACEHOLDER.find_iter(text).filter(|found| found.as_str().starts_with("${secret:")) {
+            out += &text[done..found.start()];
+            out += &self.variable(found.as_str()).map_err(|problem| problem.0)?;
+            done = found.end();
+        }
+        Ok(out + &text[done..])
+    }
+
     fn variable(&mut self, text: &str) -> Result<String, (String, String)> {
         let parts = VARIABLE.captures(text).ok_or_else(|| {
             let help = "write ${NAME}, ${NAME:-default} or ${secret:NAME}; $${ stands for ${ itself";

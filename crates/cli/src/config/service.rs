@@ -1,6 +1,6 @@
 //! `sut.url` and `sut.headers`: a service that speaks HTTP or WebSocket.
 
-use joust_executor::{Protocol, Reset, Wire, check_header, check_request, request_bytes};
+use joust_executor::{Protocol, Reset, Wire, check_header, request_bytes};
 use joust_spec::{Diagnostic, Source, yaml::Or};
 
 use super::syntax::{ResetSyntax, SutSyntax};
@@ -40,33 +40,26 @@ pub(super) fn apply(syntax: &SutSyntax, wire: &mut Wire, source: &Source) -> Res
                 .help("name the service with `url`"));
         }
         check_header(name.as_bytes(), value.as_bytes()).map_err(|message| source.error(&name.node, message))?;
-        wire.service.headers.insert(name.value.clone(), value.clone());
+        set_header(wire, name, value);
     }
     Ok(url)
 }
 
 /// A reset by a request, or the help for one that is wrong.
 pub(super) fn reset(line: &str, syntax: &ResetSyntax) -> Result<Reset, String> {
-    if line.contains('\n') {
-        return Err("`request` is one line, as in `POST /reset`".to_owned());
-    }
-    let statuses: Vec<_> = syntax.status.iter().flat_map(|all| &all.0).map(|status| status.to_lowercase()).collect();
-    if !statuses.iter().all(|status| is_status(status)) || syntax.status.as_ref().is_some_and(|all| all.0.is_empty()) {
-        return Err("a status has three digits; write it as 204, 2xx or [200, 404]".to_owned());
-    }
-    let statuses = if statuses.is_empty() { vec!["2xx".to_owned()] } else { statuses };
-    let message = match (&syntax.json, &syntax.body) {
-        (None, None) => line.to_owned(),
-        (Some(json), None) => format!("{line}\nContent-Type: application/json\n\n{}", json.to_json()),
-        (None, Some(body)) => format!("{line}\n\n{body}"),
+    let rest = match (&syntax.json, &syntax.body) {
+        (None, None) => String::new(),
+        (Some(json), None) => format!("\nContent-Type: application/json\n\n{}", json.to_json()),
+        (None, Some(body)) => format!("\n\n{body}"),
         (Some(_), Some(_)) => return Err("give `json` or `body`, not both".to_owned()),
     };
-    check_request(message.as_bytes())?;
-    Ok(Reset::Request { message: message.into(), statuses })
+    super::web::errand(line, &rest, syntax.status.as_ref()).map(Reset::Request)
 }
 
-fn is_status(text: &str) -> bool {
-    matches!(text.as_bytes(), [b'1'..=b'9', b'x', b'x'] | [b'1'..=b'9', b'0'..=b'9', b'0'..=b'9'])
+/// It takes the place of one with the same name in any letter case.
+pub(super) fn set_header(wire: &mut Wire, name: &str, value: &str) {
+    wire.service.headers.retain(|own, _| !own.eq_ignore_ascii_case(name));
+    wire.service.headers.insert(name.to_owned(), value.to_owned());
 }
 
 /// HTTP takes requests and no other messages, and no other protocol takes requests.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use joust_executor::{Limits, Objective, Required, Settings, Timeouts};
 use joust_spec::{
-    Diagnostic, ImportSettings, Spec,
+    Diagnostic, ImportSettings, Selection, Spec,
     yaml::{At, Span},
 };
 
@@ -131,6 +131,12 @@ impl Reader<'_> {
             hidden_pattern: pattern(&flags.hidden_pattern, &syntax.hidden_pattern)?,
             silent: [&flags.silent[..], &syntax.silent.0].concat(),
             initial: flags.initial.clone().or(syntax.initial.clone()),
+            selection: Selection {
+                only: if flags.selection.only.is_empty() { &syntax.only.0 } else { &flags.selection.only }.clone(),
+                skip: [&flags.selection.skip[..], &syntax.skip.0].concat(),
+                allow: [&flags.selection.allow[..], &syntax.allow.0].concat(),
+            },
+            neighbours: None,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use joust_executor::{Adapter, ConnectionId, Expected, Hook, Reset, Settings};
+use joust_executor::{Adapter, ConnectionId, Expected, Hook, Protocol, Reset, Settings};
 use joust_spec::{
     Diagnostic, Spec, WireSyntax,
     yaml::{At, Node, Or},
@@ -11,9 +11,9 @@ use joust_stdio::{Launch, Stdio};
 use joust_tcp::{Endpoint, Routes, Target, Tcp, Tls, TlsFiles};
 
 use super::{
-    Reader, service,
+    Reader, ServiceFlags, service,
     syntax::{MatchSyntax, PlainReset, ResetSyntax, SutSyntax, TlsSyntax, Words},
-    wire,
+    web, wire,
 };
 use crate::output::shell_words;
 
@@ -54,11 +54,15 @@ impl Reader<'_> {
         spec: &Spec,
         settings: &mut Settings,
     ) -> Result<Sut, Diagnostic> {
-        if let Some(ready) = syntax.ready.as_ref().filter(|ready| ready.is_empty() || ready.contains('\n')) {
-            return Err(self.source.error(&ready.node, "`ready` is text within one line"));
+        if let Some(At { value: Or::Short(text), node }) = &syntax.ready {
+            if text.is_empty() || text.contains('\n') {
+                return Err(self.source.error(node, "`ready` is text within one line"));
+            }
+            settings.ready = Some(text.clone());
         }
-        settings.ready = syntax.ready.as_ref().map(|ready| ready.value.clone());
         let url = service::apply(syntax, &mut settings.wire, self.source)?;
+        settings.web = web::settings(syntax, settings, self.source)?;
+        self.apply_service_flags(settings)?;
         let url_address = url.as_ref().map(|url| Endpoint::Tcp(url.address.clone()));
         let endpoint = match (&syntax.command, &syntax.tcp, &syntax.unix, &syntax.listen) {
             (None, None, None, None) if url.is_some() => url_address.clone(),
@@ -142,6 +146,21 @@ impl Reader<'_> {
         service::check_resets(syntax, settings.wire.protocol, self.source)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
         Ok(sut)
+    }
+
+    fn apply_service_flags(&self, settings: &mut Settings) -> Result<(), Diagnostic> {
+        let ServiceFlags { headers, interval } = &self.service;
+        let is_wrong = match settings.wire.protocol {
+            Protocol::Http => false,
+            Protocol::WebSocket => interval.is_some(),
+            Protocol::Plain | Protocol::Resp => interval.is_some() || !headers.is_empty(),
+        };
+        if is_wrong {
+            return Err(Diagnostic::in_file("the command line", "--header and --rate need a service that speaks HTTP"));
+        }
+        headers.iter().for_each(|(name, value)| service::set_header(&mut settings.wire, name, value));
+        settings.web.interval = interval.or(settings.web.interval);
+        Ok(())
     }
 
     fn routes(&self, syntax: &SutSyntax, spec: &Spec, endpoint: Option<&Endpoint>) -> Result<Routes, Diagnostic> {

@@ -12,7 +12,7 @@ use serde::Deserialize;
 #[serde(deny_unknown_fields)]
 #[schemars(title = "Joust configuration")]
 pub(crate) struct ConfigSyntax {
-    /// The specification: .yaml, .aut or .dot. Paths are relative to this file.
+    /// The specification: .yaml, .aut, .dot, or an OpenAPI document, which may be a URL. Paths are relative to this file.
     pub spec: At<String>,
     /// The system under test.
     pub sut: Option<At<SutSyntax>>,
@@ -51,7 +51,10 @@ pub(crate) struct ConfigSyntax {
     /// Other messages for outputs of the specification.
     #[serde(default)]
     pub outputs: Entries<OutputSyntax>,
-    /// How to read the labels of an .aut or .dot file.
+    /// Rules of resources that are switched off, each as RULE, RULE:OPERATION or RULE:OPERATION:FIELD.
+    #[serde(default)]
+    pub disable: Many<At<String>>,
+    /// How to read the labels of an .aut or .dot file, or which operations of an OpenAPI document to test.
     #[serde(default)]
     pub import: ImportSyntax,
 }
@@ -97,8 +100,17 @@ pub(crate) struct SutSyntax {
     pub strip_colours: bool,
     /// `true`, or the details.
     pub tls: Option<At<Or<bool, TlsSyntax>>>,
-    /// Text in a line that tells that the SUT is up.
-    pub ready: Option<At<String>>,
+    /// Text in a line that tells that the SUT is up, or an HTTP request that succeeds once it is.
+    pub ready: Option<At<Or<String, ProbeSyntax>>>,
+    /// An HTTP request whose token or cookies the later ones carry.
+    pub login: Option<At<LoginSyntax>>,
+    /// Give each client a cookie jar.
+    #[serde(default)]
+    pub cookies: bool,
+    /// The most HTTP requests of each job, as in 20/s.
+    pub rate: Option<At<String>>,
+    /// Wait and send a request again after a 429, or a 503 with Retry-After. Default: with a rate or with operations.
+    pub retry_after: Option<bool>,
     /// How to get back to the initial state: one step, or a list.
     pub reset: Option<At<Many<ResetStep>>>,
     /// What a reset is worth, in inputs.
@@ -110,6 +122,37 @@ pub(crate) struct SutSyntax {
     pub ignore: Option<Many<At<String>>>,
     /// A regular expression for noise that has no message end, such as a prompt.
     pub prompt: Option<At<String>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ProbeSyntax {
+    /// Such as `GET /health`.
+    pub request: String,
+    /// The status that it has to get, a class such as 4xx, or a list. Default: 2xx.
+    #[schemars(with = "Option<Node>")]
+    pub status: Option<Many<String>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct LoginSyntax {
+    /// Such as `POST /login`.
+    pub request: String,
+    #[serde(default)]
+    pub headers: Entries<String>,
+    /// Its body, as JSON.
+    pub json: Option<Node>,
+    /// Its body, as a form.
+    #[schemars(with = "Option<Entries<Node>>")]
+    pub form: Option<Entries<String>>,
+    /// The status that it has to get, a class such as 3xx, or a list. Default: 2xx.
+    #[schemars(with = "Option<Node>")]
+    pub status: Option<Many<String>>,
+    /// Where its response has the token: a path such as $.access_token, or the name of a header.
+    pub token: Option<String>,
+    /// The header that carries the token. Default: "Authorization: Bearer {{token}}".
+    pub header: Option<String>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -209,6 +252,12 @@ pub(crate) struct LimitsSyntax {
     pub message: Option<At<u64>>,
 }
 
+impl LimitsSyntax {
+    pub(super) fn ends_run(&self) -> bool {
+        self.steps.is_some() || self.inputs.is_some() || self.time.is_some()
+    }
+}
+
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RequireSyntax {
@@ -232,6 +281,15 @@ pub(crate) struct ImportSyntax {
     pub output_pattern: Option<At<String>>,
     /// The same for hidden steps.
     pub hidden_pattern: Option<At<String>>,
+    /// The operations to test: paths as the document writes them, with or without a method. `*` is any text.
+    #[serde(default)]
+    pub only: Many<String>,
+    /// Those not to test.
+    #[serde(default)]
+    pub skip: Many<String>,
+    /// Those to test although they could touch data that Joust has not created.
+    #[serde(default)]
+    pub allow: Many<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -24,7 +24,12 @@ pub(crate) fn of_spec(wire: Wire, spec: &Spec) -> Result<Wire, Diagnostic> {
                 .nearest(name, known()));
         }
     }
-    apply(wire, spec.wire(), spec.source())
+    let outline = spec.outline();
+    apply(
+        Wire { streams_events: outline.has_events, keeps_compression: outline.has_compressed_outputs, ..wire },
+        spec.wire(),
+        spec.source(),
+    )
 }
 
 /// Replaces what `syntax` mentions.

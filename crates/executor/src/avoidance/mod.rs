@@ -6,7 +6,7 @@ mod situation;
 
 use indexmap::{IndexMap, IndexSet};
 use joust_core::{LabelId, ModelError, Move, RuleId, StateId, TransitionId};
-use joust_model::{Suspension, cut};
+use joust_model::{Suspension, api::Waiver, cut};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::{facts::Taking, inputs::ShunnedInputs, situation::Situation};
@@ -39,6 +39,8 @@ pub(crate) struct Avoidance {
     /// Those that are never taken. Without data, a rule is one input in one state.
     pub rules: FxHashSet<RuleId>,
     pub inputs: ShunnedInputs,
+    /// The rules of resources that have been broken, each where it was.
+    pub waived: Vec<Waiver>,
     /// The same rules, in words.
     barred: IndexSet<(String, u32)>,
     transitions: IndexMap<TransitionId, Avoided>,

@@ -66,21 +66,22 @@ pub(super) fn unfinished(wire: &Wire, step: &Step) -> Option<&'static str> {
     })
 }
 
-/// If the last of the steps is a response whose body is compressed.
+/// If the last of the steps is a response whose body is still compressed.
 pub(super) fn content_encoding(service: &Service, steps: &[Step]) -> Option<String> {
     let header = |step: &Step, name: &str| {
         let value = headers::values(&step.message.as_ref()?.0, name).next()?;
         Some(String::from_utf8_lossy(value).to_lowercase())
     };
     let response = steps.last()?;
-    let encoding = header(response, "content-encoding").filter(|encoding| encoding != "identity")?;
+    let encoding = header(response, "content-encoding")
+        .filter(|own| !["identity", "gzip", "x-gzip", "deflate"].contains(&own.as_str()))?;
     let request = steps.iter().rfind(|step| step.kind == StepKind::Input && step.via == response.via);
     let was_asked = request.is_some_and(|request| header(request, "accept-encoding").is_some())
         || service.header_values("accept-encoding").next().is_some();
     let asked = if was_asked { "" } else { " that the request did not ask for" };
     Some(format!(
-        "the body has a `Content-Encoding: {}`{asked}, and Joust decompresses nothing; \
-         send `Accept-Encoding: identity` (sut.headers)",
+        "the body has a `Content-Encoding: {}`{asked}, and Joust decompresses only gzip and deflate; \
+         send `Accept-Encoding: gzip` (sut.headers)",
         cut(&encoding, 40)
     ))
 }

@@ -1,9 +1,11 @@
 //! Turns a ruling into something that a person can act on.
 
+mod curl;
 pub(crate) mod differences;
 pub(crate) mod hints;
 mod races;
 mod reasons;
+mod rules;
 pub(crate) mod troubles;
 
 use std::sync::Arc;
@@ -17,7 +19,7 @@ use crate::{
     protocol::Protocol,
     record::{
         episode::Episode,
-        failure::{Allowed, Failure, FailureKind, Reason},
+        failure::{Allowed, Failure, FailureKind, Race, Reason},
         header::StateEntry,
         step::{Message, Step, StepKind},
         summary::{Cause, Trouble},
@@ -67,6 +69,17 @@ pub(crate) fn failure(
     if let Some(nearest) = nearest_fit(model, stuck, &steps[culprit]) {
         steps[culprit].label = model.labels().name(nearest);
     }
+    let api = model.outline().api.clone();
+    let curl = api.as_ref().map(|api| curl::commands(api, settings, &steps)).unwrap_or_default();
+    let rule = api.and_then(|api| rules::broken(model, &api, stuck, &steps, culprit, overlap.is_some()));
+    if rule.is_some() {
+        return Ok(Failure {
+            rule,
+            curl,
+            race: overlap.map(|_| Race::default()),
+            ..of_steps(settings, steps, culprit, episode.omitted)
+        });
+    }
     let (states, allowed) = alternatives(model, stuck, &steps[culprit], settings)?;
     let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
     // The orders of some requests say nothing of what timers did after them.
@@ -108,27 +121,35 @@ pub(crate) fn failure(
     }
     let expected: indexmap::IndexSet<_> = allowed.iter().map(|allowed| allowed.label.clone()).collect();
     Ok(Failure {
-        kind,
+        expected: expected.into_iter().collect(),
+        states,
+        allowed,
+        hints,
+        reasons,
+        race,
+        curl,
+        ..of_steps(settings, steps, culprit, episode.omitted)
+    })
+}
+
+/// What follows from the steps alone.
+fn of_steps(settings: &Settings, steps: Vec<Step>, culprit: usize, omitted: usize) -> Failure {
+    Failure {
+        kind: FailureKind::of(steps[culprit].kind),
         trace: steps[..=culprit]
             .iter()
             .filter(|step| step.kind != StepKind::Lapse)
             .map(|step| step.label.to_string())
             .collect(),
-        expected: expected.into_iter().collect(),
         observed: steps[culprit].label.to_string(),
-        states,
-        allowed,
         steps,
         culprit,
-        omitted: episode.omitted,
-        hints,
-        reasons,
-        race,
+        omitted,
         is_http: matches!(settings.wire.protocol, Protocol::Http),
         is_resp: settings.wire.protocol == Protocol::Resp,
         occurrences: 1,
         ..Failure::default()
-    })
+    }
 }
 
 /// Of the outputs that a message fits, one that was expected with other values.

@@ -63,6 +63,10 @@ pub struct Wire {
     /// Dropped where it matches at the start of a message, whole or not.
     pub prompt: Option<BytePattern>,
     pub max_message: usize,
+    /// Over HTTP, each Server-Sent Event is a message of its own.
+    pub streams_events: bool,
+    /// Over HTTP, a compressed body stays so.
+    pub keeps_compression: bool,
 }
 
 impl Default for Wire {
@@ -78,6 +82,8 @@ impl Default for Wire {
             ignore: Vec::new(),
             prompt: None,
             max_message: 1 << 20,
+            streams_events: false,
+            keeps_compression: false,
         }
     }
 }

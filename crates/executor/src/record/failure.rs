@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     difference::Difference,
     header::StateEntry,
+    operations::BrokenRule,
     step::{Step, StepKind, is_zero},
 };
 
@@ -62,6 +63,11 @@ pub struct Failure {
     /// The reference gives another reply.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub difference: Option<Difference>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rule: Option<BrokenRule>,
+    /// Its requests as lines of a shell script, if the specification has operations.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub curl: Vec<String>,
     /// By which `--keep-going` tells it from other failures.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blame: Option<Blame>,
@@ -158,7 +164,11 @@ impl Failure {
     pub fn is_like(&self, other: &Self) -> bool {
         match (&self.difference, &other.difference) {
             (Some(own), Some(other)) => own.is_like(other),
-            (None, None) => self.symptom() == other.symptom(),
+            (None, None) => match (&self.rule, &other.rule) {
+                (Some(own), Some(other)) => own.is_like(other),
+                (None, None) => self.symptom() == other.symptom(),
+                _ => false,
+            },
             _ => false,
         }
     }
@@ -173,6 +183,9 @@ impl Failure {
                 && [own, others].iter().all(|difference| difference.nature.may_show_state())
                 && self.input_labels().rev().skip(1).eq(other.input_labels().rev().skip(1));
             return own.cause == others.cause || shows_wrong_state;
+        }
+        if self.rule.is_some() || other.rule.is_some() {
+            return self.rule.as_ref().map(|own| &own.disable) == other.rule.as_ref().map(|own| &own.disable);
         }
         if self.blame.is_some() && other.blame.is_some() {
             return self.blame == other.blame && self.kind == other.kind && self.is_named() == other.is_named();

@@ -37,7 +37,13 @@ impl Failure {
             }
         }
         let reasons = self.reasons.iter_mut().flat_map(|reason| reason.details.iter_mut().chain([&mut reason.text]));
-        for text in self.hints.iter_mut().chain([&mut self.stderr]).chain(reasons) {
+        for text in self
+            .hints
+            .iter_mut()
+            .chain([&mut self.stderr])
+            .chain(self.rule.iter_mut().flat_map(|rule| &mut rule.details))
+            .chain(reasons)
+        {
             *text = secrets.text(text);
         }
     }

@@ -6,6 +6,7 @@ pub(crate) mod event;
 pub(crate) mod failure;
 pub(crate) mod header;
 mod masking;
+pub(crate) mod operations;
 pub(crate) mod step;
 pub(crate) mod summary;
 pub(crate) mod tally;

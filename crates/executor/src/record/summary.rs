@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     failure::Failure,
     header::{Header, Ratio},
+    operations::{self, OperationTally},
     tally::{Tally, human},
 };
 
@@ -140,6 +141,11 @@ pub struct Summary {
     /// What was not compared with the reference, and why.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unjudged: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub operations: Vec<OperationTally>,
+    /// The parts of an OpenAPI document that were not tested, each with the reason.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub left_out: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub suggested_quiescence: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -175,6 +181,8 @@ pub struct Findings {
     pub notes: Vec<String>,
     pub avoided: Vec<String>,
     pub unjudged: Vec<String>,
+    pub operations: Vec<OperationTally>,
+    pub left_out: Vec<String>,
     /// Why marks were given up.
     pub reasons: BTreeMap<usize, String>,
     /// The marks of guarded outputs for which no value was found, so that silence proved nothing.
@@ -247,6 +255,13 @@ impl Findings {
         add_new(&mut self.notes, other.notes);
         add_new(&mut self.avoided, other.avoided);
         add_new(&mut self.unjudged, other.unjudged);
+        add_new(&mut self.left_out, other.left_out);
+        for tally in other.operations {
+            match self.operations.iter_mut().find(|own| own.name == tally.name) {
+                Some(own) => own.add(tally),
+                None => self.operations.push(tally),
+            }
+        }
         self.reasons.extend(other.reasons);
         self.unsure.extend(other.unsure);
     }
@@ -292,6 +307,9 @@ impl Findings {
                 "no input was sent, though the specification has some",
             ));
         }
+        if let Some(reason) = operations::emptiness(&self.operations) {
+            self.add_trouble(Trouble::new(Cause::NothingJudged, reason));
+        }
         if self.tally.compared == 0 && (header.needs_reference || header.reference.is_some()) {
             let reason = match header.reference {
                 Some(_) => "no reply was compared with the reference's",
@@ -316,7 +334,8 @@ impl Findings {
             trouble: self.trouble,
             spec: header.spec.clone(),
             seed: header.seed,
-            suggested_quiescence: suggest_quiescence(header, &self.tally),
+            // Each operation has a response, so no silence is waited for.
+            suggested_quiescence: suggest_quiescence(header, &self.tally).filter(|_| self.operations.is_empty()),
             tally: self.tally,
             elapsed_us: self.elapsed_us,
             coverage,
@@ -326,6 +345,8 @@ impl Findings {
             notes: self.notes,
             avoided: self.avoided,
             unjudged: self.unjudged,
+            operations: self.operations,
+            left_out: self.left_out,
             failure: failures.next(),
             other_failures: failures.collect(),
         }
@@ -346,6 +367,8 @@ impl From<Summary> for Findings {
             notes: summary.notes,
             avoided: summary.avoided,
             unjudged: summary.unjudged,
+            operations: summary.operations,
+            left_out: summary.left_out,
             unsure: Vec::new(),
             reasons: given_up.map(|item| (item.mark, item.reason)).collect(),
         }

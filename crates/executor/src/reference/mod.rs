@@ -116,6 +116,10 @@ impl<'a> Reference<'a> {
         self.inquiry.player.start().await
     }
 
+    pub(crate) async fn leave(&mut self) -> Option<String> {
+        self.inquiry.player.sut.leave().await
+    }
+
     /// The reference is reset when it has its first turn.
     pub(crate) fn new_episode(&mut self) {
         self.inquiry.judge.new_episode();

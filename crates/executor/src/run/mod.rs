@@ -128,6 +128,7 @@ impl Run {
         if outcome.is_ok() {
             worker.help_shrink(&self.interrupt).await;
         }
+        Box::pin(worker.leave()).await;
         worker.report(&mut *strategy);
         outcome
     }
@@ -145,6 +146,7 @@ impl Run {
         for text in all
             .notes
             .iter_mut()
+            .chain(all.operations.iter_mut().flat_map(|own| &mut own.refusal))
             .chain(&mut all.avoided)
             .chain(&mut all.unjudged)
             .chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason))

@@ -14,6 +14,8 @@ use crate::{
     record::{
         event::Event,
         failure::Failure,
+        operations::BrokenRule,
+        step::micros,
         summary::{Cause, Findings, Trouble},
     },
     recorder::{Logged, Unlogged},
@@ -169,6 +171,9 @@ impl<'a> Worker<'a> {
         if !goes_on {
             shared.halt();
         }
+        if failure.rule.is_some() {
+            return self.handle_broken_rule(failure, goes_on).await;
+        }
         // With data, different causes can have one symptom.
         let is_told_by_symptom = |known: &Failure| known.blame.is_none() || known.occurrences >= WELL_KNOWN;
         let is_known = self.findings.failures.iter().any(|known| is_told_by_symptom(known) && known.is_same(&failure));
@@ -198,6 +203,27 @@ impl<'a> Worker<'a> {
             return Ok(Next::Stop);
         }
         Ok(if shared.is_over() { Next::Stop } else { Next::GoOn })
+    }
+
+    /// The run goes on with the rule switched off where it was broken.
+    async fn handle_broken_rule(&mut self, failure: Failure, goes_on: bool) -> Result<Next, Trouble> {
+        let failure = self.log_and_shrink(failure).await?;
+        if let Some(waiver) = failure.rule.as_ref().and_then(BrokenRule::waiver) {
+            self.job.model.waive(waiver.clone());
+            self.options.avoidance.waived.push(waiver);
+        }
+        self.findings.add_failure(failure);
+        Ok(if goes_on && !self.job.shared.is_over() { Next::GoOn } else { Next::Stop })
+    }
+
+    /// Removes what the run has created, also after an interrupt.
+    pub(super) async fn leave(&mut self) {
+        let started = Instant::now();
+        self.findings.notes.extend(self.job.sut.leave().await);
+        if let Some(reference) = &mut self.job.reference {
+            self.findings.notes.extend(reference.leave().await.map(|note| format!("on the reference, {note}")));
+        }
+        self.recorder.tally.time.resets_us += micros(started.elapsed());
     }
 
     /// A difference from the reference is a failure only once it has stood up to an examination.

@@ -35,6 +35,7 @@ enum Pass {
     Calmer,
     Slices,
     Related,
+    Items,
     Shortcuts,
     Groups,
     KeepWhatIsNeeded,
@@ -99,11 +100,18 @@ const WITH_INPUTS_ONLY: Passes = Passes {
     ],
 };
 
+/// The names of items tell what belongs together, and any request may need luck to be accepted.
+const WITH_OPERATIONS: Passes = Passes {
+    opening: &[Pass::BlameHangUp, Pass::Items, Pass::Calmer, Pass::KeepWhatIsNeeded],
+    tiers: &[&[WITHOUT_NEIGHBOURS, PLAINER], &[Pass::Sweep(values::simpler_together, Gain::Simpler)]],
+};
+
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
     let passes = match shrinker.job.model.state_space() {
         StateSpace::Finite => FINITE,
         StateSpace::WithData if shrinker.job.model.outline().needs_reference => WITH_INPUTS_ONLY,
+        StateSpace::WithData if shrinker.job.model.outline().api.is_some() => WITH_OPERATIONS,
         StateSpace::WithData => WITH_DATA,
     };
     let mut router = Router::new(shrinker.job.shared.settings.policy);
@@ -131,7 +139,9 @@ pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> 
 /// gets the simplest values. Tells whether it is one.
 async fn finish_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
     let sequence = &shrinker.scenario.sequence;
-    let is_race = shrinker.best.kind == FailureKind::Output && sequence.units.iter().any(Unit::overlaps);
+    let is_race = shrinker.best.kind == FailureKind::Output
+        && shrinker.best.rule.is_none()
+        && sequence.units.iter().any(Unit::overlaps);
     if !is_race || !races::is_least(&mut shrinker.job.model, shrinker.avoided, sequence) {
         return Ok(false);
     }
@@ -173,6 +183,7 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
         Pass::Endings => (cuts::endings(model, sequence), Gain::Shorter),
         Pass::Threads => (threads::threads(model, sequence, &shrinker.best), Gain::Shorter),
         Pass::Related => (threads::related(model, sequence), Gain::Shorter),
+        Pass::Items => (threads::of_items(model, sequence), Gain::Shorter),
         Pass::Quicker => (manner::quicker(sequence), Gain::Shorter),
         Pass::Calmer => (manner::calmer(sequence), Gain::Shorter),
         Pass::Slices => (and_without_loops(cuts::slices(model, sequence)), Gain::Shorter),

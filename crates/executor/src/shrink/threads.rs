@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indexmap::IndexSet;
 use joust_core::LabelId;
-use joust_model::{Suspension, Value};
+use joust_model::{Suspension, Value, api::Argument};
 
 use crate::{
     record::failure::Failure,
@@ -118,4 +118,39 @@ pub(super) fn related(model: &mut Suspension, sequence: &Sequence) -> Vec<Sequen
         sequence.with(units)
     };
     vec![sharing(&[]), sharing(&arguments[..arguments.len().min(1)]), sharing(&arguments)]
+}
+
+/// The names of the items that a unit is about.
+fn item_names(model: &Suspension, unit: &Unit) -> Vec<(Argument, Value)> {
+    let mut names = Vec::new();
+    for input in inputs(unit) {
+        let api = model.outline().api.as_ref();
+        let operation = api.and_then(|api| Some(&api.operations[api.operation_of(model.labels().kind(input))?]));
+        let arguments = operation
+            .iter()
+            .flat_map(|own| own.arguments.iter().cloned())
+            .zip(model.labels().values(input).iter().cloned());
+        names.extend(
+            arguments.filter(|own| matches!(own.0, Argument::NewItem | Argument::InPath(_) | Argument::InBody(_))),
+        );
+    }
+    names
+}
+
+/// The last few requests, with only the creates of what they name. A scenario is seldom longer.
+pub(super) fn of_items(model: &Suspension, sequence: &Sequence) -> Vec<Sequence> {
+    const ENDINGS: [usize; 5] = [1, 2, 3, 6, 12];
+    let names: Vec<_> = sequence.units.iter().map(|unit| item_names(model, unit)).collect();
+    let ending = |length: usize| {
+        let mut needed = IndexSet::<&Value>::new();
+        let mut kept = Vec::new();
+        for (age, (unit, names)) in sequence.units.iter().zip(&names).rev().enumerate() {
+            if age < length || names.iter().any(|own| own.0 == Argument::NewItem && needed.contains(&own.1)) {
+                needed.extend(names.iter().map(|own| &own.1));
+                kept.insert(0, unit.clone());
+            }
+        }
+        sequence.with(kept)
+    };
+    ENDINGS.into_iter().filter(|&length| length < sequence.units.len()).map(ending).collect()
 }

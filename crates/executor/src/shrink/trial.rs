@@ -62,7 +62,7 @@ impl Trial {
     /// With data, a shorter trace changes what a read gives, and a race what either side is told.
     fn is_wanted(&self, found: &Failure, model: &mut Suspension) -> bool {
         let wanted = &*self.wanted;
-        if found.difference.is_some() || wanted.difference.is_some() {
+        if [found, wanted].iter().any(|own| own.difference.is_some() || own.rule.is_some()) {
             return found.is_like(wanted);
         }
         // A sequence that ends in another input looks at the same wrong state in another way.

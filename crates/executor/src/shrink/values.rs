@@ -183,7 +183,7 @@ fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &
         for (parameter, (value, choices)) in
             values.iter_mut().zip(model.choices(state, stem).unwrap_or_default()).enumerate()
         {
-            if let Some(new) = replace(index, parameter, value).and_then(|new| choices.member(&new)) {
+            if let Some(new) = replace(index, parameter, value).and_then(|new| member(&choices, value, new)) {
                 (*value, is_changed) = (new, true);
             }
         }
@@ -192,4 +192,9 @@ fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &
         }
     }
     unit
+}
+
+/// A body that its schema forbids may be made simpler too.
+fn member(choices: &Choices, old: &Value, new: Value) -> Option<Value> {
+    if matches!(choices, Choices::Schema(shape) if !shape.contains(old)) { Some(new) } else { choices.member(&new) }
 }

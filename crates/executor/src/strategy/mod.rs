@@ -7,6 +7,7 @@ mod faults;
 pub(crate) mod foresight;
 pub(crate) mod map;
 mod numbers;
+mod operations;
 pub(crate) mod orders;
 mod plan;
 mod prober;
@@ -18,10 +19,14 @@ mod seeker;
 mod suite;
 mod walker;
 
-use std::time::Duration;
+use std::{
+    hash::{BuildHasher, RandomState},
+    time::Duration,
+};
 
 use joust_core::{LabelId, ModelError, Policy, StateId};
 use joust_model::{Random, Suspension};
+use rand::RngExt;
 
 use crate::{
     avoidance::Avoidance,
@@ -108,6 +113,16 @@ impl Board<'_> {
         Ok(self.may_send() && self.referee.allows(self.model, input)?)
     }
 
+    /// What keeps the markers of one play apart from those of another, where a service may still know the old ones.
+    /// One that Joust has not started may know those of a run with the same seed.
+    fn salt(&mut self) -> u64 {
+        match self.model.outline().api {
+            Some(_) if self.settings.keeps_data() && self.settings.reset_first => RandomState::new().hash_one(()),
+            Some(_) if self.settings.keeps_data() => self.random.random(),
+            _ => 0,
+        }
+    }
+
     fn stems(&self, state: StateId) -> Vec<LabelId> {
         const USUAL: usize = 32;
         let mut stems = Vec::with_capacity(USUAL);
@@ -151,6 +166,13 @@ pub(crate) trait Strategy: Send {
 pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelError> {
     use seeker::Wanted;
     let is_stressed = board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default();
+    let is_open_ended = matches!(
+        board.settings.objective,
+        Objective::Faults | Objective::Random | Objective::Transitions | Objective::States
+    );
+    if let Some(api) = board.model.outline().api.clone().filter(|_| is_open_ended) {
+        return Ok(Box::new(operations::Operations::new(board, api)));
+    }
     Ok(match &board.settings.objective {
         Objective::Faults if board.model.outline().needs_reference => Box::new(prober::Prober::new(board)),
         Objective::Faults | Objective::Random if is_stressed => Box::new(explorer::Explorer::new(board)),

@@ -1,14 +1,18 @@
 //! Recorded inputs in a run where the SUT invents other ids, and messages compute other values.
 
 use joust_core::{LabelId, StateId};
-use joust_model::{Choices, Suspension, Value, field_values};
+use joust_model::{Choices, Suspension, Value, api::markers, field_values};
 use rustc_hash::FxHashMap;
 
 use crate::reply::names_id;
 
 /// What the SUT invented this time, for each value that it invented before.
 #[derive(Default)]
-pub(crate) struct Renaming(FxHashMap<Value, Value>);
+pub(crate) struct Renaming {
+    invented: FxHashMap<Value, Value>,
+    /// For the markers in what Joust sends.
+    pub salt: u64,
+}
 
 impl Renaming {
     /// Takes note of an output that came in place of a recorded one.
@@ -39,7 +43,7 @@ impl Renaming {
             }
             _ => {}
         }
-        self.0.insert(old.clone(), new.clone());
+        self.invented.insert(old.clone(), new.clone());
     }
 
     /// The input as the state takes it, if it does. A value that Joust chose stays while it is allowed.
@@ -51,8 +55,17 @@ impl Renaming {
         let stem = alphabet.bare(input);
         let kind = alphabet.kind(input);
         let recorded = parameters(model, input);
+        if model.outline().api.as_ref().is_some_and(|api| api.operation_of(kind).is_some()) {
+            // An operation names its items, and its message looks up their keys.
+            return input_with(
+                model,
+                state,
+                stem,
+                &Vec::from_iter(recorded.iter().map(|own| markers::salted(own, self.salt))),
+            );
+        }
         let survey = model.survey();
-        let all: Vec<_> = recorded.iter().map(|old| self.0.get(old).unwrap_or(old).clone()).collect();
+        let all: Vec<_> = recorded.iter().map(|old| self.invented.get(old).unwrap_or(old).clone()).collect();
         let mut offered = recorded.clone();
         let takes_ids = model.outline().needs_reference;
         let choices = if takes_ids { model.choices(state, stem).ok()? } else { Vec::new() };
@@ -85,7 +98,7 @@ pub(crate) fn parameters(model: &mut Suspension, input: LabelId) -> Vec<Value> {
 /// `None` if a value is outside its domain, an expression fails, or the state does not take the input.
 pub(crate) fn input_with(model: &mut Suspension, state: StateId, stem: LabelId, values: &[Value]) -> Option<LabelId> {
     let choices = model.choices(state, stem).ok()?;
-    let takes_ids = model.outline().needs_reference;
+    let takes_ids = model.outline().needs_reference || model.outline().api.is_some();
     let member =
         |(choices, value): (&Choices, &Value)| choices.member(value).or_else(|| takes_ids.then(|| value.clone()));
     let members: Option<Vec<_>> = choices.iter().zip(values).map(member).collect();

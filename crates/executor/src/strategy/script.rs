@@ -231,6 +231,7 @@ impl Strategy for Script {
     fn restarted(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
         // The rest of a sequence means nothing after a reset that the driver needed.
         self.has_diverged |= self.mark.replace(board.now).is_some();
+        self.renaming.salt = board.salt();
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
 use joust_core::ConnectionId;
 use joust_model::Signal;
 
@@ -22,6 +23,7 @@ pub(super) fn first_open(link: &Link<'_>) -> Option<ConnectionId> {
 }
 
 pub(super) async fn send(link: &mut Link<'_>, via: ConnectionId, message: &[u8]) -> Result<(), Trouble> {
+    link.await_turn().await;
     if link.connections[via].is_renewable {
         // A reset must not be lost to a close, nor take an old response for its own.
         link.connections.drop_arrivals(via);
@@ -58,39 +60,37 @@ pub(super) async fn await_answer(
     Err(Trouble::new(Cause::Sut, reason))
 }
 
-/// Sends a request, and checks the status with which its response begins.
-pub(super) async fn request(link: &mut Link<'_>, message: &[u8], statuses: &[String]) -> Result<(), Trouble> {
+/// Sends a request, and gives its response if that begins with one of the statuses, or else what went wrong.
+pub(super) async fn request(link: &mut Link<'_>, message: &[u8], statuses: &[String]) -> Result<Bytes, String> {
     let open = first_open(link);
     let via = open.unwrap_or_default();
-    send(link, via, message).await?;
+    send(link, via, message).await.map_err(|trouble| trouble.reason)?;
     let is_wanted =
         |response: &[u8]| statuses.iter().any(|own| response.starts_with(own.trim_end_matches('x').as_bytes()));
     let limit = link.settings.timeouts.response;
     let until = link.clock() + limit;
-    let problem = loop {
+    let outcome = loop {
         let Some(arrival) = link.next(until).await else {
-            break format!("no response came within {}", human(limit));
+            break Err(format!("no response came within {}", human(limit)));
         };
         match arrival.heard {
             _ if arrival.via != via => {}
-            Heard::Message(response) if is_wanted(&response) => {
-                // The connection's own requests may go to another address.
-                if open.is_none() {
-                    link.drop_socket(via, State::Closed).await;
-                } else if link.connections[via].is_renewable {
-                    link.drop_socket(via, State::Resting).await;
-                }
-                drop_leftovers(link, via);
-                return Ok(());
-            }
+            Heard::Message(response) if is_wanted(&response) => break Ok(response),
             Heard::Message(other) | Heard::Partial(other) | Heard::Oversize(other) => {
-                break format!("the response was {}, not {}", link.quote(&other, 200), statuses.join(" or "));
+                break Err(format!("the response was {}, not {}", link.quote(&other, 200), statuses.join(" or ")));
             }
-            Heard::Closed | Heard::ClosedInTurn | Heard::Lost(_) => break "the SUT hung up".to_owned(),
+            Heard::Closed | Heard::ClosedInTurn | Heard::Lost(_) => break Err("the SUT hung up".to_owned()),
         }
     };
+    // The connection's own requests may go to another address.
+    if open.is_none() {
+        link.drop_socket(via, State::Closed).await;
+    } else if link.connections[via].is_renewable {
+        link.drop_socket(via, State::Resting).await;
+    }
+    drop_leftovers(link, via);
     let line = message.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    Err(Trouble::new(Cause::Sut, format!("the reset failed: after {}, {problem}", link.quote(line, 80))))
+    outcome.map_err(|problem| format!("after {}, {problem}", link.quote(line, 80)))
 }
 
 /// What follows the answer on its own connection belongs to the new episode. The rest is old.

@@ -11,6 +11,7 @@ use super::{
     connection::{Heard, Parting, State},
     connections::{Arrival, Connections},
     startup::{Boot, within_startup},
+    web::{Request, Retry, Web},
 };
 use crate::{
     adapter::{Adapter, Incoming},
@@ -63,6 +64,7 @@ pub(crate) struct Link<'a> {
     pub(super) settings: &'a Settings,
     pub(super) connections: Connections,
     pub(super) boot: Boot,
+    pub(super) web: Option<Web<'a>>,
     /// The clock at the last look that followed a finished wait.
     looked_at: Option<Duration>,
     tick: Duration,
@@ -83,6 +85,7 @@ impl<'a> Link<'a> {
             adapter,
             settings,
             boot: Boot::default(),
+            web: Web::new(settings, outline),
             looked_at: None,
             tick: (shortest / 5).clamp(Duration::from_millis(1), Duration::from_millis(20)),
             ticker: Ticker::new(),
@@ -127,7 +130,7 @@ impl<'a> Link<'a> {
 
     /// Gives a connection a new socket, to the address that it was opened with.
     pub(super) async fn dial(&mut self, via: ConnectionId) -> Result<(), ConnectError> {
-        self.connections[via].replace_socket(State::Closed);
+        self.replace_socket(via, State::Closed);
         let mut is_forbidden = false;
         let opening = async {
             let Some(address) = &self.connections[via].address.clone() else { return self.adapter.open(via).await };
@@ -144,7 +147,7 @@ impl<'a> Link<'a> {
 
     /// Gives a connection a socket to the SUT's main address.
     pub(super) async fn dial_main(&mut self, via: ConnectionId) -> Result<(), Trouble> {
-        self.connections[via].replace_socket(State::Closed);
+        self.replace_socket(via, State::Closed);
         within_startup(&self.settings.timeouts, "connecting", self.adapter.open_main(via)).await?;
         self.connections[via].replace_socket(State::Open);
         Ok(())
@@ -169,7 +172,12 @@ impl<'a> Link<'a> {
     /// Lets go of a connection's socket in both directions.
     pub(super) async fn drop_socket(&mut self, via: ConnectionId, then: State) {
         self.adapter.disconnect(via).await;
-        self.connections[via].replace_socket(then);
+        self.replace_socket(via, then);
+    }
+
+    fn replace_socket(&mut self, via: ConnectionId, state: State) {
+        self.connections[via].replace_socket(state);
+        self.web.iter_mut().for_each(|web| web.lose_socket(via));
     }
 
     /// Ends the tester's side of a connection.
@@ -197,8 +205,14 @@ impl<'a> Link<'a> {
     pub(super) async fn send(&mut self, via: ConnectionId, signals: &[Signal], cuts: &[usize]) -> Result<(), Trouble> {
         self.buffer.clear();
         for signal in signals {
-            if let Some(message) = &signal.message {
-                self.encode(via, message, signal.payload)?;
+            match (&signal.message, &mut self.web) {
+                (Some(message), Some(web)) if signal.payload != Payload::Unframed => {
+                    let message =
+                        web.dress(via, Request { message: bytes::Bytes::from_owner(message.clone()), retries: 0 });
+                    self.encode(via, &message, signal.payload)?;
+                }
+                (Some(message), _) => self.encode(via, message, signal.payload)?,
+                (None, _) => {}
             }
             if let Some(end) = &signal.until {
                 let clock = self.clock();
@@ -214,6 +228,31 @@ impl<'a> Link<'a> {
             }
         }
         if rest.is_empty() { Ok(()) } else { self.write(via, rest).await }
+    }
+
+    /// Waits until the rate allows another request. The clock stands still.
+    pub(super) async fn await_turn(&mut self) {
+        let wait = self.web.as_mut().map(Web::take_turn).unwrap_or_default();
+        if !wait.is_zero() {
+            self.pause(wait).await;
+        }
+    }
+
+    /// Sends again what the service has asked to get later. The clock stands still until then.
+    async fn retry(&mut self) {
+        while let Some(Retry { via, request, due }) = self.web.as_mut().and_then(|web| web.retries.pop_front()) {
+            self.pause(due.saturating_duration_since(Instant::now())).await;
+            if let Err(error) = self.renew(via).await {
+                self.connections.tell_refusal(via, self.settings.secrets.text(&Trouble::from(error).reason));
+                continue;
+            }
+            let message = self.web.as_mut().map(|web| web.dress(via, request)).unwrap_or_default();
+            self.buffer.clear();
+            // It has been written once. If it cannot be now, its response is missed.
+            if self.encode(via, &message, Payload::Text).is_ok() {
+                _ = self.write(via, 0..self.buffer.len()).await;
+            }
+        }
     }
 
     /// Appends a message to the buffer.
@@ -306,6 +345,9 @@ impl<'a> Link<'a> {
         may_speak_first: bool,
     ) -> Waited {
         loop {
+            if self.web.as_ref().is_some_and(|web| !web.retries.is_empty()) {
+                Box::pin(self.retry()).await;
+            }
             self.flush().await;
             if self.connections.arrivals.is_empty() {
                 self.connections.expire_unfinished(&self.settings.timeouts);
@@ -384,6 +426,23 @@ impl<'a> Link<'a> {
 
     /// Gives the number of bytes.
     fn take_in(&mut self, incoming: Incoming, at: Instant) -> usize {
+        let known = self.connections.arrivals.len();
+        let bytes = self.pass_on(incoming, at);
+        if let Some(web) = &mut self.web {
+            let mut new = self.connections.arrivals.split_off(known);
+            new.retain(|arrival| match &arrival.heard {
+                Heard::Message(response) => web.hear(arrival.via, response),
+                _ => {
+                    web.lose_socket(arrival.via);
+                    true
+                }
+            });
+            self.connections.arrivals.append(&mut new);
+        }
+        bytes
+    }
+
+    fn pass_on(&mut self, incoming: Incoming, at: Instant) -> usize {
         match incoming {
             Incoming::Bytes(via, bytes) => {
                 if self.connections.is_listening(via) && self.connections.receive(via, &bytes, at) {

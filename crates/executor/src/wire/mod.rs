@@ -6,6 +6,7 @@
 pub(crate) mod clock;
 pub(crate) mod connection;
 pub(crate) mod connections;
+mod errands;
 mod exchange;
 mod greeting;
 pub(crate) mod link;
@@ -16,3 +17,4 @@ mod startup;
 pub(crate) mod supervisor;
 pub(crate) mod sut;
 pub(crate) mod teardown;
+mod web;

@@ -10,6 +10,7 @@ use joust_core::ConnectionId;
 use joust_model::Alphabet;
 
 use super::{
+    errands::{self, Sessions},
     exchange,
     scratch::Keep,
     startup::within_startup,
@@ -20,7 +21,7 @@ use super::{
 use crate::{
     adapter::Custody,
     record::summary::{Cause, Trouble},
-    settings::{Expected, Reset},
+    settings::{Errand, Expected, Reset},
 };
 
 /// Why a reset did not come about.
@@ -65,6 +66,8 @@ pub(crate) async fn reset(
     if condition != Condition::Broken && sut.has_died().await {
         return Err(ResetError::Died);
     }
+    let is_heard_out = sut.clean_up().await && condition != Condition::Broken;
+    let condition = if is_heard_out { Condition::Quiet } else { condition };
     let mut resetter = Resetter { sut, condition, is_reconnected: false, backlog: Duration::ZERO };
     resetter.prepare(alphabet).await?;
     match resetter.take_steps().await {
@@ -73,12 +76,15 @@ pub(crate) async fn reset(
             resetter.take_steps().await
         }
         outcome => outcome,
-    }
+    }?;
+    let sessions = if resetter.sut.link.settings.keeps_data() { Sessions::Kept } else { Sessions::Lost };
+    Ok(errands::sign_in(&mut resetter.sut.link, sessions).await?)
 }
 
 /// Stops the SUT and starts it again, if it is Joust's own, and then does the usual reset.
 pub(crate) async fn restart(sut: &mut Sut<'_>, alphabet: &mut dyn Alphabet) -> Result<(), Trouble> {
     if sut.reset.iter().all(|step| matches!(step, Reset::Reconnect)) {
+        sut.clean_up().await;
         return sut.restart(Condition::Broken).await;
     }
     Ok(reset(sut, Condition::Broken, alphabet).await?)
@@ -182,7 +188,10 @@ impl Resetter<'_, '_> {
         let is_unanswered = match step {
             Reset::Reconnect => return self.reconnect(Condition::Quiet).await,
             Reset::Restart => return Ok(self.sut.restart(self.condition).await?),
-            Reset::Request { message, statuses } => return Ok(exchange::request(link, message, statuses).await?),
+            Reset::Request(Errand { message, statuses }) => {
+                let failed = |problem| Trouble::new(Cause::Sut, format!("the reset failed: {problem}"));
+                return Ok(exchange::request(link, message, statuses).await.map(drop).map_err(failed)?);
+            }
             Reset::Send { message, expect } => {
                 let no_connection = || Trouble::new(Cause::Sut, "the reset has no open connection to send on");
                 let via = exchange::first_open(link).ok_or_else(no_connection)?;

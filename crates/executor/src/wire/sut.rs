@@ -8,6 +8,7 @@ use joust_model::{Address, Crash, Outline, Signal};
 use super::{
     clock,
     connection::{Heard, State},
+    errands::{self, Sessions},
     greeting,
     link::{ConnectError, Link},
     supervisor::{DYING, Supervisor},
@@ -71,11 +72,17 @@ impl<'a> Sut<'a> {
 
     /// Opens the connections that an episode starts with.
     pub(super) async fn connect(&mut self) -> Result<(), Trouble> {
+        let is_new = !self.was_reached;
         for via in self.starting.clone() {
             self.open(via, None).await?;
         }
         self.link.connections.is_disturbed = false;
         greeting::await_ready(&mut self.link).await?;
+        if is_new {
+            errands::await_ready(&mut self.link).await?;
+            errands::sign_in(&mut self.link, Sessions::Lost).await?;
+            self.link.connections.is_disturbed = false;
+        }
         self.link.connections.restamp();
         Ok(())
     }
@@ -117,6 +124,9 @@ impl<'a> Sut<'a> {
         cuts: &[usize],
     ) -> Result<(), Trouble> {
         let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
+        if self.link.web.is_some() {
+            Box::pin(self.link.await_turn()).await;
+        }
         self.link.connections.is_disturbed |= first.effect.opens() || last.effect.closes();
         self.link.connections.note_event();
         if first.effect.opens() {
@@ -231,6 +241,20 @@ impl<'a> Sut<'a> {
             link.drain().await;
         }
         link.connections.clear();
+    }
+
+    /// Deletes what Joust has created. Tells whether it keeps track of that, in which case no response is owed afterwards.
+    pub(crate) async fn clean_up(&mut self) -> bool {
+        self.link.web.is_some()
+            && self.was_reached
+            && !self.has_died().await
+            && Box::pin(errands::clean_up(&mut self.link)).await
+    }
+
+    /// The last clean-up. Says what is left on the service, if that outlives the run.
+    pub(crate) async fn leave(&mut self) -> Option<String> {
+        self.clean_up().await;
+        errands::leftovers(&mut self.link).filter(|_| self.link.settings.keeps_data())
     }
 
     /// Whether the started server has ended badly.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{
     Source, WireSyntax,
-    data::pattern::Pattern,
+    data::{http::Status, pattern::Pattern},
     program::{Action, Compiled, Frame, Location, Program, Rule, RuleData},
 };
 
@@ -174,6 +174,13 @@ pub(super) fn describe_actions(outline: &mut Outline, actions: &[Action]) {
     outline.may_hang_up =
         connections.filter(|&via| hang_ups().any(|action| outline.has_clients || action.via == via)).collect();
     outline.has_exit_codes = hang_ups().any(|action| matches!(action.pattern(), Some(Pattern::Closed(Some(_)))));
+    let responses = || {
+        actions
+            .iter()
+            .filter_map(|action| if let Some(Pattern::Http(own)) = action.pattern() { Some(own) } else { None })
+    };
+    outline.has_events = responses().any(|own| own.statuses.iter().any(|status| matches!(status, Status::Event)));
+    outline.has_compressed_outputs = responses().any(|own| own.is_compressed());
     outline.has_long_replies = actions.iter().filter_map(Action::input).any(|input| input.until.is_some());
     outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.effect.crash().is_some());
 }

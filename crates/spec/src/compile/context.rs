@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use joust_core::ConnectionId;
-use joust_model::{Choices, Outline, Value};
+use joust_model::{Choices, Outline, Value, api::Resource};
 
 use crate::{
     Diagnostic, ProtocolSyntax, Source,
@@ -16,6 +16,7 @@ use crate::{
     },
     expr::{Definitions, Problem, tree::is_identifier},
     program::Action,
+    schema::{Direction, Library},
     syntax::{DomainSyntax, SetSyntax},
     yaml::{At, Entries, Kind, Node, Or},
 };
@@ -65,6 +66,8 @@ pub(super) struct Context<'a> {
     pub protocol: Option<ProtocolSyntax>,
     /// The parameters for all messages.
     pub shared: Vec<Param>,
+    pub library: &'a Library,
+    pub resources: &'a [Resource],
 }
 
 impl Context<'_> {
@@ -95,7 +98,7 @@ impl Context<'_> {
                 Value::Text(text) => Domain::from_text(&text),
                 _ => Err(NoDomain::Shape),
             },
-            Or::Long(set) => self.set(set)?,
+            Or::Long(set) => self.set(name, set)?,
         };
         domain.map_err(|refusal| {
             let error = |cause: String| self.source.error(&syntax.node, cause);
@@ -109,15 +112,20 @@ impl Context<'_> {
                 }
                 NoDomain::Shape => error(format!("these are not values for `{name}`")).help(
                     "write a list, a range such as 0..100, {from: EXPRESSION}, {match: REGEX}, {length: 1..8, alphabet: abc}, \
-                     {fields: {…}}, or for a capture `int`, `number`, `bool`, `string`, `bytes`, `list` or `map`",
+                     {fields: {…}}, {schema: {…}}, or for a capture `int`, `number`, `bool`, `string`, `bytes`, `list` or `map`",
                 ),
             }
         })
     }
 
-    fn set(&self, set: &SetSyntax) -> Result<Result<Domain, NoDomain>, Diagnostic> {
+    fn set(&self, name: &str, set: &SetSyntax) -> Result<Result<Domain, NoDomain>, Diagnostic> {
         let choices = match (&set.from, &set.regex, &set.length, &set.fields) {
             _ if set.alphabet.is_some() && set.length.is_none() => return Ok(Err(NoDomain::Shape)),
+            (None, None, None, None) => match &set.schema {
+                Some(schema) => Choices::Schema(self.schema(schema, name, Direction::Request)?),
+                None => return Ok(Err(NoDomain::Shape)),
+            },
+            _ if set.schema.is_some() => return Ok(Err(NoDomain::Shape)),
             (Some(from), None, None, None) => {
                 let bound = self.definitions.parse(from, from.node.line).and_then(|from| from.bind(self.variables));
                 return Ok(Ok(Domain::From(bound.map_err(located(self.source, &from.node))?)));

@@ -8,12 +8,14 @@ use super::{
     Compiler,
     builder::describe_actions,
     context::{Context, STDERR, expression_text, located},
+    operations,
     timers::timeout_of,
 };
 use crate::{
     Diagnostic, InputSyntax, OutputSyntax, ProtocolSyntax, Source, SpecSyntax,
     expr::{Definitions, tree::is_identifier},
     program::{Action, Compiled, TimerSlot},
+    schema::Library,
     syntax::{ConnectionSyntax, Unspecified},
     yaml::{At, Entries, Kind, Node, Or},
 };
@@ -48,6 +50,8 @@ pub(crate) fn remap(
         outline: &program.outline,
         protocol: if has_requests { Some(ProtocolSyntax::Http) } else { program.wire.protocol() },
         shared: Vec::new(),
+        library: &Library::default(),
+        resources: &[],
     };
     let mut comparisons = Vec::new();
     for (index, (key, action)) in context.actions(inputs, outputs)?.into_iter().enumerate() {
@@ -62,7 +66,9 @@ pub(crate) fn remap(
                 continue;
             }
         }
-        if known.arity() + action.arity() > 0 {
+        if known.arity() + action.arity() > 0
+            || [&*known, &action].iter().any(|own| own.input().is_some_and(|input| input.operation.is_some()))
+        {
             return Err(source.error(&key, "only the specification can map a label that has arguments"));
         }
         *known = Action { line: known.line, ..action };
@@ -96,11 +102,12 @@ fn uses_job(syntax: &SpecSyntax) -> bool {
     let is_declared = |params: &Entries<_>| params.0.iter().any(|param| *param.0 == JOB);
     let has_job = |node: &Node| expression_text(node).replace(' ', "").contains("{{job}}");
     let in_message = |input: &InputSyntax| {
-        let pairs = input.query.0.iter().chain(&input.headers.0).chain(input.form.iter().flat_map(|form| &form.0));
+        let pairs = input.query.iter().chain(&input.form).flat_map(super::request::texts_of);
         let texts = [&input.send, &input.hex, &input.request, &input.body]
             .into_iter()
             .flatten()
-            .chain(pairs.map(|pair| &pair.1));
+            .chain(pairs)
+            .chain(input.headers.0.iter().map(|header| &header.1));
         texts.map(|text| &text.node).chain(&input.json).any(has_job)
     };
     let mut inputs = syntax.inputs.0.iter().map(|input| &input.1);
@@ -125,8 +132,12 @@ impl Compiler<'_> {
         }
         let resolved = self.definitions.resolve();
         resolved.map_err(|(index, problem)| located(self.source, &syntax.define.0[index].0.node)(problem))?;
+        let library = operations::library(syntax, self.source)?;
+        let resources = operations::resources(syntax, self.source, &self.builder.frame.names)?;
         let mut context = Context {
             source: self.source,
+            library: &library,
+            resources: &resources,
             variables: &self.builder.frame.names,
             definitions: &self.definitions,
             outline: &self.builder.outline,
@@ -139,6 +150,7 @@ impl Compiler<'_> {
         for (_, action) in actions {
             self.builder.declare(action);
         }
+        self.declare_api(syntax, resources)?;
         self.builder.outline.comparison = syntax.compare.read(self.source)?;
         for (kind, (_, input)) in syntax.inputs.0.iter().enumerate() {
             if let Some(compare) = &input.compare {
@@ -148,7 +160,7 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    fn add_slot(&mut self, name: &str, node: &Node, value: Value) -> Result<usize, Diagnostic> {
+    pub(super) fn add_slot(&mut self, name: &str, node: &Node, value: Value) -> Result<usize, Diagnostic> {
         let names = &mut self.builder.frame.names;
         if !is_identifier(name) {
             let error = self.source.error(node, format!("`{name}` cannot be a name in an expression"));
@@ -176,6 +188,7 @@ impl Compiler<'_> {
         if uses_job(syntax) {
             self.builder.frame.job = Some(self.add_slot(JOB, &self.root.clone(), Value::Int(0))?);
         }
+        self.add_api_slots(syntax)?;
         let bodies = syntax
             .states
             .iter()

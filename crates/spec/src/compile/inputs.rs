@@ -4,12 +4,13 @@ use joust_model::{Crash, Effect, Payload, ReplyEnd};
 
 use super::{
     context::{Context, located},
-    request::Draft,
+    request::{Draft, texts_of},
 };
 use crate::{
     Diagnostic, InputSyntax,
     data::{
         domain::Domain,
+        layout::Layout,
         reading::Param,
         template::{self, Encoding, Part},
     },
@@ -23,6 +24,21 @@ impl Context<'_> {
     pub(super) fn input(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Action, Diagnostic> {
         let mut action = self.start(name, '?', syntax.via.as_ref())?;
         let own = self.params(&syntax.params)?;
+        let mut operation = None;
+        if syntax.is_operation() {
+            let (begun, params) = self.operation(name, syntax)?;
+            operation = Some(begun);
+            action.params = params;
+        } else if syntax.envelope.is_some()
+            || syntax.pages.is_some()
+            || syntax.credential.is_some()
+            || !syntax.with.0.is_empty()
+        {
+            return Err(self
+                .source
+                .error(&name.node, "`envelope`, `with`, `pages` and `credential` go with `responses` or a role"));
+        }
+        let given = action.params.len();
         let effect = match syntax.crash {
             Some(CrashSyntax::Kill) => Effect::Crash(Crash::Kill),
             Some(CrashSyntax::Stop) => Effect::Crash(Crash::Stop),
@@ -30,7 +46,7 @@ impl Context<'_> {
         };
         let payload = match (syntax.newline, &syntax.hex) {
             (Some(false), _) => Payload::Unframed,
-            (_, Some(_)) => Payload::Binary,
+            (_, Some(_)) if syntax.request.is_none() => Payload::Binary,
             _ => Payload::Text,
         };
         let until = syntax.until.as_ref().map(|text| self.reply_end(text)).transpose()?;
@@ -38,16 +54,18 @@ impl Context<'_> {
         if let Some(draft) = self.draft(name, syntax)? {
             let mut parts = Vec::new();
             for (part, node) in draft.0 {
-                let compile = |source: &str, _| self.hole(source, &node, &own, &mut action.params);
+                let compile =
+                    |source: &str, _| self.hole(&self.expanded(source, syntax), &node, &own, &mut action.params);
                 parts.extend(template::map_holes(vec![part], compile).map_err(located(self.source, &node))?);
             }
             let mut parts = template::joined(parts);
-            if syntax.request.is_some() {
+            if syntax.request.is_some() && operation.is_none() {
                 self.find_link(&mut parts, &action.params);
             }
+            let may_have_empty_pairs = parts.iter().any(|part| matches!(part, Part::Hole(_, Encoding::Pairs)));
             input.message = Some(parts);
             input.is_words = self.is_resp();
-            input.layout = self.layout(syntax)?;
+            input.layout = Layout { may_have_empty_pairs, ..self.layout(syntax)? };
         }
         if let Some(address) = &syntax.address {
             if !syntax.open {
@@ -68,13 +86,15 @@ impl Context<'_> {
             let error = self.source.error(&name.node, format!("the parameter `{}` is not in the message", unused.name));
             return Err(error.help(format!("put `{{{{{}}}}}` in `send`", unused.name)));
         }
-        if let Some(param) = action
-            .params
+        if let Some(param) = action.params[given..]
             .iter()
             .find(|param| !matches!(param.domain, Domain::Fixed(_) | Domain::From(_) | Domain::Bool))
         {
             let error = self.source.error(&name.node, format!("Joust has no values to send for `{}`", param.name));
             return Err(error.help("give it a list, a range such as 0..100, or strings such as {length: 1..8}"));
+        }
+        if let Some(operation) = operation {
+            input.operation = Some(self.finish_operation(operation, syntax, &action.params)?.into());
         }
         let is_given = input.message.is_some() || syntax.open || syntax.close;
         if is_given && syntax.crash.is_some() {
@@ -117,20 +137,17 @@ impl Context<'_> {
 
     fn draft(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Option<Draft>, Diagnostic> {
         let mut draft = Draft::default();
-        let has_details = !syntax.query.0.is_empty()
+        let has_details = syntax.query.as_ref().is_some_and(|query| !texts_of(query).is_empty())
+            || syntax.multipart.is_some()
             || !syntax.headers.0.is_empty()
             || syntax.form.is_some()
             || syntax.body.is_some();
         match (&syntax.send, &syntax.hex, &syntax.request, &syntax.json) {
-            (None, None, Some(request), _) if self.is_http() => return self.request(request, syntax).map(Some),
-            (None, None, Some(request), _) => return Err(self.needs_http(&request.node, "request")),
+            (None, _, Some(request), _) if self.is_http() => return self.request(request, syntax).map(Some),
+            (None, _, Some(request), _) => return Err(self.needs_http(&request.node, "request")),
             (.., Some(request), _) => {
-                let key = if syntax.hex.is_some() { "hex" } else { "send" };
-                let error = self.source.error(&request.node, format!("an input has `request` or `{key}`, not both"));
-                return Err(error.help(match syntax.hex {
-                    Some(_) => "a body of bytes is written as `body: \"{{fromHex('89504e47')}}\"`",
-                    None => "a request's text goes under `body`",
-                }));
+                let error = self.source.error(&request.node, "an input has `request` or `send`, not both");
+                return Err(error.help("a request's text goes under `body`"));
             }
             _ if has_details => {
                 return Err(self.source.error(&name.node, "`query`, `headers`, `form` and `body` go with `request`"));

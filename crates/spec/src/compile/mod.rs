@@ -5,14 +5,20 @@ mod context;
 mod declarations;
 mod hidden;
 mod inputs;
+mod operations;
 mod outputs;
 mod replies;
 mod request;
 mod timers;
 mod transitions;
 
+use std::sync::Arc;
+
 use compact_str::CompactString;
-use joust_model::PlaceId;
+use joust_model::{
+    PlaceId,
+    api::{Rule, Waiver},
+};
 use rustc_hash::FxHashMap;
 
 pub(crate) use declarations::remap;
@@ -48,7 +54,7 @@ pub struct Variant {
 }
 
 pub(crate) fn yaml(source: Source, variant: Variant) -> Result<Compiled, Diagnostic> {
-    let builder = {
+    let mut builder = {
         let document = Node::parse(&source)?;
         let root = Node { kind: Kind::Plain("".into()), ..document };
         let mut syntax: SpecSyntax = document.read(&source)?;
@@ -72,12 +78,18 @@ pub(crate) fn yaml(source: Source, variant: Variant) -> Result<Compiled, Diagnos
             },
         }
     };
+    if let Some(api) = builder.outline.api.as_mut().filter(|_| variant.oracle == Oracle::Reference) {
+        // What both versions of a service do is no difference between them.
+        let rules = Rule::all().filter(|&rule| rule != Rule::Order);
+        Arc::make_mut(api).disabled.extend(rules.map(|rule| Waiver { rule, operation: None, field: None }));
+    }
     Ok(builder.finish(source))
 }
 
 /// A specification has `states` and `initial`, or else `inputs` alone.
 fn check_keys(syntax: &SpecSyntax, root: &Node, source: &Source) -> Result<(), Diagnostic> {
-    let has_only_inputs = !syntax.inputs.0.is_empty() && syntax.shared.0.is_empty();
+    let has_operations = syntax.inputs.0.iter().any(|input| input.1.is_operation());
+    let has_only_inputs = !syntax.inputs.0.is_empty() && syntax.shared.0.is_empty() && !has_operations;
     let missing = match (&syntax.initial, &syntax.states) {
         (Some(_), Some(_)) => return Ok(()),
         (None, None) if has_only_inputs => return Ok(()),
@@ -109,7 +121,7 @@ fn build(syntax: &SpecSyntax, root: &Node, source: &Source, replies: Oracle) -> 
     syntax.clients.iter().try_for_each(|clients| compiler.seat_clients(clients))?;
     for action in &mut compiler.builder.actions {
         if let Form::Input(input) = &mut action.form {
-            input.takes_any_value = replies == Oracle::Reference;
+            input.takes_any_value = replies == Oracle::Reference || input.operation.is_some();
         }
     }
     Ok(compiler.builder)
@@ -206,7 +218,7 @@ impl Compiler<'_> {
     /// A misspelt label would quietly go on the wire as its own name, and its mapping unused.
     fn check_spelling(&self, declared: usize) -> Result<(), Diagnostic> {
         let (declared, undeclared) = self.builder.actions.split_at(declared);
-        let is_written = |action: &&Action| !matches!(action.pattern(), Some(Pattern::Any(_)));
+        let is_written = |action: &&Action| !matches!(action.pattern(), Some(Pattern::Any(_) | Pattern::Response));
         let undeclared: Vec<_> = undeclared.iter().filter(is_written).collect();
         let mut used = vec![false; self.builder.actions.len()];
         for rule in self.builder.rules() {
@@ -238,7 +250,8 @@ impl Compiler<'_> {
 
     fn find_computed_holes(&mut self) {
         let updates = self.builder.rules().iter().filter_map(|rule| rule.data.as_ref()).flat_map(|data| &data.updates);
-        let changing: rustc_hash::FxHashSet<_> = updates.map(|update| update.slot).collect();
+        let of_api = self.builder.outline.api.iter().flat_map(|api| [api.slots.items, api.slots.pages]);
+        let changing: rustc_hash::FxHashSet<_> = updates.map(|update| update.slot).chain(of_api).collect();
         for action in &mut self.builder.actions {
             let Form::Input(input) = &mut action.form else { continue };
             let Input { message, address, computed, .. } = &mut **input;

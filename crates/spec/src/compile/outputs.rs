@@ -10,7 +10,7 @@ use crate::{
     data::{
         domain::Domain,
         field::{Field, Wanted},
-        http::{Status, is_token},
+        http::{EVENT, Status, is_token},
         json::to_json,
         json_path::JsonPath,
         pattern::{HttpPattern, Pattern, RegexPattern},
@@ -20,6 +20,7 @@ use crate::{
     },
     expr::tree::is_identifier,
     program::{Action, Form},
+    schema::Direction,
     yaml::{At, Kind, Node},
 };
 
@@ -72,10 +73,12 @@ impl Context<'_> {
             })
         } else if self.is_http() {
             Some(self.response(syntax, &mut captures)?)
+        } else if syntax.event.is_some() {
+            return Err(self.needs_http(&name.node, "event"));
         } else if syntax.status.is_some() || !syntax.headers.0.is_empty() {
             return Err(self.needs_http(&name.node, if syntax.status.is_some() { "status" } else { "headers" }));
         } else {
-            self.message(syntax, &mut captures)?
+            self.checked_message(syntax, &mut captures)?
         };
         let Some(Written { pattern, text }) = written else { return Ok(action) };
         action.params = captures.found;
@@ -92,10 +95,24 @@ impl Context<'_> {
             let wrong = || self.source.error(&text.node, format!("`{}` is not the status of a final response", **text));
             Status::parse(text).ok_or_else(|| wrong().help("write it as 200, 4xx or [200, 204]"))
         };
-        let statuses: Vec<_> = syntax.status.iter().flat_map(|all| &all.0).map(status).collect::<Result<_, _>>()?;
+        let mut statuses: Vec<_> = syntax.status.iter().flat_map(|all| &all.0).map(status).collect::<Result<_, _>>()?;
+        if let Some(event) = &syntax.event {
+            if !statuses.is_empty() {
+                return Err(self
+                    .source
+                    .error(&event.node, "an event has no status")
+                    .help("the response that opens the stream is an output of its own"));
+            }
+            statuses.push(Status::Event);
+        }
         let shown: Vec<_> = statuses.iter().map(Status::to_string).collect();
         let mut texts = vec![if shown.is_empty() { "any status".to_owned() } else { shown.join(" or ") }];
         let mut headers = Vec::new();
+        if let Some(event) = &syntax.event {
+            let parts = self.template(self.text(event)?, &event.node, Domain::Text, captures)?;
+            headers.push((EVENT.to_owned(), Pattern::template(parts)));
+            texts[0] = format!("the event {}", **event);
+        }
         for (header, values) in &syntax.headers.0 {
             if !is_token(header) {
                 return Err(self.source.error(&header.node, format!("`{}` cannot name a header", **header)));
@@ -106,14 +123,28 @@ impl Context<'_> {
                 texts.push(format!("{}: {}", **header, **value));
             }
         }
-        let body = self.message(syntax, captures)?.map(|body| {
+        let body = self.checked_message(syntax, captures)?.map(|body| {
             texts.push(body.text);
             body.pattern
         });
         Ok(Written {
-            pattern: Pattern::Http(Box::new(HttpPattern { statuses, headers, body })),
+            pattern: Pattern::Http(Box::new(HttpPattern { statuses, headers, body, is_binary: syntax.hex.is_some() })),
             text: texts.join(", "),
         })
+    }
+
+    /// The message, and the schema that it has to fit.
+    fn checked_message(
+        &self,
+        syntax: &OutputSyntax,
+        captures: &mut Captures<'_>,
+    ) -> Result<Option<Written>, Diagnostic> {
+        let message = self.message(syntax, captures)?;
+        let Some(node) = &syntax.schema else { return Ok(message) };
+        let schema = self.schema(node, "", Direction::Response)?;
+        let fits = format!("that fits {}", node.text().unwrap_or("its schema"));
+        let text = format!("{} {fits}", message.as_ref().map_or("JSON", |own| &own.text));
+        Ok(Some(Written { pattern: Pattern::Valid(schema, message.map(|own| Box::new(own.pattern))), text }))
     }
 
     fn message(&self, syntax: &OutputSyntax, captures: &mut Captures<'_>) -> Result<Option<Written>, Diagnostic> {

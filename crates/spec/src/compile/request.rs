@@ -6,14 +6,15 @@ use super::context::Context;
 use crate::{
     Diagnostic,
     data::{
+        forms::{BOUNDARY, MULTIPART},
         http::is_token,
         json::to_json_exactly,
         layout::{Layout, Pairs, Shape},
         target::{Component, Spelling},
         template::{self, Encoding, IN_TARGET, Part},
     },
-    syntax::InputSyntax,
-    yaml::{At, Entries, Kind, Node},
+    syntax::{InputSyntax, PairsSyntax, PartSyntax},
+    yaml::{At, Entries, Kind, Many, Node, Or},
 };
 
 /// A template, with the node that each part was written in.
@@ -41,6 +42,8 @@ fn media(syntax: &InputSyntax) -> Option<&'static str> {
     let has_type = syntax.headers.0.iter().any(|header| header.0.eq_ignore_ascii_case("content-type"));
     match (&syntax.json, &syntax.form, &syntax.body) {
         _ if has_type => None,
+        _ if syntax.multipart.is_some() => Some(MULTIPART),
+        _ if syntax.hex.is_some() && syntax.request.is_some() => Some("application/octet-stream"),
         (Some(_), ..) => Some("application/json"),
         (_, Some(_), _) => Some("application/x-www-form-urlencoded"),
         (.., Some(_)) => Some("text/plain; charset=utf-8"),
@@ -48,8 +51,31 @@ fn media(syntax: &InputSyntax) -> Option<&'static str> {
     }
 }
 
-fn names(entries: &Entries<At<String>>) -> Vec<String> {
+fn names<T>(entries: &Entries<T>) -> Vec<String> {
     entries.0.iter().map(|entry| entry.0.value.clone()).collect()
+}
+
+fn names_of(pairs: Option<&PairsSyntax>) -> Vec<String> {
+    if let Some(Or::Long(entries)) = pairs { names(entries) } else { Vec::new() }
+}
+
+pub(super) fn texts_of(pairs: &PairsSyntax) -> Vec<&At<String>> {
+    match pairs {
+        Or::Short(text) => vec![text],
+        Or::Long(entries) => entries.0.iter().flat_map(|entry| &entry.1.0).collect(),
+    }
+}
+
+/// The one hole that a text is, if it has this encoding.
+fn whole_hole(text: &str, wanted: Encoding) -> Option<String> {
+    match &template::parse_text(text).ok()?[..] {
+        [Part::Bytes(before), Part::Hole(source, encoding), Part::Bytes(after)]
+            if before.is_empty() && after.is_empty() && *encoding == wanted =>
+        {
+            Some(source.clone())
+        }
+        _ => None,
+    }
 }
 
 impl Context<'_> {
@@ -110,14 +136,62 @@ impl Context<'_> {
         Ok(())
     }
 
+    /// One hole for a whole map.
+    fn map_hole(&self, text: &At<String>, encoding: Encoding) -> Result<Part<String>, Diagnostic> {
+        let wrong = || {
+            self.source.error(&text.node, "expected a map").help("write {name: value}, or one hole that gives a map")
+        };
+        Ok(Part::Hole(whole_hole(text, Encoding::Text).ok_or_else(wrong)?, encoding))
+    }
+
     /// `a=1&b=2`, after `start`.
-    fn pairs(&self, start: &str, pairs: &Entries<At<String>>, draft: &mut Draft) -> Result<(), Diagnostic> {
-        for (index, (name, value)) in pairs.0.iter().enumerate() {
-            draft.fixed(if index == 0 { start } else { "&" }, &name.node);
+    fn pairs(&self, mut start: &str, pairs: &PairsSyntax, draft: &mut Draft) -> Result<(), Diagnostic> {
+        let entries = match pairs {
+            Or::Long(entries) => entries,
+            Or::Short(text) if text.node.is_null() => return Ok(()),
+            Or::Short(text) => {
+                draft.fixed(start, &text.node);
+                draft.add([self.map_hole(text, Encoding::Pairs)?], &text.node);
+                return Ok(());
+            }
+        };
+        for (name, value) in entries.0.iter().flat_map(|(name, values)| values.0.iter().map(move |value| (name, value)))
+        {
+            draft.fixed(std::mem::replace(&mut start, "&"), &name.node);
+            if let Some(list) = whole_hole(value, Encoding::Each) {
+                draft.add([Part::Hole(format!("{{{:?}: {list}}}", **name), Encoding::Pairs)], &value.node);
+                continue;
+            }
             self.encoded(name, &name.node, Encoding::Percent, draft)?;
             draft.fixed("=", &name.node);
             self.encoded(value, &value.node, Encoding::Percent, draft)?;
         }
+        Ok(())
+    }
+
+    /// RFC 7578.
+    fn parts(&self, parts: &Entries<Many<PartSyntax>>, node: &Node, draft: &mut Draft) -> Result<(), Diagnostic> {
+        for (name, part) in parts.0.iter().flat_map(|(name, parts)| parts.0.iter().map(move |part| (name, part))) {
+            let (content, filename, media) = match part {
+                Or::Short(text) => (text, None, None),
+                Or::Long(file) => (&file.content, file.filename.as_ref(), file.media.as_ref()),
+            };
+            draft.fixed(&format!("--{BOUNDARY}\r\nContent-Disposition: form-data; name=\""), node);
+            self.encoded(name, &name.node, Encoding::Name, draft)?;
+            if let Some(filename) = filename {
+                draft.fixed("\"; filename=\"", node);
+                self.encoded(filename, &filename.node, Encoding::Name, draft)?;
+            }
+            draft.fixed("\"", node);
+            if let Some(media) = media {
+                draft.fixed("\r\nContent-Type: ", node);
+                self.encoded(media, &media.node, Encoding::Header, draft)?;
+            }
+            draft.fixed("\r\n\r\n", node);
+            self.encoded(content, &content.node, Encoding::Content, draft)?;
+            draft.fixed("\r\n", node);
+        }
+        draft.fixed(&format!("--{BOUNDARY}--\r\n"), node);
         Ok(())
     }
 
@@ -130,12 +204,12 @@ impl Context<'_> {
         };
         if let Some(request) = &syntax.request {
             let spelling = self.target(request, syntax)?.spelling(Component::Path);
-            layout.target = Some(Pairs { names: names(&syntax.query), spelling });
+            layout.target = Some(Pairs { names: names_of(syntax.query.as_ref()), spelling });
         }
         if let Some(form) = &syntax.form {
             let mut draft = Draft::default();
             self.pairs("", form, &mut draft)?;
-            layout.form = Some(Pairs { names: names(form), spelling: draft.spelling(Component::Name) });
+            layout.form = Some(Pairs { names: names_of(Some(form)), spelling: draft.spelling(Component::Name) });
         }
         Ok(layout)
     }
@@ -168,7 +242,7 @@ impl Context<'_> {
             };
             draft.add([part], node);
         }
-        self.pairs(if has_query { "&" } else { "?" }, &syntax.query, &mut draft)?;
+        syntax.query.iter().try_for_each(|query| self.pairs(if has_query { "&" } else { "?" }, query, &mut draft))?;
         Ok(draft)
     }
 
@@ -186,23 +260,41 @@ impl Context<'_> {
             draft.fixed(&format!("\n{}: ", **name), &name.node);
             self.encoded(value, &value.node, Encoding::Header, &mut draft)?;
         }
+        draft.add(syntax.anonymity(), node);
         let media = media(syntax).map(|media| format!("\nContent-Type: {media}")).unwrap_or_default();
-        let start_body = |draft: &mut Draft| draft.fixed(&format!("{media}\n\n"), node);
-        match (&syntax.json, &syntax.form, &syntax.body) {
-            (None, None, None) => {}
-            (Some(json), None, None) => {
-                start_body(&mut draft);
-                self.json_template(json, &mut draft)?;
+
+        let bodies = [
+            syntax.json.is_some(),
+            syntax.form.is_some(),
+            syntax.multipart.is_some(),
+            syntax.body.is_some(),
+            syntax.hex.is_some(),
+        ];
+        match bodies.into_iter().filter(|&is_given| is_given).count() {
+            0 => return Ok(draft),
+            1 => draft.fixed(&format!("{media}\n\n"), node),
+            _ => {
+                return Err(self
+                    .source
+                    .error(node, "a request has one of `json`, `form`, `multipart`, `body` and `hex`"));
             }
-            (None, Some(form), None) => {
-                start_body(&mut draft);
-                self.pairs("", form, &mut draft)?;
+        }
+        syntax.json.iter().try_for_each(|json| self.json_template(json, &mut draft))?;
+        syntax.form.iter().try_for_each(|form| self.pairs("", form, &mut draft))?;
+        match &syntax.multipart {
+            Some(Or::Short(text)) => draft.add([self.map_hole(text, Encoding::Parts)?], &text.node),
+            Some(Or::Long(parts)) => self.parts(parts, node, &mut draft)?,
+            None => {}
+        }
+        if let Some(body) = &syntax.body {
+            draft.add(self.text(body)?, &body.node);
+        }
+        if let Some(body) = &syntax.hex {
+            let parts = self.hex(body)?;
+            if parts.iter().any(|part| matches!(part, Part::Masked { .. } | Part::Rest)) {
+                return Err(self.source.error(&body.node, "an input cannot have wildcards"));
             }
-            (None, None, Some(body)) => {
-                start_body(&mut draft);
-                draft.add(self.text(body)?, &body.node);
-            }
-            _ => return Err(self.source.error(node, "a request has one of `json`, `form` and `body`")),
+            draft.add(parts, &body.node);
         }
         Ok(draft)
     }

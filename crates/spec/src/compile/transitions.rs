@@ -146,6 +146,7 @@ impl Compiler<'_> {
         let guard = long.and_then(|long| long.guard.as_ref());
         let mut first = self.step(text, key, guard, &mut scope)?;
         let Some(long) = long else {
+            self.bind_operation(&mut first, &mut [], key)?;
             let label = match first.label.index() {
                 Some(index) if *self.builder.actions[index].name == *text => self.builder.label_name(first.label),
                 _ => text.into(),
@@ -153,6 +154,7 @@ impl Compiler<'_> {
             return Ok(Steps { label, first, replies: Vec::new() });
         };
         let (mut replies, written) = self.replies(long, &mut scope)?;
+        self.bind_operation(&mut first, &mut replies, key)?;
         let tells = self.tells(&long.tell.0, &mut scope)?;
         let updates = [self.updates(&long.updates, &scope.names)?, self.timer_updates(long, &scope.names)?].concat();
         if !updates.is_empty() || !tells.is_empty() {

@@ -97,6 +97,9 @@ impl Domain {
                     .map(Value::Float)
             }),
             Self::Bool | Self::List | Self::Map | Self::Fixed(Choices::Record(_)) => self.member(&parse_json(bytes)?),
+            Self::Fixed(Choices::Schema(_)) => {
+                self.member(&Value::from_bytes(bytes)).or_else(|| self.member(&parse_json(bytes)?))
+            }
             _ => self.member(&Value::from_bytes(bytes)),
         }
     }

@@ -1,13 +1,19 @@
 //! HTTP as a specification sees it. The wire's codec turns bytes into this plainer form, and back:
 //! a first line, a line for each header, an empty line and the body.
 
-use std::fmt;
+use std::{borrow::Cow, fmt};
+
+/// The first line of an event, whose fields are its headers and whose data is its body.
+pub(crate) const EVENT: &str = "event";
+pub(crate) const EVENT_STATUS: u16 = 0;
 
 /// A status such as 404, or a class such as 4xx.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Status {
     Exactly(u16),
     Class(u16),
+    /// A Server-Sent Event, which has none.
+    Event,
 }
 
 impl Status {
@@ -24,6 +30,7 @@ impl Status {
         match *self {
             Self::Exactly(status) => status,
             Self::Class(class) => 100 * class,
+            Self::Event => EVENT_STATUS,
         }
     }
 
@@ -31,6 +38,7 @@ impl Status {
         match *self {
             Self::Exactly(own) => own == status,
             Self::Class(class) => class == status / 100,
+            Self::Event => status == EVENT_STATUS,
         }
     }
 }
@@ -40,6 +48,7 @@ impl fmt::Display for Status {
         match self {
             Self::Exactly(status) => write!(f, "{status}"),
             Self::Class(class) => write!(f, "{class}xx"),
+            Self::Event => f.write_str("an event"),
         }
     }
 }
@@ -52,10 +61,32 @@ pub(crate) struct Response<'a> {
 
 impl<'a> Response<'a> {
     pub(crate) fn parse(message: &'a [u8]) -> Option<Self> {
-        let status = std::str::from_utf8(message.get(..3)?).ok()?.parse().ok()?;
+        let status = if message.starts_with(EVENT.as_bytes()) {
+            EVENT_STATUS
+        } else {
+            std::str::from_utf8(message.get(..3)?).ok()?.parse().ok()?
+        };
         let (head, body) = memchr::memmem::find(message, b"\n\n")
             .map_or((message, &[][..]), |end| (&message[..end], &message[end + 2..]));
         Some(Self { status, head, body })
+    }
+
+    /// The body in UTF-8, if its `Content-Type` names another charset.
+    pub(crate) fn text(&self) -> Cow<'a, [u8]> {
+        let parameters = self.lines("content-type").flat_map(|media| media.split(|&byte| byte == b';').skip(1));
+        let mut charsets = parameters.filter_map(|parameter| {
+            let (name, label) = parameter.trim_ascii().split_at_checked("charset=".len())?;
+            let label = label.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(label);
+            encoding_rs::Encoding::for_label_no_replacement(label).filter(|_| name.eq_ignore_ascii_case(b"charset="))
+        });
+        match charsets.next() {
+            // Many servers say Latin-1 by default, and send UTF-8, which such text hardly ever is by chance.
+            Some(charset) if charset.is_single_byte() && str::from_utf8(self.body).is_ok() => self.body.into(),
+            Some(charset) if charset != encoding_rs::UTF_8 => {
+                charset.decode(self.body).0.into_owned().into_bytes().into()
+            }
+            _ => self.body.into(),
+        }
     }
 
     /// The values of a header: one for each line, and of `Link` one for each link.

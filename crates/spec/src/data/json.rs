@@ -80,7 +80,7 @@ fn may_be_rounded(json: &Json) -> bool {
     }
 }
 
-pub(super) fn from_json(json: &Json) -> Value {
+pub(crate) fn from_json(json: &Json) -> Value {
     match json {
         Json::Null => Value::Null,
         Json::Bool(value) => Value::Bool(*value),
@@ -164,7 +164,7 @@ fn name_of(key: &Value) -> String {
     String::from_utf8_lossy(&key.to_bytes()).into_owned()
 }
 
-fn approximately(value: &Value) -> Json {
+pub(crate) fn approximately(value: &Value) -> Json {
     match value {
         Value::Bool(value) => (*value).into(),
         &Value::Int(number) => serde_json::Number::from_i128(number).into(),
@@ -172,7 +172,8 @@ fn approximately(value: &Value) -> Json {
         Value::Text(text) => (**text).into(),
         Value::List(items) => items.iter().map(approximately).collect(),
         Value::Map(entries) => entries.iter().map(|(key, value)| (name_of(key), approximately(value))).collect(),
-        Value::Null | Value::Bytes(_) | Value::Spelled(_) => Json::Null,
+        Value::Spelled(spelled) => approximately(&spelled.value),
+        Value::Null | Value::Bytes(_) => Json::Null,
     }
 }
 

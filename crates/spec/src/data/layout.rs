@@ -59,6 +59,8 @@ pub(crate) struct Layout {
     pub media: Option<&'static str>,
     pub form: Option<Pairs>,
     pub json: Option<Shape>,
+    /// A list or a map goes into its query or its form.
+    pub may_have_empty_pairs: bool,
 }
 
 /// A form, or a target with its query.

@@ -4,6 +4,7 @@ pub(crate) mod command;
 pub(crate) mod domain;
 pub(crate) mod encoded_words;
 pub(crate) mod field;
+pub(crate) mod forms;
 pub(crate) mod http;
 pub(crate) mod json;
 pub(crate) mod json_path;

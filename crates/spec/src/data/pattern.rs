@@ -1,19 +1,21 @@
 //! The messages that count as an output: reading values out of one, and making one from values.
 
-use joust_model::{Value, quoted, resp};
+use std::{borrow::Cow, sync::Arc};
+
+use joust_model::{Choices, Value, api, quoted, resp};
 use regex::bytes::Regex;
 use regex_syntax::hir::Hir;
 
 use super::{
     domain::Domain,
     field::Field,
-    http::{Response, Status},
+    http::{EVENT, EVENT_STATUS, Response, Status},
     json::{Document, parse_json, to_json},
     reading::{Param, Readings, with},
     sample,
     template::{self, Part},
 };
-use crate::{ProtocolSyntax, expr::witness::Partial};
+use crate::{ProtocolSyntax, expr::witness::Partial, schema::Schema};
 
 /// A capture is an index into the output's parameters.
 #[derive(Clone, Debug)]
@@ -29,6 +31,10 @@ pub(crate) enum Pattern {
     Http(Box<HttpPattern>),
     /// Any message of this protocol. Its value is the one capture.
     Any(Option<ProtocolSyntax>),
+    /// JSON that fits a schema, and perhaps a pattern too.
+    Valid(Arc<Schema>, Option<Box<Pattern>>),
+    /// Any HTTP response. Its captures are the status, the body and the headers.
+    Response,
 }
 
 /// What a message or an HTTP body holds: its value in RESP or JSON, or else its lines, its text or its bytes.
@@ -63,8 +69,23 @@ fn read_fields(fields: &[Field], document: Option<Document>, captures: &[Param],
     })
 }
 
-fn write_fields(fields: &[Field], values: &[Value]) -> Result<Value, String> {
-    let mut json = Value::map([]);
+fn read_response(message: &[u8]) -> Option<Vec<Value>> {
+    let response = Response::parse(message)?;
+    let message = [&message[..message.len() - response.body.len()], &response.text()].concat();
+    api::Response::read(&message, parse_json).map(api::Response::into_values)
+}
+
+fn write_response(values: &[Value]) -> Option<Vec<u8>> {
+    let api::Response { status, body, headers } = api::Response::of_values(values)?;
+    let headers: String = api::fields::members(&headers)
+        .map(|(name, value)| format!("{name}: {}\n", api::fields::text_of(value)))
+        .collect();
+    let body = if body == Value::text("") { String::new() } else { to_json(&body) };
+    Some(format!("{status} \n{headers}\n{body}").into_bytes())
+}
+
+/// Sets the fields in `json`.
+fn write_fields(mut json: Value, fields: &[Field], values: &[Value]) -> Result<Value, String> {
     for Field { path, wanted, .. } in fields {
         if let Some(wanted) = wanted {
             path.set(&mut json, wanted.write(values)?);
@@ -94,6 +115,8 @@ pub(crate) struct HttpPattern {
     pub statuses: Vec<Status>,
     pub headers: Vec<(String, Pattern)>,
     pub body: Option<Pattern>,
+    /// The body is matched as the bytes that came, whatever its charset.
+    pub is_binary: bool,
 }
 
 impl Pattern {
@@ -120,6 +143,12 @@ impl Pattern {
             Self::Resp(fields) => out.add(read_fields(fields, resp::value(message).map(Document::of), captures, start)),
             Self::Any(protocol) => out.found.extend(with(start, 0, value_of_reply(message, *protocol))),
             Self::Http(pattern) => out.add(pattern.read(message, captures, start)),
+            Self::Valid(schema, _) if parse_json(message).is_none_or(|value| !schema.allows(&value)) => {}
+            Self::Valid(_, Some(inner)) => inner.extend(message, captures, start, out),
+            Self::Valid(_, None) => out.found.push(start),
+            Self::Response => {
+                out.found.extend(read_response(message).map(|values| values.into_iter().map(Some).collect()))
+            }
         }
     }
 
@@ -149,6 +178,11 @@ impl Pattern {
                 fields.iter().find_map(|field| field.mismatch(&document, captures))
             }
             Self::Http(pattern) => pattern.mismatch(&Response::parse(message)?, captures),
+            Self::Valid(schema, inner) => match parse_json(message).map(|value| schema.mismatches(&value)) {
+                None => Some("it is not JSON".to_owned()),
+                Some(mismatches) if mismatches.is_empty() => inner.as_ref()?.mismatch(message, captures),
+                Some(mismatches) => Some(mismatches.join("; ")),
+            },
             _ => None,
         }
     }
@@ -164,13 +198,25 @@ impl Pattern {
             Self::Regex(pattern) => sample::sample(&pattern.hir, 0, &|name| {
                 Some(values[captures.iter().position(|capture| capture.name == name)?].to_bytes().into_owned())
             }),
-            Self::Json(fields) => to_json(&write_fields(fields, values)?).into_bytes(),
-            Self::Resp(fields) => write_resp(&write_fields(fields, values)?),
+            Self::Json(fields) => to_json(&write_fields(Value::map([]), fields, values)?).into_bytes(),
+            Self::Resp(fields) => write_resp(&write_fields(Value::map([]), fields, values)?),
+            Self::Valid(schema, inner) => {
+                let sample =
+                    Choices::Schema(schema.clone()).simplest().ok_or("Joust finds no value that fits the schema")?;
+                match inner.as_deref() {
+                    Some(Self::Json(fields)) => to_json(&write_fields(sample, fields, values)?).into_bytes(),
+                    Some(other) => return other.write(values, captures),
+                    None => to_json(&sample).into_bytes(),
+                }
+            }
+            Self::Response => write_response(values).ok_or("this is no response")?,
             Self::Any(Some(ProtocolSyntax::Resp)) => write_resp(&values[0]),
             Self::Any(Some(ProtocolSyntax::Http)) => [b"200 \n\n", &*values[0].to_bytes()].concat(),
             Self::Any(_) => values[0].to_bytes().into_owned(),
             Self::Http(pattern) => {
-                let mut message = format!("{} \n", pattern.statuses.first().map_or(200, Status::example)).into_bytes();
+                let status = pattern.statuses.first().map_or(200, Status::example);
+                let mut message =
+                    if status == EVENT_STATUS { format!("{EVENT}\n") } else { format!("{status} \n") }.into_bytes();
                 let write = |part: &Self| part.write(values, captures).map(Option::unwrap_or_default);
                 for (name, part) in &pattern.headers {
                     message.extend([name.as_bytes(), b": ", &write(part)?, b"\n"].concat());
@@ -218,8 +264,28 @@ impl RegexPattern {
 }
 
 impl HttpPattern {
+    /// Whether its body begins as gzip does (RFC 1952), or as zlib mostly does (RFC 1950).
+    pub(crate) fn is_compressed(&self) -> bool {
+        let start = match &self.body {
+            Some(Pattern::Exact(bytes)) => &bytes[..],
+            Some(Pattern::Template(parts)) => {
+                if let Some(Part::Bytes(bytes)) = parts.first() {
+                    &bytes[..]
+                } else {
+                    &[]
+                }
+            }
+            _ => &[],
+        };
+        self.is_binary && matches!(start, [0x1f, ..] | [0x78] | [0x78, 0x01 | 0x5e | 0x9c | 0xda, ..])
+    }
+
     fn has_status(&self, status: u16) -> bool {
-        self.statuses.is_empty() || self.statuses.iter().any(|own| own.covers(status))
+        (self.statuses.is_empty() && status != EVENT_STATUS) || self.statuses.iter().any(|own| own.covers(status))
+    }
+
+    fn body_of<'r>(&self, response: &Response<'r>) -> Cow<'r, [u8]> {
+        if self.is_binary { response.body.into() } else { response.text() }
     }
 
     fn read(&self, message: &[u8], captures: &[Param], start: Partial) -> Readings {
@@ -232,7 +298,7 @@ impl HttpPattern {
             readings = readings.then(|start, out| wanted.extend_by_header(&values, captures, &start, out));
         }
         match &self.body {
-            Some(body) => readings.then(|start, out| body.extend(response.body, captures, start, out)),
+            Some(body) => readings.then(|start, out| body.extend(&self.body_of(&response), captures, start, out)),
             None => readings,
         }
     }
@@ -240,7 +306,12 @@ impl HttpPattern {
     fn mismatch(&self, response: &Response<'_>, captures: &[Param]) -> Option<String> {
         if !self.has_status(response.status) {
             let expected: Vec<_> = self.statuses.iter().map(Status::to_string).collect();
-            return Some(format!("the status is {}, not {}", response.status, expected.join(" or ")));
+            let observed = if response.status == EVENT_STATUS {
+                "it is an event".to_owned()
+            } else {
+                format!("the status is {}", response.status)
+            };
+            return Some(format!("{observed}, not {}", expected.join(" or ")));
         }
         for (name, wanted) in &self.headers {
             let values = response.values(name);
@@ -252,8 +323,9 @@ impl HttpPattern {
                 return Some(format!("the header {name} is {observed}"));
             }
         }
-        let body = self.body.as_ref().filter(|body| body.read(response.body, captures).found.is_empty())?;
-        let whole = || format!("the body {} does not fit", quoted(response.body, 200));
-        Some(body.mismatch(response.body, captures).unwrap_or_else(whole))
+        let bytes = self.body_of(response);
+        let body = self.body.as_ref().filter(|body| body.read(&bytes, captures).found.is_empty())?;
+        let whole = || format!("the body {} does not fit", quoted(&bytes, 200));
+        Some(body.mismatch(&bytes, captures).unwrap_or_else(whole))
     }
 }

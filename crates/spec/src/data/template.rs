@@ -4,6 +4,7 @@ use joust_model::{Value, percent_decoded, percent_encoded};
 
 use super::{
     encoded_words::{quote_words, render_words},
+    forms,
     json::{parse_json, to_json_exactly},
 };
 
@@ -40,6 +41,16 @@ pub(crate) enum Encoding {
     Word,
     /// None or several words of a command.
     Words,
+    /// As it is written: a list whose name is repeated in a query or a form.
+    Each,
+    /// A map as a query or a form.
+    Pairs,
+    /// A map as a multipart body.
+    Parts,
+    /// The content of one part.
+    Content,
+    /// The name of a part or of its file.
+    Name,
 }
 
 impl Encoding {
@@ -47,6 +58,7 @@ impl Encoding {
         match name {
             "path" => return Some(Self::Path),
             "words" => return Some(Self::Words),
+            "each" => return Some(Self::Each),
             _ => {}
         }
         let (bits, little) = name.strip_suffix("le").map_or((name, false), |bits| (bits, true));
@@ -63,6 +75,11 @@ impl Encoding {
             }
             Self::Percent | Self::Segment | Self::Word => out.extend(percent_encoded(&value.to_bytes(), b"").bytes()),
             Self::Words => out.extend(render_words(value)?),
+            Self::Each => return Err("`each` is for a whole value under `query` or `form`".to_owned()),
+            Self::Pairs => forms::write_pairs(value, out)?,
+            Self::Parts => forms::write_parts(value, out)?,
+            Self::Content => forms::write_content(value, out)?,
+            Self::Name => out.extend(forms::quoted_name(&value.to_bytes())),
             Self::Link => {
                 let link = value.to_bytes();
                 let without_fragment = link.split(|&byte| byte == b'#').next().unwrap_or_default();
@@ -106,7 +123,11 @@ impl Encoding {
     pub(crate) fn read(self, bytes: &[u8]) -> Option<Value> {
         let push = |number: i128, byte: &u8| number << 8 | i128::from(*byte);
         match self {
-            Self::Text | Self::Header | Self::Path | Self::Link => Some(Value::from_bytes(bytes)),
+            Self::Text | Self::Header | Self::Path | Self::Link | Self::Content | Self::Name => {
+                Some(Value::from_bytes(bytes))
+            }
+            Self::Pairs => Some(forms::read_pairs(bytes)),
+            Self::Each | Self::Parts => None,
             Self::Unsigned { little: true, .. } => Some(Value::Int(bytes.iter().rev().fold(0, push))),
             Self::Unsigned { .. } => Some(Value::Int(bytes.iter().fold(0, push))),
             Self::Json => parse_json(bytes),
@@ -136,7 +157,7 @@ fn hole(text: &str) -> Result<(Part<String>, &str), String> {
     let (inside, rest) = text[2..].split_once("}}").ok_or("a `{{` has no `}}`")?;
     let part = match inside.rsplit_once('|') {
         Some((source, name)) if !source.ends_with('|') && name.trim().chars().all(char::is_alphanumeric) => {
-            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian; `path` in a request; or `words` in RESP";
+            let known = "use u8, u16, u24, u32 or u64, with `le` added for little-endian; `path` or `each` in a request; or `words` in RESP";
             let encoding =
                 Encoding::named(name.trim()).ok_or(format!("unknown encoding `{}`: {known}", name.trim()))?;
             Part::Hole(source.trim().to_owned(), encoding)

@@ -6,6 +6,7 @@ mod dot_syntax;
 mod foreign;
 mod machine;
 mod marks;
+pub(crate) mod openapi;
 
 pub(crate) use aut::aut;
 pub(crate) use foreign::refuse_foreign;
@@ -23,6 +24,10 @@ pub struct ImportSettings {
     pub silent: Vec<String>,
     /// The initial state, in place of any that the file marks.
     pub initial: Option<String>,
+    /// The operations of an OpenAPI document.
+    pub selection: openapi::Selection,
+    /// For a document that is no file.
+    pub neighbours: Option<openapi::Neighbours>,
 }
 
 impl ImportSettings {

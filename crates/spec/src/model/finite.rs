@@ -9,6 +9,7 @@ use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId
 use joust_model::{
     Alphabet, Cache, Cells, Choices, Explainer, Guide, Indivisible, Info, Labels, Objection, Outline, PlaceId, Places,
     Random, Signal, Specification, StateSpace, Survey, Timer, Timers, Value,
+    api::{Breach, Waiver},
 };
 use smallvec::SmallVec;
 
@@ -153,6 +154,8 @@ impl Specification for FiniteModel {
         Ok(info)
     }
 
+    fn waive(&mut self, _: Waiver) {}
+
     fn places(&self, state: StateId) -> Places {
         smallvec::smallvec![self.location(state).place]
     }
@@ -263,6 +266,10 @@ impl Explainer for FiniteModel {
 
     fn objections(&self, _: StateId, _: LabelId) -> Vec<Objection> {
         Vec::new()
+    }
+
+    fn breach(&self, _: StateId, _: LabelId) -> Option<Breach> {
+        None
     }
 
     fn objections_to_reply(&self, _: StateId, _: LabelId, _: LabelId) -> Vec<Objection> {

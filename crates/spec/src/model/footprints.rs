@@ -80,7 +80,7 @@ fn has_spelling(spec: &Compiled) -> bool {
         match choices {
             Choices::List(values) => values.iter().for_each(|value| value.scalars(&mut scalars)),
             Choices::Record(fields) => open.extend(fields.iter().map(|field| &field.1)),
-            Choices::Range { .. } | Choices::Strings(_) => {}
+            Choices::Range { .. } | Choices::Strings(_) | Choices::Schema(_) => {}
         }
     }
     scalars.iter().any(|scalar| matches!(scalar, Value::Spelled(spelled) if spelled.value.as_int().is_some()))
@@ -154,7 +154,7 @@ impl Footprints {
         let action = &self.spec.actions[action];
         let mut summary = Summary { client: Use::Read, ..Summary::default() };
         let Some(input) = action.input() else { return summary };
-        summary.is_global = input.effect.crash().is_some();
+        summary.is_global = input.effect.crash().is_some() || input.operation.is_some();
         for (index, param) in action.params.iter().enumerate() {
             if let Domain::From(from) = &param.domain {
                 let is_offered = Op::In.of([self.argument(index), from.tree.clone()]);

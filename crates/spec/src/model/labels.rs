@@ -19,6 +19,7 @@ use super::{
 use crate::{
     data::{
         encoded_words::quote_words,
+        forms::without_empty_pairs,
         notation::{from_notation, to_notation},
         pattern::{Pattern, value_of},
         template,
@@ -157,6 +158,9 @@ impl LabelTable {
             })
         };
         let mut message = input.message.as_ref().map(|parts| template::render(parts, fill)).transpose()?;
+        if input.layout.may_have_empty_pairs {
+            message = message.map(|request| without_empty_pairs(&request, input.layout.form.is_some()));
+        }
         if input.is_words {
             message = message.as_deref().map(quote_words);
         }

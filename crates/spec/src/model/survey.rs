@@ -92,7 +92,11 @@ fn rule_kinds(spec: &Compiled, conditions: &[Condition]) -> Vec<RuleKind> {
         let is_disruptive = action.is_some_and(|action| {
             action.is_hang_up() || action.input().is_some_and(|input| input.effect != Effect::Send)
         });
-        if is_disruptive || !rule.data().updates.is_empty() || !rule.data().tells.is_empty() {
+        if is_disruptive
+            || rule.data().operation.is_some()
+            || !rule.data().updates.is_empty()
+            || !rule.data().tells.is_empty()
+        {
             kinds[rule.transition.index()].is_inert = false;
         }
     }

@@ -78,10 +78,18 @@ impl Plan {
             .reference
             .as_ref()
             .map_or(header.spec.clone(), |reference| format!("the reference {reference}, with {}", header.spec));
-        output::eprint(&(printable(&format!("testing {} against {against}, seed {}", header.sut, header.seed)) + "\n"));
+        let writes = setups[0].spec.outline().api.as_ref().is_some_and(|api| api.writes());
+        let warning = if writes { "; this writes to the service, and removes what it creates" } else { "" };
+        output::eprint(
+            &(printable(&format!("testing {} against {against}, seed {}{warning}", header.sut, header.seed)) + "\n"),
+        );
         let writer = LogWriter::create(&log.path).map_err(|error| error.to_string());
         let log_name = writer.is_ok().then(|| log.path.display().to_string());
-        let dialect = if settings.wire.protocol == Protocol::Resp { Dialect::Resp } else { Dialect::Plain };
+        let dialect = match settings.wire.protocol {
+            _ if setups[0].spec.outline().api.is_some() => Dialect::Operations,
+            Protocol::Resp => Dialect::Resp,
+            _ => Dialect::Plain,
+        };
         let sink = Recorder { log: writer, is_traced: outputs.trace, has_jobs: jobs.len() > 1, dialect };
         let run = Run::new(header, settings, Box::new(sink));
         let family = joust_stdio::Family::found();

@@ -16,7 +16,7 @@ use joust_spec::{Source, TestFile};
 use self::{jobs::Plan, log_file::LogChoice};
 use crate::{
     args::{ImportArgs, PlainObjective, RunArgs, SutArgs, TimingArgs},
-    config::{Config, Setup, Sut},
+    config::{Config, Setup, Sut, download::is_url, web::without_secret},
     game::Game,
     kept,
     output::{self, Exit, Stop, shell_words},
@@ -32,19 +32,30 @@ pub(super) fn run(args: &RunArgs) -> Exit {
 }
 
 pub(super) fn config(path: Option<&Path>, sut: &SutArgs) -> Result<Config, Stop> {
-    Ok(match (path, &sut.spec) {
+    let config = match (path, sut.source()) {
         (Some(path), _) => Config::read(path)?,
+        (None, Some(_)) if sut.openapi.is_some() && sut.url.is_none() => {
+            return Err(Stop::usage(
+                "say where the service is: add `--url URL`, with its base path. Joust does not go by the document's servers",
+            ));
+        }
         (None, Some(_)) if sut.tcp.is_none() && sut.url.is_none() && sut.program.is_empty() => {
             return Err(Stop::usage("say what to test: add `--tcp HOST:PORT`, `--url URL`, or `-- PROGRAM ARGS...`"));
         }
-        (None, Some(spec)) => Config::for_source(Source::read(spec.as_ref())?, sut)?,
+        (None, Some(url)) if is_url(url) => Config::for_name(url, sut)?,
+        (None, Some(file)) => {
+            let source = Source::read(file.as_ref())?;
+            sut.openapi.iter().try_for_each(|_| joust_spec::require_openapi(&source))?;
+            Config::for_source(source, sut)?
+        }
         (None, None) if Path::new(DEFAULT_CONFIG).exists() => Config::read(DEFAULT_CONFIG.as_ref())?,
         (None, None) => {
             return Err(Stop::usage(format!(
                 "there is no {DEFAULT_CONFIG} here: name a configuration, or make one with `joust init`"
             )));
         }
-    })
+    };
+    Ok(config.with_service(sut))
 }
 
 pub(super) fn objective(plain: PlainObjective) -> Objective {
@@ -95,7 +106,7 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
     let settings = &mut setup.settings;
     let limits = &mut settings.limits;
     if !setup.has_limit && (args.steps.is_some() || args.time.is_some()) {
-        (limits.steps, limits.time) = (None, None);
+        (limits.steps, limits.inputs, limits.time) = (None, None, None);
     }
     (limits.steps, limits.time) = (args.steps.or(limits.steps), args.time.or(limits.time));
     settings.stress = args.stress.as_deref().map(crate::args::StressKind::together).or(settings.stress);
@@ -156,9 +167,21 @@ pub(super) fn replay_command(
     let mut add =
         |flag: &str, value: Option<String>| words.extend(value.into_iter().flat_map(|value| [flag.to_owned(), value]));
     add("--spec", sut.spec.clone());
+    add("--openapi", sut.openapi.clone());
     add("--tcp", sut.tcp.clone());
     add("--url", sut.url.clone());
     add("--reference", sut.reference.clone());
+    sut.header.iter().for_each(|line| add("--header", Some(without_secret(line))));
+    add("--rate", sut.rate.clone());
+    let selection = &import.selection;
+    for (flag, values) in [
+        ("--only", &selection.only),
+        ("--skip", &selection.skip),
+        ("--allow", &selection.allow),
+        ("--disable", &import.disable),
+    ] {
+        values.iter().for_each(|value| add(flag, Some(value.clone())));
+    }
     add("--quiescence", timing.quiescence.map(|span| humantime::format_duration(span).to_string()));
     add("--response", timing.response.map(|span| humantime::format_duration(span).to_string()));
     import.silent.iter().for_each(|output| add("--silent", Some(output.clone())));

@@ -5,13 +5,15 @@
 //! - A request is `METHOD target`, its own headers, and, if it has a body, an empty line and the body.
 //! - A response is `200 OK`, all its headers with names in lower case, an empty line and the body.
 //!
-//! A body is whole, with no chunks. Trailers and interim responses are dropped.
+//! A body is whole and decompressed, with no chunks. Trailers and interim responses are dropped.
 //!
 //! A server may close a socket between exchanges. That is no output, and the next request connects
 //! again. But such a close can cross a request, and then no one knows whether the server took it.
 //! So it is not sent again, and the episode ends without blame. From then on each request gets a
 //! new socket, on which a close with no response has no such excuse.
 
+mod coding;
+mod events;
 pub(super) mod head;
 pub(super) mod write;
 
@@ -84,6 +86,8 @@ pub(super) struct Http {
     /// No exchange may follow the present one.
     is_ending: bool,
     breach: Option<NotHttp>,
+    /// The response is one of Server-Sent Events, and its head has been told.
+    stream: Option<events::Stream>,
 }
 
 impl Http {
@@ -100,6 +104,7 @@ impl Http {
             has_interim: false,
             is_ending: false,
             breach: None,
+            stream: None,
         }
     }
 
@@ -197,6 +202,10 @@ impl Http {
             Extent::Chunked => Phase::ChunkSize,
             Extent::UntilClose => Phase::BodyUntilClose,
         };
+        if self.side == Side::Client && self.wire.streams_events && events::is_stream(&self.message) {
+            self.stream = Some(events::Stream::default());
+            return Ok(Progress::Done(Decoded::Message(std::mem::take(&mut self.message).into())));
+        }
         Ok(Progress::Going)
     }
 
@@ -209,12 +218,22 @@ impl Http {
     }
 
     fn complete(&mut self) -> Decoded {
+        if self.stream.is_some() {
+            self.phase = Phase::Over;
+            return Decoded::Closed;
+        }
         self.phase = if self.is_ending { Phase::Over } else { Phase::Head };
         let mut message = std::mem::take(&mut self.message);
         if self.side == Side::Client {
             self.unanswered.pop_front();
             self.has_answered = true;
             self.has_interim = false;
+            if !self.wire.keeps_compression
+                && coding::decode(&mut message, self.head_size, self.wire.max_message).is_err()
+            {
+                self.breach = Some(NotHttp("its body is not compressed as its Content-Encoding says"));
+                return Decoded::Malformed(message.into());
+            }
         } else {
             self.unanswered.push_back(Request { method: Method::of(&message), is_last: self.is_ending });
             if message.len() == self.head_size {
@@ -234,12 +253,19 @@ impl ProtocolMachine for Http {
 
     fn next(&mut self) -> Option<Decoded> {
         loop {
+            if let Some(stream) = &mut self.stream {
+                stream.push(&mut self.message);
+                if let Some(event) = stream.next() {
+                    return Some(Decoded::whole(event.into(), self.wire.max_message));
+                }
+            }
             match self.advance() {
                 Ok(Progress::Going) => {}
                 Ok(Progress::Done(decoded)) => return Some(decoded),
                 Ok(Progress::Waiting) => {
-                    let is_too_long =
-                        self.message.len() + self.buffer.len() > self.wire.max_message.saturating_add(MARGIN);
+                    let in_event = self.stream.as_ref().map_or(0, events::Stream::buffered);
+                    let is_too_long = self.message.len() + self.buffer.len() + in_event
+                        > self.wire.max_message.saturating_add(MARGIN);
                     return (is_too_long && !self.is_over()).then(|| Decoded::Oversize(self.take_unfinished()));
                 }
                 Err(breach) => {
@@ -251,7 +277,7 @@ impl ProtocolMachine for Http {
     }
 
     fn finish(&mut self) -> Option<Decoded> {
-        if self.phase == Phase::BodyUntilClose {
+        if self.phase == Phase::BodyUntilClose && self.stream.is_none() {
             return Some(self.complete());
         }
         self.is_unfinished().then(|| Decoded::Malformed(self.take_unfinished()))
@@ -270,7 +296,7 @@ impl ProtocolMachine for Http {
     }
 
     fn is_unfinished(&self) -> bool {
-        !self.is_over() && (!self.message.is_empty() || !self.buffer.is_empty())
+        !self.is_over() && self.stream.is_none() && (!self.message.is_empty() || !self.buffer.is_empty())
     }
 
     /// After a handshake, what has not become a message is the next protocol's.
@@ -282,6 +308,13 @@ impl ProtocolMachine for Http {
 
     fn encode(&mut self, message: &[u8], payload: Payload, out: &mut Vec<u8>) -> Result<(), String> {
         match self.side {
+            Side::Server if self.wire.streams_events && message.starts_with(events::FIRST_LINE) => {
+                events::write(message, out);
+                return Ok(());
+            }
+            Side::Server if self.wire.streams_events && events::is_stream(message) => {
+                return write::open_ended(message, out);
+            }
             Side::Server => {
                 return write::response(
                     self.unanswered.pop_front().map_or(Method::Other, |own| own.method),
@@ -300,12 +333,12 @@ impl ProtocolMachine for Http {
     fn needs_new_socket(&self, reuse: &mut Reuse) -> bool {
         self.note_announced_close(reuse);
         let is_idle = self.unanswered.is_empty() && !self.is_unfinished();
-        is_idle && (self.is_over() || *reuse == Reuse::Unsafe)
+        self.stream.is_some() || (is_idle && (self.is_over() || *reuse == Reuse::Unsafe))
     }
 
     fn judge_hang_up(&self, reuse: &mut Reuse) -> HangUp {
         let lost = self.unanswered.len();
-        if lost > 0 && !self.is_reused() {
+        if self.stream.is_some() || (lost > 0 && !self.is_reused()) {
             return HangUp::Output;
         }
         self.note_announced_close(reuse);

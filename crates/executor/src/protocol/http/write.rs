@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use joust_model::api::ANONYMOUS;
+
 use crate::protocol::{framing::decimal, headers, settings::Service};
 
 /// A message in canonical form, cut into its parts.
@@ -121,14 +123,19 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     }
     write_target(service.path_of(target).unwrap_or(target), out);
     out.extend_from_slice(b" HTTP/1.1\r\n");
+    let is_anonymous = parts.has(ANONYMOUS);
     let is_given = |name: &str| parts.has(name) || service.header_values(name).next().is_some();
     if !is_given("host") {
         write_header(b"Host", service.host.as_bytes(), out);
     }
-    for (name, value) in service.headers.iter().filter(|(name, _)| !parts.has(name)) {
+    for (name, value) in service
+        .headers
+        .iter()
+        .filter(|(name, _)| !parts.has(name) && !(is_anonymous && headers::may_be_credential(name)))
+    {
         write_header(name.as_bytes(), value.as_bytes(), out);
     }
-    for header in &parts.headers {
+    for header in parts.headers.iter().filter(|header| header.name != ANONYMOUS.as_bytes()) {
         write_header(header.name, header.value, out);
     }
     // RFC 9110, section 8.6: a length of zero is sent only where the method expects a body.
@@ -139,6 +146,11 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     out.extend_from_slice(b"\r\n");
     out.extend_from_slice(parts.body);
     Ok(())
+}
+
+/// The head of a response whose body goes on until the connection ends.
+pub(super) fn open_ended(message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
+    response(Method::Head, message, out)
 }
 
 pub(crate) fn response(method: Method, message: &[u8], out: &mut Vec<u8>) -> Result<(), String> {

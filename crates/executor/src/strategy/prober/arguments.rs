@@ -237,7 +237,7 @@ impl<'a> Arguments<'a> {
                 Some(Value::Int(self.random.random_range(low.max(plainest - reach)..=high.min(plainest + reach))))
             }
             (&Choices::Range { low, high }, _) => Some(Value::Int(self.number(low, high))),
-            (Choices::Strings(_) | Choices::Record(_), _) => choices.draw_with_ends(self.random),
+            (Choices::Strings(_) | Choices::Record(_) | Choices::Schema(_), _) => choices.draw_with_ends(self.random),
         }
     }
 

@@ -36,7 +36,7 @@ fn names_things(name: &str, choices: &Choices) -> bool {
     match choices {
         Choices::List(_) | Choices::Strings(_) => true,
         Choices::Range { .. } => choices.count() <= Some(tuning::FEW) || names_id(name),
-        Choices::Record(_) => false,
+        Choices::Record(_) | Choices::Schema(_) => false,
     }
 }
 

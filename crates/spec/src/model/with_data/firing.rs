@@ -175,6 +175,10 @@ impl DataModel {
             .map_or(smallvec::smallvec![None], |group| group.into_iter().map(Some).collect());
         for receiver in group {
             let mut next = if kept == values.len() { values.clone() } else { values[..kept].into() };
+            if data.operation.is_some_and(|index| self.judge_response(index, values, Arc::make_mut(&mut next)).is_err())
+            {
+                continue;
+            }
             let started = match data.tells.first() {
                 _ if data.updates.is_empty() => Vec::new(),
                 Some(tell) => {

@@ -121,7 +121,14 @@ impl DataModel {
             return Ok(true);
         }
         let (action, start) = (&actions[stem], out.len());
-        let listing = arguments::list(action, data, &view.values, self.breadth)?;
+        let listing = match data.operation {
+            Some(index) => arguments::Listing {
+                tuples: self.guessed_responses(index, &view.values),
+                complete: false,
+                guessed: true,
+            },
+            None => arguments::list(action, data, &view.values, self.breadth)?,
+        };
         for tuple in &listing.tuples {
             self.try_tuple(state, view, id, tuple, listing.guessed, out)?;
             if listing.guessed && out.len() > start {
@@ -211,7 +218,8 @@ impl DataModel {
                 continue;
             };
             let (mut certain, mut possible) = (true, true);
-            if let Some(view) = self.view(state, client) {
+            // Some response always keeps the rules, and guessing one is dear.
+            if let Some(view) = self.view(state, client).filter(|_| rule.data().operation.is_none()) {
                 moves.clear();
                 possible = !self.list(state, &view, id, &mut moves)?;
                 certain = !moves.is_empty();

@@ -6,6 +6,7 @@ mod guide;
 mod listing;
 mod names;
 mod objections;
+mod operations;
 mod states;
 
 use std::{
@@ -16,7 +17,7 @@ use std::{
 use joust_core::{ConnectionId, Enabled, LabelId, Model, ModelError, Move, RuleId, StateId};
 use joust_model::{
     Alphabet, Cache, Cells, Guide, Info, Labels, Outline, Places, Signal, Specification, StateSpace, Timer, Timers,
-    Value,
+    Value, api::Waiver,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -49,6 +50,8 @@ pub(super) struct DataModel {
     listings: FxHashMap<listing::ListingKey, listing::Listing>,
     /// A multiple of what the last `forget` had to keep. The next is not worth its time before as much is new.
     kept_bytes: usize,
+    /// The rules of resources that have been switched off since the start.
+    waived: Vec<Waiver>,
     surveyed: OnceLock<Surveyed>,
     footprints: OnceLock<Footprints>,
 }
@@ -72,6 +75,7 @@ impl DataModel {
             fired: FxHashMap::default(),
             listings: FxHashMap::default(),
             kept_bytes: 0,
+            waived: Vec::new(),
             surveyed: OnceLock::new(),
             footprints: OnceLock::new(),
         };
@@ -213,6 +217,12 @@ impl Specification for DataModel {
         let info = self.compute_info(state)?;
         self.infos.insert(state, info);
         Ok(info)
+    }
+
+    fn waive(&mut self, waiver: Waiver) {
+        self.waived.push(waiver);
+        self.fired.clear();
+        self.listings.clear();
     }
 
     fn places(&self, state: StateId) -> Places {

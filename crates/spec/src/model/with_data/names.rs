@@ -1,7 +1,7 @@
 //! States, and the changes between them, as people read them.
 
 use joust_core::{LabelId, Move, RuleId, StateId};
-use joust_model::{Explainer, Labels, Objection, Value};
+use joust_model::{Explainer, Labels, Objection, Value, api::Breach};
 
 use super::{
     DataModel,
@@ -66,6 +66,10 @@ impl Explainer for DataModel {
 
     fn objections(&self, state: StateId, label: LabelId) -> Vec<Objection> {
         self.objections_to(state, label).unwrap_or_default()
+    }
+
+    fn breach(&self, state: StateId, response: LabelId) -> Option<Breach> {
+        self.breach_by(state, response)
     }
 
     fn objections_to_reply(&self, state: StateId, input: LabelId, reply: LabelId) -> Vec<Objection> {

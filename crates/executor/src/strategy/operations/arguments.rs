@@ -1,0 +1,152 @@
+//! From a planned request to the arguments of its input.
+
+use joust_model::{
+    Choices, Random, Shape, Style, Value,
+    api::{Api, Argument, Items, Life, Paging, Position, Role, fields, markers},
+};
+use rand::RngExt;
+use rustc_hash::FxHashMap;
+
+use super::{
+    acceptance::{Acceptance, Recipe},
+    bodies::{Composer, Wish},
+    plan::{Query, Request},
+    tuning,
+};
+
+/// What an item was created with.
+#[derive(Clone, Default)]
+pub(super) struct Origin {
+    body: Option<Value>,
+    key: Option<Value>,
+}
+
+pub(super) struct Filler<'f> {
+    pub api: &'f Api,
+    pub items: &'f Items,
+    /// The variable that follows the pages of a list.
+    pub pages: &'f Value,
+    pub acceptance: &'f Acceptance,
+    pub origins: &'f mut FxHashMap<Value, Origin>,
+    pub has_succeeded: bool,
+    /// It makes the markers differ from those of another run with this seed.
+    pub salt: u64,
+    pub random: &'f mut Random,
+}
+
+impl Filler<'_> {
+    /// `None` if an item is missing, or there is no value to send.
+    pub(super) fn fill(&mut self, request: &Request, choices: &[Choices]) -> Option<(Vec<Value>, Recipe)> {
+        let operation = &self.api.operations[request.operation];
+        let own_name = operation.resource().and_then(|resource| request.name_of(resource));
+        let copied =
+            if let Wish::SameAs(name) = &request.body { self.origins.get(name)?.clone() } else { Origin::default() };
+        let mut origin = Origin::default();
+        let mut recipe = Recipe::new();
+        let mut values = Vec::new();
+        for (argument, choices) in operation.arguments.iter().zip(choices) {
+            let drawn = match (argument, choices) {
+                (Argument::NewItem, _) => own_name?.clone(),
+                (Argument::InPath(resource) | Argument::InBody(resource), _) => {
+                    let name = request.name_of(*resource)?;
+                    self.items.get(name).filter(|item| item.life != Life::Refused).map(|_| name.clone())?
+                }
+                (Argument::Anonymous, _) => Value::Bool(request.is_anonymous),
+                (Argument::Query, Choices::Schema(shape)) => self.query(request.query, &operation.paging, &**shape)?,
+                (Argument::Body, Choices::Schema(shape)) => match &copied.body {
+                    Some(body) => body.clone(),
+                    None => self.body(request, own_name, &**shape, &mut recipe)?,
+                },
+                (Argument::Key, Choices::Schema(shape)) => match &copied.key {
+                    Some(key) => key.clone(),
+                    None => markers::salted(&shape.draw(Style::Least, self.random)?, self.salt),
+                },
+                (_, Choices::Schema(shape)) if request.query != Query::Any => shape.draw(Style::Plain, self.random)?,
+                _ => choices.draw_with_ends(self.random)?,
+            };
+            match argument {
+                Argument::Body => origin.body = Some(drawn.clone()),
+                Argument::Key => origin.key = Some(drawn.clone()),
+                _ => {}
+            }
+            values.push(drawn);
+        }
+        self.origins.extend(own_name.filter(|_| operation.is(Role::Creates)).map(|name| (name.clone(), origin)));
+        Some((values, recipe))
+    }
+
+    fn body(
+        &mut self,
+        request: &Request,
+        own: Option<&Value>,
+        shape: &dyn Shape,
+        recipe: &mut Recipe,
+    ) -> Option<Value> {
+        let operation = &self.api.operations[request.operation];
+        if operation.envelope.is_none() && shape.fields().is_empty() {
+            return shape.draw(Style::Plain, self.random).map(|body| markers::salted(&body, self.salt));
+        }
+        let current = own.and_then(|name| self.items.get(name)).map_or(Value::Null, |item| item.fields);
+        let is_alike =
+            |own: &(Value, joust_model::api::Item)| self.api.operations[own.1.maker].resource() == operation.resource();
+        let other = match &request.body {
+            // It will be salted with the rest.
+            Wish::NameOf(name) => markers::unsalted(&self.items.get(name)?.sent, self.salt),
+            _ if !fields::is_empty(&current) => current.clone(),
+            _ => self.items.all().into_iter().filter(is_alike).map(|own| own.1.fields).max().unwrap_or(Value::Null),
+        };
+        let mut composer = Composer {
+            api: self.api,
+            index: request.operation,
+            acceptance: self.acceptance,
+            current: &current,
+            has_succeeded: self.has_succeeded,
+            random: self.random,
+        };
+        let draft = composer.compose(&request.body, &other)?;
+        let body = composer.wrapped(Value::map(draft.members));
+        *recipe = draft.recipe;
+        Some(markers::salted(&body, self.salt))
+    }
+
+    fn query(&mut self, wish: Query, paging: &Paging, shape: &dyn Shape) -> Option<Value> {
+        let all = shape.fields();
+        let is_cursor =
+            |name: &str| paging.position.as_ref().is_some_and(|own| own.0 == name && own.1 == Position::Cursor);
+        let mut members = Vec::new();
+        for field in all.iter().filter(|field| !is_cursor(&field.name)) {
+            let value = match wish {
+                Query::Any if field.is_required || self.random.random_bool(tuning::OPTIONAL_PARAMETER) => {
+                    field.shape.draw_any(self.random)
+                }
+                _ if field.is_required => field
+                    .shape
+                    .draw(Style::Example, self.random)
+                    .or_else(|| field.shape.draw(Style::Plain, self.random)),
+                _ => None,
+            };
+            members.extend(value.map(|value| (&*field.name, value)));
+        }
+        let size = match wish {
+            Query::Required | Query::Any => return Some(fields::object(members)),
+            Query::Whole => tuning::WHOLE_LIST,
+            Query::First(size) | Query::Next(size, _) => size,
+        };
+        if let Some(field) = all.iter().find(|field| paging.size.as_deref() == Some(&field.name)) {
+            let allowed =
+                (1..=size).rev().chain(size..=tuning::WHOLE_LIST).map(Value::Int).find(|own| field.shape.contains(own));
+            members.extend(allowed.map(|size| (&*field.name, size)));
+        }
+        let next = fields::get(self.pages, "next").filter(|next| **next != Value::Null);
+        let position = match (wish, paging.position.as_ref().map(|own| &own.1)) {
+            // The message puts the cursor in its place.
+            (Query::Next(..), Some(Position::Cursor)) => next.map(|_| Value::Bool(true)).map(Some)?,
+            (Query::Next(..), _) => Some(next?.clone()),
+            (_, Some(Position::Page(Some(first)))) => Some(Value::Int(*first)),
+            (Query::First(_), Some(Position::Page(None))) => Some(Value::Int(1)),
+            _ => None,
+        };
+        members.extend(paging.position.as_ref().map(|own| own.0.as_str()).zip(position));
+        Some(fields::object(members))
+    }
+}

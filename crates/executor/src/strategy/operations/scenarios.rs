@@ -1,0 +1,392 @@
+//! For each rule, the few requests that would show it broken.
+
+use joust_model::{
+    Style, Value,
+    api::{Api, Credential, Role},
+};
+use rand::{RngExt, seq::IndexedRandom};
+
+use super::{
+    bodies::Wish,
+    plan::{Plan, Query, Request, Scope, Task},
+    tuning,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Scenario {
+    Lifecycle,
+    Falsy,
+    Edges,
+    Changes,
+    Duplicates,
+    Invalid,
+    ReadOnly,
+    Ids,
+    OtherParent,
+    Cascade,
+    Pages,
+    Anonymous,
+    CreateRace,
+    UpdateRace,
+    DeleteRace,
+}
+
+/// Each with how often it comes in a round. A race needs luck, and values need several draws.
+const ROUND: [(Scenario, usize); 15] = [
+    (Scenario::Lifecycle, 1),
+    (Scenario::Falsy, 1),
+    (Scenario::Edges, 2),
+    (Scenario::Changes, 1),
+    (Scenario::Duplicates, 1),
+    (Scenario::Invalid, 1),
+    (Scenario::ReadOnly, 1),
+    (Scenario::Ids, 1),
+    (Scenario::OtherParent, 1),
+    (Scenario::Cascade, 1),
+    (Scenario::Pages, 1),
+    (Scenario::Anonymous, 1),
+    (Scenario::CreateRace, 1),
+    (Scenario::UpdateRace, 2),
+    (Scenario::DeleteRace, 1),
+];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Job {
+    /// With the index of a resource.
+    Scenario(Scenario, usize),
+    /// One operation by itself.
+    Alone(usize, Query),
+    /// The same without a credential.
+    Anonymous(usize),
+    /// An input that is no operation, by its kind.
+    Input(usize),
+}
+
+/// The operations that no scenario sends, or not with all their parameters.
+fn alone(api: &Api, query: Query) -> impl Iterator<Item = Job> {
+    let is_due = move |own: &(usize, &joust_model::api::Operation)| match own.1.role {
+        Some((Role::Lists | Role::Reads, _)) => query == Query::Any,
+        role => role.is_none(),
+    };
+    api.operations.iter().enumerate().filter(is_due).map(move |own| Job::Alone(own.0, query))
+}
+
+/// Breadth comes first: each resource from its create to its delete, and each other operation.
+pub(super) fn opening(api: &Api) -> Vec<Job> {
+    let lives = (0..api.resources.len()).map(|resource| Job::Scenario(Scenario::Lifecycle, resource));
+    lives.chain(alone(api, Query::Required)).collect()
+}
+
+pub(super) fn round(api: &Api) -> Vec<Job> {
+    let of_resource = |resource| ROUND.iter().flat_map(move |&(own, times)| vec![Job::Scenario(own, resource); times]);
+    let guarded = api
+        .operations
+        .iter()
+        .enumerate()
+        .filter(|own| own.1.role.is_none() && own.1.credential == Credential::Required);
+    let scenarios = (0..api.resources.len()).flat_map(of_resource);
+    scenarios.chain(alone(api, Query::Any)).chain(guarded.map(|own| Job::Anonymous(own.0))).collect()
+}
+
+/// A resource with one of its creates, and the items that this needs.
+struct Stage<'s, 'p> {
+    plan: &'s mut Plan<'p>,
+    resource: usize,
+    create: usize,
+    around: Scope,
+}
+
+fn name_in(scope: &Scope) -> Value {
+    scope.last().map_or(Value::Null, |own| own.1.clone())
+}
+
+impl Plan<'_> {
+    /// `None` if the resource lacks an operation that the job needs.
+    pub(super) fn add(&mut self, job: Job) -> Option<()> {
+        let (scenario, resource) = match job {
+            Job::Scenario(scenario, resource) => (scenario, resource),
+            Job::Alone(operation, query) => return self.alone(operation, |request| Request { query, ..request }),
+            Job::Anonymous(operation) => {
+                return self.alone(operation, |request| Request { is_anonymous: true, ..request });
+            }
+            Job::Input(_) => return None,
+        };
+        let create = self.pick(Role::Creates, resource)?;
+        let around = self.complete(create, &Scope::new(), 0)?;
+        let mut stage = Stage { plan: self, resource, create, around };
+        match scenario {
+            Scenario::Lifecycle => stage.lifecycle(),
+            Scenario::Falsy => stage.falsy(),
+            Scenario::Edges => stage.edges(),
+            Scenario::Changes => stage.changes()?,
+            Scenario::Duplicates => stage.duplicates(),
+            Scenario::Invalid => stage.invalid(),
+            Scenario::ReadOnly => stage.read_only()?,
+            Scenario::Ids => stage.ids()?,
+            Scenario::OtherParent => stage.other_parent()?,
+            Scenario::Cascade => stage.cascade()?,
+            Scenario::Pages => stage.pages()?,
+            Scenario::Anonymous => stage.anonymous()?,
+            Scenario::CreateRace => stage.create_race(),
+            Scenario::UpdateRace => stage.update_race()?,
+            Scenario::DeleteRace => stage.delete_race()?,
+        }
+        Some(())
+    }
+
+    fn alone(&mut self, operation: usize, change: impl FnOnce(Request) -> Request) -> Option<()> {
+        let scope = self.complete(operation, &Scope::new(), 0)?;
+        let wish = [Wish::Usual, Wish::Full, Wish::Styled(Style::Edge, 0.5), Wish::Styled(Style::Falsy, 0.5)]
+            .choose(self.random)?
+            .clone();
+        self.tasks.push_back(Task::Send(change(self.request(operation, &scope, wish))));
+        Some(())
+    }
+}
+
+impl Stage<'_, '_> {
+    fn make(&mut self, body: Wish) -> Scope {
+        self.plan.make(self.create, &self.around, body)
+    }
+
+    /// A create that may well be refused.
+    fn attempt(&mut self, body: Wish) -> Scope {
+        let request = self.plan.creating(self.create, &self.around, body);
+        self.plan.tasks.push_back(Task::Send(request.clone()));
+        request.scope
+    }
+
+    fn list(&mut self, scope: &Scope) {
+        self.plan.list_of(self.create).into_iter().for_each(|list| self.plan.send(list, scope, Wish::Usual));
+    }
+
+    /// By a read, or else by the list.
+    fn look(&mut self, item: &Scope) {
+        match self.plan.pick(Role::Reads, self.resource) {
+            Some(read) => self.plan.send(read, item, Wish::Usual),
+            None => self.list(item),
+        }
+    }
+
+    fn delete(&mut self, item: &Scope) {
+        self.plan.call(Role::Deletes, self.resource, item);
+    }
+
+    /// Sends the writes in turn, and looks after each.
+    fn write(&mut self, item: &Scope, bodies: impl IntoIterator<Item = Wish>) {
+        let Some(write) = self.plan.pick_write(self.resource) else { return };
+        for body in bodies {
+            self.plan.send(write, item, body);
+            self.look(item);
+        }
+    }
+
+    fn single(&mut self) -> Wish {
+        Wish::Single(self.plan.random.random_range(0..usize::from(u16::MAX)))
+    }
+
+    fn lifecycle(&mut self) {
+        let item = self.make(Wish::Full);
+        self.plan.call(Role::Reads, self.resource, &item);
+        self.list(&item);
+        let other = self.make(Wish::Full);
+        self.delete(&other);
+        let again = self.attempt(Wish::SameAs(name_in(&other)));
+        self.delete(&again);
+        self.write(&item, [Wish::Usual]);
+        self.delete(&item);
+        self.plan.call(Role::Reads, self.resource, &item);
+        self.list(&item);
+    }
+
+    fn falsy(&mut self) {
+        let falsy = Wish::Styled(Style::Falsy, 1.0);
+        let full = self.make(Wish::Full);
+        self.look(&full);
+        let item = self.attempt(falsy.clone());
+        self.look(&item);
+        self.list(&item);
+        self.write(&full, [falsy.clone(), Wish::Full, falsy]);
+    }
+
+    fn edges(&mut self) {
+        let style = *[Style::Edge, Style::Edge, Style::Untidy, Style::Example, Style::Null]
+            .choose(self.plan.random)
+            .unwrap_or(&Style::Edge);
+        for style in [Style::Edge, style] {
+            let item = self.attempt(Wish::Styled(style, 0.7));
+            self.look(&item);
+            self.write(&item, [Wish::Styled(style, 0.7)]);
+        }
+    }
+
+    fn changes(&mut self) -> Option<()> {
+        self.plan.pick_write(self.resource)?;
+        let item = self.make(Wish::Full);
+        self.look(&item);
+        self.list(&item);
+        let bodies = [self.single(), Wish::Full, self.single()];
+        self.write(&item, bodies);
+        self.list(&item);
+        self.delete(&item);
+        let again = self.plan.pick(Role::Updates, self.resource).or(self.plan.pick(Role::Deletes, self.resource));
+        again.into_iter().for_each(|again| self.plan.send(again, &item, Wish::Usual));
+        self.delete(&item);
+        Some(())
+    }
+
+    fn duplicates(&mut self) {
+        let first = self.make(Wish::Full);
+        let second = self.make(Wish::Full);
+        self.write(&second, [Wish::NameOf(name_in(&first))]);
+        self.attempt(Wish::NameOf(name_in(&first)));
+        self.look(&first);
+        self.list(&first);
+    }
+
+    fn invalid(&mut self) {
+        let item = self.make(Wish::Full);
+        self.look(&item);
+        self.write(&item, [Wish::Invalid, Wish::Invalid]);
+        self.attempt(Wish::Invalid);
+        self.list(&item);
+    }
+
+    fn read_only(&mut self) -> Option<()> {
+        self.plan.api.resources[self.resource].read_only.first()?;
+        let item = self.make(Wish::Usual);
+        self.look(&item);
+        let other = self.attempt(Wish::ReadOnly);
+        self.look(&other);
+        self.write(&item, [Wish::ReadOnly, Wish::ReadOnly]);
+        Some(())
+    }
+
+    fn ids(&mut self) -> Option<()> {
+        self.plan.pick(Role::Deletes, self.resource)?;
+        let first = self.make(Wish::Usual);
+        let second = self.make(Wish::Usual);
+        self.delete(&first);
+        self.make(Wish::Usual);
+        self.look(&second);
+        self.look(&first);
+        Some(())
+    }
+
+    /// The resource of the parent, and the scope with a new one of those.
+    fn new_parent(&mut self) -> Option<(usize, Scope)> {
+        let resource = self.plan.api.operations[self.create].route.resources().next_back()?;
+        let create = self.plan.pick(Role::Creates, resource)?;
+        let mut above = self.around.clone();
+        above.retain(|own| own.0 != resource);
+        let above = self.plan.complete(create, &above, 0)?;
+        Some((resource, self.plan.make(create, &above, Wish::Usual)))
+    }
+
+    fn other_parent(&mut self) -> Option<()> {
+        let (_, other) = self.new_parent()?;
+        let item = self.make(Wish::Full);
+        self.look(&item);
+        let astray = [&item[..], &other].concat();
+        self.plan.call(Role::Reads, self.resource, &astray);
+        self.list(&astray);
+        self.plan.call(Role::Updates, self.resource, &astray);
+        self.delete(&astray);
+        self.look(&item);
+        Some(())
+    }
+
+    fn cascade(&mut self) -> Option<()> {
+        let (resource, parent) = self.new_parent()?;
+        self.plan.pick(Role::Deletes, resource)?;
+        let item = self.plan.make(self.create, &parent, Wish::Usual);
+        self.plan.call(Role::Deletes, resource, &parent);
+        self.plan.call(Role::Reads, self.resource, &item);
+        self.list(&item);
+        // A new parent may get the key of the old one, and its children with that.
+        let create = self.plan.pick(Role::Creates, resource)?;
+        let above = self.plan.complete(create, &parent[..parent.len() - 1].to_vec(), 0)?;
+        let heir = self.plan.creating(create, &above, Wish::SameAs(name_in(&parent)));
+        let inherited = [&item[..], &heir.scope].concat();
+        self.plan.tasks.push_back(Task::Send(heir));
+        self.list(&inherited);
+        self.plan.call(Role::Reads, self.resource, &inherited);
+        Some(())
+    }
+
+    fn pages(&mut self) -> Option<()> {
+        let list = self.plan.list_of(self.create)?;
+        self.plan.api.operations[list].paging.position.as_ref()?;
+        let mut item = Scope::new();
+        for _ in 0..tuning::LISTED_ITEMS {
+            item = self.make(Wish::Usual);
+        }
+        self.list(&item);
+        let size = self.plan.random.random_range(2..=4);
+        for query in [Query::First(size), Query::Next(size, tuning::PAGES)] {
+            self.plan.tasks.push_back(Task::Send(Request { query, ..self.plan.request(list, &item, Wish::Usual) }));
+        }
+        Some(())
+    }
+
+    /// The reads come twice, since one may only be known to need a credential by another.
+    fn anonymous(&mut self) -> Option<()> {
+        let roles =
+            [Role::Reads, Role::Lists, Role::Reads, Role::Updates, Role::Replaces, Role::Creates, Role::Deletes];
+        let mut guarded: Vec<_> = roles.iter().flat_map(|&role| self.plan.api.with_role(role, self.resource)).collect();
+        guarded.retain(|own| {
+            own.1.credential != Credential::Optional && (!own.1.is(Role::Creates) || own.0 == self.create)
+        });
+        guarded.first()?;
+        let item = self.make(Wish::Full);
+        for (index, operation) in guarded {
+            let scope = self.plan.complete(index, &item, 0)?;
+            let request = match operation.is(Role::Creates) {
+                true => self.plan.creating(index, &self.around, Wish::Usual),
+                false => self.plan.request(index, &scope, Wish::Usual),
+            };
+            self.plan.tasks.push_back(Task::Send(Request { is_anonymous: true, ..request }));
+        }
+        self.look(&item);
+        Some(())
+    }
+
+    /// A duplicate by itself first shows whether the service refuses those.
+    fn create_race(&mut self) {
+        let first = self.make(Wish::Styled(Style::Plain, 0.0));
+        self.attempt(Wish::SameAs(name_in(&first)));
+        for is_duplicate in [true, true, false] {
+            let one = self.plan.creating(self.create, &self.around, Wish::Full);
+            let body = if is_duplicate { Wish::SameAs(name_in(&one.scope)) } else { Wish::Full };
+            let other = self.plan.creating(self.create, &self.around, body);
+            self.plan.tasks.push_back(Task::Overlap(one, other));
+        }
+        self.list(&first);
+    }
+
+    fn update_race(&mut self) -> Option<()> {
+        let write = self.plan.pick(Role::Updates, self.resource).or(self.plan.pick(Role::Replaces, self.resource))?;
+        let item = self.make(Wish::Full);
+        let item = self.plan.complete(write, &item, 0)?;
+        self.look(&item);
+        for _ in 0..2 {
+            let nth = self.plan.random.random_range(0..usize::from(u16::MAX));
+            let [one, other] = [nth, nth + 1].map(|nth| self.plan.request(write, &item, Wish::Single(nth)));
+            self.plan.tasks.push_back(Task::Overlap(one, other));
+            self.look(&item);
+        }
+        Some(())
+    }
+
+    /// A PUT may create the item anew, which nobody would then remove.
+    fn delete_race(&mut self) -> Option<()> {
+        let delete = self.plan.pick(Role::Deletes, self.resource)?;
+        let rival = self.plan.pick(Role::Updates, self.resource).unwrap_or(delete);
+        let item = self.make(Wish::Usual);
+        let item = self.plan.complete(rival, &item, 0)?;
+        let [one, other] = [rival, delete].map(|operation| self.plan.request(operation, &item, Wish::Usual));
+        self.plan.tasks.push_back(Task::Overlap(one, other));
+        self.look(&item);
+        Some(())
+    }
+}

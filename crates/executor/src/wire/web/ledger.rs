@@ -1,0 +1,95 @@
+//! What Joust has created on a service, and has yet to remove.
+//!
+//! It goes by the messages alone. So it also knows of an item whose create was a failure, or was cut off by Ctrl-C.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use joust_model::api::{Api, Role};
+
+struct Entry {
+    /// The paths whose DELETE may remove it, the likeliest first. Without any, it goes only with its parent.
+    paths: Vec<String>,
+    resource: Option<usize>,
+    /// That of its create.
+    origin: String,
+    is_deleted: bool,
+}
+
+pub(in crate::wire) struct Ledger {
+    api: Arc<Api>,
+    /// Oldest first.
+    entries: Vec<Entry>,
+    /// By resource, which of its paths a read has found an item at.
+    ranks: BTreeMap<Option<usize>, usize>,
+    /// What is still on the service, each with how many there are of it.
+    pub left: BTreeMap<String, u64>,
+}
+
+fn method_and_path(request: &[u8]) -> Option<(&str, &str)> {
+    let (method, target) = str::from_utf8(request.split(|&byte| byte == b'\n').next()?).ok()?.split_once(' ')?;
+    Some((method, target.split('?').next()?))
+}
+
+fn is_below(path: &str, parent: &str) -> bool {
+    path.strip_prefix(parent.trim_end_matches('/')).is_some_and(|rest| rest.len() > 1 && rest.starts_with('/'))
+}
+
+impl Ledger {
+    pub(super) fn new(api: Arc<Api>) -> Self {
+        Self { api, entries: Vec::new(), ranks: BTreeMap::new(), left: BTreeMap::new() }
+    }
+
+    pub(in crate::wire) fn note(&mut self, request: &[u8], response: &[u8]) {
+        let Some((method, path)) = method_and_path(request).filter(|_| response.starts_with(b"2")) else { return };
+        if method == "GET" {
+            let guessed = self.entries.iter().filter(|entry| entry.paths.len() > 1);
+            self.ranks.extend(
+                guessed.filter_map(|entry| Some((entry.resource, entry.paths.iter().position(|own| own == path)?))),
+            );
+            return;
+        }
+        for entry in &mut self.entries {
+            if entry.paths.iter().any(|own| own == path) {
+                // A write may bring back what was deleted.
+                entry.is_deleted = method == "DELETE";
+            }
+        }
+        let created = self.api.created_by(request, response).map(|own| own.1);
+        let paths = created.or_else(|| self.api.renamed_by(request, response).map(|path| vec![path]));
+        let operations = self.api.operations_for(request);
+        let resource = operations.iter().find(|own| own.0.is(Role::Creates)).and_then(|own| own.0.resource());
+        if let Some(paths) = paths.or((resource.is_some() && response.starts_with(b"201")).then(Vec::new)) {
+            self.entries.retain(|entry| paths.is_empty() || entry.paths != paths);
+            self.entries.push(Entry { paths, resource, origin: path.to_owned(), is_deleted: false });
+        }
+    }
+
+    /// For each item that may still be there, newest first, the paths to try.
+    pub(in crate::wire) fn removals(&self) -> Vec<Vec<String>> {
+        let live = self.entries.iter().rev().filter(|entry| !entry.is_deleted && !entry.paths.is_empty());
+        let paths = |entry: &Entry| match self.ranks.get(&entry.resource).and_then(|&rank| entry.paths.get(rank)) {
+            Some(only) => vec![only.clone()],
+            None => entry.paths.clone(),
+        };
+        live.map(paths).collect()
+    }
+
+    pub(in crate::wire) fn note_missing(&mut self, paths: &[String]) {
+        self.entries
+            .iter_mut()
+            .filter(|entry| paths.iter().any(|path| entry.paths.contains(path)))
+            .for_each(|entry| entry.is_deleted = true);
+    }
+
+    /// Gives up on all that is still there.
+    pub(in crate::wire) fn close(&mut self) {
+        let entries = std::mem::take(&mut self.entries);
+        let removed: Vec<_> = entries.iter().filter(|entry| entry.is_deleted).flat_map(|entry| &entry.paths).collect();
+        for entry in
+            entries.iter().filter(|entry| !entry.is_deleted && !removed.iter().any(|own| is_below(&entry.origin, own)))
+        {
+            let name = entry.paths.first().cloned().unwrap_or(format!("what POST {} made", entry.origin));
+            *self.left.entry(name).or_default() += 1;
+        }
+    }
+}

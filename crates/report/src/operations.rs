@@ -1,0 +1,81 @@
+//! What reports say of a web service's operations, and of the rules that they break.
+
+use joust_executor::{BrokenRule, Failure, OperationTally, Summary};
+use joust_model::{count, cut};
+
+use crate::steps::Facts;
+
+/// The lines of a list that is of less interest. The JSON has all.
+const LISTED: usize = 8;
+const WIDEST_REQUEST: usize = 60;
+
+pub(crate) fn headline(rule: &BrokenRule) -> String {
+    format!("{} breaks the rule that {}", rule.request, rule.promise)
+}
+
+pub(crate) fn rule_facts(rule: &BrokenRule) -> Facts {
+    vec![("rule", vec![rule.name.clone()]), ("because", rule.details.clone())]
+}
+
+pub(crate) fn disable_line(failure: &Failure) -> Option<String> {
+    let written = &failure.rule.as_ref()?.disable;
+    let is_plain = written.chars().all(|c| c.is_ascii_alphanumeric() || "_-:".contains(c));
+    let [flag, key] = match is_plain {
+        true => [written.clone(), written.clone()],
+        false => {
+            [format!("'{}'", written.replace('\'', r"'\''")), serde_json::Value::from(written.as_str()).to_string()]
+        }
+    };
+    Some(format!("--disable {flag}   or in YAML: disable: [{key}]"))
+}
+
+fn shortened(mut lines: Vec<String>) -> Vec<String> {
+    let more = lines.len().saturating_sub(LISTED);
+    lines.truncate(LISTED);
+    lines.extend((more > 0).then(|| format!("… and {more} more, which --json lists")));
+    lines
+}
+
+fn was_sent(operation: &&OperationTally) -> bool {
+    operation.sent + operation.probes > 0
+}
+
+/// A line for each operation that was sent: how often it succeeded, and the rules that were checked on it.
+fn table(all: &[OperationTally]) -> Vec<String> {
+    let rows: Vec<_> = all
+        .iter()
+        .filter(was_sent)
+        .map(|own| (own, cut(&own.request, WIDEST_REQUEST), format!("{}/{}", own.succeeded, own.sent)))
+        .collect();
+    let requests = rows.iter().map(|row| row.1.chars().count()).max().unwrap_or(0);
+    let ratios = rows.iter().map(|row| row.2.len()).max().unwrap_or(0).max("succeeded".len());
+    let heading = format!("{:<requests$}  {:>ratios$}  rules checked", "", "succeeded");
+    let row = |(own, request, ratio): &(&OperationTally, String, String)| {
+        let outcome = match &own.refusal {
+            Some(refusal) if own.succeeded == 0 => format!("last: {}", cut(refusal, 80)),
+            _ => own.rules.join(" "),
+        };
+        format!("{request:<requests$}  {ratio:>ratios$}  {outcome}")
+    };
+    Vec::from_iter((!rows.is_empty()).then_some(heading).into_iter().chain(rows.iter().map(row)))
+}
+
+pub(crate) fn run_facts(summary: &Summary) -> Facts {
+    let all = &summary.operations;
+    let unsent: Vec<_> = all.iter().filter(|own| !was_sent(own)).map(|own| own.request.clone()).collect();
+    let succeeded = all.iter().filter(|own| own.succeeded > 0).count();
+    let total = (!all.is_empty()).then(|| format!("{succeeded} of {} succeeded", count(all.len(), "operation")));
+    let undocumented = all.iter().filter(|own| !own.undocumented.is_empty()).map(|own| {
+        let statuses: Vec<_> = own.undocumented.iter().map(u16::to_string).collect();
+        format!("{} answered {}, which is not documented", own.request, statuses.join(" and "))
+    });
+    // A run that has stopped at its first failure has not got far.
+    let is_cut_short = summary.failures().count() == 1 && !unsent.is_empty();
+    let unless_cut_short = |lines| if is_cut_short { Vec::new() } else { lines };
+    vec![
+        ("coverage", total.into_iter().chain(unless_cut_short(table(all))).collect()),
+        ("not sent", unless_cut_short(shortened(unsent))),
+        ("left out", shortened(summary.left_out.clone())),
+        ("statuses", shortened(undocumented.collect())),
+    ]
+}

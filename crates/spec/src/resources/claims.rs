@@ -1,0 +1,242 @@
+//! What a read has to show of a field, and on what evidence.
+//!
+//! Many fields in a request's schema are the server's own, or are changed on their way in. So a field is held to
+//! what was written only once it has been seen to take a value, and a third value is never wrong.
+
+use joust_model::{
+    Value,
+    api::{Item, Role, Rule, fields, markers},
+};
+
+use super::{
+    exchange::{Charge, Exchange, Ruling, shown},
+    likeness::{is_falsy, is_like, is_telling},
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Basis {
+    /// A write has succeeded, and its response does not show the value.
+    Sent,
+    /// Its response shows it.
+    Echoed,
+    /// A read has shown it.
+    Read,
+    /// It was written to a readOnly field, so it must not show.
+    Forbidden,
+}
+
+const BASES: [Basis; 4] = [Basis::Sent, Basis::Echoed, Basis::Read, Basis::Forbidden];
+
+#[derive(Clone)]
+pub(super) struct Claim {
+    pub value: Value,
+    pub basis: Basis,
+    /// What the field held until this value was written.
+    pub before: Option<Value>,
+    /// The index of the operation that wrote it.
+    pub writer: usize,
+    /// What is broken if it does not hold, and by which operation: the latest that had to leave it alone.
+    pub rule: Rule,
+    pub suspect: usize,
+}
+
+impl Claim {
+    pub(super) fn of(item: &Item, field: &str) -> Option<Self> {
+        let [value, basis, before, writer, rule, suspect] = fields::elements(fields::get(&item.claims, field)?) else {
+            return None;
+        };
+        let index = |value: &Value| usize::try_from(value.as_int()?).ok();
+        Some(Self {
+            value: value.clone(),
+            basis: *BASES.get(index(basis)?)?,
+            before: fields::elements(before).first().cloned(),
+            writer: index(writer)?,
+            rule: Rule::named(rule.as_str()?)?,
+            suspect: index(suspect)?,
+        })
+    }
+
+    pub(super) fn all(item: &Item) -> Vec<(String, Self)> {
+        fields::members(&item.claims).filter_map(|own| Some((own.0.to_owned(), Self::of(item, own.0)?))).collect()
+    }
+
+    pub(super) fn store(self, item: &mut Item, field: &str) {
+        let number = |index: usize| Value::Int(index as i128);
+        let parts = [
+            self.value,
+            number(self.basis as usize),
+            Value::list(self.before),
+            number(self.writer),
+            Value::text(self.rule.name()),
+            number(self.suspect),
+        ];
+        item.claims = item.claims.with_entry(Value::text(field), Value::list(parts));
+    }
+
+    /// Keeps the claims that `change` gives back.
+    pub(super) fn revise(item: &mut Item, mut change: impl FnMut(&str, Self) -> Option<Self>) {
+        let all = Self::all(item);
+        item.claims = Value::map([]);
+        for (field, claim) in all {
+            change(&field, claim).into_iter().for_each(|claim| claim.store(item, &field));
+        }
+    }
+
+    pub(super) fn reverts_to(&self, observed: &Value) -> bool {
+        self.before.as_ref().is_some_and(|before| is_like(before, observed))
+    }
+}
+
+impl Exchange<'_> {
+    /// Makes claims of the fields of a write that has succeeded. `echo` is the item in its response.
+    pub(super) fn claim_written(&mut self, item: &mut Item, resource: usize, echo: &Value) {
+        let writer = self.call.index;
+        for (field, value) in fields::members(&self.sent.clone()) {
+            let before = match Claim::of(item, field) {
+                Some(claim) if claim.basis == Basis::Sent => None,
+                Some(claim) if claim.basis != Basis::Forbidden => Some(claim.value),
+                _ => fields::get(&item.fields, field).cloned(),
+            };
+            let claim = Claim {
+                value: value.clone(),
+                basis: Basis::Sent,
+                before,
+                writer,
+                rule: Rule::ReadBack,
+                suspect: writer,
+            };
+            let claim = match fields::get(echo, field) {
+                _ if self.api.resources[resource].read_only.iter().any(|own| own == field) => {
+                    Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, ..claim }
+                }
+                Some(echoed) if is_like(value, echoed) => {
+                    self.note_taken(resource, field, &claim);
+                    Claim { basis: Basis::Echoed, value: echoed.clone(), ..claim }
+                }
+                _ => claim,
+            };
+            claim.store(item, field);
+        }
+        item.markers.extend(markers::of(&self.sent));
+        item.fields = fields::object(
+            fields::members(&item.fields).chain(fields::members(echo)).map(|own| (own.0, own.1.clone())),
+        );
+    }
+
+    /// The field has the value that was written. That proves something if it could hardly be chance.
+    fn note_taken(&mut self, resource: usize, field: &str, claim: &Claim) {
+        let first = self.facts.get("first", claim.writer, field).cloned();
+        let has_changed = claim.before.as_ref().or(first.as_ref()).is_some_and(|own| !is_like(own, &claim.value));
+        if is_telling(&claim.value) || has_changed {
+            self.facts.set("taken by", claim.writer, field, Value::Bool(true));
+            self.facts.set("taken", resource, field, Value::Bool(true));
+        } else if first.is_none() {
+            self.facts.set("first", claim.writer, field, claim.value.clone());
+        }
+    }
+
+    /// Holds an item that a read shows to its claims, and makes new ones of it.
+    pub(super) fn compare(&mut self, name: &Value, mut item: Item, resource: usize, observed: &Value) -> Ruling {
+        for (field, claim) in Claim::all(&item) {
+            // Some services leave out what is empty.
+            let absent = if claim.basis == Basis::Read && !is_falsy(&claim.value) { Some(&Value::Null) } else { None };
+            if let Some(observed) = fields::get(observed, &field).or(absent) {
+                self.compare_field(&item, resource, &field, &claim, observed)?;
+            }
+        }
+        let before = item.clone();
+        item.claims = Value::map([]);
+        for (field, value) in fields::members(observed) {
+            let old =
+                Claim::of(&before, field).filter(|own| own.basis != Basis::Forbidden && is_like(&own.value, value));
+            let writer = old.as_ref().map_or(item.maker, |own| own.writer);
+            let before = old.and_then(|own| own.before);
+            let claim = Claim {
+                value: value.clone(),
+                basis: Basis::Read,
+                before,
+                writer,
+                rule: Rule::ReadBack,
+                suspect: writer,
+            };
+            claim.store(&mut item, field);
+        }
+        item.fields = observed.clone();
+        self.items.set(name, item);
+        Ok(())
+    }
+
+    fn compare_field(&mut self, item: &Item, resource: usize, field: &str, claim: &Claim, observed: &Value) -> Ruling {
+        let charge = Charge { rule: claim.rule, operation: claim.suspect, field: Some(field) };
+        let is_alike = is_like(&claim.value, observed);
+        if claim.basis == Basis::Forbidden {
+            let is_new = claim.before.as_ref().is_some_and(|before| !is_like(before, &claim.value));
+            let is_written = is_alike && (is_telling(&claim.value) || is_new);
+            return self
+                .check(charge, !is_written, || format!("{field}: it is readOnly, and is now {}", shown(observed)));
+        }
+        if fields::is_servers_own(field) || fields::is_secret(field) {
+            return Ok(());
+        }
+        if is_alike && claim.basis != Basis::Read {
+            self.note_taken(resource, field, claim);
+        }
+        let is_taken = self.facts.has("taken", resource, field);
+        if is_alike {
+            if !is_taken {
+                return Ok(());
+            }
+            self.facts.set("read", resource, field, Value::Bool(true));
+        }
+        // A slug follows its name.
+        let follows_other =
+            markers::has_any(observed, &item.markers) && !markers::has_any(observed, &markers::of(&claim.value));
+        let is_derived = follows_other && claim.rule == Rule::Patch && !claim.reverts_to(observed);
+        let is_wrong = !is_alike
+            && !is_derived
+            && match claim.basis {
+                Basis::Read if claim.rule == Rule::Refused => {
+                    is_taken || (claim.reverts_to(observed) && is_telling(observed))
+                }
+                Basis::Read => is_taken,
+                Basis::Echoed => {
+                    claim.reverts_to(observed)
+                        || (is_telling(&claim.value) && is_falsy(observed))
+                        || self.facts.has("read", resource, field)
+                }
+                Basis::Sent | Basis::Forbidden => is_taken && self.is_ignored(field, claim, observed),
+            };
+        let verb = if claim.basis == Basis::Read || claim.rule != Rule::ReadBack { "it was" } else { "wrote" };
+        self.check(charge, !is_wrong, || {
+            format!("{field}: {verb} {}, and read {}", shown(&claim.value), shown(observed))
+        })
+    }
+
+    /// Whether a write has been dropped, and not changed by some rule of the service.
+    fn is_ignored(&self, field: &str, claim: &Claim, observed: &Value) -> bool {
+        let writer = &self.api.operations[claim.writer];
+        let is_taken_here = self.facts.has("taken by", claim.writer, field);
+        let written = &claim.value;
+        // Null often means "not given", and objects are often merged.
+        if matches!(written, Value::Null | Value::Map(_)) || written.count() == Some(0) {
+            return false;
+        }
+        if writer.is(Role::Creates) {
+            let is_default = writer.default_of(field).is_some_and(|own| own == *observed);
+            // 0 may be raised to 1, and "" stands for a default in many services.
+            let is_replaced = match written {
+                Value::Bool(_) => true,
+                Value::Text(_) => is_default && !fields::is_empty(observed),
+                _ => is_default || *observed != Value::Int(1),
+            };
+            return (is_telling(written) && fields::is_empty(observed))
+                || (is_falsy(written) && is_taken_here && is_replaced);
+        }
+        // A bound that a number was cut to may be the very value that it had.
+        let may_be_bound =
+            written.as_float().is_some() && !is_telling(observed) && !(is_falsy(written) && *observed != Value::Int(1));
+        // A schema that has the key is the whole item, with the fields that never change.
+        let is_owed = is_taken_here || !writer.takes_whole_item();
+        is_owed && claim.reverts_to(observed) && !may_be_bound
+    }
+}
