@@ -76,7 +76,11 @@ fn each_seed_passes(sandbox: &Sandbox) {
 fn two_noisy_programs_pass() {
     let sandbox = pantries("", "");
     each_seed_passes(&sandbox);
-    sandbox.run("joust run --seed 1").exits(0).says("take?: a random pick").says("size?: what varies in word ");
+    sandbox.run("joust run --seed 1").exits(0).says("size?: what varies in word ");
+    // Among all inputs, so few take from a jar of several things that both sides may pick alike each time.
+    let inputs = "{put: {send: PUT a salt}, add: {send: PUT a rice}, more: {send: PUT a tea}, take: {send: TAKE a}}";
+    sandbox.write("pantry.yaml", format!("inputs: {inputs}"));
+    sandbox.run("joust run --seed 1").exits(0).says("take?: a random pick");
 }
 
 #[test]

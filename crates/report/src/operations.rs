@@ -67,15 +67,15 @@ pub(crate) fn run_facts(summary: &Summary) -> Facts {
     let total = (!all.is_empty()).then(|| format!("{succeeded} of {} succeeded", count(all.len(), "operation")));
     let undocumented = all.iter().filter(|own| !own.undocumented.is_empty()).map(|own| {
         let statuses: Vec<_> = own.undocumented.iter().map(u16::to_string).collect();
-        format!("{} answered {}, which is not documented", own.request, statuses.join(" and "))
+        format!("not documented for {}: {}", own.request, statuses.join(", "))
     });
     // A run that has stopped at its first failure has not got far.
-    let is_cut_short = summary.failures().count() == 1 && !unsent.is_empty();
+    let is_cut_short = summary.failure.is_some() && summary.avoided.is_empty();
     let unless_cut_short = |lines| if is_cut_short { Vec::new() } else { lines };
     vec![
         ("coverage", total.into_iter().chain(unless_cut_short(table(all))).collect()),
         ("not sent", unless_cut_short(shortened(unsent))),
-        ("left out", shortened(summary.left_out.clone())),
-        ("statuses", shortened(undocumented.collect())),
+        ("left out", unless_cut_short(shortened(summary.left_out.clone()))),
+        ("statuses", unless_cut_short(shortened(undocumented.collect()))),
     ]
 }

@@ -200,6 +200,8 @@ impl Avoidance {
                 lines.insert((text, written.line));
             }
         }
-        lines.into_iter().map(|(text, line)| format!("{text}  at {file}:{line}")).collect()
+        let rules =
+            (!self.waived.is_empty()).then(|| "each rule that was broken, from then on and only there".to_owned());
+        lines.into_iter().map(|(text, line)| format!("{text}  at {file}:{line}")).chain(rules).collect()
     }
 }

@@ -98,7 +98,10 @@ impl Script<'_> {
         }
         let service = &self.settings.wire.service;
         let is_anonymous = headers::values(request, ANONYMOUS).next().is_some();
-        let configured = service.headers.iter().filter(|own| !(is_anonymous && headers::may_be_credential(own.0)));
+        let is_sent = |name: &str| !(is_anonymous && headers::may_be_credential(name));
+        // The `*/*` of curl gets JSON too.
+        let configured =
+            service.headers.iter().filter(|own| is_sent(own.0) && (own.0 != "Accept" || own.1 != "application/json"));
         let mut lines: Vec<_> = configured.map(|(name, value)| self.header(name, value)).collect();
         let login = self.settings.web.login.as_ref().and_then(|login| login.header.as_ref()).filter(|_| !is_anonymous);
         lines.extend(login.map(|own| format!("{}: {}", own.name, own.value(&variable("TOKEN")))));

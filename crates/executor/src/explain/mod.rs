@@ -253,7 +253,8 @@ impl Review {
             if names.len() > 1 && model.state_space() == StateSpace::WithData {
                 step.change = Some(String::new());
             }
-            step.state = (!names.is_empty()).then(|| Vec::from_iter(names).join(" or "));
+            step.state =
+                (!names.is_empty() && model.outline().api.is_none()).then(|| Vec::from_iter(names).join(" or "));
         }
         Ok(())
     }

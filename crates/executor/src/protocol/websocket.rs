@@ -68,7 +68,7 @@ impl io::Write for Buffers {
 enum Phase {
     /// The client waits for the response to its handshake, which has to prove that it saw the key.
     Asking {
-        http: Http,
+        http: Box<Http>,
         key: String,
     },
     /// The server waits for the handshake.
@@ -135,7 +135,7 @@ impl WebSocket {
         let max_message = self.wire.max_message.max(HANDSHAKE_SIZE);
         let mut http = Http::new(Arc::new(Wire { service, max_message, ..Wire::default() }), Side::Client);
         match http.encode(request.as_bytes(), Payload::Text, &mut self.handshake) {
-            Ok(()) => self.phase = Phase::Asking { http, key },
+            Ok(()) => self.phase = Phase::Asking { http: Box::new(http), key },
             Err(cause) => self.end(Decoded::Malformed(cause.into())),
         }
     }

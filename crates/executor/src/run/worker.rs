@@ -208,7 +208,7 @@ impl<'a> Worker<'a> {
     /// The run goes on with the rule switched off where it was broken.
     async fn handle_broken_rule(&mut self, failure: Failure, goes_on: bool) -> Result<Next, Trouble> {
         let failure = self.log_and_shrink(failure).await?;
-        if let Some(waiver) = failure.rule.as_ref().and_then(BrokenRule::waiver) {
+        if let Some(waiver) = failure.rule.as_ref().and_then(BrokenRule::waiver).filter(|_| goes_on) {
             self.job.model.waive(waiver.clone());
             self.options.avoidance.waived.push(waiver);
         }

@@ -146,5 +146,15 @@ pub(super) fn leftovers(link: &mut Link<'_>) -> Option<String> {
     let all: u64 = ledger.left.values().sum();
     let mut names: Vec<_> = ledger.left.keys().take(SHOWN).cloned().collect();
     names.extend((ledger.left.len() > SHOWN).then(|| "and more".to_owned()));
-    (all > 0).then(|| format!("Joust could not remove {} that it created: {}", count(all, "item"), names.join(", ")))
+    let mut notes = Vec::new();
+    if all > 0 {
+        notes.push(format!("Joust could not remove {} that it created: {}", count(all, "item"), names.join(", ")));
+    }
+    if ledger.failed > 0 {
+        let creates = count(ledger.failed, "create");
+        notes.push(format!(
+            "{creates} got a 500 and may have left something; the names that Joust gives begin with `zq`"
+        ));
+    }
+    (!notes.is_empty()).then(|| notes.join("; "))
 }

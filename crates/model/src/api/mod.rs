@@ -129,8 +129,9 @@ pub struct Operation {
     pub credential: Credential,
     /// The statuses that are documented, each as `200`, `4xx` or `default`.
     pub statuses: Vec<String>,
-
     pub body: Option<Arc<dyn Shape>>,
+    /// The names of the parameters that its query may have.
+    pub options: Vec<Arc<str>>,
 }
 
 impl Operation {

@@ -213,6 +213,7 @@ impl Context<'_> {
             },
             statuses: Vec::new(),
             body: None,
+            options: Vec::new(),
         };
         Ok((operation, params))
     }
@@ -258,7 +259,10 @@ impl Context<'_> {
                     operation.body = Some(shape.clone());
                     Argument::Body
                 }
-                ("query", Domain::Fixed(Choices::Schema(_))) => Argument::Query,
+                ("query", Domain::Fixed(Choices::Schema(shape))) => {
+                    operation.options = shape.fields().into_iter().map(|field| field.name).collect();
+                    Argument::Query
+                }
                 ("key", _) if operation.is(Role::Creates) => Argument::Key,
                 _ => Argument::Other,
             });

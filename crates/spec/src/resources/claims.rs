@@ -130,6 +130,9 @@ impl Exchange<'_> {
         if is_telling(&claim.value) || has_changed {
             self.facts.set("taken by", claim.writer, field, Value::Bool(true));
             self.facts.set("taken", resource, field, Value::Bool(true));
+            if markers::is_marked(&claim.value) {
+                self.facts.set("free text", resource, field, Value::Bool(true));
+            }
         } else if first.is_none() {
             self.facts.set("first", claim.writer, field, claim.value.clone());
         }
@@ -175,7 +178,9 @@ impl Exchange<'_> {
             return self
                 .check(charge, !is_written, || format!("{field}: it is readOnly, and is now {}", shown(observed)));
         }
-        if fields::is_servers_own(field) || fields::is_secret(field) {
+        // A field such as `format` says how this response is written, if the read can ask for that.
+        let is_option = self.operation.is(Role::Reads) && self.operation.options.iter().any(|own| **own == *field);
+        if is_option || fields::is_servers_own(field) || fields::is_secret(field) {
             return Ok(());
         }
         if is_alike && claim.basis != Basis::Read {
@@ -194,6 +199,7 @@ impl Exchange<'_> {
         let is_derived = follows_other && claim.rule == Rule::Patch && !claim.reverts_to(observed);
         let is_wrong = !is_alike
             && !is_derived
+            && !self.may_have_drifted(field, claim, observed)
             && match claim.basis {
                 Basis::Read if claim.rule == Rule::Refused => {
                     is_taken || (claim.reverts_to(observed) && is_telling(observed))
@@ -204,7 +210,7 @@ impl Exchange<'_> {
                         || (is_telling(&claim.value) && is_falsy(observed))
                         || self.facts.has("read", resource, field)
                 }
-                Basis::Sent | Basis::Forbidden => is_taken && self.is_ignored(field, claim, observed),
+                Basis::Sent | Basis::Forbidden => is_taken && self.is_ignored(resource, field, claim, observed),
             };
         let verb = if claim.basis == Basis::Read || claim.rule != Rule::ReadBack { "it was" } else { "wrote" };
         self.check(charge, !is_wrong, || {
@@ -212,13 +218,36 @@ impl Exchange<'_> {
         })
     }
 
+    /// A counter or a time to live moves by itself. A fault gives a value from somewhere: an old one, or a default.
+    fn may_have_drifted(&self, field: &str, claim: &Claim, observed: &Value) -> bool {
+        const NEAR: i128 = 4;
+        const EVERYDAY: i128 = 1000;
+        let Some((was, is)) = claim.value.as_int().zip(observed.as_int()) else { return false };
+        let is_default =
+            self.api.operations.iter().any(|own| {
+                own.resource() == self.operation.resource() && own.default_of(field).as_ref() == Some(observed)
+            });
+        // At a bound, it is more likely to have been cut.
+        let is_near = was.abs() <= EVERYDAY && (was - is).abs() * NEAR <= was.abs();
+        is != 0 && !is_default && !claim.reverts_to(observed) && (claim.basis == Basis::Read || is_near)
+    }
+
     /// Whether a write has been dropped, and not changed by some rule of the service.
-    fn is_ignored(&self, field: &str, claim: &Claim, observed: &Value) -> bool {
+    fn is_ignored(&self, resource: usize, field: &str, claim: &Claim, observed: &Value) -> bool {
         let writer = &self.api.operations[claim.writer];
         let is_taken_here = self.facts.has("taken by", claim.writer, field);
         let written = &claim.value;
         // Null often means "not given", and objects are often merged.
         if matches!(written, Value::Null | Value::Map(_)) || written.count() == Some(0) {
+            return false;
+        }
+        // It may be one of a few words, of which the document does not tell.
+        if markers::is_marked(written) && !self.facts.has("free text", resource, field) {
+            return false;
+        }
+        // An item cannot be without what each create needs.
+        let mut needed = self.api.with_role(Role::Creates, resource).flat_map(|own| own.1.fields());
+        if fields::is_empty(written) && needed.any(|own| own.is_required && *own.name == *field) {
             return false;
         }
         if writer.is(Role::Creates) {

@@ -159,7 +159,10 @@ impl Exchange<'_> {
             }
             let has_visibility =
                 fields::members(&item.fields).chain(fields::members(&item.sent)).any(|own| is_hiding(&own));
-            let is_owed = !has_visibility || self.facts.has("lists", self.call.index, &visibility);
+            // An account belongs to itself, and a list may have only what is the caller's.
+            let is_account =
+                self.api.operations[item.maker].fields().iter().any(|own| fields::has_word(&own.name, &["password"]));
+            let is_owed = !(has_visibility || is_account) || self.facts.has("lists", self.call.index, &visibility);
             if progress.is_complete && is_owed {
                 let own = self.describe(item);
                 let rule = if progress.pages > 1 { Rule::Pages } else { Rule::Listed };

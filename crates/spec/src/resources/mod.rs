@@ -13,11 +13,14 @@ mod pages;
 mod reads;
 mod writes;
 
+#[cfg(test)]
+mod tests;
+
 use std::sync::Arc;
 
 use joust_model::{
     Value,
-    api::{Api, Breach, Credential, Items, Response, Role, Rule, Waiver, fields},
+    api::{Api, Argument, Breach, Credential, Items, Response, Role, Rule, Waiver, fields},
 };
 
 use self::exchange::{Exchange, Ruling};
@@ -114,6 +117,7 @@ impl Exchange<'_> {
         let is_owed = match status {
             204 | 205 | 300..400 | 500.. => false,
             _ if self.operation.method == "HEAD" => false,
+            200..300 if self.selects_fields() => false,
             // It may be showing a value that Joust knew to be invalid.
             200..300 if self.facts.get("lenient", 0, "").is_some() => false,
             200..300 => {
@@ -133,6 +137,14 @@ impl Exchange<'_> {
             false => schema.mismatches(body),
         };
         self.require(Rule::Schema, mismatches.is_empty(), || mismatches.join("\n"))
+    }
+
+    /// Whether the query asks for a part or another form of the response, which no one schema describes.
+    fn selects_fields(&self) -> bool {
+        const WORDS: [&str; 10] =
+            ["fields", "select", "columns", "exclude", "omit", "projection", "view", "expand", "format", "callback"];
+        let query = self.argument(&Argument::Query).into_iter();
+        query.flat_map(fields::members).any(|own| fields::has_word(own.0, &WORDS))
     }
 
     /// Notes that the service has taken a body that its schema forbids.

@@ -35,7 +35,7 @@ impl Exchange<'_> {
         let Some(creation) = self.api.creation(self.operation, chosen, &self.sent, self.response) else {
             if self.is_refused_for_its_body() && matches!(parent, Target::Root | Target::Live(..)) {
                 match twin {
-                    Some(_) => self.note_unique(&item, live),
+                    Some(_) => self.note_unique(&item, live)?,
                     None => self.check_name_freed(resource, &item, false)?,
                 }
             }
@@ -49,10 +49,17 @@ impl Exchange<'_> {
             self.facts.get("key", resource, "").and_then(|index| creation.other_keys.get(index.as_int()? as usize - 1));
         let mut item = Item { key: learnt.cloned().unwrap_or(creation.key), life: Life::Live, ..item };
         let holder = self.holder_of(resource, &item);
-        // An answer with the old item counts as a refusal, unless it says that it has created one.
-        let is_old = holder.is_some() && (self.response.status != 201 || self.operation.method != "POST");
+        // An answer with the old item counts as a refusal, unless all says that it has created one.
+        let echo = self.api.resources[resource].item_in(&self.response.body).fields;
+        let has_same_id = |old: &Item| {
+            fields::get(&echo, "id")
+                .is_some_and(|id| fields::get(&old.fields, "id") == Some(id) && fields::get(&self.sent, "id").is_none())
+        };
+        let is_old = holder
+            .as_ref()
+            .is_some_and(|old| self.response.status != 201 || self.operation.method != "POST" || has_same_id(&old.1));
         match twin {
-            Some(_) if is_old && self.operation.method == "POST" => self.note_unique(&item, live),
+            Some(_) if is_old && self.operation.method == "POST" => self.note_unique(&item, live)?,
             Some((_, twin)) if !is_old => self.check_unique(twin, live)?,
             _ => {}
         }
@@ -73,7 +80,6 @@ impl Exchange<'_> {
         if self.response.status == ACCEPTED || !matches!(parent, Target::Root | Target::Live(..)) {
             item.life = Life::Unsure;
         }
-        let echo = self.api.resources[resource].item_in(&self.response.body).fields;
         self.claim_written(&mut item, resource, &echo);
         self.disturb_others(resource, &item);
         self.items.set(name, item);
@@ -110,9 +116,13 @@ impl Exchange<'_> {
     }
 
     /// The very body of a live item was refused. With as many items as now, a quota may be why.
-    fn note_unique(&mut self, item: &Item, live: usize) {
+    fn note_unique(&mut self, item: &Item, live: usize) -> Ruling {
+        if self.facts.has("unique", self.call.index, "") {
+            self.require(Rule::Unique, true, String::new)?;
+        }
         let names = fields::members(&item.sent).filter(|own| !fields::is_empty(own.1)).map(|own| Value::text(own.0));
         self.facts.set("unique", self.call.index, "", Value::list([Value::Int(live as i128), Value::list(names)]));
+        Ok(())
     }
 
     /// The very body of a live item has made another.
@@ -167,6 +177,7 @@ impl Exchange<'_> {
                 (Basis::Read | Basis::Echoed, Some(value)) => {
                     Some(Claim { rule, suspect, before: Some(value.clone()), ..claim })
                 }
+                (Basis::Read, None) => Some(Claim { rule, suspect, ..claim }),
                 _ => Some(claim),
             });
             if is_delete {
@@ -212,8 +223,11 @@ impl Exchange<'_> {
     fn change(&mut self, name: &Value, mut item: Item, resource: usize, echo: &Value) {
         self.disturb_others(resource, &item);
         let suspect = self.call.index;
-        let is_partial = self.operation.is(Role::Updates);
         let sent = self.sent.clone();
+        // A flag that is no field of the item, such as `unset_date`, may ask for any change.
+        let is_command =
+            |own: (&str, &Value)| matches!(own.1, Value::Bool(_)) && fields::find(&item.fields, own.0).is_none();
+        let is_partial = self.operation.is(Role::Updates) && !fields::members(&sent).any(is_command);
         Claim::revise(&mut item, |field, claim| match claim.basis {
             _ if fields::get(&sent, field).is_some() => Some(claim),
             Basis::Read | Basis::Echoed if is_partial => Some(Claim { rule: Rule::Patch, suspect, ..claim }),

@@ -88,6 +88,8 @@ pub(super) struct Http {
     breach: Option<NotHttp>,
     /// The response is one of Server-Sent Events, and its head has been told.
     stream: Option<events::Stream>,
+    /// It has given a server error, after which some servers hang up without notice.
+    has_failed: bool,
 }
 
 impl Http {
@@ -105,6 +107,7 @@ impl Http {
             is_ending: false,
             breach: None,
             stream: None,
+            has_failed: false,
         }
     }
 
@@ -194,6 +197,7 @@ impl Http {
             }
             _ => {}
         }
+        self.has_failed = matches!(status, Some(500..));
         self.head_size = canonical.len();
         self.is_ending = is_last || self.side == Side::Client && self.unanswered.front().is_some_and(|own| own.is_last);
         self.message = canonical;
@@ -333,7 +337,7 @@ impl ProtocolMachine for Http {
     fn needs_new_socket(&self, reuse: &mut Reuse) -> bool {
         self.note_announced_close(reuse);
         let is_idle = self.unanswered.is_empty() && !self.is_unfinished();
-        self.stream.is_some() || (is_idle && (self.is_over() || *reuse == Reuse::Unsafe))
+        self.stream.is_some() || (is_idle && (self.is_over() || self.has_failed || *reuse == Reuse::Unsafe))
     }
 
     fn judge_hang_up(&self, reuse: &mut Reuse) -> HangUp {

@@ -131,7 +131,7 @@ pub(super) fn request(service: &Service, message: &[u8], out: &mut Vec<u8>) -> R
     for (name, value) in service
         .headers
         .iter()
-        .filter(|(name, _)| !parts.has(name) && !(is_anonymous && headers::may_be_credential(name)))
+        .filter(|(name, _)| !(parts.has(name) || (is_anonymous && headers::may_be_credential(name))))
     {
         write_header(name.as_bytes(), value.as_bytes(), out);
     }

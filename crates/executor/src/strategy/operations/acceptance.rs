@@ -40,7 +40,8 @@ impl Record {
 }
 
 /// The source of each field of one body.
-pub(super) type Recipe = Vec<(Arc<str>, Source)>;
+pub(super) type Recipe = Vec<Ingredient>;
+type Ingredient = (Arc<str>, Source);
 
 #[derive(Default)]
 pub(super) struct Acceptance {
@@ -128,10 +129,9 @@ impl Acceptance {
         let is_named = |name: &str| {
             tokens.contains(&fields::folded(name)) || spaced.contains(&format!(" {} ", fields::words(name).join(" ")))
         };
-        let is_new = |own: &(Arc<str>, Source)| {
-            !self.records.get(&(operation, own.0.clone(), own.1)).is_some_and(|own| own.is_proven())
-        };
-        let tests: [&dyn Fn(&(Arc<str>, Source)) -> bool; 4] =
+        let is_new =
+            |own: &Ingredient| !self.records.get(&(operation, own.0.clone(), own.1)).is_some_and(|own| own.is_proven());
+        let tests: [&dyn Fn(&Ingredient) -> bool; 4] =
             [&|own| is_named(&own.0) && is_new(own), &|own| is_new(own), &|own| is_named(&own.0), &|own| {
                 own.1 != Source::Omitted
             }];

@@ -113,12 +113,11 @@ impl Filler<'_> {
         let all = shape.fields();
         let is_cursor =
             |name: &str| paging.position.as_ref().is_some_and(|own| own.0 == name && own.1 == Position::Cursor);
+        let odds = tuning::OPTIONAL_PARAMETER.max(1.0 / (all.len() as f64 + 0.5)).min(1.0);
         let mut members = Vec::new();
         for field in all.iter().filter(|field| !is_cursor(&field.name)) {
             let value = match wish {
-                Query::Any if field.is_required || self.random.random_bool(tuning::OPTIONAL_PARAMETER) => {
-                    field.shape.draw_any(self.random)
-                }
+                Query::Any if field.is_required || self.random.random_bool(odds) => field.shape.draw_any(self.random),
                 _ if field.is_required => field
                     .shape
                     .draw(Style::Example, self.random)

@@ -147,7 +147,8 @@ impl Composer<'_> {
                 break;
             }
         }
-        found
+        let plain = Source::Drawn(Style::Plain);
+        found.or_else(|| Some((self.value_from(field, plain)?, plain)))
     }
 
     /// How likely it is that some everyday value of the field is accepted.

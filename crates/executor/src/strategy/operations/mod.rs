@@ -15,7 +15,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 use joust_core::{LabelId, ModelError, StateId};
 use joust_model::{
     Value,
-    api::{Api, Items, Life, Response, Role, Rule, Rules, fields},
+    api::{Api, Argument, Items, Life, Response, Role, Rule, Rules, fields},
 };
 use rand::{
     RngExt,
@@ -48,11 +48,14 @@ pub(super) struct Operations {
     inputs: Vec<usize>,
     /// The rest of this round, the next last.
     jobs: Vec<Job>,
+    has_had_round: bool,
     tasks: VecDeque<Task>,
     names: Names,
     origins: FxHashMap<Value, Origin>,
     acceptance: Acceptance,
     tallies: Vec<OperationTally>,
+    /// By operation, the items that it has made without telling their address.
+    unaddressed: Vec<u64>,
     open: Vec<Open>,
     /// What was chosen, until it goes out.
     chosen: Option<Choice>,
@@ -70,8 +73,10 @@ impl Operations {
         Self {
             inputs: kinds.filter(is_input).filter(|&kind| api.operation_of(kind).is_none()).collect(),
             tallies: api.operations.iter().map(|operation| OperationTally::of(&api, operation)).collect(),
+            unaddressed: vec![0; api.operations.len()],
             api,
             jobs,
+            has_had_round: false,
             tasks: VecDeque::new(),
             names: Names::default(),
             origins: FxHashMap::default(),
@@ -95,7 +100,7 @@ impl Operations {
         } else if stays && operation.is(Role::Creates) {
             tally.succeeded
         } else {
-            0
+            self.unaddressed[index] * tuning::UNADDRESSED
         };
         (tuning::PATIENCE / wasted as f64).min(1.0).powi(2)
     }
@@ -110,6 +115,10 @@ impl Operations {
             self.jobs = scenarios::round(&self.api);
             self.jobs.extend(self.inputs.iter().map(|&kind| Job::Input(kind)));
             self.jobs.shuffle(board.random);
+            // A fault that needs no overlap would break a race too, and be taken for one.
+            if !std::mem::replace(&mut self.has_had_round, true) {
+                self.jobs.sort_by_key(|job| !job.is_race());
+            }
         }
         self.jobs.pop()
     }
@@ -290,8 +299,15 @@ impl Operations {
         }
     }
 
-    fn learn(&mut self, open: &Open, response: &Response) {
-        self.tallies[open.operation].count(&self.api.operations[open.operation], response, open.is_in_earnest);
+    fn learn(&mut self, open: &Open, arguments: &[Value], response: &Response) {
+        let operation = &self.api.operations[open.operation];
+        self.tallies[open.operation].count(operation, response, open.is_in_earnest);
+        if open.is_in_earnest && operation.is(Role::Creates) && response.is_success() {
+            let sent = operation.argument(&Argument::Body, arguments).and_then(|body| operation.fields_of(body));
+            let chosen = operation.argument(&Argument::Key, arguments);
+            let creation = self.api.creation(operation, chosen, sent.unwrap_or(&Value::Null), response);
+            self.unaddressed[open.operation] += u64::from(creation.is_none());
+        }
         if response.is_success() {
             self.acceptance.note_shown(&response.body);
             self.acceptance.note_accepted(open.operation, &open.recipe);
@@ -344,7 +360,7 @@ impl Strategy for Operations {
             let asked = self.open.iter().position(|open| labels.connection(open.input) == labels.connection(label));
             if let Some((index, response)) = asked.zip(Response::of_values(labels.values(label))) {
                 let open = self.open.remove(index);
-                self.learn(&open, &response);
+                self.learn(&open, labels.values(open.input), &response);
             }
         }
         Ok(())

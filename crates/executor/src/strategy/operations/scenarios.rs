@@ -2,7 +2,7 @@
 
 use joust_model::{
     Style, Value,
-    api::{Api, Credential, Role},
+    api::{Api, Argument, Credential, Role},
 };
 use rand::{RngExt, seq::IndexedRandom};
 
@@ -62,6 +62,18 @@ pub(super) enum Job {
     Input(usize),
 }
 
+impl Job {
+    /// Whether it has values to draw.
+    fn varies(&self, api: &Api) -> bool {
+        let is_drawn = |own: &Argument| matches!(own, Argument::Body | Argument::Query | Argument::Other);
+        matches!(self, Self::Alone(index, _) if api.operations[*index].arguments.iter().any(is_drawn))
+    }
+
+    pub(super) fn is_race(&self) -> bool {
+        matches!(self, Self::Scenario(Scenario::CreateRace | Scenario::UpdateRace | Scenario::DeleteRace, _))
+    }
+}
+
 /// The operations that no scenario sends, or not with all their parameters.
 fn alone(api: &Api, query: Query) -> impl Iterator<Item = Job> {
     let is_due = move |own: &(usize, &joust_model::api::Operation)| match own.1.role {
@@ -85,7 +97,9 @@ pub(super) fn round(api: &Api) -> Vec<Job> {
         .enumerate()
         .filter(|own| own.1.role.is_none() && own.1.credential == Credential::Required);
     let scenarios = (0..api.resources.len()).flat_map(of_resource);
-    scenarios.chain(alone(api, Query::Any)).chain(guarded.map(|own| Job::Anonymous(own.0))).collect()
+    let draws = (tuning::ALONE_PER_RESOURCE * api.resources.len() / alone(api, Query::Any).count().max(1)).max(1);
+    let varied = alone(api, Query::Any).flat_map(|job| vec![job; if job.varies(api) { draws } else { 1 }]);
+    scenarios.chain(varied).chain(guarded.map(|own| Job::Anonymous(own.0))).collect()
 }
 
 /// A resource with one of its creates, and the items that this needs.
@@ -181,8 +195,8 @@ impl Stage<'_, '_> {
         }
     }
 
-    fn single(&mut self) -> Wish {
-        Wish::Single(self.plan.random.random_range(0..usize::from(u16::MAX)))
+    fn any_field(&mut self) -> usize {
+        self.plan.random.random_range(0..usize::from(u16::MAX))
     }
 
     fn lifecycle(&mut self) {
@@ -225,7 +239,8 @@ impl Stage<'_, '_> {
         let item = self.make(Wish::Full);
         self.look(&item);
         self.list(&item);
-        let bodies = [self.single(), Wish::Full, self.single()];
+        let nth = self.any_field();
+        let bodies = [Wish::Single(nth), Wish::Full, Wish::Single(nth + 1)];
         self.write(&item, bodies);
         self.list(&item);
         self.delete(&item);
@@ -370,7 +385,7 @@ impl Stage<'_, '_> {
         let item = self.plan.complete(write, &item, 0)?;
         self.look(&item);
         for _ in 0..2 {
-            let nth = self.plan.random.random_range(0..usize::from(u16::MAX));
+            let nth = self.any_field();
             let [one, other] = [nth, nth + 1].map(|nth| self.plan.request(write, &item, Wish::Single(nth)));
             self.plan.tasks.push_back(Task::Overlap(one, other));
             self.look(&item);

@@ -10,8 +10,12 @@ pub(super) const EXPLANATIONS: usize = 8;
 pub(super) const CREATE_TRIES: u32 = 3;
 /// After this many creates without a success, or this many items that cannot be removed, they grow rare.
 pub(super) const PATIENCE: f64 = 12.0;
+/// An item whose address is not told stays and is of no use, so it counts as this many.
+pub(super) const UNADDRESSED: u64 = 12;
 /// The scenarios in a row that may give nothing to send, before there is taken to be nothing left.
 pub(super) const IDLE_SCENARIOS: usize = 5000;
+/// The single requests that a round has for each resource, beside some 120 in scenarios.
+pub(super) const ALONE_PER_RESOURCE: usize = 20;
 /// How far parents and links are followed.
 pub(super) const NESTING: usize = 8;
 

@@ -23,6 +23,8 @@ pub(in crate::wire) struct Ledger {
     ranks: BTreeMap<Option<usize>, usize>,
     /// What is still on the service, each with how many there are of it.
     pub left: BTreeMap<String, u64>,
+    /// The creates that got a server error, and may have made something all the same.
+    pub failed: u64,
 }
 
 fn method_and_path(request: &[u8]) -> Option<(&str, &str)> {
@@ -36,10 +38,13 @@ fn is_below(path: &str, parent: &str) -> bool {
 
 impl Ledger {
     pub(super) fn new(api: Arc<Api>) -> Self {
-        Self { api, entries: Vec::new(), ranks: BTreeMap::new(), left: BTreeMap::new() }
+        Self { api, entries: Vec::new(), ranks: BTreeMap::new(), left: BTreeMap::new(), failed: 0 }
     }
 
     pub(in crate::wire) fn note(&mut self, request: &[u8], response: &[u8]) {
+        if response.starts_with(b"500") {
+            self.failed += u64::from(self.api.operations_for(request).iter().any(|own| own.0.is(Role::Creates)));
+        }
         let Some((method, path)) = method_and_path(request).filter(|_| response.starts_with(b"2")) else { return };
         if method == "GET" {
             let guessed = self.entries.iter().filter(|entry| entry.paths.len() > 1);
@@ -57,8 +62,10 @@ impl Ledger {
         let created = self.api.created_by(request, response).map(|own| own.1);
         let paths = created.or_else(|| self.api.renamed_by(request, response).map(|path| vec![path]));
         let operations = self.api.operations_for(request);
-        let resource = operations.iter().find(|own| own.0.is(Role::Creates)).and_then(|own| own.0.resource());
-        if let Some(paths) = paths.or((resource.is_some() && response.starts_with(b"201")).then(Vec::new)) {
+        let create = operations.iter().map(|own| own.0).find(|own| own.is(Role::Creates));
+        let resource = create.and_then(|own| own.resource());
+        let has_created = create.is_some_and(|own| response.starts_with(b"201") || !own.names_status(201));
+        if let Some(paths) = paths.or(has_created.then(Vec::new)) {
             self.entries.retain(|entry| paths.is_empty() || entry.paths != paths);
             self.entries.push(Entry { paths, resource, origin: path.to_owned(), is_deleted: false });
         }

@@ -28,7 +28,11 @@ const MOVES: [&str; 12] = [
     "merge",
 ];
 /// A POST of these only answers a question.
-const QUESTIONS: [&str; 28] = [
+const QUESTIONS: [&str; 32] = [
+    "count",
+    "list",
+    "paginate",
+    "history",
     "search",
     "query",
     "find",

@@ -44,7 +44,9 @@ impl Evidence<'_> {
             return vec![field];
         }
         if is_integer || has_word(&parameter.name, &["id", "pk", "uuid", "uid"]) {
-            return vec![id()];
+            // Some items have no id but their name.
+            let name = if is_integer || self.shown.find(&id()).is_some() { None } else { self.first_of(&NAMES) };
+            return [id()].into_iter().chain(name).collect();
         }
         let last_word = NAMES.iter().filter(|name| whole.ends_with(**name)).copied();
         let described = NAMES.iter().filter(|name| has_word(&parameter.description, &[name])).copied();

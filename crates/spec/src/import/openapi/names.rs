@@ -72,6 +72,13 @@ pub(super) fn unique(name: &str, taken: &mut IndexSet<String>) -> String {
     numbered.find(|own| taken.insert(own.clone())).unwrap_or_default()
 }
 
+/// The noun for one of a collection. A key such as `hero_id` knows better than a guess.
+pub(super) fn noun(plural: &str, key: &str) -> String {
+    let guess = singular(plural);
+    let told = words(key).into_iter().next().filter(|word| guess.strip_suffix('e') == Some(word));
+    told.unwrap_or(guess)
+}
+
 /// A guess, which only names things.
 pub(super) fn singular(plural: &str) -> String {
     const ENDINGS: [(&str, &str); 12] = [

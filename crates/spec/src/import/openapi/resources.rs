@@ -194,7 +194,8 @@ impl Finder<'_> {
         of_item: Option<usize>,
     ) -> Option<usize> {
         let plural = collection.iter().rfind(|segment| !segment.contains(HOLE)).map_or("item", String::as_str);
-        let noun = names::singular(&names::identifier(plural));
+        let key = of_item.and_then(|index| self.endpoints[index].in_path.last());
+        let noun = names::noun(&names::identifier(plural), key.map_or("", |key| &key.0.name));
         let read = of_item.and_then(|index| self.at("GET", &self.shapes[index]));
         let fields = |schema: Option<&serde_json::Value>| {
             schema.map(|own| Fields::of(self.library, own, &noun)).unwrap_or_default()

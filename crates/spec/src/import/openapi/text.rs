@@ -4,7 +4,11 @@ use std::fmt::Write;
 
 use indexmap::IndexSet;
 use joust_model::{
-    api::{Credential, Role, fields::folded, markers},
+    api::{
+        Credential, Role, Rule,
+        fields::{folded, has_word},
+        markers,
+    },
     printable,
 };
 use serde_json::{Map, Value as Json, json};
@@ -101,6 +105,10 @@ fn role_words(role: Role) -> [&'static str; 2] {
     }
 }
 
+fn ignores_parent(endpoint: &Endpoint) -> bool {
+    endpoint.role.is_some() && endpoint.in_path.iter().any(|own| has_word(&own.0.description, &["ignored", "unused"]))
+}
+
 struct Writer<'w> {
     resources: &'w [Resource],
     library: &'w Library,
@@ -138,10 +146,15 @@ pub(super) fn specification(
     sorted.sort_by_key(|own| own.role.map_or((usize::MAX, 0), |(role, resource)| (resource, role as usize)));
     let mut names = IndexSet::new();
     let mut inputs = String::new();
+    let mut ignored = Vec::new();
     for endpoint in sorted {
-        let name = names::unique(&writer.name_of(endpoint), &mut names);
+        let name = names::unique(&writer.name_of(endpoint, &names), &mut names);
+        ignored.extend(ignores_parent(endpoint).then(|| format!("{}:{name}", Rule::Parent.name())));
         _ = writeln!(inputs, "  {name}:");
         writer.input(&name, endpoint).iter().for_each(|(key, value)| _ = writeln!(inputs, "    {key}: {value}"));
+    }
+    if !ignored.is_empty() {
+        _ = writeln!(out, "\ndisable: {}   # the document says that these ignore the parent", flow(&ignored.into()));
     }
     out.push_str("\ninitial: up\nstates:\n  up:\n");
     names.iter().for_each(|name| _ = writeln!(out, "    {name}?: {{reply: response!}}"));
@@ -158,12 +171,13 @@ pub(super) fn specification(
 }
 
 impl Writer<'_> {
-    fn name_of(&self, endpoint: &Endpoint) -> String {
-        match (endpoint.role, &endpoint.id) {
-            (Some((role, resource)), _) => format!("{}_{}", role_words(role)[1], self.resources[resource].name),
-            (None, Some(id)) => names::variable(id),
-            (None, None) => names::variable(&format!("{} {}", endpoint.method, endpoint.path)),
-        }
+    /// By its role, unless another operation has that.
+    fn name_of(&self, endpoint: &Endpoint, taken: &IndexSet<String>) -> String {
+        let by_role =
+            |(role, resource): (Role, usize)| format!("{}_{}", role_words(role)[1], self.resources[resource].name);
+        let by_path = || format!("{} {}", endpoint.method, endpoint.path);
+        let free = endpoint.role.map(by_role).filter(|name| !taken.contains(name));
+        free.unwrap_or_else(|| names::variable(&endpoint.id.clone().unwrap_or_else(by_path)))
     }
 
     /// A schema where one is expected: by its name if it has one or is long, for which `hint` is the wish.
@@ -338,8 +352,10 @@ impl Writer<'_> {
             let name = folded(&field.name);
             let is_own_key =
                 role != Role::Creates && self.resources[resource].keys.iter().take(1).any(|key| folded(key) == name);
-            let refers_to =
-                |own: &Resource| name == folded(&own.noun) || name == folded(&format!("{}{}", own.noun, own.keys[0]));
+            let is_own_noun = name == folded(&self.resources[resource].noun);
+            let refers_to = |own: &Resource| {
+                (name == folded(&own.noun) && !is_own_noun) || name == folded(&format!("{}{}", own.noun, own.keys[0]))
+            };
             // A link has to be made before the item, which rules out a cycle.
             let can_link = |index: usize| in_path(index) || (index != resource && self.resources[index].is_top_level());
             let linked = (0..self.resources.len()).find(|&index| refers_to(&self.resources[index]) && can_link(index));

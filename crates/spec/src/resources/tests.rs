@@ -1,0 +1,118 @@
+//! Each way of a real service that is no fault, beside the fault that is nearest to it.
+
+use joust_model::api::Argument;
+
+use super::*;
+use crate::Spec;
+
+const SPEC: &str = "
+wire: {protocol: http}
+resources: {note: {key: id}}
+schemas:
+  New: {required: [title], properties: {title: {type: string}, stars: {type: integer, default: 3}}}
+  Options: {properties: {format: {type: string}}}
+inputs:
+  create: {request: POST /notes, creates: note, json: '{{body}}', params: {body: {schema: New}}, responses: {}}
+  update: {request: 'PATCH /notes/{{note}}', updates: note, json: '{{body}}', params: {body: {schema: {}}}, responses: {}}
+  read:
+    {request: 'GET /notes/{{note}}', reads: note, query: '{{query}}', params: {query: {schema: Options}}, responses: {}}
+initial: up
+states: {up: {create?: {reply: response!}, update?: {reply: response!}, read?: {reply: response!}}}
+";
+
+/// A line is `OPERATION ITEM BODY -> STATUS BODY`, in which `'` stands for `"`. Gives the first rule that is broken.
+fn broken(lines: &[&str]) -> Option<Rule> {
+    let spec = Spec::from_yaml(SPEC).unwrap();
+    let api = spec.outline().api.as_deref().unwrap();
+    let json = |text: &str| (api.parse_json)(text.replace('\'', "\"").as_bytes()).unwrap();
+    let mut frame = vec![Value::map([]); 16];
+    lines.iter().find_map(|line| {
+        let (request, response) = line.split_once(" -> ").unwrap();
+        let [name, item, body] = request.splitn(3, ' ').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        let index = api.operations.iter().position(|own| *own.name == *name).unwrap();
+        let value = |own: &Argument| {
+            if matches!(own, Argument::Body | Argument::Query) { json(body) } else { Value::text(item) }
+        };
+        let arguments: Vec<_> = api.operations[index].arguments.iter().map(value).collect();
+        let call =
+            Call { api, index, contract: &Contract { responses: Vec::new() }, waived: &[], arguments: &arguments };
+        let response =
+            Response { status: response[..3].parse().unwrap(), body: json(&response[4..]), headers: Value::map([]) };
+        judge(call, &response, &mut frame).err().map(|breach| breach.rule)
+    })
+}
+
+/// A note is created with the field and read. Then comes a PATCH, and a read that shows these fields.
+fn after_update(field: &str, patch: &str, shown: &str) -> Option<Rule> {
+    broken(&[
+        &format!("create a {{{field}}} -> 201 {{'id': 1, {field}}}"),
+        &format!("read a {{}} -> 200 {{'id': 1, {field}}}"),
+        &format!("update a {patch}"),
+        &format!("read a {{}} -> 200 {{'id': 1, {shown}}}"),
+    ])
+}
+
+#[test]
+fn a_value_may_be_tidied_and_not_dropped() {
+    let read = |shown| after_update("'text': 'zqaaaaaa'", "{'text': ' ZQBBBBBB '} -> 200 {}", shown);
+    assert_eq!(read("'text': 'zqbbbbbb'"), None);
+    assert_eq!(read("'text': 'zqaaaaaa'"), Some(Rule::ReadBack));
+}
+
+#[test]
+fn only_what_a_create_needs_may_refuse_to_be_emptied() {
+    assert_eq!(after_update("'title': 'zqaaaaaa'", "{'title': ''} -> 200 {}", "'title': 'zqaaaaaa'"), None);
+    assert_eq!(
+        after_update("'text': 'zqaaaaaa'", "{'text': ''} -> 200 {}", "'text': 'zqaaaaaa'"),
+        Some(Rule::ReadBack)
+    );
+}
+
+#[test]
+fn a_field_of_a_few_words_may_ignore_others() {
+    let lines = [
+        "create a {} -> 201 {'id': 1, 'kind': 'plain'}",
+        "update a {'kind': 'bold'} -> 200 {'id': 1, 'kind': 'bold'}",
+        "read a {} -> 200 {'id': 1, 'kind': 'bold'}",
+    ];
+    let ignored = |word| {
+        let update = format!("update a {{'kind': '{word}'}} -> 200 {{}}");
+        broken(&[&lines[..], &[&update, lines[2]]].concat())
+    };
+    assert_eq!(ignored("zqaaaaaa"), None);
+    assert_eq!(ignored("plain"), Some(Rule::ReadBack));
+}
+
+#[test]
+fn a_number_may_drift_but_not_to_a_default() {
+    let read = |shown| after_update("'stars': 37", "{} -> 200 {}", shown);
+    assert_eq!(read("'stars': 36"), None);
+    assert_eq!(read("'stars': 3"), Some(Rule::Patch));
+    assert_eq!(read("'stars': 0"), Some(Rule::Patch));
+}
+
+#[test]
+fn a_flag_that_is_no_field_may_change_others() {
+    assert_eq!(after_update("'text': 'zqaaaaaa'", "{'unset_text': true} -> 200 {}", "'text': ''"), None);
+    assert_eq!(after_update("'text': 'zqaaaaaa'", "{'stars': 7} -> 200 {}", "'text': ''"), Some(Rule::Patch));
+    assert_eq!(after_update("'text': 'zqaaaaaa'", "{'unset_text': true} -> 422 {}", "'text': ''"), Some(Rule::Refused));
+}
+
+#[test]
+fn a_field_that_a_read_can_ask_for_is_not_stored() {
+    assert_eq!(after_update("'format': 'zqaaaaaa'", "{} -> 200 {}", "'format': null"), None);
+    assert_eq!(after_update("'colour': 'zqaaaaaa'", "{} -> 200 {}", "'colour': null"), Some(Rule::Patch));
+}
+
+#[test]
+fn a_duplicate_may_get_the_old_item_with_any_status() {
+    let again = |id| {
+        broken(&[
+            "create a {'title': 'zqaaaaaa'} -> 201 {'id': 1, 'title': 'zqaaaaaa'}",
+            "create b {'title': 'zqaaaaaa'} -> 200 {'id': 1, 'title': 'zqaaaaaa'}",
+            &format!("create c {{'title': 'zqaaaaaa'}} -> 201 {{'id': {id}, 'title': 'zqaaaaaa'}}"),
+        ])
+    };
+    assert_eq!(again(1), None);
+    assert_eq!(again(2), Some(Rule::Unique));
+}
