@@ -196,7 +196,10 @@ fn the_written_specification_takes_a_business_rule() {
     sandbox.run("joust check spec.yaml").exits(0).says("12 operations on 2 resources");
     let rule = "create_task?: {reply: {response!: 'status != 201 || got.data.points < 2'}}";
     sandbox.write("spec.yaml", sandbox.read("spec.yaml").replace("create_task?: {reply: response!}", rule));
-    sandbox.run(&run).exits(1).says("got.data.points < 2").says("curl -s");
+    sandbox.run(&run).exits(1).says("/tasks got 201 Created, which").says("got.data.points < 2").says("curl -s");
+    for command in ["simulate spec.yaml", "mutate spec.yaml", "judge spec.yaml trace.jsonl"] {
+        sandbox.run(&format!("joust {command}")).exits(2).says("takes no OpenAPI document");
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What reports say of a web service's operations, and of the rules that they break.
 
-use joust_executor::{BrokenRule, Failure, OperationTally, Summary};
+use joust_executor::{BrokenRule, Failure, FailureKind, OperationTally, Step, StepKind, Summary};
 use joust_model::{count, cut};
 
 use crate::steps::Facts;
@@ -11,6 +11,17 @@ const WIDEST_REQUEST: usize = 60;
 
 pub(crate) fn headline(rule: &BrokenRule) -> String {
     format!("{} breaks the rule that {}", rule.request, rule.promise)
+}
+
+/// For a response that keeps the rules of resources, and not one that the user has added.
+pub(crate) fn guard_headline(failure: &Failure) -> Option<String> {
+    let first_line = |step: &Step| Some(cut(String::from_utf8_lossy(&step.message.as_ref()?.0).lines().next()?, 100));
+    if failure.curl.is_empty() || failure.kind != FailureKind::Output {
+        return None;
+    }
+    let (response, before) = failure.steps.get(..=failure.culprit)?.split_last()?;
+    let request = before.iter().rfind(|step| step.kind == StepKind::Input && step.via == response.via)?;
+    Some(format!("{} got {}, which the specification does not allow", first_line(request)?, first_line(response)?))
 }
 
 pub(crate) fn rule_facts(rule: &BrokenRule) -> Facts {

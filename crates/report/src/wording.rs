@@ -22,6 +22,9 @@ pub(crate) fn headline(failure: &Failure) -> String {
     if let Some(rule) = &failure.rule {
         return operations::headline(rule);
     }
+    if let Some(text) = operations::guard_headline(failure) {
+        return text;
+    }
     let name = |label: &String| if label == "delta" { "silence".to_owned() } else { cut(label, 60) };
     let mut expected: Vec<_> = failure.expected.iter().take(4).map(name).collect();
     expected.extend((failure.expected.len() > 4).then(|| format!("{} more", failure.expected.len() - 4)));

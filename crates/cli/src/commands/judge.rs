@@ -63,7 +63,7 @@ impl<'a> Via<'a> {
 
 pub(super) fn judge(args: &JudgeArgs) -> Exit {
     let Setup { spec, mut settings, mut inputs, .. } =
-        Config::read_either(&args.spec)?.setup(0, &args.import, &args.timing)?.with_replies()?;
+        Config::read_either(&args.spec)?.setup(0, &args.import, &args.timing)?.with_replies()?.without_operations()?;
     inputs.push(args.trace.clone());
     output::prepare(args.outputs.junit.iter().chain(&args.outputs.html), &inputs)?;
     let source = Source::read(&args.trace)?;

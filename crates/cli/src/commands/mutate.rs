@@ -56,7 +56,7 @@ struct Results {
 }
 
 pub(super) fn mutate(args: &MutateArgs) -> Exit {
-    let mut setup = Setup::of(&args.file)?;
+    let mut setup = Setup::of(&args.file)?.without_operations()?;
     let settings = &mut setup.settings;
     if let Some(plain) = args.objective {
         (settings.objective, setup.goal) = (super::run::objective(plain), None);

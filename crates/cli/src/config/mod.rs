@@ -85,6 +85,15 @@ impl Setup {
         self.check_replies().map(|()| self)
     }
 
+    /// For a command that has to tell from a request which input it is.
+    pub(crate) fn without_operations(self) -> Result<Self, Diagnostic> {
+        if self.spec.outline().api.is_none() {
+            return Ok(self);
+        }
+        let message = "this command takes no OpenAPI document, and no input with `responses`";
+        Err(Diagnostic::in_file(self.spec.source().name(), message).help("test a live service with `joust run`"))
+    }
+
     pub(crate) fn check_replies(&self) -> Result<(), Diagnostic> {
         if !self.spec.outline().needs_reference {
             return Ok(());

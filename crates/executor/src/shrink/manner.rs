@@ -37,6 +37,17 @@ pub(super) fn calmer(sequence: &Sequence) -> Vec<Sequence> {
     vec![calm_until(sequence, last + 1), calm_until(sequence, last)]
 }
 
+/// With no stress, and what overlapped in the other order.
+pub(super) fn calm_and_reversed(sequence: &Sequence) -> Vec<Sequence> {
+    let mut reversed = sequence.clone();
+    for unit in &mut reversed.units {
+        if let Instruction::Send(sendings) = &mut unit.instruction {
+            sendings.reverse();
+        }
+    }
+    Vec::from_iter(sequence.units.iter().any(Unit::overlaps).then(|| calm_until(&reversed, reversed.units.len())))
+}
+
 /// Without all waits and silences, and then without the silences. They are what makes a run slow.
 pub(super) fn quicker(sequence: &Sequence) -> Vec<Sequence> {
     let is_silence = |unit: &Unit| unit.instruction == Instruction::Await(LabelId::DELTA);

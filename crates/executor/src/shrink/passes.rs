@@ -33,6 +33,7 @@ enum Pass {
     Threads,
     Quicker,
     Calmer,
+    Reversed,
     Slices,
     Related,
     Items,
@@ -102,7 +103,7 @@ const WITH_INPUTS_ONLY: Passes = Passes {
 
 /// The names of items tell what belongs together, and any request may need luck to be accepted.
 const WITH_OPERATIONS: Passes = Passes {
-    opening: &[Pass::BlameHangUp, Pass::Items, Pass::Calmer, Pass::KeepWhatIsNeeded],
+    opening: &[Pass::BlameHangUp, Pass::Items, Pass::Calmer, Pass::Reversed, Pass::KeepWhatIsNeeded],
     tiers: &[&[WITHOUT_NEIGHBOURS, PLAINER], &[Pass::Sweep(values::simpler_together, Gain::Simpler)]],
 };
 
@@ -186,6 +187,7 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
         Pass::Items => (threads::of_items(model, sequence), Gain::Shorter),
         Pass::Quicker => (manner::quicker(sequence), Gain::Shorter),
         Pass::Calmer => (manner::calmer(sequence), Gain::Shorter),
+        Pass::Reversed => (manner::calm_and_reversed(sequence), Gain::Shorter),
         Pass::Slices => (and_without_loops(cuts::slices(model, sequence)), Gain::Shorter),
         Pass::Shortcuts => {
             (and_without_loops(router.shortcuts(model, &shrinker.scenario, Suffixes::Few)?), Gain::Shorter)

@@ -110,6 +110,12 @@ pub struct Paging {
     pub position: Option<(String, Position)>,
 }
 
+impl Paging {
+    pub fn has(&self, parameter: &str) -> bool {
+        self.size.iter().chain(self.position.iter().map(|own| &own.0)).any(|own| own == parameter)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Operation {
     /// Of its input, without the `?`.

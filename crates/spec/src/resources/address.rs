@@ -71,10 +71,17 @@ impl Exchange<'_> {
         }
     }
 
+    /// An item may be at its slug, as a `Location` tells, and show its id.
+    pub(super) fn is_key_of(&self, item: &Item, resource: usize, key: &Value) -> bool {
+        let shown = self.api.resources[resource].key_in(&item.fields);
+        is_same_key(key, &item.key) || shown.is_some_and(|own| is_same_key(key, &own.0))
+    }
+
     /// Whether what a response shows is this item, and not one that has got its key.
     pub(super) fn is_shown(&self, item: &Item, resource: usize, shown: &Value) -> bool {
         let key = self.api.resources[resource].key_in(shown).map(|own| own.0);
-        if key.is_some_and(|key| !is_same_key(&key, &item.key)) && self.api.resources[resource].keys.len() == 1 {
+        if key.is_some_and(|key| !self.is_key_of(item, resource, &key)) && self.api.resources[resource].keys.len() == 1
+        {
             return false;
         }
         if markers::is_marked(&item.fields) || markers::is_marked(&item.key) {

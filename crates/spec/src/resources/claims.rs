@@ -10,7 +10,7 @@ use joust_model::{
 
 use super::{
     exchange::{Charge, Exchange, Ruling, shown},
-    likeness::{is_falsy, is_like, is_telling},
+    likeness::{is_cut, is_falsy, is_like, is_telling},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -111,7 +111,8 @@ impl Exchange<'_> {
                 }
                 Some(echoed) if is_like(value, echoed) => {
                     self.note_taken(resource, field, &claim);
-                    Claim { basis: Basis::Echoed, value: echoed.clone(), ..claim }
+                    let value = if is_cut(value, echoed) { value.clone() } else { echoed.clone() };
+                    Claim { basis: Basis::Echoed, value, ..claim }
                 }
                 _ => claim,
             };
@@ -183,6 +184,13 @@ impl Exchange<'_> {
         if is_option || fields::is_servers_own(field) || fields::is_secret(field) {
             return Ok(());
         }
+        if self.operation.is(Role::Reads) && is_cut(&claim.value, observed) && self.is_longest_allowed(field, claim) {
+            let [written, read] = [&claim.value, observed].map(|own| fields::text_of(own).chars().count());
+            let charge = Charge { rule: Rule::ReadBack, operation: claim.writer, ..charge };
+            return self.check(charge, false, || {
+                format!("{field}: wrote {written} characters, as its schema allows, and read {read}")
+            });
+        }
         if is_alike && claim.basis != Basis::Read {
             self.note_taken(resource, field, claim);
         }
@@ -216,6 +224,13 @@ impl Exchange<'_> {
         self.check(charge, !is_wrong, || {
             format!("{field}: {verb} {}, and read {}", shown(&claim.value), shown(observed))
         })
+    }
+
+    /// A service may cut a text where its document promises no length.
+    fn is_longest_allowed(&self, field: &str, claim: &Claim) -> bool {
+        let longer = Value::text(fields::text_of(&claim.value) + "x");
+        let all = self.api.operations[claim.writer].fields();
+        all.iter().any(|own| *own.name == *field && own.shape.contains(&claim.value) && !own.shape.contains(&longer))
     }
 
     /// A counter or a time to live moves by itself. A fault gives a value from somewhere: an old one, or a default.

@@ -1,4 +1,4 @@
-//! The response of a plain service that keeps the rules, for looking ahead and for `simulate`.
+//! The response of a plain service that keeps the rules, for looking ahead.
 
 use joust_model::{
     Random, Shape, Style, Value,

@@ -56,6 +56,13 @@ pub(super) fn is_like(written: &Value, shown: &Value) -> bool {
     }
 }
 
+/// Whether the end of a text is missing.
+pub(super) fn is_cut(written: &Value, shown: &Value) -> bool {
+    let Some((whole, start)) = written.as_str().zip(shown.as_str()) else { return false };
+    let is_run = |rest: &str| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_alphabetic());
+    markers::is_marked(shown) && whole.strip_prefix(start).is_some_and(is_run)
+}
+
 pub(super) fn is_falsy(value: &Value) -> bool {
     fields::is_empty(value) || *value == Value::Int(0) || *value == Value::Bool(false)
 }

@@ -9,7 +9,7 @@ use super::{
     address::Target,
     claims::{Basis, Claim},
     exchange::{Charge, Exchange, Ruling, shown},
-    likeness::{is_like, is_same_key},
+    likeness::is_like,
     pages::Progress,
 };
 
@@ -37,13 +37,15 @@ const VISIBILITY: [&str; 17] = [
 impl Exchange<'_> {
     pub(super) fn list(&mut self, resource: usize) -> Ruling {
         let query = self.argument(&Argument::Query).cloned().unwrap_or(Value::map([]));
-        let paging = &self.operation.paging;
-        let is_of_paging =
-            |name: &str| paging.size.iter().chain(paging.position.iter().map(|own| &own.0)).any(|own| own == name);
-        let is_filtered = fields::members(&query).any(|own| !is_of_paging(own.0));
+
+        let filters: Vec<_> = fields::members(&query).filter(|own| !self.operation.paging.has(own.0)).collect();
+        // Any other parameter may ask for what is deleted, or for what is elsewhere.
+        let is_search = |own: &(&str, &Value)| {
+            !fields::has_word(own.0, &VISIBILITY) && (markers::is_marked(own.1) || self.is_field(resource, own.0))
+        };
+        let may_widen = !filters.iter().all(is_search);
         let entries = fields::entries_in(&self.response.body, &self.api.resources[resource]);
-        let Some(entries) = entries.filter(|_| self.response.status == 200 && !is_filtered && !self.is_anonymous)
-        else {
+        let Some(entries) = entries.filter(|_| self.response.status == 200 && !may_widen && !self.is_anonymous) else {
             return Ok(());
         };
         let entries: Vec<_> = entries.iter().map(fields::flattened).collect();
@@ -66,14 +68,20 @@ impl Exchange<'_> {
             let entry = entries.iter().find(|entry| self.is_shown(item, resource, entry) && !is_another(entry));
             match self.items.life(item) {
                 Life::Live if is_here && is_own_list => expected.push((name.clone(), item.clone())),
-                Life::Live if is_own_list => self.check_parent(item, resource, entry.unwrap_or(&Value::Null))?,
+                Life::Live if is_own_list && filters.is_empty() => {
+                    self.check_parent(item, resource, entry.unwrap_or(&Value::Null))?
+                }
                 Life::Deleted => self.check_gone(item, resource, entry.unwrap_or(&Value::Null))?,
                 Life::Refused if is_here => self.check_never_made(item, &all, &entries)?,
                 _ => {}
             }
         }
+        if !filters.is_empty() {
+            return Ok(());
+        }
         for (name, item) in &expected {
-            if let Some(entry) = entries.iter().find(|entry| self.is_entry_of(item, resource, entry)) {
+            // Markers are not enough here, since two items may have the same.
+            if let Some(entry) = entries.iter().find(|entry| self.has_key_of(item, resource, entry)) {
                 self.compare_entry(name, item, resource, entry)?;
             }
         }
@@ -90,15 +98,22 @@ impl Exchange<'_> {
         }
     }
 
+    fn is_field(&self, resource: usize, name: &str) -> bool {
+        self.items_of(resource, None).iter().any(|own| fields::find(&own.1.fields, name).is_some())
+    }
+
     fn key_of_entry(&self, resource: usize, entry: &Value) -> Option<Value> {
         if entry.count().is_none() { Some(entry.clone()) } else { Some(self.api.resources[resource].key_in(entry)?.0) }
     }
 
+    fn has_key_of(&self, item: &Item, resource: usize, entry: &Value) -> bool {
+        self.key_of_entry(resource, entry).is_some_and(|key| self.is_key_of(item, resource, &key))
+    }
+
     fn is_entry_of(&self, item: &Item, resource: usize, entry: &Value) -> bool {
-        let has_key = self.key_of_entry(resource, entry).is_some_and(|key| is_same_key(&key, &item.key));
+        let has_key = self.has_key_of(item, resource, entry);
         // The key may have come from a `Location`, or the entry may be a link.
-        let is_key_told =
-            self.api.resources[resource].key_in(&item.fields).is_some_and(|own| is_same_key(&own.0, &item.key));
+        let is_key_told = self.api.resources[resource].key_in(&item.fields).is_some();
         let is_link = || {
             entry
                 .as_str()

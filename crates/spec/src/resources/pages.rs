@@ -93,17 +93,26 @@ impl Exchange<'_> {
             (_, None) | (Some(Position::Offset), Some(Some(0))) => true,
             (Some(Position::Page(Some(first))), Some(page)) => page == Some(*first),
             // It is not known whether pages count from 0, so the list itself has to tell.
-            (Some(Position::Page(None)), Some(Some(0 | 1))) => {
-                is_same_list && keys.first() == Some(self.earlier("first"))
-            }
+            (Some(Position::Page(None)), Some(Some(1))) => is_same_list && keys.first() == Some(self.earlier("first")),
             _ => false,
         };
         let is_next = is_same_list
             && *self.earlier("size") == size.map_or(Value::Null, Value::Int)
             && *self.earlier("next") != Value::Null
             && (position == Some(self.earlier("next")) || position == Some(&Value::Bool(true)));
-        if !is_first && !is_next {
-            self.pages = Value::map([]);
+        let awaits_zero = *self.earlier("pages") == Value::Int(0);
+        if !(is_first || is_next) || (is_next && awaits_zero && keys.first() != Some(self.earlier("first"))) {
+            let may_be_second = is_same_list
+                && matches!(paging.position, Some((_, Position::Page(None))))
+                && position == Some(&Value::Int(1));
+            let from_zero = [
+                ("list", list),
+                ("size", size.map_or(Value::Null, Value::Int)),
+                ("first", self.earlier("first").clone()),
+                ("next", Value::Int(0)),
+                ("pages", Value::Int(0)),
+            ];
+            self.pages = if may_be_second { fields::object(from_zero) } else { Value::map([]) };
             return Ok(Progress::default());
         }
         let earlier = |name| if is_next { fields::elements(self.earlier(name)).to_vec() } else { Vec::new() };
@@ -113,7 +122,7 @@ impl Exchange<'_> {
         // Past the end, some services give the last page again.
         let is_past_end = is_next && !keys.is_empty() && seen.ends_with(&keys) && found_earlier.len() == expected;
         let repeated = keys.iter().find(|key| seen.contains(key)).filter(|_| !is_past_end);
-        if is_next {
+        if pages > 1 {
             let words =
                 || format!("{} is on page {pages}, and was on an earlier one", repeated.unwrap_or(&Value::Null));
             self.require(Rule::Pages, repeated.is_none(), words)?;

@@ -17,7 +17,7 @@ pub(super) use factory::pace;
 use server::Server;
 
 pub(super) fn simulate(args: &SimulateArgs) -> Exit {
-    let setup = Setup::of(&args.file)?;
+    let setup = Setup::of(&args.file)?.without_operations()?;
     let outline = setup.spec.outline();
     if outline.connections.len() > 1 && args.tcp.is_none() {
         return Err(Stop::usage("the specification has several connections, and stdio is one: add `--tcp PORT`"));

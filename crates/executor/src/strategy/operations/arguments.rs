@@ -4,7 +4,7 @@ use joust_model::{
     Choices, Random, Shape, Style, Value,
     api::{Api, Argument, Items, Life, Paging, Position, Role, fields, markers},
 };
-use rand::RngExt;
+use rand::{RngExt, seq::IndexedRandom};
 use rustc_hash::FxHashMap;
 
 use super::{
@@ -52,7 +52,13 @@ impl Filler<'_> {
                     self.items.get(name).filter(|item| item.life != Life::Refused).map(|_| name.clone())?
                 }
                 (Argument::Anonymous, _) => Value::Bool(request.is_anonymous),
-                (Argument::Query, Choices::Schema(shape)) => self.query(request.query, &operation.paging, &**shape)?,
+                (Argument::Query, Choices::Schema(shape)) => {
+                    let query = self.query(request.query, &operation.paging, &**shape)?;
+                    match request.query {
+                        Query::Matching => self.filtered(&query, own_name?, &operation.paging, &**shape)?,
+                        _ => query,
+                    }
+                }
                 (Argument::Body, Choices::Schema(shape)) => match &copied.body {
                     Some(body) => body.clone(),
                     None => self.body(request, own_name, &**shape, &mut recipe)?,
@@ -109,6 +115,22 @@ impl Filler<'_> {
         Some(markers::salted(&body, self.salt))
     }
 
+    /// With a parameter that has the value of the item's field of that name, or that searches for its text.
+    fn filtered(&mut self, query: &Value, name: &Value, paging: &Paging, shape: &dyn Shape) -> Option<Value> {
+        const SEARCHES: [&str; 6] = ["q", "query", "search", "keyword", "term", "text"];
+        let item = self.items.get(name)?;
+        let mut filters = Vec::new();
+        for field in shape.fields().into_iter().filter(|field| !paging.has(&field.name)) {
+            let marker = if fields::has_word(&field.name, &SEARCHES) { item.markers.choose(self.random) } else { None };
+            let value = fields::find(&item.fields, &field.name).or(marker);
+            filters.extend(
+                value.filter(|own| own.count().is_none() && field.shape.contains(own)).map(|own| (field.name, own)),
+            );
+        }
+        let (name, value) = filters.choose(self.random)?;
+        Some(query.with_entry(Value::text(name), (*value).clone()))
+    }
+
     fn query(&mut self, wish: Query, paging: &Paging, shape: &dyn Shape) -> Option<Value> {
         let all = shape.fields();
         let is_cursor =
@@ -128,7 +150,7 @@ impl Filler<'_> {
         }
         let size = match wish {
             Query::Required | Query::Any => return Some(fields::object(members)),
-            Query::Whole => tuning::WHOLE_LIST,
+            Query::Whole | Query::Matching => tuning::WHOLE_LIST,
             Query::First(size) | Query::Next(size, _) => size,
         };
         if let Some(field) = all.iter().find(|field| paging.size.as_deref() == Some(&field.name)) {

@@ -34,7 +34,7 @@ pub(super) enum Wish {
     NameOf(Value),
     /// One field that the schema forbids, and other changes.
     Invalid,
-    /// One field that is readOnly.
+    /// Fields that are readOnly.
     ReadOnly,
 }
 
@@ -135,7 +135,7 @@ impl Composer<'_> {
         self.acceptance.record(self.index, field, source).promise()
     }
 
-    /// An everyday value that is likely to be accepted, and that the field does not have yet.
+    /// An everyday value that is likely to be accepted, and that the field does not have yet or by default.
     fn everyday(&mut self, field: &Field) -> Option<(Value, Source)> {
         const DRAWS: usize = 6;
         let weighted = EVERYDAY.map(|(source, liking)| (source, liking * self.promise(field, source)));
@@ -143,7 +143,8 @@ impl Composer<'_> {
         for _ in 0..DRAWS {
             let source = weighted.choose_weighted(self.random, |own| own.1).ok()?.0;
             found = self.value_from(field, source).map(|value| (value, source)).or(found);
-            if found.as_ref().is_some_and(|own| fields::get(self.current, &field.name) != Some(&own.0)) {
+            let usual = fields::get(self.current, &field.name).cloned().or_else(|| field.shape.default_value());
+            if found.as_ref().is_some_and(|own| usual.as_ref() != Some(&own.0)) {
                 break;
             }
         }
@@ -218,7 +219,10 @@ impl Composer<'_> {
             Wish::NameOf(_) => {
                 let names = all.iter().filter(|own| (own.is_required || names_item(&own.name)) && !self.is_key(own));
                 let taken = names.filter_map(|own| {
-                    Some((own, fields::get(other, &own.name).filter(|own| markers::is_marked(own))?))
+                    let is_distinct = |value: &&Value| {
+                        markers::is_marked(value) || (names_item(&own.name) && !fields::is_empty(value))
+                    };
+                    Some((own, fields::get(other, &own.name).filter(is_distinct)?))
                 });
                 let (field, value) = *Vec::from_iter(taken).choose(self.random)?;
                 draft.set(&field.name, value.clone());
@@ -228,8 +232,7 @@ impl Composer<'_> {
                 draft.set(&field.name, self.value_from(field, Source::Drawn(Style::Invalid))?);
             }
             Wish::ReadOnly => {
-                let (name, value) = self.read_only(other)?;
-                draft.set(&name, value);
+                self.read_only(other)?.into_iter().for_each(|(name, value)| draft.set(&name, value));
             }
             _ => return Some(draft),
         }
@@ -253,12 +256,22 @@ impl Composer<'_> {
         Some((if is_raised && field.shape.contains(&Value::Bool(true)) { Value::Bool(true) } else { value }, source))
     }
 
-    /// A readOnly field with another value than `shown` has, of the same type.
-    fn read_only(&mut self, shown: &Value) -> Option<(String, Value)> {
+    /// One readOnly field, or all but the key, since any may be refused. Each has another value than in `shown`.
+    fn read_only(&mut self, shown: &Value) -> Option<Vec<(String, Value)>> {
         let resource = &self.api.resources[self.operation().resource()?];
         let scalars = resource.read_only.iter().filter_map(|name| Some((name, fields::get(shown, name)?)));
-        let (name, value) = *Vec::from_iter(scalars.filter(|own| own.1.count().is_none())).choose(self.random)?;
-        let other = match value {
+        let mut all: Vec<_> = scalars.filter(|own| own.1.count().is_none()).collect();
+        let one = *all.choose(self.random)?;
+        all.retain(|own| !resource.is_key_field(own.0) && !refers_to_others(own.0));
+        if all.is_empty() || self.random.random_bool(tuning::ONE_READ_ONLY) {
+            all = vec![one];
+        }
+        all.into_iter().map(|(name, value)| Some((name.clone(), self.other_than(value)?))).collect()
+    }
+
+    /// Of the same type.
+    fn other_than(&mut self, value: &Value) -> Option<Value> {
+        Some(match value {
             Value::Bool(truth) => Value::Bool(!truth),
             // Not a multiple of five, which could be a default.
             Value::Int(_) | Value::Float(_) => Value::Int(5 * self.random.random_range(180_000_000..200_000_000) + 1),
@@ -266,8 +279,7 @@ impl Composer<'_> {
                 Value::text(format!("2001{}", text.get(4..)?))
             }
             _ => Value::text(markers::fresh(self.random)),
-        };
-        Some((name.clone(), other))
+        })
     }
 
     /// The body that holds these fields, with whatever else its envelope needs.

@@ -20,6 +20,8 @@ pub(super) enum Query {
     Any,
     /// All of a list, as far as one page goes.
     Whole,
+    /// The same, with a filter that the request's item passes.
+    Matching,
     /// The first page of so many items.
     First(i128),
     /// The page after the one that was read last, and so many more.

@@ -24,6 +24,8 @@ pub(super) enum Scenario {
     Ids,
     OtherParent,
     Cascade,
+    Linked,
+    Search,
     Pages,
     Anonymous,
     CreateRace,
@@ -32,7 +34,7 @@ pub(super) enum Scenario {
 }
 
 /// Each with how often it comes in a round. A race needs luck, and values need several draws.
-const ROUND: [(Scenario, usize); 15] = [
+const ROUND: [(Scenario, usize); 17] = [
     (Scenario::Lifecycle, 1),
     (Scenario::Falsy, 1),
     (Scenario::Edges, 2),
@@ -43,6 +45,8 @@ const ROUND: [(Scenario, usize); 15] = [
     (Scenario::Ids, 1),
     (Scenario::OtherParent, 1),
     (Scenario::Cascade, 1),
+    (Scenario::Linked, 1),
+    (Scenario::Search, 1),
     (Scenario::Pages, 1),
     (Scenario::Anonymous, 1),
     (Scenario::CreateRace, 1),
@@ -139,6 +143,8 @@ impl Plan<'_> {
             Scenario::Ids => stage.ids()?,
             Scenario::OtherParent => stage.other_parent()?,
             Scenario::Cascade => stage.cascade()?,
+            Scenario::Linked => stage.linked()?,
+            Scenario::Search => stage.search()?,
             Scenario::Pages => stage.pages()?,
             Scenario::Anonymous => stage.anonymous()?,
             Scenario::CreateRace => stage.create_race(),
@@ -253,7 +259,8 @@ impl Stage<'_, '_> {
     fn duplicates(&mut self) {
         let first = self.make(Wish::Full);
         let second = self.make(Wish::Full);
-        self.write(&second, [Wish::NameOf(name_in(&first))]);
+        self.look(&second);
+self.write(&second, [Wish::NameOf(name_in(&first)), Wish::NameOf(name_in(&first))]);
         self.attempt(Wish::NameOf(name_in(&first)));
         self.look(&first);
         self.list(&first);
@@ -326,6 +333,39 @@ impl Stage<'_, '_> {
         self.plan.tasks.push_back(Task::Send(heir));
         self.list(&inherited);
         self.plan.call(Role::Reads, self.resource, &inherited);
+        Some(())
+    }
+
+    /// Deletes what an item refers to.
+    fn linked(&mut self) -> Option<()> {
+        let in_path: Vec<_> = self.plan.api.operations[self.create].route.resources().collect();
+        let links = self.plan.api.operations[self.create].linked.iter().map(|link| link.1);
+        let resource = *Vec::from_iter(links.filter(|own| !in_path.contains(own))).choose(self.plan.random)?;
+        self.plan.pick(Role::Deletes, resource)?;
+        let create = self.plan.pick(Role::Creates, resource)?;
+        let above = self.plan.complete(create, &Scope::new(), 0)?;
+        let target = self.plan.make(create, &above, Wish::Usual);
+        let item = self.plan.make(self.create, &[&self.around[..], &target].concat(), Wish::Usual);
+        self.plan.call(Role::Deletes, resource, &target);
+        self.plan.call(Role::Reads, resource, &target);
+        self.look(&item);
+        self.list(&item);
+        self.delete(&item);
+        Some(())
+    }
+
+    /// Filters a list for an item, before and after it is deleted.
+    fn search(&mut self) -> Option<()> {
+        let list = self.plan.list_of(self.create)?;
+        let operation = &self.plan.api.operations[list];
+        operation.options.iter().find(|name| !operation.paging.has(name))?;
+        self.plan.pick(Role::Deletes, self.resource)?;
+        let item = self.make(Wish::Full);
+        self.look(&item);
+        let search = Task::Send(Request { query: Query::Matching, ..self.plan.request(list, &item, Wish::Usual) });
+        self.plan.tasks.push_back(search.clone());
+        self.delete(&item);
+        self.plan.tasks.push_back(search);
         Some(())
     }
 

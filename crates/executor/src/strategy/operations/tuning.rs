@@ -28,6 +28,8 @@ pub(super) const WHOLE_LIST: i128 = 100;
 /// The chance that a body has an optional field, and a query an optional parameter.
 pub(super) const OPTIONAL_FIELD: f64 = 0.5;
 pub(super) const OPTIONAL_PARAMETER: f64 = 0.3;
+/// The chance that a body has one readOnly field, and not all.
+pub(super) const ONE_READ_ONLY: f64 = 0.4;
 /// The most values in one body of a kind that has never been accepted, so that a refusal can be pinned on one.
 pub(super) const UNTRIED: usize = 3;
 /// The most values that are kept for a field, of those that the service has shown or suggested.
