@@ -75,7 +75,9 @@ impl Script<'_> {
         let body = request.get(end + 2..).unwrap_or_default();
         let mut path = with_secrets(target, secrets);
         let mut text = with_secrets(&String::from_utf8_lossy(body), secrets);
-        if let Some((operation, pieces)) = self.api.operations_for(request).into_iter().next() {
+        if let Some((operation, pieces)) =
+            self.api.operations_for(request).into_iter().max_by_key(|own| own.0.linked.len())
+        {
             let piece = |(part, piece): (&RoutePart, &str)| {
                 match part {
                     RoutePart::Item { resource, .. } => self.variable_for(*resource, piece),

@@ -211,6 +211,17 @@ impl Api {
         self.operations.iter().enumerate().filter(move |own| own.1.role == Some((role, resource)))
     }
 
+    /// The fields that an operation must not write. One that its own body has may be set there, and only there.
+    pub fn read_only(&self, operation: &Operation) -> Vec<&str> {
+        let mut all: Vec<_> =
+            operation.resource().iter().flat_map(|&own| &self.resources[own].read_only).map(String::as_str).collect();
+        if !all.is_empty() {
+            let own = operation.fields();
+            all.retain(|name| own.iter().all(|field| *field.name != **name));
+        }
+        all
+    }
+
     pub fn writes(&self) -> bool {
         self.operations.iter().any(Operation::writes)
     }

@@ -91,6 +91,7 @@ impl Exchange<'_> {
     /// Makes claims of the fields of a write that has succeeded. `echo` is the item in its response.
     pub(super) fn claim_written(&mut self, item: &mut Item, resource: usize, echo: &Value) {
         let writer = self.call.index;
+        let read_only = self.api.read_only(self.operation);
         for (field, value) in fields::members(&self.sent.clone()) {
             let before = match Claim::of(item, field) {
                 Some(claim) if claim.basis == Basis::Sent => None,
@@ -106,9 +107,7 @@ impl Exchange<'_> {
                 suspect: writer,
             };
             let claim = match fields::get(echo, field) {
-                _ if self.api.resources[resource].read_only.iter().any(|own| own == field) => {
-                    Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, ..claim }
-                }
+                _ if read_only.contains(&field) => Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, ..claim },
                 Some(echoed) if is_like(value, echoed) => {
                     self.note_taken(resource, field, &claim);
                     let value = if is_cut(value, echoed) { value.clone() } else { echoed.clone() };
@@ -194,7 +193,7 @@ impl Exchange<'_> {
         if is_alike && claim.basis != Basis::Read {
             self.note_taken(resource, field, claim);
         }
-        let is_taken = self.facts.has("taken", resource, field);
+        let is_taken = self.facts.has("taken", resource, field) || self.is_link(item, field, &claim.value);
         if is_alike {
             if !is_taken {
                 return Ok(());
@@ -224,6 +223,12 @@ impl Exchange<'_> {
         self.check(charge, !is_wrong, || {
             format!("{field}: {verb} {}, and read {}", shown(&claim.value), shown(observed))
         })
+    }
+
+    /// Whether the field has the key that the item was created with there.
+    fn is_link(&self, item: &Item, field: &str, value: &Value) -> bool {
+        let mut linked = item.links.iter().filter_map(|name| self.items.get(name));
+        self.api.operations[item.maker].linked.iter().any(|link| link.0 == field) && linked.any(|own| own.key == *value)
     }
 
     /// A service may cut a text where its document promises no length.
@@ -273,8 +278,10 @@ impl Exchange<'_> {
                 Value::Text(_) => is_default && !fields::is_empty(observed),
                 _ => is_default || *observed != Value::Int(1),
             };
+            // A flag that is always true after a create has not been seen to take a value there.
+            let is_owed = is_taken_here || (*written == Value::Bool(false) && !writer.takes_whole_item());
             return (is_telling(written) && fields::is_empty(observed))
-                || (is_falsy(written) && is_taken_here && is_replaced);
+                || (is_falsy(written) && is_owed && is_replaced);
         }
         // A bound that a number was cut to may be the very value that it had.
         let may_be_bound =

@@ -90,6 +90,7 @@ impl Exchange<'_> {
         let list = Value::list([Value::Int(self.call.index as i128), parent.clone()]);
         let is_same_list = *self.earlier("list") == list;
         let is_first = match (paging.position.as_ref().map(|own| &own.1), position.map(Value::as_int)) {
+            _ if size.is_some_and(|size| size <= 0) => false,
             (_, None) | (Some(Position::Offset), Some(Some(0))) => true,
             (Some(Position::Page(Some(first))), Some(page)) => page == Some(*first),
             // It is not known whether pages count from 0, so the list itself has to tell.

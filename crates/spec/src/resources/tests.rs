@@ -7,17 +7,25 @@ use crate::Spec;
 
 const SPEC: &str = "
 wire: {protocol: http}
-resources: {note: {key: id}}
+resources: {note: {key: id, read_only: [slug, views]}}
 schemas:
-  New: {required: [title], properties: {title: {type: string}, stars: {type: integer, default: 3}}}
+  New: {required: [title], properties: {title: {type: string}, bio: {maxLength: 12}, slug: {}, stars: {type: integer, default: 3}}}
   Options: {properties: {format: {type: string}}}
 inputs:
   create: {request: POST /notes, creates: note, json: '{{body}}', params: {body: {schema: New}}, responses: {}}
   update: {request: 'PATCH /notes/{{note}}', updates: note, json: '{{body}}', params: {body: {schema: {}}}, responses: {}}
   read:
     {request: 'GET /notes/{{note}}', reads: note, query: '{{query}}', params: {query: {schema: Options}}, responses: {}}
+  list:
+    request: GET /notes
+    lists: note
+    query: '{{query}}'
+    params: {query: {schema: {}}}
+    pages: {size: size, page: page}
+    responses: {}
 initial: up
-states: {up: {create?: {reply: response!}, update?: {reply: response!}, read?: {reply: response!}}}
+states:
+  up: {create?: {reply: response!}, update?: {reply: response!}, read?: {reply: response!}, list?: {reply: response!}}
 ";
 
 /// A line is `OPERATION ITEM BODY -> STATUS BODY`, in which `'` stands for `"`. Gives the first rule that is broken.
@@ -115,4 +123,70 @@ fn a_duplicate_may_get_the_old_item_with_any_status() {
     };
     assert_eq!(again(1), None);
     assert_eq!(again(2), Some(Rule::Unique));
+}
+
+const THREE_NOTES: [&str; 4] = [
+    "create a {} -> 201 {'id': 1}",
+    "create b {} -> 201 {'id': 2}",
+    "create c {} -> 201 {'id': 3}",
+    "list - {'size': 9} -> 200 [{'id': 1}, {'id': 2}, {'id': 3}]",
+];
+
+#[test]
+fn a_page_of_no_items_says_nothing() {
+    let empty = |size| broken(&[THREE_NOTES[0], &format!("list - {{'size': {size}}} -> 200 []")]);
+    assert_eq!(empty(0), None);
+    assert_eq!(empty(2), Some(Rule::Listed));
+}
+
+#[test]
+fn pages_may_count_from_0_or_from_1() {
+    let pages = |pages: &[(u8, &str)]| {
+        let lines = pages.iter().map(|(page, list)| format!("list - {{'size': 2, 'page': {page}}} -> 200 {list}"));
+        let lines: Vec<_> = lines.collect();
+        broken(&Vec::from_iter(THREE_NOTES.into_iter().chain(lines.iter().map(String::as_str))))
+    };
+    let [first, second] = ["[{'id': 1}, {'id': 2}]", "[{'id': 3}]"];
+    assert_eq!(pages(&[(0, first), (1, first), (2, second)]), None);
+    assert_eq!(pages(&[(1, first), (2, "[]")]), Some(Rule::Pages));
+    assert_eq!(pages(&[(1, second), (0, first), (1, second)]), None);
+    assert_eq!(pages(&[(1, "[]"), (0, first), (1, "[]")]), Some(Rule::Pages));
+}
+
+#[test]
+fn an_entry_is_not_known_by_a_text_that_another_item_has_too() {
+    let lines = [
+        "create a {'text': 'zqaaaaaa', 'title': 'zqbbbbbb'} -> 201 {'id': 1, 'text': 'zqaaaaaa', 'title': 'zqbbbbbb'}",
+        "create b {'text': 'zqaaaaaa', 'title': 'zqbbbbbb'} -> 201 {'id': 2, 'text': 'zqaaaaaa', 'title': 'zqbbbbbb'}",
+        "update b {'title': 'zqcccccc'} -> 200 {'id': 2, 'title': 'zqcccccc'}",
+    ];
+    let listed = |title| {
+        let list = format!("list - {{}} -> 200 [{{'id': 1, 'title': 'zqbbbbbb'}}, {{'id': 2, 'title': '{title}'}}]");
+        broken(&[&lines[..], &[&list]].concat())
+    };
+    assert_eq!(listed("zqcccccc"), None);
+    assert_eq!(listed("zqbbbbbb"), Some(Rule::Listed));
+}
+
+#[test]
+fn a_text_may_be_cut_unless_its_schema_allows_its_length() {
+    let cut = |field| {
+        let shown = format!("{{'id': 1, '{field}': 'zqaaaaaaxx'}}");
+        broken(&[
+            &format!("create a {{'{field}': 'zqaaaaaaxxxx'}} -> 201 {shown}"),
+            &format!("read a {{}} -> 200 {shown}"),
+        ])
+    };
+    assert_eq!(cut("title"), None);
+    assert_eq!(cut("bio"), Some(Rule::ReadBack));
+}
+
+#[test]
+fn a_read_only_field_may_be_set_by_a_create_that_takes_it() {
+    let written = |field| {
+        let shown = format!("{{'id': 1, '{field}': 'zqaaaaaa'}}");
+        broken(&[&format!("create a {{'{field}': 'zqaaaaaa'}} -> 201 {shown}"), &format!("read a {{}} -> 200 {shown}")])
+    };
+    assert_eq!(written("slug"), None);
+    assert_eq!(written("views"), Some(Rule::ReadOnly));
 }

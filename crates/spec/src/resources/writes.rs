@@ -230,6 +230,7 @@ impl Exchange<'_> {
         let is_partial = self.operation.is(Role::Updates) && !fields::members(&sent).any(is_command);
         Claim::revise(&mut item, |field, claim| match claim.basis {
             _ if fields::get(&sent, field).is_some() => Some(claim),
+            _ if self.operation.linked.iter().any(|link| link.0 == field) => None,
             Basis::Read | Basis::Echoed if is_partial => Some(Claim { rule: Rule::Patch, suspect, ..claim }),
             _ => None,
         });

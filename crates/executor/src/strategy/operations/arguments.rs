@@ -151,7 +151,9 @@ impl Filler<'_> {
         let size = match wish {
             Query::Required | Query::Any => return Some(fields::object(members)),
             Query::Whole | Query::Matching => tuning::WHOLE_LIST,
-            Query::First(size) | Query::Next(size, _) => size,
+            Query::First(size) => size,
+            Query::AllBut(rest) => (fields::get(self.pages, "seen")?.count()? as i128 - rest).max(1),
+            Query::Next(_) => fields::get(self.pages, "size")?.as_int().unwrap_or(tuning::WHOLE_LIST),
         };
         if let Some(field) = all.iter().find(|field| paging.size.as_deref() == Some(&field.name)) {
             let allowed =
@@ -164,7 +166,7 @@ impl Filler<'_> {
             (Query::Next(..), Some(Position::Cursor)) => next.map(|_| Value::Bool(true)).map(Some)?,
             (Query::Next(..), _) => Some(next?.clone()),
             (_, Some(Position::Page(Some(first)))) => Some(Value::Int(*first)),
-            (Query::First(_), Some(Position::Page(None))) => Some(Value::Int(1)),
+            (Query::First(_) | Query::AllBut(_), Some(Position::Page(None))) => Some(Value::Int(1)),
             _ => None,
         };
         members.extend(paging.position.as_ref().map(|own| own.0.as_str()).zip(position));

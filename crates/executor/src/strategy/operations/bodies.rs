@@ -112,6 +112,11 @@ impl Composer<'_> {
                 let far = Value::Int(self.random.random_range(900_000_000..1_000_000_000));
                 return Some(far).filter(|own| field.shape.contains(own));
             }
+            // Capitals are the only untidiness that keeps a key at its address.
+            Source::Drawn(Style::Untidy) if self.is_key(field) => {
+                let capitals = Value::text(plain?.as_str()?.replacen("zq", "Zq", 1));
+                return Some(capitals).filter(|own| markers::is_marked(own) && field.shape.contains(own));
+            }
             Source::Drawn(style) => field.shape.draw(style, self.random)?,
             Source::Told if is_name => return None,
             Source::Told => (*self.acceptance.told(field).choose(self.random)?).clone(),
@@ -259,14 +264,15 @@ impl Composer<'_> {
     /// One readOnly field, or all but the key, since any may be refused. Each has another value than in `shown`.
     fn read_only(&mut self, shown: &Value) -> Option<Vec<(String, Value)>> {
         let resource = &self.api.resources[self.operation().resource()?];
-        let scalars = resource.read_only.iter().filter_map(|name| Some((name, fields::get(shown, name)?)));
+        let names = self.api.read_only(&self.api.operations[self.index]);
+        let scalars = names.into_iter().filter_map(|name| Some((name, fields::get(shown, name)?)));
         let mut all: Vec<_> = scalars.filter(|own| own.1.count().is_none()).collect();
         let one = *all.choose(self.random)?;
         all.retain(|own| !resource.is_key_field(own.0) && !refers_to_others(own.0));
         if all.is_empty() || self.random.random_bool(tuning::ONE_READ_ONLY) {
             all = vec![one];
         }
-        all.into_iter().map(|(name, value)| Some((name.clone(), self.other_than(value)?))).collect()
+        all.into_iter().map(|(name, value)| Some((name.to_owned(), self.other_than(value)?))).collect()
     }
 
     /// Of the same type.

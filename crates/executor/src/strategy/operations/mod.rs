@@ -1,12 +1,13 @@
 //! Chooses among the operations of a web service.
 //!
-//! It goes through `scenarios` in rounds, each a `plan` of a few requests. Their `arguments` and `bodies` are made
+//! It goes through `scenarios` in `rounds`, each a `plan` of a few requests. Their `arguments` and `bodies` are made
 //! as they go out, by what `acceptance` has learnt.
 
 mod acceptance;
 mod arguments;
 mod bodies;
 mod plan;
+mod rounds;
 mod scenarios;
 mod tuning;
 
@@ -28,7 +29,7 @@ use self::{
     arguments::{Filler, Origin},
     bodies::Wish,
     plan::{Names, Plan, Query, Request, Task},
-    scenarios::Job,
+    rounds::Job,
 };
 use super::{Board, Choice, Last, Sending, Strategy};
 use crate::record::{operations::OperationTally, step::Lead, summary::Findings};
@@ -66,7 +67,7 @@ pub(super) struct Operations {
 
 impl Operations {
     pub(super) fn new(board: &mut Board<'_>, api: Arc<Api>) -> Self {
-        let mut jobs = scenarios::opening(&api);
+        let mut jobs = rounds::opening(&api);
         jobs.reverse();
         let kinds = 0..board.model.survey().kinds.len();
         let is_input = |&kind: &usize| board.model.labels().name(LabelId::new(kind, false)).ends_with('?');
@@ -112,7 +113,7 @@ impl Operations {
 
     fn next_job(&mut self, board: &mut Board<'_>) -> Option<Job> {
         if self.jobs.is_empty() {
-            self.jobs = scenarios::round(&self.api);
+            self.jobs = rounds::round(&self.api);
             self.jobs.extend(self.inputs.iter().map(|&kind| Job::Input(kind)));
             self.jobs.shuffle(board.random);
             // A fault that needs no overlap would break a race too, and be taken for one.
@@ -215,8 +216,8 @@ impl Operations {
 
     fn send(&mut self, board: &mut Board<'_>, state: StateId, request: &Request) -> Result<Option<Choice>, ModelError> {
         let Some(open) = self.prepare(board, state, request, None)? else { return Ok(None) };
-        if let Query::Next(size, left @ 1..) = request.query {
-            self.tasks.push_front(Task::Send(Request { query: Query::Next(size, left - 1), ..request.clone() }));
+        if let Query::Next(left @ 1..) = request.query {
+            self.tasks.push_front(Task::Send(Request { query: Query::Next(left - 1), ..request.clone() }));
         }
         let choice = Choice::Send(open.input);
         self.open.push(open);

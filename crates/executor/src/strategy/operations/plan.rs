@@ -24,8 +24,10 @@ pub(super) enum Query {
     Matching,
     /// The first page of so many items.
     First(i128),
+    /// The first page, with so many items fewer than the list that was read last.
+    AllBut(i128),
     /// The page after the one that was read last, and so many more.
-    Next(i128, u32),
+    Next(u32),
 }
 
 #[derive(Clone, Debug)]

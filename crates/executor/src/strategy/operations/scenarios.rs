@@ -2,109 +2,16 @@
 
 use joust_model::{
     Style, Value,
-    api::{Api, Argument, Credential, Role},
+    api::{Credential, Role},
 };
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
     bodies::Wish,
     plan::{Plan, Query, Request, Scope, Task},
+    rounds::{Job, Scenario},
     tuning,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Scenario {
-    Lifecycle,
-    Falsy,
-    Edges,
-    Changes,
-    Duplicates,
-    Invalid,
-    ReadOnly,
-    Ids,
-    OtherParent,
-    Cascade,
-    Linked,
-    Search,
-    Pages,
-    Anonymous,
-    CreateRace,
-    UpdateRace,
-    DeleteRace,
-}
-
-/// Each with how often it comes in a round. A race needs luck, and values need several draws.
-const ROUND: [(Scenario, usize); 17] = [
-    (Scenario::Lifecycle, 1),
-    (Scenario::Falsy, 1),
-    (Scenario::Edges, 2),
-    (Scenario::Changes, 1),
-    (Scenario::Duplicates, 1),
-    (Scenario::Invalid, 1),
-    (Scenario::ReadOnly, 1),
-    (Scenario::Ids, 1),
-    (Scenario::OtherParent, 1),
-    (Scenario::Cascade, 1),
-    (Scenario::Linked, 1),
-    (Scenario::Search, 1),
-    (Scenario::Pages, 1),
-    (Scenario::Anonymous, 1),
-    (Scenario::CreateRace, 1),
-    (Scenario::UpdateRace, 2),
-    (Scenario::DeleteRace, 1),
-];
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Job {
-    /// With the index of a resource.
-    Scenario(Scenario, usize),
-    /// One operation by itself.
-    Alone(usize, Query),
-    /// The same without a credential.
-    Anonymous(usize),
-    /// An input that is no operation, by its kind.
-    Input(usize),
-}
-
-impl Job {
-    /// Whether it has values to draw.
-    fn varies(&self, api: &Api) -> bool {
-        let is_drawn = |own: &Argument| matches!(own, Argument::Body | Argument::Query | Argument::Other);
-        matches!(self, Self::Alone(index, _) if api.operations[*index].arguments.iter().any(is_drawn))
-    }
-
-    pub(super) fn is_race(&self) -> bool {
-        matches!(self, Self::Scenario(Scenario::CreateRace | Scenario::UpdateRace | Scenario::DeleteRace, _))
-    }
-}
-
-/// The operations that no scenario sends, or not with all their parameters.
-fn alone(api: &Api, query: Query) -> impl Iterator<Item = Job> {
-    let is_due = move |own: &(usize, &joust_model::api::Operation)| match own.1.role {
-        Some((Role::Lists | Role::Reads, _)) => query == Query::Any,
-        role => role.is_none(),
-    };
-    api.operations.iter().enumerate().filter(is_due).map(move |own| Job::Alone(own.0, query))
-}
-
-/// Breadth comes first: each resource from its create to its delete, and each other operation.
-pub(super) fn opening(api: &Api) -> Vec<Job> {
-    let lives = (0..api.resources.len()).map(|resource| Job::Scenario(Scenario::Lifecycle, resource));
-    lives.chain(alone(api, Query::Required)).collect()
-}
-
-pub(super) fn round(api: &Api) -> Vec<Job> {
-    let of_resource = |resource| ROUND.iter().flat_map(move |&(own, times)| vec![Job::Scenario(own, resource); times]);
-    let guarded = api
-        .operations
-        .iter()
-        .enumerate()
-        .filter(|own| own.1.role.is_none() && own.1.credential == Credential::Required);
-    let scenarios = (0..api.resources.len()).flat_map(of_resource);
-    let draws = (tuning::ALONE_PER_RESOURCE * api.resources.len() / alone(api, Query::Any).count().max(1)).max(1);
-    let varied = alone(api, Query::Any).flat_map(|job| vec![job; if job.varies(api) { draws } else { 1 }]);
-    scenarios.chain(varied).chain(guarded.map(|own| Job::Anonymous(own.0))).collect()
-}
 
 /// A resource with one of its creates, and the items that this needs.
 struct Stage<'s, 'p> {
@@ -129,7 +36,11 @@ impl Plan<'_> {
             }
             Job::Input(_) => return None,
         };
-        let create = self.pick(Role::Creates, resource)?;
+        let with_links = self.api.with_role(Role::Creates, resource).max_by_key(|own| own.1.linked.len());
+        let create = match scenario {
+            Scenario::Linked => with_links?.0,
+            _ => self.pick(Role::Creates, resource)?,
+        };
         let around = self.complete(create, &Scope::new(), 0)?;
         let mut stage = Stage { plan: self, resource, create, around };
         match scenario {
@@ -223,20 +134,24 @@ impl Stage<'_, '_> {
         let falsy = Wish::Styled(Style::Falsy, 1.0);
         let full = self.make(Wish::Full);
         self.look(&full);
-        let item = self.attempt(falsy.clone());
+        self.write(&full, [falsy.clone(), Wish::Full, falsy.clone()]);
+        let item = self.attempt(falsy);
         self.look(&item);
         self.list(&item);
-        self.write(&full, [falsy.clone(), Wish::Full, falsy]);
     }
 
     fn edges(&mut self) {
-        let style = *[Style::Edge, Style::Edge, Style::Untidy, Style::Example, Style::Null]
+        let style = *[Style::Edge, Style::Edge, Style::Untidy, Style::Untidy, Style::Example, Style::Null]
             .choose(self.plan.random)
             .unwrap_or(&Style::Edge);
         for style in [Style::Edge, style] {
             let item = self.attempt(Wish::Styled(style, 0.7));
             self.look(&item);
             self.write(&item, [Wish::Styled(style, 0.7)]);
+            if style == Style::Untidy {
+                self.delete(&item);
+                self.look(&item);
+            }
         }
     }
 
@@ -260,7 +175,7 @@ impl Stage<'_, '_> {
         let first = self.make(Wish::Full);
         let second = self.make(Wish::Full);
         self.look(&second);
-self.write(&second, [Wish::NameOf(name_in(&first)), Wish::NameOf(name_in(&first))]);
+        self.write(&second, [Wish::NameOf(name_in(&first)), Wish::NameOf(name_in(&first))]);
         self.attempt(Wish::NameOf(name_in(&first)));
         self.look(&first);
         self.list(&first);
@@ -376,10 +291,12 @@ self.write(&second, [Wish::NameOf(name_in(&first)), Wish::NameOf(name_in(&first)
         for _ in 0..tuning::LISTED_ITEMS {
             item = self.make(Wish::Usual);
         }
-        self.list(&item);
         let size = self.plan.random.random_range(2..=4);
-        for query in [Query::First(size), Query::Next(size, tuning::PAGES)] {
-            self.plan.tasks.push_back(Task::Send(Request { query, ..self.plan.request(list, &item, Wish::Usual) }));
+        // Joust's own items are mostly at one end of a list, and only their absence is a failure.
+        for first in [Query::First(size), Query::AllBut(size)] {
+            for query in [Query::Whole, first, Query::Next(tuning::PAGES)] {
+                self.plan.tasks.push_back(Task::Send(Request { query, ..self.plan.request(list, &item, Wish::Usual) }));
+            }
         }
         Some(())
     }

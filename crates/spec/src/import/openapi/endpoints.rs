@@ -66,6 +66,10 @@ pub(super) struct Endpoint {
     pub credential: Credential,
     /// With the index of the resource.
     pub role: Option<(Role, usize)>,
+    /// The fields of its body that get the key of an item, each with the index of the resource.
+    pub links: Vec<(String, usize)>,
+    /// What its name ends in, if it is a second form of another.
+    pub suffix: String,
 }
 
 impl Endpoint {
@@ -206,6 +210,8 @@ impl<'r> Reader<'r, '_> {
             responses,
             credential: Credential::Optional,
             role: None,
+            links: Vec::new(),
+            suffix: String::new(),
         };
         endpoint.credential = self.credential(operation, &endpoint);
         Ok(endpoint)

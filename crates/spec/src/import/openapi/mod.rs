@@ -1,13 +1,15 @@
 //! From an OpenAPI document to the text of an ordinary specification.
 //!
 //! `document` reads the files, `schemas` and `endpoints` bring the three versions into one form, `resources` finds
-//! what is created where, `harm` leaves out what could touch other data, and `text` writes the rest.
+//! what is created where, `harm` leaves out what could touch other data, `links` what refers to what,
+//! and `text` writes the rest.
 
 mod document;
 mod endpoints;
 mod fields;
 mod harm;
 mod keys;
+mod links;
 mod names;
 mod resources;
 mod schemas;
@@ -52,6 +54,7 @@ pub fn derive(source: &Source, settings: &ImportSettings) -> Result<Derived, Dia
         }
         _ => true,
     });
+    links::find(&mut endpoints, &resources, &library);
     left_out.extend(unusable);
     if endpoints.is_empty() {
         let error = wrong("the document has no operation that Joust can test".to_owned());

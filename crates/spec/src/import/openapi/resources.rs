@@ -200,7 +200,9 @@ impl Finder<'_> {
         let fields = |schema: Option<&serde_json::Value>| {
             schema.map(|own| Fields::of(self.library, own, &noun)).unwrap_or_default()
         };
-        let shown = fields(self.endpoints[create].success().or(read.and_then(|read| self.endpoints[read].success())));
+        let echoed = fields(self.endpoints[create].success());
+        let of_read = fields(read.and_then(|read| self.endpoints[read].success()));
+        let shown = if of_read.properties.len() > echoed.properties.len() { of_read } else { echoed };
         let sent = fields(self.endpoints[create].body.as_ref().map(|body| &body.schema));
         let parameters = of_item.iter().flat_map(|&index| &self.endpoints[index].in_path).skip(holes(collection));
         let evidence = Evidence { library: self.library, resource: &noun, shown: &shown, sent: &sent };

@@ -67,6 +67,17 @@ fn resources_and_their_nesting_follow_from_the_paths() {
 }
 
 #[test]
+fn a_create_with_an_optional_link_is_tried_with_it_and_without() {
+    let api = with_item(
+        &item(&["id", "team_id"]),
+        &["POST /teams", "GET /teams/{id}", "POST /heroes", "GET /heroes/{hero_id}"],
+    );
+    let creates = api.operations.iter().filter(|own| own.is(Role::Creates));
+    let links: Vec<_> = creates.map(|own| (&*own.name, own.linked.len())).collect();
+    assert_eq!(links, [("create_team", 0), ("create_hero", 0), ("create_hero_with_team", 1)]);
+}
+
+#[test]
 fn a_put_of_a_new_key_creates() {
     let api = with_item(&item(&["value"]), &["PUT /flags/{name}", "GET /flags/{name}"]);
     assert!(roles(&api).contains(&("PUT /flags/{key}".to_owned(), Some(Role::Creates))), "{:?}", roles(&api));

@@ -173,8 +173,9 @@ pub(super) fn specification(
 impl Writer<'_> {
     /// By its role, unless another operation has that.
     fn name_of(&self, endpoint: &Endpoint, taken: &IndexSet<String>) -> String {
-        let by_role =
-            |(role, resource): (Role, usize)| format!("{}_{}", role_words(role)[1], self.resources[resource].name);
+        let by_role = |(role, resource): (Role, usize)| {
+            format!("{}_{}{}", role_words(role)[1], self.resources[resource].name, endpoint.suffix)
+        };
         let by_path = || format!("{} {}", endpoint.method, endpoint.path);
         let free = endpoint.role.map(by_role).filter(|name| !taken.contains(name));
         free.unwrap_or_else(|| names::variable(&endpoint.id.clone().unwrap_or_else(by_path)))
@@ -341,35 +342,11 @@ impl Writer<'_> {
             Encoding::Text => "body",
         };
         let mut keys = vec![(key, scalar("{{body}}"))];
-        let Some((role, resource)) = endpoint.role else { return keys };
+        let Some((_, resource)) = endpoint.role else { return keys };
         let fields = Fields::of(self.library, &body.schema, &self.resources[resource].noun);
         keys.extend(fields.envelope.as_deref().map(|envelope| ("envelope", scalar(envelope))));
-        let in_path = |index: usize| endpoint.in_path.iter().any(|own| own.1 == Binding::Item(index));
-        let mut with = Map::new();
-        for field in
-            fields.properties.iter().filter(|own| !own.is_read_only && matches!(&*own.kind, "string" | "integer"))
-        {
-            let name = folded(&field.name);
-            let is_own_key =
-                role != Role::Creates && self.resources[resource].keys.iter().take(1).any(|key| folded(key) == name);
-            let is_own_noun = name == folded(&self.resources[resource].noun);
-            let refers_to = |own: &Resource| {
-                (name == folded(&own.noun) && !is_own_noun) || name == folded(&format!("{}{}", own.noun, own.keys[0]))
-            };
-            // A link has to be made before the item, which rules out a cycle.
-            let can_link = |index: usize| in_path(index) || (index != resource && self.resources[index].is_top_level());
-            let linked = (0..self.resources.len()).find(|&index| refers_to(&self.resources[index]) && can_link(index));
-            let is_link = field.is_required && main_variant(self.library, &field.schema).get("enum").is_none();
-            match linked {
-                _ if is_own_key && (field.is_required || role == Role::Replaces) => {
-                    with.insert(field.name.clone(), self.resources[resource].name.clone().into());
-                }
-                Some(index) if is_link => {
-                    _ = with.insert(field.name.clone(), self.resources[index].name.clone().into())
-                }
-                _ => {}
-            }
-        }
+        let link = |(field, target): &(String, usize)| (field.clone(), self.resources[*target].name.clone().into());
+        let with: Map<_, _> = endpoint.links.iter().map(link).collect();
         keys.extend((!with.is_empty()).then(|| ("with", flow(&with.into()))));
         keys
     }
