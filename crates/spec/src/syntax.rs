@@ -245,7 +245,7 @@ pub struct InputSyntax {
     pub(crate) deletes: Option<At<String>>,
     /// The member of its body that holds the item's fields.
     pub(crate) envelope: Option<String>,
-    /// The fields of its body that get the key of an item, each with the resource.
+    /// The fields of its body that get the key of an item, each with the resource. `team.url` gives that field instead.
     #[serde(default)]
     pub(crate) with: Entries<At<String>>,
     pub(crate) pages: Option<PagesSyntax>,

@@ -182,7 +182,8 @@ impl Context<'_> {
         items.extend(route.resources().map(|resource| (Argument::InPath(resource), resource)));
         let mut linked = Vec::new();
         for (field, name) in &syntax.with.0 {
-            let resource = self.resource(name)?;
+            let item = At { value: name.split('.').next().unwrap_or_default().to_owned(), node: name.node.clone() };
+            let resource = self.resource(&item)?;
             linked.push((field.value.clone(), resource));
             if items.iter().all(|own| own.1 != resource) {
                 items.push((Argument::InBody(resource), resource));
@@ -220,7 +221,10 @@ impl Context<'_> {
 
     /// What a hole of an operation's message stands for: an item for its key, and a body or a query with what the state adds.
     pub(super) fn expanded(&self, source: &str, syntax: &InputSyntax) -> String {
-        let key = |name: &str| format!("items[{name}].key");
+        let key = |name: &str| match name.split_once('.') {
+            Some((name, field)) => format!("items[{name}].fields[?{field:?}].orValue(null)"),
+            None => format!("items[{name}].key"),
+        };
         let cursor = syntax.pages.as_ref().and_then(|pages| pages.cursor.as_ref());
         match (source, cursor) {
             _ if !syntax.is_operation() => source.to_owned(),

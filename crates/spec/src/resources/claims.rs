@@ -21,11 +21,13 @@ pub(super) enum Basis {
     Echoed,
     /// A read has shown it.
     Read,
+    /// A write may have changed it by some rule of the service, but not back to the text that it had.
+    Loose,
     /// It was written to a readOnly field, so it must not show.
     Forbidden,
 }
 
-const BASES: [Basis; 4] = [Basis::Sent, Basis::Echoed, Basis::Read, Basis::Forbidden];
+const BASES: [Basis; 5] = [Basis::Sent, Basis::Echoed, Basis::Read, Basis::Loose, Basis::Forbidden];
 
 #[derive(Clone)]
 pub(super) struct Claim {
@@ -94,7 +96,7 @@ impl Exchange<'_> {
         let read_only = self.api.read_only(self.operation);
         for (field, value) in fields::members(&self.sent.clone()) {
             let before = match Claim::of(item, field) {
-                Some(claim) if claim.basis == Basis::Sent => None,
+                Some(claim) if matches!(claim.basis, Basis::Sent | Basis::Loose) => None,
                 Some(claim) if claim.basis != Basis::Forbidden => Some(claim.value),
                 _ => fields::get(&item.fields, field).cloned(),
             };
@@ -107,11 +109,20 @@ impl Exchange<'_> {
                 suspect: writer,
             };
             let claim = match fields::get(echo, field) {
-                _ if read_only.contains(&field) => Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, ..claim },
+                _ if read_only.contains(&field) => {
+                    // A flag may follow from other fields, and so change by chance to what was written.
+                    let is_plain = |own: (&str, &Value)| read_only.contains(&own.0) || markers::is_marked(own.1);
+                    let is_alone = self.operation.is(Role::Updates) && fields::members(&self.sent).all(is_plain);
+                    let before = claim.before.clone().filter(|_| is_alone);
+                    Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, before, ..claim }
+                }
                 Some(echoed) if is_like(value, echoed) => {
                     self.note_taken(resource, field, &claim);
                     let value = if is_cut(value, echoed) { value.clone() } else { echoed.clone() };
                     Claim { basis: Basis::Echoed, value, ..claim }
+                }
+                echoed if self.may_be_overruled(field, value, echoed) => {
+                    Claim { basis: Basis::Loose, before: None, ..claim }
                 }
                 _ => claim,
             };
@@ -121,6 +132,15 @@ impl Exchange<'_> {
         item.fields = fields::object(
             fields::members(&item.fields).chain(fields::members(echo)).map(|own| (own.0, own.1.clone())),
         );
+    }
+
+    /// Whether another field of the body may win over this one, or the response shows that some state of the item has.
+    fn may_be_overruled(&self, field: &str, value: &Value, echoed: Option<&Value>) -> bool {
+        let may_rule = |own: (&str, &Value)| {
+            own.0 != field && (*own.1 == Value::Bool(true) || own.1.count().is_some_and(|count| count > 0))
+        };
+        let is_declined = echoed.is_some() && self.facts.has("taken by", self.call.index, field);
+        !is_falsy(value) && (is_declined || fields::members(&self.sent).any(may_rule))
     }
 
     /// The field has the value that was written. That proves something if it could hardly be chance.
@@ -183,14 +203,18 @@ impl Exchange<'_> {
         if is_option || fields::is_servers_own(field) || fields::is_secret(field) {
             return Ok(());
         }
-        if self.operation.is(Role::Reads) && is_cut(&claim.value, observed) && self.is_longest_allowed(field, claim) {
+        if self.operation.is(Role::Reads)
+            && claim.basis != Basis::Loose
+            && is_cut(&claim.value, observed)
+            && self.is_longest_allowed(field, claim)
+        {
             let [written, read] = [&claim.value, observed].map(|own| fields::text_of(own).chars().count());
             let charge = Charge { rule: Rule::ReadBack, operation: claim.writer, ..charge };
             return self.check(charge, false, || {
                 format!("{field}: wrote {written} characters, as its schema allows, and read {read}")
             });
         }
-        if is_alike && claim.basis != Basis::Read {
+        if is_alike && matches!(claim.basis, Basis::Sent | Basis::Echoed) {
             self.note_taken(resource, field, claim);
         }
         let is_taken = self.facts.has("taken", resource, field) || self.is_link(item, field, &claim.value);
@@ -212,6 +236,7 @@ impl Exchange<'_> {
                     is_taken || (claim.reverts_to(observed) && is_telling(observed))
                 }
                 Basis::Read => is_taken,
+                Basis::Loose => claim.reverts_to(observed) && markers::is_marked(observed),
                 Basis::Echoed => {
                     claim.reverts_to(observed)
                         || (is_telling(&claim.value) && is_falsy(observed))
@@ -265,9 +290,10 @@ impl Exchange<'_> {
         if markers::is_marked(written) && !self.facts.has("free text", resource, field) {
             return false;
         }
-        // An item cannot be without what each create needs.
+        // An item cannot be without its name, or what each create needs.
         let mut needed = self.api.with_role(Role::Creates, resource).flat_map(|own| own.1.fields());
-        if fields::is_empty(written) && needed.any(|own| own.is_required && *own.name == *field) {
+        let is_name = ["name", "title"].contains(&field);
+        if fields::is_empty(written) && (is_name || needed.any(|own| own.is_required && *own.name == *field)) {
             return false;
         }
         if writer.is(Role::Creates) {

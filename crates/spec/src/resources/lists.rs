@@ -11,28 +11,8 @@ use super::{
     exchange::{Charge, Exchange, Ruling, shown},
     likeness::is_like,
     pages::Progress,
+    visibility,
 };
-
-/// Lists leave items out by default for fields with these words.
-const VISIBILITY: [&str; 17] = [
-    "state",
-    "status",
-    "archived",
-    "hidden",
-    "draft",
-    "active",
-    "published",
-    "visible",
-    "visibility",
-    "private",
-    "public",
-    "deleted",
-    "enabled",
-    "disabled",
-    "closed",
-    "listed",
-    "approved",
-];
 
 impl Exchange<'_> {
     pub(super) fn list(&mut self, resource: usize) -> Ruling {
@@ -41,7 +21,7 @@ impl Exchange<'_> {
         let filters: Vec<_> = fields::members(&query).filter(|own| !self.operation.paging.has(own.0)).collect();
         // Any other parameter may ask for what is deleted, or for what is elsewhere.
         let is_search = |own: &(&str, &Value)| {
-            !fields::has_word(own.0, &VISIBILITY) && (markers::is_marked(own.1) || self.is_field(resource, own.0))
+            !visibility::may_hide(own.0) && (markers::is_marked(own.1) || self.is_field(resource, own.0))
         };
         let may_widen = !filters.iter().all(is_search);
         let entries = fields::entries_in(&self.response.body, &self.api.resources[resource]);
@@ -163,26 +143,21 @@ impl Exchange<'_> {
     }
 
     fn check_complete(&mut self, progress: &Progress, expected: &[(Value, Item)]) -> Ruling {
+        for (_, item) in expected.iter().filter(|own| progress.found.contains(&own.0)) {
+            self.facts.set("lists", self.call.index, &visibility::of(item).to_string(), Value::Bool(true));
+        }
+        if !progress.is_complete {
+            return Ok(());
+        }
+        let (rule, place) = match progress.pages {
+            ..=1 => (Rule::Listed, "not in the list"),
+            _ => (Rule::Pages, "on none of the pages"),
+        };
         for (name, item) in expected {
-            let is_hiding = |own: &(&str, &Value)| fields::has_word(own.0, &VISIBILITY);
-            let visibility =
-                fields::object(fields::members(&item.fields).filter(is_hiding).map(|own| (own.0, own.1.clone())));
-            let visibility = visibility.to_string();
-            let is_found = progress.found.contains(name);
-            if is_found {
-                self.facts.set("lists", self.call.index, &visibility, Value::Bool(true));
-            }
-            let has_visibility =
-                fields::members(&item.fields).chain(fields::members(&item.sent)).any(|own| is_hiding(&own));
-            // An account belongs to itself, and a list may have only what is the caller's.
-            let is_account =
-                self.api.operations[item.maker].fields().iter().any(|own| fields::has_word(&own.name, &["password"]));
-            let is_owed = !(has_visibility || is_account) || self.facts.has("lists", self.call.index, &visibility);
-            if progress.is_complete && is_owed {
-                let own = self.describe(item);
-                let rule = if progress.pages > 1 { Rule::Pages } else { Rule::Listed };
-                let place = if progress.pages > 1 { "on none of the pages" } else { "not in the list" };
-                self.check(self.charge_for_absence(item, rule), is_found, || format!("{own} is live, and is {place}"))?;
+            let visibility = visibility::of(item);
+            if fields::is_empty(&visibility) || self.facts.has("lists", self.call.index, &visibility.to_string()) {
+                let words = format!("{} is live, and is {place}", self.describe(item));
+                self.check(self.charge_for_absence(item, rule), progress.found.contains(name), || words)?;
             }
         }
         Ok(())

@@ -11,6 +11,7 @@ mod likeness;
 mod lists;
 mod pages;
 mod reads;
+mod visibility;
 mod writes;
 
 #[cfg(test)]

@@ -100,7 +100,8 @@ fn a_number_may_drift_but_not_to_a_default() {
 }
 
 #[test]
-fn a_flag_that_is_no_field_may_change_others() {
+fn a_flag_or_a_state_may_change_other_fields() {
+    assert_eq!(after_update("'text': 'zqaaaaaa'", "{'state': 'open'} -> 200 {}", "'text': ''"), None);
     assert_eq!(after_update("'text': 'zqaaaaaa'", "{'unset_text': true} -> 200 {}", "'text': ''"), None);
     assert_eq!(after_update("'text': 'zqaaaaaa'", "{'stars': 7} -> 200 {}", "'text': ''"), Some(Rule::Patch));
     assert_eq!(after_update("'text': 'zqaaaaaa'", "{'unset_text': true} -> 422 {}", "'text': ''"), Some(Rule::Refused));
@@ -189,4 +190,65 @@ fn a_read_only_field_may_be_set_by_a_create_that_takes_it() {
     };
     assert_eq!(written("slug"), None);
     assert_eq!(written("views"), Some(Rule::ReadOnly));
+}
+
+#[test]
+fn another_field_of_a_write_may_win() {
+    let ignored = |patch| after_update("'text': 'zqaaaaaa'", patch, "'text': 'zqaaaaaa'");
+    assert_eq!(ignored("{'text': 'zqbbbbbb', 'locked': true} -> 200 {}"), None);
+    assert_eq!(ignored("{'text': 'zqbbbbbb', 'stars': 7} -> 200 {}"), Some(Rule::ReadBack));
+}
+
+#[test]
+fn a_flag_does_not_bring_an_old_text_back() {
+    let lines = [
+        "create a {'text': 'zqaaaaaa'} -> 201 {'id': 1, 'text': 'zqaaaaaa'}",
+        "update a {'text': 'zqbbbbbb'} -> 200 {'id': 1, 'text': 'zqbbbbbb'}",
+        "update a {'done': true} -> 200 {}",
+        "read a {} -> 200 {'id': 1, 'text': 'zqaaaaaa', 'done': true}",
+    ];
+    assert_eq!(broken(&lines), Some(Rule::Patch));
+}
+
+#[test]
+fn any_raised_flag_may_keep_an_item_out_of_a_list_unless_a_like_one_is_in_it() {
+    let listed = |first: &str, second: &str| {
+        broken(&[
+            &format!("create a {{'retired': {first}}} -> 201 {{'id': 1, 'retired': {first}}}"),
+            &format!("create b {{'retired': {second}}} -> 201 {{'id': 2, 'retired': {second}}}"),
+            "list - {} -> 200 [{'id': 2}]",
+        ])
+    };
+    assert_eq!(listed("true", "false"), None);
+    assert_eq!(listed("true", "true"), Some(Rule::Listed));
+    assert_eq!(listed("false", "true"), Some(Rule::Listed));
+}
+
+#[test]
+fn one_item_may_take_a_flag_from_another() {
+    let after = |second: &str| {
+        broken(&[
+            "create a {'main': false} -> 201 {'id': 1, 'main': 0}",
+            "update a {'main': true} -> 200 {'id': 1, 'main': 1}",
+            "read a {} -> 200 {'id': 1, 'main': 1}",
+            &format!("create b {{'main': {second}}} -> 201 {{'id': 2}}"),
+            "read a {} -> 200 {'id': 1, 'main': 0}",
+        ])
+    };
+    assert_eq!(after("true"), None);
+    assert_eq!(after("false"), Some(Rule::ReadBack));
+}
+
+#[test]
+fn an_end_may_move_with_its_start() {
+    let moved = |patch| after_update("'end': '2035-01-02'", patch, "'end': '2035-06-02'");
+    assert_eq!(moved("{'start': '2035-06-01'} -> 200 {}"), None);
+    assert_eq!(moved("{'title': 'zqaaaaaa'} -> 200 {}"), Some(Rule::Patch));
+}
+
+#[test]
+fn a_read_only_flag_may_follow_from_other_fields() {
+    let raised = |patch| after_update("'views': false", patch, "'views': true");
+    assert_eq!(raised("{'views': true, 'stars': 9} -> 200 {}"), None);
+    assert_eq!(raised("{'views': true} -> 200 {}"), Some(Rule::ReadOnly));
 }

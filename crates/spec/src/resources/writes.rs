@@ -9,7 +9,7 @@ use super::{
     address::Target,
     claims::{Basis, Claim},
     exchange::{Exchange, Ruling},
-    likeness::is_same_key,
+    likeness::{day, is_like, is_same_key, is_telling},
     reads::PRESENCE,
 };
 
@@ -156,12 +156,11 @@ impl Exchange<'_> {
             self.items
                 .change(&name, |own| Claim::revise(own, |_, claim| markers::is_marked(&claim.value).then_some(claim)));
         }
-        let is_raised = |field: &str| fields::get(&self.sent, field) == Some(&Value::Bool(true));
+        let is_true = |value: &Value| is_like(value, &Value::Bool(true));
+        let is_raised = |field: &str| fields::get(&self.sent, field).is_some_and(is_true);
         for (name, _) in self.items_of(resource, None) {
             self.items.change(&name, |own| {
-                Claim::revise(own, |field, claim| {
-                    (!is_raised(field) || claim.value != Value::Bool(true)).then_some(claim)
-                });
+                Claim::revise(own, |field, claim| (!is_raised(field) || !is_true(&claim.value)).then_some(claim));
             });
         }
     }
@@ -177,7 +176,7 @@ impl Exchange<'_> {
                 (Basis::Read | Basis::Echoed, Some(value)) => {
                     Some(Claim { rule, suspect, before: Some(value.clone()), ..claim })
                 }
-                (Basis::Read, None) => Some(Claim { rule, suspect, ..claim }),
+                (Basis::Read | Basis::Echoed, None) => Some(Claim { rule, suspect, ..claim }),
                 _ => Some(claim),
             });
             if is_delete {
@@ -224,13 +223,24 @@ impl Exchange<'_> {
         self.disturb_others(resource, &item);
         let suspect = self.call.index;
         let sent = self.sent.clone();
-        // A flag that is no field of the item, such as `unset_date`, may ask for any change.
-        let is_command =
-            |own: (&str, &Value)| matches!(own.1, Value::Bool(_)) && fields::find(&item.fields, own.0).is_none();
-        let is_partial = self.operation.is(Role::Updates) && !fields::members(&sent).any(is_command);
+        // Other fields may depend on a flag or a state, as a price does on `is_free`.
+        let is_switched = |(field, value): (&str, &Value)| {
+            let is_word = matches!(value, Value::Text(_)) && !is_telling(value) && !fields::is_empty(value);
+            (is_word || matches!(value, Value::Bool(_))) && fields::find(&item.fields, field) != Some(value)
+        };
+        let switches = fields::members(&sent).any(is_switched);
+        // An end moves with its start.
+        let is_date = |value: &Value| value.as_str().and_then(day).is_some();
+        let moves_dates = fields::members(&sent).any(|own| is_date(own.1) || own.1.is_integer());
+        let is_partial = self.operation.is(Role::Updates);
         Claim::revise(&mut item, |field, claim| match claim.basis {
             _ if fields::get(&sent, field).is_some() => Some(claim),
             _ if self.operation.linked.iter().any(|link| link.0 == field) => None,
+            Basis::Read | Basis::Echoed | Basis::Loose
+                if is_partial && (switches || (moves_dates && is_date(&claim.value))) =>
+            {
+                Some(Claim { basis: Basis::Loose, rule: Rule::Patch, suspect, ..claim })
+            }
             Basis::Read | Basis::Echoed if is_partial => Some(Claim { rule: Rule::Patch, suspect, ..claim }),
             _ => None,
         });

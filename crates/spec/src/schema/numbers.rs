@@ -23,7 +23,9 @@ fn value_of(number: f64) -> Value {
 }
 
 pub(super) fn draw(flat: &Flat, style: Style, random: &mut Random) -> Option<Value> {
-    let is_whole = flat.kind() == "integer";
+    // Many documents say `number` where they mean an integer.
+    let is_whole =
+        flat.kind() == "integer" || (style == Style::Least && flat.number("maximum").is_none_or(|most| most > 1.0));
     let step = flat.number("multipleOf").filter(|&step| step > 0.0);
     let grain = step.unwrap_or(if is_whole { 1.0 } else { 0.25 });
     let [low, high] = bounds(flat, grain);

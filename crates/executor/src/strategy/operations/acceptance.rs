@@ -17,6 +17,8 @@ pub(super) enum Source {
     Drawn(Style),
     /// The service has shown it in a field of this name, or named it in a refusal.
     Told,
+    /// The item has it already. Some fields of a PUT must not change.
+    Kept,
     /// The field is left out.
     Omitted,
 }

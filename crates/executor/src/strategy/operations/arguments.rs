@@ -93,10 +93,11 @@ impl Filler<'_> {
             return shape.draw(Style::Plain, self.random).map(|body| markers::salted(&body, self.salt));
         }
         let current = own.and_then(|name| self.items.get(name)).map_or(Value::Null, |item| item.fields);
+        // The whole body is salted in the end.
+        let current = markers::unsalted(&current, self.salt);
         let is_alike =
             |own: &(Value, joust_model::api::Item)| self.api.operations[own.1.maker].resource() == operation.resource();
         let other = match &request.body {
-            // It will be salted with the rest.
             Wish::NameOf(name) => markers::unsalted(&self.items.get(name)?.sent, self.salt),
             _ if !fields::is_empty(&current) => current.clone(),
             _ => self.items.all().into_iter().filter(is_alike).map(|own| own.1.fields).max().unwrap_or(Value::Null),

@@ -39,11 +39,12 @@ pub(super) enum Wish {
 }
 
 /// How much each source is liked for an everyday value, before anything is learnt.
-const EVERYDAY: [(Source, f64); 4] = [
+const EVERYDAY: [(Source, f64); 5] = [
     (Source::Drawn(Style::Plain), 1.0),
     (Source::Drawn(Style::Least), 0.08),
     (Source::Drawn(Style::Example), 0.06),
     (Source::Told, 0.05),
+    (Source::Kept, 0.05),
 ];
 
 fn names_item(name: &str) -> bool {
@@ -107,6 +108,9 @@ impl Composer<'_> {
         let is_name = self.is_key(field) || names_item(&field.name);
         let plain = if is_name { field.shape.draw(Style::Plain, self.random) } else { None };
         let value = match source {
+            Source::Kept => {
+                return fields::get(self.current, &field.name).filter(|own| field.shape.contains(own)).cloned();
+            }
             // A number that a client chooses for a key has to be far from those that are taken.
             _ if self.is_key(field) && plain.as_ref().is_some_and(Value::is_integer) => {
                 let far = Value::Int(self.random.random_range(900_000_000..1_000_000_000));
@@ -149,7 +153,7 @@ impl Composer<'_> {
             let source = weighted.choose_weighted(self.random, |own| own.1).ok()?.0;
             found = self.value_from(field, source).map(|value| (value, source)).or(found);
             let usual = fields::get(self.current, &field.name).cloned().or_else(|| field.shape.default_value());
-            if found.as_ref().is_some_and(|own| usual.as_ref() != Some(&own.0)) {
+            if found.as_ref().is_some_and(|own| own.1 == Source::Kept || usual.as_ref() != Some(&own.0)) {
                 break;
             }
         }

@@ -26,7 +26,7 @@ fn name_in(scope: &Scope) -> Value {
 }
 
 impl Plan<'_> {
-    /// `None` if the resource lacks an operation that the job needs.
+    /// `None` if the resource lacks an operation that the job needs, or is not worth it.
     pub(super) fn add(&mut self, job: Job) -> Option<()> {
         let (scenario, resource) = match job {
             Job::Scenario(scenario, resource) => (scenario, resource),
@@ -41,6 +41,9 @@ impl Plan<'_> {
             Scenario::Linked => with_links?.0,
             _ => self.pick(Role::Creates, resource)?,
         };
+        if !self.random.random_bool(self.odds[create]) {
+            return None;
+        }
         let around = self.complete(create, &Scope::new(), 0)?;
         let mut stage = Stage { plan: self, resource, create, around };
         match scenario {

@@ -95,7 +95,7 @@ impl Ledger {
         for entry in
             entries.iter().filter(|entry| !entry.is_deleted && !removed.iter().any(|own| is_below(&entry.origin, own)))
         {
-            let name = entry.paths.first().cloned().unwrap_or(format!("what POST {} made", entry.origin));
+            let name = entry.paths.first().cloned().unwrap_or(format!("one at {}", entry.origin));
             *self.left.entry(name).or_default() += 1;
         }
     }

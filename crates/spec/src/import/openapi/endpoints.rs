@@ -66,8 +66,8 @@ pub(super) struct Endpoint {
     pub credential: Credential,
     /// With the index of the resource.
     pub role: Option<(Role, usize)>,
-    /// The fields of its body that get the key of an item, each with the index of the resource.
-    pub links: Vec<(String, usize)>,
+    /// The fields of its body that refer to an item, each with what `with` says of it.
+    pub links: Vec<(String, String)>,
     /// What its name ends in, if it is a second form of another.
     pub suffix: String,
 }

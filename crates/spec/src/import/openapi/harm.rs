@@ -73,6 +73,15 @@ pub(super) fn is_command(endpoint: &Endpoint) -> bool {
     has_word(&last, &COMMANDS) || has_word(&last, &MOVES)
 }
 
+/// Whether its name says that it only reads, whatever its method.
+pub(super) fn seems_to_read(endpoint: &Endpoint) -> bool {
+    let name = format!("{} {}", endpoint.id.as_deref().unwrap_or_default(), last_segment(endpoint));
+    endpoint.is_safe()
+        || (endpoint.method == "POST"
+            && endpoint.role.is_none()
+            && (has_word(&name, &QUESTIONS) || has_word(&name, &["get"])))
+}
+
 /// The reason to leave it out, if there is one.
 pub(super) fn of(endpoint: &Endpoint, resources: &[Resource]) -> Option<String> {
     let last = last_segment(endpoint);

@@ -33,20 +33,25 @@ pub(super) fn find(endpoints: &mut Vec<Endpoint>, resources: &[Resource], librar
         for field in fields {
             let is_own_key = role != Role::Creates && folded(&resources[resource].keys[0]) == folded(&field.name);
             let is_word = main_variant(library, &field.schema).get("enum").is_some();
+            let is_url = matches!(main_variant(library, &field.schema).text("format"), Some("uri" | "url"));
+            let written = |target: usize| match &resources[target] {
+                Resource { name, url: Some(url), .. } if is_url => format!("{name}.{url}"),
+                other => other.name.clone(),
+            };
             match target(&field, endpoint, resource, resources) {
                 _ if is_own_key && (field.is_required || role == Role::Replaces) => {
-                    endpoint.links.push((field.name, resource));
+                    endpoint.links.push((field.name, written(resource)));
                 }
                 _ if is_word => {}
-                Some(target) if field.is_required => endpoint.links.push((field.name, target)),
+                Some(target) if field.is_required => endpoint.links.push((field.name, written(target))),
                 Some(target) if role == Role::Creates && resources[target].is_top_level() => {
-                    optional.push((field.name, target));
+                    optional.push((field.name, written(target)));
                 }
                 _ => {}
             }
         }
         if !optional.is_empty() {
-            let suffix = format!("_with_{}", resources[optional[0].1].name);
+            let suffix = format!("_with_{}", optional[0].1.split('.').next().unwrap_or_default());
             further.push(Endpoint { links: [&endpoint.links[..], &optional].concat(), suffix, ..endpoint.clone() });
         }
     }

@@ -25,6 +25,8 @@ pub(super) struct Resource {
     pub noun: String,
     pub keys: Vec<String>,
     pub read_only: Vec<String>,
+    /// The field in which an item shows its own address.
+    pub url: Option<String>,
     /// The segments of the path of its items before their key, and how many the key has. It has none if there is no such path.
     collection: Vec<String>,
     key_length: usize,
@@ -138,7 +140,10 @@ impl Finder<'_> {
         };
         let has_others = self.at("GET", item_path).or(self.at("DELETE", item_path)).is_some();
         let is_likely = endpoint.has_status("201") || (!has_post && endpoint.body.is_some());
-        (is_roomy && has_others && is_likely && self.is_owned(index, parents.len())).then_some(index)
+        // It is a second path to the items of another collection, as `/users/by-name/{name}` is.
+        let before = item_path.iter().nth_back(1).map_or("", String::as_str);
+        let is_alias = has_word(before, &["by"]) || before == key.0.name;
+        (is_roomy && !is_alias && has_others && is_likely && self.is_owned(index, parents.len())).then_some(index)
     }
 
     /// Tells whether the items at this path are a resource now.
@@ -217,7 +222,8 @@ impl Finder<'_> {
         let plain = names::variable(&noun);
         let long = owner.map(|owner| names::variable(&format!("{}_{noun}", names::singular(owner))));
         let name = names::unique(&long.filter(|_| self.taken.contains(&plain)).unwrap_or(plain), &mut self.taken);
-        self.resources.push(Resource { name, noun, keys, read_only, collection: collection.to_vec(), key_length });
+        let url = ["url", "href", "self"].iter().find_map(|name| Some(shown.find(name)?.name.clone()));
+        self.resources.push(Resource { name, noun, keys, read_only, url, collection: collection.to_vec(), key_length });
         Some(self.resources.len() - 1)
     }
 

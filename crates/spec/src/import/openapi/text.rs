@@ -17,7 +17,7 @@ use super::{
     document::Document,
     endpoints::{Binding, Body, Encoding, Endpoint, Parameter, object_of},
     fields::{Fields, main_variant, properties},
-    names,
+    harm, names,
     resources::Resource,
 };
 use crate::schema::{Library, PREFIX};
@@ -241,7 +241,9 @@ impl Writer<'_> {
         keys.extend((!params.is_empty()).then(|| ("params", format!("{{{}}}", params.join(", ")))));
         match endpoint.credential {
             Credential::Optional => {}
-            Credential::Likely if !endpoint.is_safe() && (endpoint.role.is_some() || !endpoint.in_path.is_empty()) => {
+            Credential::Likely
+                if !harm::seems_to_read(endpoint) && (endpoint.role.is_some() || !endpoint.in_path.is_empty()) =>
+            {
                 keys.push(("credential", "required".to_owned()));
             }
             Credential::Likely => keys.extend(endpoint.role.map(|_| ("credential", "likely".to_owned()))),
@@ -345,8 +347,7 @@ impl Writer<'_> {
         let Some((_, resource)) = endpoint.role else { return keys };
         let fields = Fields::of(self.library, &body.schema, &self.resources[resource].noun);
         keys.extend(fields.envelope.as_deref().map(|envelope| ("envelope", scalar(envelope))));
-        let link = |(field, target): &(String, usize)| (field.clone(), self.resources[*target].name.clone().into());
-        let with: Map<_, _> = endpoint.links.iter().map(link).collect();
+        let with: Map<_, _> = endpoint.links.iter().map(|(field, item)| (field.clone(), item.clone().into())).collect();
         keys.extend((!with.is_empty()).then(|| ("with", flow(&with.into()))));
         keys
     }
