@@ -247,6 +247,19 @@ fn no_other_host_is_reached() {
 }
 
 #[test]
+fn items_that_cannot_be_found_again_are_told_and_grow_rare() {
+    let sandbox = Sandbox::new();
+    let made = json!({"responses": {"201": {"description": ""}}});
+    let document = json!({"openapi": "3.0.0", "paths": {"/pots": {"post": made}, "/pots/{id}": {"delete": {}}}});
+    sandbox.write("api.json", document.to_string());
+    sandbox.write("answers.json", json!({"POST /pots": "201 Created\n\n{\"id\": 7}"}).to_string());
+    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
+    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}"));
+    sandbox.run("joust run --seed 1").says("could not remove").says("/pots/7");
+    assert!(sandbox.read("requests").matches("POST").count() < 300);
+}
+
+#[test]
 #[ignore = "needs kinto"]
 fn kinto_s_bugs_are_found_and_nothing_else() {
     let sandbox = Sandbox::new();

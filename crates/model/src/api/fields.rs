@@ -122,14 +122,31 @@ pub struct Shown {
 }
 
 impl Resource {
+    /// A name such as `shelves/1/books/7` is the item's whole path.
+    fn key_at(&self, fields: &Value, written: &str) -> Option<Value> {
+        const STEM: usize = 3;
+        let key = key_at(fields, written)?;
+        let mut segments = key.as_str().filter(|_| !written.contains('/')).unwrap_or_default().rsplit('/');
+        let is_own = |plural: &str| {
+            words(plural)
+                .pop()
+                .zip(words(&self.name).pop())
+                .is_some_and(|(many, one)| many.ends_with('s') && many.get(..STEM) == one.get(..STEM))
+        };
+        match segments.next().zip(segments.next()) {
+            Some((last, collection)) if is_own(collection) => Some(Value::text(last)).filter(is_key),
+            _ => Some(key),
+        }
+    }
+
     /// The key that an item's fields hold, and the entry of `keys` that gave it.
     pub fn key_in(&self, fields: &Value) -> Option<(Value, &str)> {
-        self.keys.iter().find_map(|written| Some((key_at(fields, written)?, written.as_str())))
+        self.keys.iter().find_map(|written| Some((self.key_at(fields, written)?, written.as_str())))
     }
 
     /// All that its key may be.
     pub fn keys_in(&self, fields: &Value) -> Vec<Value> {
-        self.keys.iter().filter_map(|written| key_at(fields, written)).collect()
+        self.keys.iter().filter_map(|written| self.key_at(fields, written)).collect()
     }
 
     /// Whether a write of this field could give the item another address.

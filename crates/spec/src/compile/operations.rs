@@ -233,19 +233,22 @@ impl Context<'_> {
                 format!("query.transformMap(k, v, k == {:?} ? _pages[?'next'].orValue(null) : v)", **cursor)
             }
             ("body", _) if !syntax.with.0.is_empty() => {
-                let links: Vec<_> =
-                    syntax.with.0.iter().map(|(field, item)| format!("{:?}: {}", **field, key(item))).collect();
                 let envelopes: Vec<_> = syntax.envelope.iter().flat_map(|path| path.split('.')).collect();
-                let level = |depth: usize| {
-                    envelopes[..depth]
-                        .iter()
-                        .fold("body".to_owned(), |outer, name| format!("{outer}[?{name:?}].orValue({{}})"))
+                // JSON:API has the id beside the `attributes`.
+                let depth_of = |field: &str| {
+                    envelopes.len() - usize::from(field == "id" && envelopes.last() == Some(&"attributes"))
                 };
-                let innermost = format!("{} + {{{}}}", level(envelopes.len()), links.join(", "));
-                envelopes
-                    .iter()
-                    .enumerate()
-                    .rfold(innermost, |inner, (depth, name)| format!("{} + {{{name:?}: {inner}}}", level(depth)))
+                let level = |depth: usize, inner: Option<String>| {
+                    let given = envelopes[..depth]
+                        .iter()
+                        .fold("body".to_owned(), |outer, name| format!("{outer}[?{name:?}].orValue({{}})"));
+                    let links = syntax.with.0.iter().filter(|link| depth_of(&link.0) == depth);
+                    let links = links.map(|(field, item)| format!("{:?}: {}", **field, key(item)));
+                    let added: Vec<_> =
+                        links.chain(inner.map(|inner| format!("{:?}: {inner}", envelopes[depth]))).collect();
+                    format!("{given} + {{{}}}", added.join(", "))
+                };
+                (0..envelopes.len()).rfold(level(envelopes.len(), None), |inner, depth| level(depth, Some(inner)))
             }
             _ => source.to_owned(),
         }

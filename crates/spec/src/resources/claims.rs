@@ -10,7 +10,7 @@ use joust_model::{
 
 use super::{
     exchange::{Charge, Exchange, Ruling, shown},
-    likeness::{is_cut, is_falsy, is_like, is_telling},
+    likeness::{is_cut, is_falsy, is_like, is_telling, is_word},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -136,8 +136,12 @@ impl Exchange<'_> {
 
     /// Whether another field of the body may win over this one, or the response shows that some state of the item has.
     fn may_be_overruled(&self, field: &str, value: &Value, echoed: Option<&Value>) -> bool {
+        let required = self.operation.fields().into_iter().filter(|own| own.is_required);
+        let required: Vec<_> =
+            if markers::is_marked(value) { required.map(|own| own.name).collect() } else { Vec::new() };
         let may_rule = |own: (&str, &Value)| {
-            own.0 != field && (*own.1 == Value::Bool(true) || own.1.count().is_some_and(|count| count > 0))
+            let is_state = is_word(own.1) && !required.iter().any(|name| **name == *own.0);
+            own.0 != field && (is_state || *own.1 == Value::Bool(true) || own.1.count().is_some_and(|count| count > 0))
         };
         let is_declined = echoed.is_some() && self.facts.has("taken by", self.call.index, field);
         !is_falsy(value) && (is_declined || fields::members(&self.sent).any(may_rule))
@@ -290,6 +294,11 @@ impl Exchange<'_> {
         if markers::is_marked(written) && !self.facts.has("free text", resource, field) {
             return false;
         }
+        // It may stand for a default, which the item had.
+        const UNSET: [&str; 6] = ["unspecified", "unknown", "auto", "default", "none", "inherit"];
+        if is_word(observed) && (fields::is_empty(written) || fields::has_word(&fields::text_of(written), &UNSET)) {
+            return false;
+        }
         // An item cannot be without its name, or what each create needs.
         let mut needed = self.api.with_role(Role::Creates, resource).flat_map(|own| own.1.fields());
         let is_name = ["name", "title"].contains(&field);
@@ -313,7 +322,8 @@ impl Exchange<'_> {
         let may_be_bound =
             written.as_float().is_some() && !is_telling(observed) && !(is_falsy(written) && *observed != Value::Int(1));
         // A schema that has the key is the whole item, with the fields that never change.
-        let is_owed = is_taken_here || !writer.takes_whole_item();
+        // One that stays empty may not apply to an item of this kind.
+        let is_owed = is_taken_here || !(writer.takes_whole_item() || *observed == Value::Null);
         is_owed && claim.reverts_to(observed) && !may_be_bound
     }
 }

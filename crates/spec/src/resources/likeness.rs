@@ -67,6 +67,11 @@ pub(super) fn is_falsy(value: &Value) -> bool {
     fields::is_empty(value) || *value == Value::Int(0) || *value == Value::Bool(false)
 }
 
+/// Whether it may be one of a few, such as a state or a kind.
+pub(super) fn is_word(value: &Value) -> bool {
+    value.as_str().is_some_and(|text| text.starts_with(char::is_alphabetic)) && !is_telling(value)
+}
+
 /// Whether a service is unlikely to have come by the value itself.
 pub(super) fn is_telling(value: &Value) -> bool {
     match value {

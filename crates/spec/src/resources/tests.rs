@@ -196,6 +196,7 @@ fn a_read_only_field_may_be_set_by_a_create_that_takes_it() {
 fn another_field_of_a_write_may_win() {
     let ignored = |patch| after_update("'text': 'zqaaaaaa'", patch, "'text': 'zqaaaaaa'");
     assert_eq!(ignored("{'text': 'zqbbbbbb', 'locked': true} -> 200 {}"), None);
+    assert_eq!(ignored("{'text': 'zqbbbbbb', 'kind': 'fixed'} -> 200 {}"), None);
     assert_eq!(ignored("{'text': 'zqbbbbbb', 'stars': 7} -> 200 {}"), Some(Rule::ReadBack));
 }
 
@@ -251,4 +252,17 @@ fn a_read_only_flag_may_follow_from_other_fields() {
     let raised = |patch| after_update("'views': false", patch, "'views': true");
     assert_eq!(raised("{'views': true, 'stars': 9} -> 200 {}"), None);
     assert_eq!(raised("{'views': true} -> 200 {}"), Some(Rule::ReadOnly));
+}
+
+#[test]
+fn a_value_may_stand_for_the_default() {
+    let kept = |word: &str| {
+        broken(&[
+            "create a {'kind': 'bold'} -> 201 {'id': 1, 'kind': 'bold'}",
+            "create b {'kind': 'plain'} -> 201 {'id': 2, 'kind': 'plain'}",
+            &format!("update b {{'kind': '{word}'}} -> 200 {{}}"),
+            "read b {} -> 200 {'id': 2, 'kind': 'plain'}",
+        ])
+    };
+    assert_eq!([kept(""), kept("KIND_UNSPECIFIED"), kept("bold")], [None, None, Some(Rule::ReadBack)]);
 }

@@ -1,11 +1,13 @@
 //! What about an item may keep it out of a list.
 
+use std::collections::BTreeSet;
+
 use joust_model::{
     Value,
     api::{Item, fields},
 };
 
-use super::claims::Claim;
+use super::claims::{Basis, Claim};
 
 /// Lists leave items out by default for fields with these words, and show more for parameters with them.
 const WORDS: [&str; 30] = [
@@ -47,17 +49,18 @@ pub(super) fn may_hide(name: &str) -> bool {
 
 /// The fields that may: those with such a name, and any flag that is raised. Items that agree in them are listed alike.
 pub(super) fn of(item: &Item) -> Value {
-    let claims = Claim::all(item);
-    let written = claims.iter().map(|(name, claim)| (name.as_str(), &claim.value));
-    let latest = fields::members(&item.sent).chain(fields::members(&item.fields)).chain(written);
-    let latest = fields::object(latest.map(|own| (own.0, own.1.clone())));
     let is_raised = |name: &str, value: &Value| {
         let is_flag = fields::get(&item.sent, name).is_some_and(|sent| matches!(sent, Value::Bool(_)));
         *value == Value::Bool(true) || (*value == Value::Int(1) && (is_flag || fields::has_word(name, &["is", "has"])))
     };
-    let telling = fields::members(&latest).filter(|own| may_hide(own.0) || is_raised(own.0, own.1));
+    let claims = Claim::all(item);
+    let written = claims.iter().filter(|own| own.1.basis != Basis::Forbidden).map(|own| (own.0.as_str(), &own.1.value));
+    let unshown = fields::members(&item.sent).filter(|own| fields::get(&item.fields, own.0).is_none());
+    let all = fields::members(&item.fields).chain(written).chain(unshown);
+    let telling = all.filter(|own| may_hide(own.0) || is_raised(own.0, own.1));
     // An account belongs to itself, whatever its password.
-    fields::object(
-        telling.map(|(name, value)| (name, if fields::is_secret(name) { Value::Null } else { value.clone() })),
-    )
+    let entries = telling.map(|(name, value)| {
+        Value::list([Value::text(name), if fields::is_secret(name) { Value::Null } else { value.clone() }])
+    });
+    Value::list(BTreeSet::from_iter(entries))
 }

@@ -9,7 +9,7 @@ use super::{
     address::Target,
     claims::{Basis, Claim},
     exchange::{Exchange, Ruling},
-    likeness::{day, is_like, is_same_key, is_telling},
+    likeness::{day, is_like, is_same_key, is_word},
     reads::PRESENCE,
 };
 
@@ -130,8 +130,10 @@ impl Exchange<'_> {
         let Some([then, names]) = self.facts.get("unique", self.call.index, "").map(fields::elements) else {
             return Ok(());
         };
-        let has =
-            |name: &Value| fields::get(&twin.sent, &fields::text_of(name)).is_some_and(|own| !fields::is_empty(own));
+        let has = |name: &Value| {
+            let [sent, shown] = [&twin.sent, &twin.fields].map(|own| fields::get(own, &fields::text_of(name)));
+            sent.is_some_and(|own| !fields::is_empty(own)) && shown != Some(&Value::Null)
+        };
         let is_same_case = Value::Int(live as i128) >= *then && fields::elements(names).iter().all(has);
         let words = format!("an earlier duplicate was refused, and this one of {} was created", self.describe(twin));
         self.require(Rule::Unique, !is_same_case, || words)
@@ -225,8 +227,7 @@ impl Exchange<'_> {
         let sent = self.sent.clone();
         // Other fields may depend on a flag or a state, as a price does on `is_free`.
         let is_switched = |(field, value): (&str, &Value)| {
-            let is_word = matches!(value, Value::Text(_)) && !is_telling(value) && !fields::is_empty(value);
-            (is_word || matches!(value, Value::Bool(_))) && fields::find(&item.fields, field) != Some(value)
+            (is_word(value) || matches!(value, Value::Bool(_))) && fields::find(&item.fields, field) != Some(value)
         };
         let switches = fields::members(&sent).any(is_switched);
         // An end moves with its start.

@@ -93,7 +93,9 @@ impl Operations {
     fn odds(&self, board: &Board<'_>, index: usize) -> f64 {
         let tally = &self.tallies[index];
         let operation = &self.api.operations[index];
-        let can_remove = |resource| self.api.with_role(Role::Deletes, resource).next().is_some();
+        let may_work = |own: &OperationTally| own.succeeded > 0 || own.sent < tuning::FAILED_DELETES;
+        let can_remove =
+            |resource| self.api.with_role(Role::Deletes, resource).any(|own| may_work(&self.tallies[own.0]));
         let stays = board.settings.keeps_data()
             && !operation.resource().into_iter().chain(operation.route.resources()).any(can_remove);
         let wasted = if tally.succeeded == 0 {

@@ -10,6 +10,8 @@ pub(super) const EXPLANATIONS: usize = 8;
 pub(super) const CREATE_TRIES: u32 = 3;
 /// After this many creates without a success, or this many items that cannot be removed, they grow rare.
 pub(super) const PATIENCE: f64 = 12.0;
+/// After this many deletes without a success, the items of a resource are taken to stay.
+pub(super) const FAILED_DELETES: u64 = 4;
 /// An item whose address is not told stays and is of no use, so it counts as this many.
 pub(super) const UNADDRESSED: u64 = 12;
 /// The scenarios in a row that may give nothing to send, before there is taken to be nothing left.

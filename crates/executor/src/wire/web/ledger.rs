@@ -19,7 +19,7 @@ pub(in crate::wire) struct Ledger {
     api: Arc<Api>,
     /// Oldest first.
     entries: Vec<Entry>,
-    /// By resource, which of its paths a read has found an item at.
+    /// By resource, which of its paths an item has been found at.
     ranks: BTreeMap<Option<usize>, usize>,
     /// What is still on the service, each with how many there are of it.
     pub left: BTreeMap<String, u64>,
@@ -46,13 +46,12 @@ impl Ledger {
             self.failed += u64::from(self.api.operations_for(request).iter().any(|own| own.0.is(Role::Creates)));
         }
         let Some((method, path)) = method_and_path(request).filter(|_| response.starts_with(b"2")) else { return };
+        let rank = |entry: &Entry| Some((entry.resource, entry.paths.iter().position(|own| own == path)?));
         if method == "GET" {
-            let guessed = self.entries.iter().filter(|entry| entry.paths.len() > 1);
-            self.ranks.extend(
-                guessed.filter_map(|entry| Some((entry.resource, entry.paths.iter().position(|own| own == path)?))),
-            );
+            self.ranks.extend(self.entries.iter().filter_map(rank));
             return;
         }
+        self.ranks.extend(self.entries.iter().filter(|entry| entry.paths.len() == 1).filter_map(rank));
         for entry in &mut self.entries {
             if entry.paths.iter().any(|own| own == path) {
                 // A write may bring back what was deleted.
@@ -81,11 +80,11 @@ impl Ledger {
         live.map(paths).collect()
     }
 
+    /// None of these paths has anything. That proves it gone only if Joust has ever found such an item by its key.
     pub(in crate::wire) fn note_missing(&mut self, paths: &[String]) {
-        self.entries
-            .iter_mut()
-            .filter(|entry| paths.iter().any(|path| entry.paths.contains(path)))
-            .for_each(|entry| entry.is_deleted = true);
+        for entry in self.entries.iter_mut().filter(|entry| paths.iter().any(|path| entry.paths.contains(path))) {
+            entry.is_deleted = self.ranks.contains_key(&entry.resource);
+        }
     }
 
     /// Gives up on all that is still there.

@@ -79,7 +79,8 @@ impl Endpoint {
             .in_path
             .iter()
             .fold(self.path.clone(), |path, own| path.replacen(&format!("{{{}}}", own.0.name), "{}", 1));
-        blank.split('/').filter(|segment| !segment.is_empty()).map(str::to_owned).collect()
+        // `{id}:cancel` is a method of an item.
+        blank.replace("{}:", "{}/:").split('/').filter(|segment| !segment.is_empty()).map(str::to_owned).collect()
     }
 
     pub(super) fn is_safe(&self) -> bool {

@@ -57,7 +57,12 @@ impl Fields {
             };
             let Some(inner) = inner.filter(|_| found.properties.iter().all(is_beside)) else { break };
             let envelope = Vec::from_iter(found.envelope.iter().chain([&inner.name]).cloned()).join(".");
-            found = Self { envelope: Some(envelope), properties: properties(library, &inner.schema) };
+            let mut properties = properties(library, &inner.schema);
+            // JSON:API has the id beside the other fields.
+            if inner.name == "attributes" {
+                properties.extend(found.properties.into_iter().filter(|own| own.name == "id"));
+            }
+            found = Self { envelope: Some(envelope), properties };
         }
         found
     }

@@ -1,6 +1,9 @@
 use std::sync::Arc;
 
-use joust_model::api::{Api, Role};
+use joust_model::{
+    Value,
+    api::{Api, Role, fields::object},
+};
 use serde_json::{Value as Json, json};
 
 use super::*;
@@ -188,4 +191,12 @@ fn what_is_no_document_says_why() {
         let error = derive(&source(text), &ImportSettings::default()).err().unwrap().to_string();
         assert!(error.contains(cause), "{error}");
     }
+}
+
+#[test]
+fn a_key_may_be_shown_as_the_whole_path() {
+    let api = with_item(&item(&["name"]), &["POST /shelves", "GET /shelves/{shelf}", "POST /shelves/{shelf}:dust"]);
+    assert_eq!(api.operations.len(), 3);
+    let key = |name| api.resources[0].key_in(&object([("name", Value::text(name))])).unwrap().0;
+    assert_eq!([key("rooms/1/shelves/top"), key("a/top")], ["top", "a/top"].map(Value::text));
 }
