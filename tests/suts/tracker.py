@@ -85,6 +85,9 @@ def document() -> Json:
             "patch": {"requestBody": enveloped(own), "responses": {"200": item}},
             "delete": {"responses": {"204": {"description": ""}}},
         }
+    for path, item in paths.items():
+        names = [step.strip("{}") for step in path.split("/") if step.startswith("{")]
+        item["parameters"] = [{"name": name, "in": "path", "required": True, "schema": TEXT} for name in names]
     done = {"responses": {"204": {"description": ""}}}
     paths["/teams"]["delete"] = done
     paths["/me"] = {"delete": done}
@@ -251,6 +254,8 @@ class Handler(BaseHTTPRequestHandler):
                 )
         except Refusal as refusal:
             return refusal.args[0], {"error": refusal.args[1]}
+        except (ValueError, AttributeError, TypeError):
+            return 400, {"error": "this is malformed"}
         return status, None if data is None else {"data": data}
 
     def answer(self) -> None:
