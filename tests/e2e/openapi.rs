@@ -252,11 +252,12 @@ fn items_that_cannot_be_found_again_are_told_and_grow_rare() {
     let made = json!({"responses": {"201": {"description": ""}}});
     let document = json!({"openapi": "3.0.0", "paths": {"/pots": {"post": made}, "/pots/{id}": {"delete": {}}}});
     sandbox.write("api.json", document.to_string());
-    sandbox.write("answers.json", json!({"POST /pots": "201 Created\n\n{\"id\": 7}"}).to_string());
+    sandbox.write("answers.json", json!({"POST /pots": "201 Created\n\n{\"id\": <serial>}"}).to_string());
     let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
     sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}"));
-    sandbox.run("joust run --seed 1").says("could not remove").says("/pots/7");
-    assert!(sandbox.read("requests").matches("POST").count() < 300);
+    sandbox.run("joust run --seed 1").says("could not remove").says("/pots/1");
+    // Otherwise most of a run's 2000 requests would be creates.
+    assert!(sandbox.read("requests").matches("POST").count() < 500);
 }
 
 #[test]

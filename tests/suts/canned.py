@@ -3,12 +3,13 @@
 usage: canned.py PORT...
 
 A key is a method and a target. A value is a response from its status on, with bare line ends, in which
-`<port>` is the port and `<accept>` a WebSocket's Sec-WebSocket-Accept. It gets a Content-Length, unless it
-ends in `<close>`, `<reset>` or `<wait>`, which tell what then becomes of the connection.
+`<port>` is the port, `<serial>` a new number and `<accept>` a WebSocket's Sec-WebSocket-Accept. It gets a
+Content-Length, unless it ends in `<close>`, `<reset>` or `<wait>`, which tell what then becomes of the connection.
 """
 
 import base64
 import hashlib
+import itertools
 import json
 import socket
 import struct
@@ -17,6 +18,7 @@ import threading
 from pathlib import Path
 
 ANSWERS: dict[str, str] = json.loads(Path("answers.json").read_text())
+SERIALS = itertools.count(1)
 
 
 def serve(client: socket.socket, port: str) -> None:
@@ -30,6 +32,7 @@ def serve(client: socket.socket, port: str) -> None:
             key = headers.get("Sec-WebSocket-Key", "") + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"
             accept = base64.b64encode(hashlib.sha1(key.encode()).digest()).decode()
             answer = ANSWERS.get(request, "404 Unknown").replace("<port>", port).replace("<accept>", accept)
+            answer = answer.replace("<serial>", str(next(SERIALS)))
             ending = next((mark for mark in ("<close>", "<reset>", "<wait>") if answer.endswith(mark)), "")
             head, _, body = answer.removesuffix(ending).partition("\n\n")
             length = "" if ending else f"\nContent-Length: {len(body.encode())}"
