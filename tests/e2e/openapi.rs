@@ -261,6 +261,49 @@ fn items_that_cannot_be_found_again_are_told_and_grow_rare() {
 }
 
 #[test]
+fn a_missing_response_reads_as_http() {
+    let sandbox = Sandbox::new();
+    let document = json!({"openapi": "3.0.0", "paths": {"/slow": {"get": {}}}});
+    sandbox.write("api.json", document.to_string());
+    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
+    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}"));
+    let run = |answer: &str| {
+        sandbox.write("answers.json", json!({"GET /slow": answer}).to_string());
+        sandbox.run("joust run --seed 1 --no-shrink --response 500ms").exits(1).never_says("response!")
+    };
+    run("<wait>").says("Failure: GET /slow got no response\n").says("longer than 500ms");
+    run("<close>").says("Failure: GET /slow got no response: the SUT hung up");
+}
+
+#[test]
+fn no_body_points_at_other_data_or_moves_the_item() {
+    let sandbox = Sandbox::new();
+    let number = json!({"type": "integer"});
+    let numbers = json!({"type": "array", "items": number});
+    let properties = json!({
+        "shelf": number, "project": number, "checked_by": number, "lids": numbers, "pot": {"type": "string"},
+        "litres": number, "size": number,
+    });
+    let write = json!({"requestBody": {"content": {"application/json": {"schema": {"properties": properties}}}}});
+    let paths = json!({
+        "/pots": {"post": {}}, "/pots/{id}": {"patch": write, "delete": {}}, "/shelf": {"get": {}}, "/lids": {"get": {}},
+    });
+    sandbox.write("api.json", json!({"openapi": "3.0.0", "paths": paths}).to_string());
+    let item = "200 OK\n\n{\"id\": 7}";
+    sandbox.write(
+        "answers.json",
+        json!({"POST /pots": item, "PATCH /pots/7": item, "DELETE /pots/7": "204 No Content"}).to_string(),
+    );
+    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
+    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}\ndisable: [deleted, new-id, order]"));
+    sandbox.run("joust run --seed 1 --log run.jsonl").exits(0);
+    let log = sandbox.read("run.jsonl");
+    let sent: Vec<_> =
+        properties.as_object().unwrap().keys().filter(|name| log.contains(&format!("\\\"{name}\\\":"))).collect();
+    assert_eq!(sent, ["litres", "size"]);
+}
+
+#[test]
 #[ignore = "needs kinto"]
 fn kinto_s_bugs_are_found_and_nothing_else() {
     let sandbox = Sandbox::new();

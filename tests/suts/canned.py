@@ -5,6 +5,7 @@ usage: canned.py PORT...
 A key is a method and a target. A value is a response from its status on, with bare line ends, in which
 `<port>` is the port, `<serial>` a new number and `<accept>` a WebSocket's Sec-WebSocket-Accept. It gets a
 Content-Length, unless it ends in `<close>`, `<reset>` or `<wait>`, which tell what then becomes of the connection.
+One of those alone sends nothing.
 """
 
 import base64
@@ -36,7 +37,8 @@ def serve(client: socket.socket, port: str) -> None:
             ending = next((mark for mark in ("<close>", "<reset>", "<wait>") if answer.endswith(mark)), "")
             head, _, body = answer.removesuffix(ending).partition("\n\n")
             length = "" if ending else f"\nContent-Length: {len(body.encode())}"
-            client.sendall((f"HTTP/1.1 {head}{length}\n\n".replace("\n", "\r\n") + body).encode())
+            if head:
+                client.sendall((f"HTTP/1.1 {head}{length}\n\n".replace("\n", "\r\n") + body).encode())
             if ending == "<reset>":
                 client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             if ending == "<wait>":

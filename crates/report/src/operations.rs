@@ -13,10 +13,23 @@ pub(crate) fn headline(rule: &BrokenRule) -> String {
     format!("{} breaks the rule that {}", rule.request, rule.promise)
 }
 
+fn first_line(step: &Step) -> Option<String> {
+    Some(cut(String::from_utf8_lossy(&step.message.as_ref()?.0).lines().next()?, 100))
+}
+
+pub(crate) fn unanswered_headline(failure: &Failure) -> Option<String> {
+    let request = first_line(failure.unanswered()?)?;
+    Some(match failure.kind {
+        FailureKind::Closed => {
+            format!("{request} got no response: the SUT {}", failure.exit.as_deref().unwrap_or("hung up"))
+        }
+        _ => format!("{request} got no response"),
+    })
+}
+
 /// For a response that keeps the rules of resources, and not one that the user has added.
 pub(crate) fn guard_headline(failure: &Failure) -> Option<String> {
-    let first_line = |step: &Step| Some(cut(String::from_utf8_lossy(&step.message.as_ref()?.0).lines().next()?, 100));
-    if failure.curl.is_empty() || failure.kind != FailureKind::Output {
+    if !failure.has_operations || failure.kind != FailureKind::Output {
         return None;
     }
     let (response, before) = failure.steps.get(..=failure.culprit)?.split_last()?;

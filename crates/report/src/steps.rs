@@ -33,7 +33,7 @@ pub enum Dialect {
 impl Dialect {
     pub(crate) fn of(failure: &Failure) -> Self {
         match &failure.difference {
-            _ if failure.rule.is_some() || !failure.curl.is_empty() => Self::Operations,
+            _ if failure.has_operations => Self::Operations,
             _ if failure.is_http => Self::Http,
             _ if !failure.is_resp => Self::Plain,
             Some(difference) if difference.nature != Nature::Encoding => Self::RespValues,

@@ -22,7 +22,7 @@ pub(crate) fn headline(failure: &Failure) -> String {
     if let Some(rule) = &failure.rule {
         return operations::headline(rule);
     }
-    if let Some(text) = operations::guard_headline(failure) {
+    if let Some(text) = operations::guard_headline(failure).or_else(|| operations::unanswered_headline(failure)) {
         return text;
     }
     let name = |label: &String| if label == "delta" { "silence".to_owned() } else { cut(label, 60) };
@@ -130,7 +130,9 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         ("replay", Vec::from_iter(failure.replay.clone())),
         ("disable", Vec::from_iter(operations::disable_line(failure))),
     ];
-    observed.into_iter().chain(facts).filter(|fact| !fact.1.is_empty()).collect()
+    // Any request for an operation is owed a response, in any state.
+    let obvious: &[_] = if failure.unanswered().is_some() { &["observed", "allowed", "in state"] } else { &[] };
+    observed.into_iter().chain(facts).filter(|fact| !fact.1.is_empty() && !obvious.contains(&fact.0)).collect()
 }
 
 /// One line on the whole run.

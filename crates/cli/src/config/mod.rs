@@ -274,7 +274,7 @@ impl Config {
             }
         };
         if spec.outline().api.is_some() {
-            specification::suit_operations(syntax, &mut settings);
+            specification::suit_operations(syntax, reader.timing, &mut settings);
         }
         let own = spec.for_job(job);
         let uses_job = own.is_some();

@@ -1,5 +1,7 @@
 //! The specification that a configuration names, with all that the configuration and the flags change in it.
 
+use std::time::Duration;
+
 use joust_executor::{Settings, Wire};
 use joust_spec::{Diagnostic, ImportSettings, Oracle, Source, Spec, Variant};
 
@@ -8,7 +10,7 @@ use super::{
     download::{Download, is_url},
     syntax::ConfigSyntax,
 };
-use crate::args::ImportArgs;
+use crate::args::{ImportArgs, TimingArgs};
 
 /// Enough of a specification to read a `sut` section by, before the real one is there.
 const ANY_SERVICE: &str = "{wire: {protocol: http}, inputs: {any: {request: GET /}}}";
@@ -16,6 +18,8 @@ const ANY_SERVICE: &str = "{wire: {protocol: http}, inputs: {any: {request: GET 
 const REQUESTS: u64 = 2000;
 /// Nobody has chosen the responses, and a service's own document can be among them.
 const LONGEST_RESPONSE: usize = 32 << 20;
+/// A request may sit out a database's lock or a lookup in the DNS, which commonly give up after 5 or 10 seconds.
+const SLOWEST_RESPONSE: Duration = Duration::from_secs(20);
 
 impl Reader<'_> {
     fn download(
@@ -85,7 +89,10 @@ impl Reader<'_> {
 }
 
 /// The defaults for a specification with operations.
-pub(super) fn suit_operations(syntax: &ConfigSyntax, settings: &mut Settings) {
+pub(super) fn suit_operations(syntax: &ConfigSyntax, timing: &TimingArgs, settings: &mut Settings) {
+    if syntax.timeouts.response.is_none() && timing.response.is_none() {
+        settings.timeouts.response = settings.timeouts.response.max(SLOWEST_RESPONSE);
+    }
     if !syntax.limits.ends_run() {
         settings.limits.steps = None;
         settings.limits.inputs = Some(REQUESTS);

@@ -38,6 +38,13 @@ pub(super) fn late_crossing(race: Duration) -> String {
     )
 }
 
+pub(super) fn slow_operation(response: Duration) -> String {
+    format!(
+        "if it may take longer than {}, raise timeouts.response or --response; --skip leaves an operation out",
+        human(response)
+    )
+}
+
 pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
     let doubt = match reset {
         [Reset::Reconnect] => "a reconnect keeps the server's data, so set sut.reset to `restart` or to a message",

@@ -71,11 +71,13 @@ pub(crate) fn failure(
     }
     let api = model.outline().api.clone();
     let curl = api.as_ref().map(|api| curl::commands(api, settings, &steps)).unwrap_or_default();
+    let has_operations = api.is_some();
     let rule = api.and_then(|api| rules::broken(model, &api, stuck, &steps, culprit, overlap.is_some()));
     if rule.is_some() {
         return Ok(Failure {
             rule,
             curl,
+            has_operations,
             race: overlap.map(|_| Race::default()),
             ..of_steps(settings, steps, culprit, episode.omitted)
         });
@@ -116,6 +118,7 @@ pub(crate) fn failure(
             hints.extend(hints::content_encoding(&settings.wire.service, &steps[..=culprit]));
         }
         FailureKind::Output => hints.extend(hints::near_miss(model, &settings.wire, stuck, &steps[..=culprit])),
+        FailureKind::Silence if has_operations => hints.push(hints::slow_operation(settings.timeouts.response)),
         FailureKind::Partial => hints.extend(hints::unfinished(&settings.wire, &steps[culprit]).map(str::to_owned)),
         _ => {}
     }
@@ -128,6 +131,7 @@ pub(crate) fn failure(
         reasons,
         race,
         curl,
+        has_operations,
         ..of_steps(settings, steps, culprit, episode.omitted)
     })
 }

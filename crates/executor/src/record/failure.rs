@@ -74,6 +74,9 @@ pub struct Failure {
     /// Its messages are HTTP requests and responses.
     #[serde(default, rename = "http", skip_serializing_if = "std::ops::Not::not")]
     pub is_http: bool,
+    /// Its requests are operations of a web service.
+    #[serde(default, rename = "operations", skip_serializing_if = "std::ops::Not::not")]
+    pub has_operations: bool,
     /// Its messages are the words and the replies of RESP.
     #[serde(default, rename = "resp", skip_serializing_if = "std::ops::Not::not")]
     pub is_resp: bool,
@@ -192,6 +195,22 @@ impl Failure {
         }
         let lines = |failure: &Self| failure.allowed.iter().map(|allowed| allowed.line).collect::<Vec<_>>();
         self.is_like(other) && lines(self) == lines(other) && self.last_input() == other.last_input()
+    }
+
+    /// The request for an operation that got silence or a hang-up, and no response.
+    pub fn unanswered(&self) -> Option<&Step> {
+        let (culprit, before) = self.steps.get(..=self.culprit)?.split_last()?;
+        // With a cause, the connection was refused and nothing was sent.
+        let is_missing = matches!(self.kind, FailureKind::Silence | FailureKind::Closed) && culprit.cause.is_none();
+        if !self.has_operations || !is_missing {
+            return None;
+        }
+        let is_open = |(index, step): &(usize, &Step)| {
+            step.kind == StepKind::Input
+                && (culprit.via.is_none() || step.via == culprit.via)
+                && before[*index..].iter().all(|later| later.kind != StepKind::Output || later.via != step.via)
+        };
+        before.iter().enumerate().find(is_open).map(|own| own.1)
     }
 
     pub fn input_labels(&self) -> impl DoubleEndedIterator<Item = &str> {

@@ -23,6 +23,12 @@ impl Route {
             .filter_map(|part| if let RoutePart::Item { resource, .. } = part { Some(*resource) } else { None })
     }
 
+    /// Those that are written out.
+    pub fn segments(&self) -> impl Iterator<Item = &str> {
+        let texts = self.0.iter().filter_map(|part| if let RoutePart::Text(text) = part { Some(text) } else { None });
+        texts.flat_map(|text| text.split('/'))
+    }
+
     /// Whether the two are the same but for a slash at the end.
     pub fn is_like(&self, other: &Self) -> bool {
         let trimmed = |route: &Self| {

@@ -113,7 +113,8 @@ impl Plan {
             }
             drop(done);
             runtime.block_on(async {
-                let (mut findings, mut progress) = (Vec::new(), Progress::new(!outputs.trace));
+                let mut findings = Vec::new();
+                let mut progress = Progress::new(!outputs.trace, dialect);
                 let mut ticks = tokio::time::interval(FLUSH);
                 ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
                 loop {

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use joust_executor::Run;
+use joust_report::Dialect;
 
 use crate::output;
 
@@ -11,19 +12,20 @@ const PLAIN_LINES: Duration = Duration::from_secs(10);
 
 pub(super) struct Progress {
     bar: ProgressBar,
+    dialect: Dialect,
     started: Instant,
     last_line: Instant,
 }
 
 impl Progress {
     /// `may_redraw` says that nothing else writes to stderr meanwhile.
-    pub(super) fn new(may_redraw: bool) -> Self {
+    pub(super) fn new(may_redraw: bool, dialect: Dialect) -> Self {
         let is_live = may_redraw && !tracing::enabled!(tracing::Level::INFO);
         let bar = if is_live { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
         let style =
             ProgressStyle::with_template("{spinner} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
         let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-        Self { bar, started: Instant::now(), last_line: Instant::now() }
+        Self { bar, dialect, started: Instant::now(), last_line: Instant::now() }
     }
 
     pub(super) fn show(&mut self, run: &Run) {
@@ -33,7 +35,11 @@ impl Progress {
         let (steps, [states, transitions]) = run.progress();
         let rate = steps as f64 / self.started.elapsed().as_secs_f64().max(0.1);
         let doing = if run.is_halted() { "; finishing, and shrinking any failure" } else { "" };
-        let line = format!("{steps} steps, {rate:.0} a second; {states} states, {transitions} transitions{doing}");
+        let coverage = match self.dialect {
+            Dialect::Operations => format!("{transitions} operations"),
+            _ => format!("{states} states, {transitions} transitions"),
+        };
+        let line = format!("{steps} steps, {rate:.0} a second; {coverage}{doing}");
         if self.bar.is_hidden() {
             self.last_line = Instant::now();
             output::eprint(&(line + "\n"));

@@ -60,6 +60,22 @@ fn refers_to_others(name: &str) -> bool {
     is_id || ["owner", "parent", "user", "author", "assignee", "assignees"].contains(&fields::folded(name).as_str())
 }
 
+/// Whether the field takes the numbers of items, as `project: 3` and `tags: [1, 2]` do.
+fn takes_item_numbers(api: &Api, field: &Field) -> bool {
+    const OWNERS: [&str; 9] =
+        ["account", "by", "customer", "group", "org", "organization", "project", "team", "tenant"];
+    let Some(noun) = fields::words(&field.name).pop() else { return false };
+    // One number with a plural name is a count.
+    let numbers = if noun.ends_with('s') { Value::list([Value::Int(1)]) } else { Value::Int(1) };
+    if !field.shape.contains(&numbers) || field.shape.contains(&Value::text("zqmarker")) {
+        return false;
+    }
+    let plurals = [format!("{noun}s"), format!("{noun}es"), format!("{}ies", noun.trim_end_matches('y'))];
+    let is_collection = |segment: &str| segment == noun || plurals.iter().any(|plural| plural == segment);
+    let mut segments = api.operations.iter().flat_map(|operation| operation.route.segments());
+    OWNERS.contains(&noun.trim_end_matches('s')) || segments.any(is_collection)
+}
+
 pub(super) struct Composer<'c> {
     pub api: &'c Api,
     pub index: usize,
@@ -93,15 +109,27 @@ impl Composer<'_> {
         self.operation().resource().is_some_and(|resource| self.api.resources[resource].is_key_field(&field.name))
     }
 
+    /// Whether it may give the item another address: the key, a `new_name`, or a `pool` that no pool shows.
+    fn renames(&self, field: &Field) -> bool {
+        let operation = self.operation();
+        let is_new_name = fields::words(&field.name).first().is_some_and(|own| own == "new") && names_item(&field.name);
+        let is_own_noun =
+            |resource: usize| fields::folded(&self.api.resources[resource].name) == fields::folded(&field.name);
+        let is_alias = !operation.is(Role::Creates)
+            && operation.resource().is_some_and(is_own_noun)
+            && fields::get(self.current, &field.name).is_none();
+        self.is_key(field) || is_new_name || is_alias
+    }
+
     fn is_sendable(&self, field: &Field) -> bool {
         let operation = self.operation();
-        let words = fields::words(&field.name);
-        let renames = self.is_key(field) || (words.first().is_some_and(|own| own == "new") && names_item(&field.name));
         let takes_key_twice = operation.arguments.contains(&joust_model::api::Argument::Key);
         let is_new_key =
             operation.is(Role::Creates) && !takes_key_twice && field.shape.contains(&Value::text("zqmarker"));
+        let is_linked = operation.linked.iter().any(|link| link.0 == *field.name);
+        let is_foreign = refers_to_others(&field.name) || (!is_linked && takes_item_numbers(self.api, field));
         field.is_required
-            || !(fields::is_servers_own(&field.name) || refers_to_others(&field.name) || (renames && !is_new_key))
+            || !(fields::is_servers_own(&field.name) || is_foreign || (self.renames(field) && !is_new_key))
     }
 
     fn value_from(&mut self, field: &Field, source: Source) -> Option<Value> {
