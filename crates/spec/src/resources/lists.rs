@@ -144,7 +144,12 @@ impl Exchange<'_> {
 
     fn check_complete(&mut self, progress: &Progress, expected: &[(Value, Item)]) -> Ruling {
         for (_, item) in expected.iter().filter(|own| progress.found.contains(&own.0)) {
-            self.facts.set("lists", self.call.index, &visibility::of(item).to_string(), Value::Bool(true));
+            self.facts.set(
+                "lists",
+                self.call.index,
+                &visibility::of(item, self.operation).to_string(),
+                Value::Bool(true),
+            );
         }
         if !progress.is_complete {
             return Ok(());
@@ -154,7 +159,7 @@ impl Exchange<'_> {
             _ => (Rule::Pages, "on none of the pages"),
         };
         for (name, item) in expected {
-            let visibility = visibility::of(item);
+            let visibility = visibility::of(item, self.operation);
             if fields::is_empty(&visibility) || self.facts.has("lists", self.call.index, &visibility.to_string()) {
                 let words = format!("{} is live, and is {place}", self.describe(item));
                 self.check(self.charge_for_absence(item, rule), progress.found.contains(name), || words)?;

@@ -16,10 +16,18 @@ pub(super) const PRESENCE: &str = "";
 
 /// Whether what is shown says that it has been deleted.
 pub(super) fn is_tombstone(item: &Item, observed: &Value) -> bool {
-    const WORDS: [&str; 9] =
-        ["deleted", "removed", "archived", "trashed", "active", "enabled", "disabled", "status", "state"];
-    let is_news = |(name, value): (&str, &Value)| fields::get(&item.fields, name).unwrap_or(&Value::Null) != value;
-    fields::members(observed).any(|own| fields::has_word(own.0, &WORDS) && is_news(own))
+    // Some services keep it in a part of the item, such as its `metadata`.
+    let is_marked_within = |(name, part): (&str, &Value)| {
+        fields::get(&item.fields, name).is_some_and(|before| *before != Value::Null && has_new_state(before, part))
+    };
+    has_new_state(&item.fields, observed) || fields::members(observed).any(is_marked_within)
+}
+
+fn has_new_state(before: &Value, after: &Value) -> bool {
+    const WORDS: [&str; 10] =
+        ["deleted", "deletion", "removed", "archived", "trashed", "active", "enabled", "disabled", "status", "state"];
+    let is_news = |(name, value): (&str, &Value)| fields::get(before, name).unwrap_or(&Value::Null) != value;
+    fields::members(after).any(|own| fields::has_word(own.0, &WORDS) && is_news(own))
 }
 
 impl Exchange<'_> {

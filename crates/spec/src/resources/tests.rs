@@ -16,16 +16,22 @@ inputs:
   update: {request: 'PATCH /notes/{{note}}', updates: note, json: '{{body}}', params: {body: {schema: {}}}, responses: {}}
   read:
     {request: 'GET /notes/{{note}}', reads: note, query: '{{query}}', params: {query: {schema: Options}}, responses: {}}
+  delete: {request: 'DELETE /notes/{{note}}', deletes: note, responses: {}}
   list:
     request: GET /notes
     lists: note
     query: '{{query}}'
-    params: {query: {schema: {}}}
+    params: {query: {schema: {properties: {project: {}, author: {}}}}}
     pages: {size: size, page: page}
     responses: {}
 initial: up
 states:
-  up: {create?: {reply: response!}, update?: {reply: response!}, read?: {reply: response!}, list?: {reply: response!}}
+  up:
+    create?: {reply: response!}
+    update?: {reply: response!}
+    read?: {reply: response!}
+    delete?: {reply: response!}
+    list?: {reply: response!}
 ";
 
 /// A line is `OPERATION ITEM BODY -> STATUS BODY`, in which `'` stands for `"`. Gives the first rule that is broken.
@@ -217,7 +223,7 @@ fn any_raised_flag_may_keep_an_item_out_of_a_list_unless_a_like_one_is_in_it() {
         broken(&[
             &format!("create a {{'retired': {first}}} -> 201 {{'id': 1, 'retired': {first}}}"),
             &format!("create b {{'retired': {second}}} -> 201 {{'id': 2, 'retired': {second}}}"),
-            "list - {} -> 200 [{'id': 2}]",
+            "list - {'size': 100} -> 200 [{'id': 2}]",
         ])
     };
     assert_eq!(listed("true", "false"), None);
@@ -265,4 +271,24 @@ fn a_value_may_stand_for_the_default() {
         ])
     };
     assert_eq!([kept(""), kept("KIND_UNSPECIFIED"), kept("bold")], [None, None, Some(Rule::ReadBack)]);
+}
+
+#[test]
+fn a_list_may_keep_to_a_default_tenant() {
+    let unlisted =
+        |field: &str| broken(&[&format!("create a {{'{field}': 5}} -> 201 {{'id': 1}}"), "list a {} -> 200 []"]);
+    assert_eq!(["project_id", "author", "workspace"].map(unlisted), [None, Some(Rule::Listed), Some(Rule::Listed)]);
+}
+
+#[test]
+fn a_part_of_an_item_may_say_that_it_is_deleted() {
+    let kept = |part: &str| {
+        broken(&[
+            "create a {'title': 'zqaaaaaa'} -> 201 {'id': 1, 'title': 'zqaaaaaa', 'meta': {'archived': false, 'views': 0}}",
+            "delete a {} -> 200 {}",
+            &format!("read a {{}} -> 200 {{'id': 1, 'title': 'zqaaaaaa', 'meta': {{{part}}}}}"),
+        ])
+    };
+    assert_eq!(kept("'archived': true, 'views': 0"), None);
+    assert_eq!(kept("'archived': false, 'views': 1"), Some(Rule::Deleted));
 }

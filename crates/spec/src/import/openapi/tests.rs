@@ -76,8 +76,9 @@ fn a_create_with_an_optional_link_is_tried_with_it_and_without() {
         &["POST /teams", "GET /teams/{id}", "POST /heroes", "GET /heroes/{hero_id}"],
     );
     let creates = api.operations.iter().filter(|own| own.is(Role::Creates));
-    let links: Vec<_> = creates.map(|own| (&*own.name, own.linked.len())).collect();
-    assert_eq!(links, [("create_team", 0), ("create_hero", 0), ("create_hero_with_team", 1)]);
+    let mut links: Vec<_> = creates.map(|own| (&*own.name, own.linked.len())).collect();
+    links.sort_unstable();
+    assert_eq!(links, [("create_hero", 0), ("create_hero_with_team", 1), ("create_team", 0)]);
 }
 
 #[test]
