@@ -101,10 +101,18 @@ impl Items {
 
     /// Its life, given those of the items that it depends on. What becomes of it when a link is deleted varies.
     pub fn life(&self, item: &Item) -> Life {
+        self.life_through(item, &[])
+    }
+
+    /// `path` has the names that led here, since an edited trace can link items in a ring.
+    fn life_through(&self, item: &Item, path: &[&Value]) -> Life {
         if item.life != Life::Live {
             return item.life;
         }
-        let of = |name: &Value| self.get(name).map_or(Life::Live, |own| self.life(&own));
+        let of = |name: &Value| match self.get(name) {
+            Some(own) if !path.contains(&name) => self.life_through(&own, &[path, &[name]].concat()),
+            _ => Life::Live,
+        };
         match of(&item.parent) {
             Life::Live if item.links.iter().any(|link| of(link) != Life::Live) => Life::Unsure,
             Life::Refused => Life::Unsure,

@@ -147,7 +147,7 @@ impl Exchange<'_> {
             self.facts.set(
                 "lists",
                 self.call.index,
-                &visibility::of(item, self.operation).to_string(),
+                &visibility::of(self.api, item, self.operation).to_string(),
                 Value::Bool(true),
             );
         }
@@ -159,7 +159,7 @@ impl Exchange<'_> {
             _ => (Rule::Pages, "on none of the pages"),
         };
         for (name, item) in expected {
-            let visibility = visibility::of(item, self.operation);
+            let visibility = visibility::of(self.api, item, self.operation);
             if fields::is_empty(&visibility) || self.facts.has("lists", self.call.index, &visibility.to_string()) {
                 let words = format!("{} is live, and is {place}", self.describe(item));
                 self.check(self.charge_for_absence(item, rule), progress.found.contains(name), || words)?;

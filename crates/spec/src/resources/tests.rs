@@ -7,7 +7,7 @@ use crate::Spec;
 
 const SPEC: &str = "
 wire: {protocol: http}
-resources: {note: {key: id, read_only: [slug, views]}}
+resources: {note: {key: id, read_only: [slug, views]}, project: {key: id}}
 schemas:
   New: {required: [title], properties: {title: {type: string}, bio: {maxLength: 12}, slug: {}, stars: {type: integer, default: 3}}}
   Options: {properties: {format: {type: string}}}
@@ -16,6 +16,8 @@ inputs:
   update: {request: 'PATCH /notes/{{note}}', updates: note, json: '{{body}}', params: {body: {schema: {}}}, responses: {}}
   read:
     {request: 'GET /notes/{{note}}', reads: note, query: '{{query}}', params: {query: {schema: Options}}, responses: {}}
+  create_in:
+    {request: POST /notes, creates: note, json: '{{body}}', with: {project: project}, params: {body: {schema: New}}, responses: {}}
   delete: {request: 'DELETE /notes/{{note}}', deletes: note, responses: {}}
   list:
     request: GET /notes
@@ -28,6 +30,7 @@ initial: up
 states:
   up:
     create?: {reply: response!}
+    create_in?: {reply: response!}
     update?: {reply: response!}
     read?: {reply: response!}
     delete?: {reply: response!}
@@ -278,6 +281,9 @@ fn a_list_may_keep_to_a_default_tenant() {
     let unlisted =
         |field: &str| broken(&[&format!("create a {{'{field}': 5}} -> 201 {{'id': 1}}"), "list a {} -> 200 []"]);
     assert_eq!(["project_id", "author", "workspace"].map(unlisted), [None, Some(Rule::Listed), Some(Rule::Listed)]);
+    // Here all arguments are one name, so the item is its own link, which must do no harm.
+    let linked = |create: &str| broken(&[&format!("{create} a {{}} -> 201 {{'id': 1}}"), "list a {} -> 200 []"]);
+    assert_eq!(["create_in", "create"].map(linked), [None, Some(Rule::Listed)]);
 }
 
 #[test]

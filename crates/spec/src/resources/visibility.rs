@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use joust_model::{
     Value,
-    api::{Item, Operation, fields},
+    api::{Api, Item, Operation, fields},
 };
 
 use super::claims::{Basis, Claim};
@@ -59,16 +59,18 @@ fn is_scope(name: &str, list: &Operation) -> bool {
 
 /// The fields that may: those with such a name, a tenant, and any flag that is raised. Items that agree in them are
 /// listed alike.
-pub(super) fn of(item: &Item, list: &Operation) -> Value {
+pub(super) fn of(api: &Api, item: &Item, list: &Operation) -> Value {
     let is_raised = |name: &str, value: &Value| {
         let is_flag = fields::get(&item.sent, name).is_some_and(|sent| matches!(sent, Value::Bool(_)));
         *value == Value::Bool(true) || (*value == Value::Int(1) && (is_flag || fields::has_word(name, &["is", "has"])))
     };
     let claims = Claim::all(item);
+    let links = Value::list(item.links.clone());
     let written = claims.iter().filter(|own| own.1.basis != Basis::Forbidden).map(|own| (own.0.as_str(), &own.1.value));
     let unshown = fields::members(&item.sent).filter(|own| fields::get(&item.fields, own.0).is_none());
     let all = fields::members(&item.fields).chain(written).chain(unshown);
-    let scopes = fields::members(&item.sent).filter(|own| is_scope(own.0, list));
+    let linked = api.operations[item.maker].linked.iter().map(|link| (link.0.as_str(), &links));
+    let scopes = fields::members(&item.sent).chain(linked).filter(|own| is_scope(own.0, list));
     let telling = all.filter(|own| may_hide(own.0) || is_raised(own.0, own.1)).chain(scopes);
     // An account belongs to itself, whatever its password.
     let entries = telling.map(|(name, value)| {
