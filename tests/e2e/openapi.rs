@@ -23,6 +23,16 @@ fn started(bug: &str, more: &str) -> Sandbox {
     sandbox
 }
 
+const CANNED: &str = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
+
+/// A document with these paths, for a service that answers from `answers.json`.
+fn canned(paths: &Value, more: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("api.json", json!({"openapi": "3.0.0", "paths": paths}).to_string());
+    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {CANNED}\n{more}"));
+    sandbox
+}
+
 /// A service that outlives a run.
 struct Tracker {
     process: Child,
@@ -237,8 +247,7 @@ fn no_other_host_is_reached() {
     });
     sandbox.write("answers.json", answers.to_string());
     let run = |path: &str| {
-        let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
-        sandbox.write("joust.yaml", format!("spec: 'http://127.0.0.1:{{{{port}}}}/{path}'\nsut: {sut}"));
+        sandbox.write("joust.yaml", format!("spec: 'http://127.0.0.1:{{{{port}}}}/{path}'\nsut: {CANNED}"));
         sandbox.run("joust run --steps 20 --keep-going")
     };
     run("docs/api.json").exits(1).says("\"n\" is a required property").says("no link to another host");
@@ -248,13 +257,9 @@ fn no_other_host_is_reached() {
 
 #[test]
 fn items_that_cannot_be_found_again_are_told_and_grow_rare() {
-    let sandbox = Sandbox::new();
     let made = json!({"responses": {"201": {"description": ""}}});
-    let document = json!({"openapi": "3.0.0", "paths": {"/pots": {"post": made}, "/pots/{id}": {"delete": {}}}});
-    sandbox.write("api.json", document.to_string());
+    let sandbox = canned(&json!({"/pots": {"post": made}, "/pots/{id}": {"delete": {}}}), "");
     sandbox.write("answers.json", json!({"POST /pots": "201 Created\n\n{\"id\": <serial>}"}).to_string());
-    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
-    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}"));
     sandbox.run("joust run --seed 1").says("could not remove").says("/pots/1");
     // Otherwise most of a run's 2000 requests would be creates.
     assert!(sandbox.read("requests").matches("POST").count() < 500);
@@ -262,11 +267,7 @@ fn items_that_cannot_be_found_again_are_told_and_grow_rare() {
 
 #[test]
 fn a_missing_response_reads_as_http() {
-    let sandbox = Sandbox::new();
-    let document = json!({"openapi": "3.0.0", "paths": {"/slow": {"get": {}}}});
-    sandbox.write("api.json", document.to_string());
-    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
-    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}"));
+    let sandbox = canned(&json!({"/slow": {"get": {}}}), "");
     let run = |answer: &str| {
         sandbox.write("answers.json", json!({"GET /slow": answer}).to_string());
         sandbox.run("joust run --seed 1 --no-shrink --response 500ms").exits(1).never_says("response!")
@@ -277,7 +278,6 @@ fn a_missing_response_reads_as_http() {
 
 #[test]
 fn no_body_points_at_other_data_or_moves_the_item() {
-    let sandbox = Sandbox::new();
     let number = json!({"type": "integer"});
     let numbers = json!({"type": "array", "items": number});
     let properties = json!({
@@ -288,14 +288,12 @@ fn no_body_points_at_other_data_or_moves_the_item() {
     let paths = json!({
         "/pots": {"post": {}}, "/pots/{id}": {"patch": write, "delete": {}}, "/shelf": {"get": {}}, "/lids": {"get": {}},
     });
-    sandbox.write("api.json", json!({"openapi": "3.0.0", "paths": paths}).to_string());
+    let sandbox = canned(&paths, "disable: [deleted, new-id, order]");
     let item = "200 OK\n\n{\"id\": 7}";
     sandbox.write(
         "answers.json",
         json!({"POST /pots": item, "PATCH /pots/7": item, "DELETE /pots/7": "204 No Content"}).to_string(),
     );
-    let sut = "{url: 'http://127.0.0.1:{{port}}', start: [python3, canned.py, '{{port}}']}";
-    sandbox.write("joust.yaml", format!("spec: api.json\nsut: {sut}\ndisable: [deleted, new-id, order]"));
     sandbox.run("joust run --seed 1 --log run.jsonl").exits(0);
     let log = sandbox.read("run.jsonl");
     let sent: Vec<_> =

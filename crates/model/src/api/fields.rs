@@ -126,7 +126,10 @@ impl Resource {
     fn key_at(&self, fields: &Value, written: &str) -> Option<Value> {
         const STEM: usize = 3;
         let key = key_at(fields, written)?;
-        let mut segments = key.as_str().filter(|_| !written.contains('/')).unwrap_or_default().rsplit('/');
+        if written.contains('/') {
+            return Some(key);
+        }
+        let mut segments = key.as_str().unwrap_or_default().rsplit('/');
         let is_own = |plural: &str| {
             words(plural)
                 .pop()

@@ -159,6 +159,11 @@ impl Operation {
         !self.is_safe() && (self.role.is_some() || self.route.resources().next().is_some() || self.method != "POST")
     }
 
+    /// Whether this field of its body gets the key of an item.
+    pub fn is_linked(&self, field: &str) -> bool {
+        self.linked.iter().any(|link| link.0 == field)
+    }
+
     pub fn argument<'v>(&self, wanted: &Argument, values: &'v [Value]) -> Option<&'v Value> {
         values.get(self.arguments.iter().position(|own| own == wanted)?)
     }

@@ -113,7 +113,7 @@ impl Exchange<'_> {
                     // A flag may follow from other fields, and so change by chance to what was written.
                     let is_plain = |own: (&str, &Value)| read_only.contains(&own.0) || markers::is_marked(own.1);
                     let is_alone = self.operation.is(Role::Updates) && fields::members(&self.sent).all(is_plain);
-                    let before = claim.before.clone().filter(|_| is_alone);
+                    let before = if is_alone { claim.before.clone() } else { None };
                     Claim { basis: Basis::Forbidden, rule: Rule::ReadOnly, before, ..claim }
                 }
                 Some(echoed) if is_like(value, echoed) => {
@@ -136,11 +136,9 @@ impl Exchange<'_> {
 
     /// Whether another field of the body may win over this one, or the response shows that some state of the item has.
     fn may_be_overruled(&self, field: &str, value: &Value, echoed: Option<&Value>) -> bool {
-        let required = self.operation.fields().into_iter().filter(|own| own.is_required);
-        let required: Vec<_> =
-            if markers::is_marked(value) { required.map(|own| own.name).collect() } else { Vec::new() };
+        let is_required = |name: &str| self.operation.fields().iter().any(|own| own.is_required && *own.name == *name);
         let may_rule = |own: (&str, &Value)| {
-            let is_state = is_word(own.1) && !required.iter().any(|name| **name == *own.0);
+            let is_state = is_word(own.1) && !(markers::is_marked(value) && is_required(own.0));
             own.0 != field && (is_state || *own.1 == Value::Bool(true) || own.1.count().is_some_and(|count| count > 0))
         };
         let is_declined = echoed.is_some() && self.facts.has("taken by", self.call.index, field);
@@ -257,7 +255,7 @@ impl Exchange<'_> {
     /// Whether the field has the key that the item was created with there.
     fn is_link(&self, item: &Item, field: &str, value: &Value) -> bool {
         let mut linked = item.links.iter().filter_map(|name| self.items.get(name));
-        self.api.operations[item.maker].linked.iter().any(|link| link.0 == field) && linked.any(|own| own.key == *value)
+        self.api.operations[item.maker].is_linked(field) && linked.any(|own| own.key == *value)
     }
 
     /// A service may cut a text where its document promises no length.

@@ -66,7 +66,7 @@ impl<'a> Exchange<'a> {
         let slots = call.api.slots;
         let body = operation.argument(&Argument::Body, call.arguments).cloned().unwrap_or(Value::map([]));
         let fields = operation.fields_of(&body).map_or(Value::map([]), fields::flattened);
-        let sent = fields::members(&fields).filter(|own| operation.linked.iter().all(|link| link.0 != own.0));
+        let sent = fields::members(&fields).filter(|own| !operation.is_linked(own.0));
         Self {
             call,
             api: call.api,

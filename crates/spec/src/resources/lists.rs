@@ -17,15 +17,16 @@ use super::{
 impl Exchange<'_> {
     pub(super) fn list(&mut self, resource: usize) -> Ruling {
         let query = self.argument(&Argument::Query).cloned().unwrap_or(Value::map([]));
-
         let filters: Vec<_> = fields::members(&query).filter(|own| !self.operation.paging.has(own.0)).collect();
         // Any other parameter may ask for what is deleted, or for what is elsewhere.
         let is_search = |own: &(&str, &Value)| {
             !visibility::may_hide(own.0) && (markers::is_marked(own.1) || self.is_field(resource, own.0))
         };
         let may_widen = !filters.iter().all(is_search);
-        let entries = fields::entries_in(&self.response.body, &self.api.resources[resource]);
-        let Some(entries) = entries.filter(|_| self.response.status == 200 && !may_widen && !self.is_anonymous) else {
+        if self.response.status != 200 || may_widen || self.is_anonymous {
+            return Ok(());
+        }
+        let Some(entries) = fields::entries_in(&self.response.body, &self.api.resources[resource]) else {
             return Ok(());
         };
         let entries: Vec<_> = entries.iter().map(fields::flattened).collect();
@@ -143,13 +144,12 @@ impl Exchange<'_> {
     }
 
     fn check_complete(&mut self, progress: &Progress, expected: &[(Value, Item)]) -> Ruling {
-        for (_, item) in expected.iter().filter(|own| progress.found.contains(&own.0)) {
-            self.facts.set(
-                "lists",
-                self.call.index,
-                &visibility::of(self.api, item, self.operation).to_string(),
-                Value::Bool(true),
-            );
+        let visibilities: Vec<_> =
+            expected.iter().map(|own| visibility::of(self.api, &own.1, self.operation)).collect();
+        for ((name, _), visibility) in expected.iter().zip(&visibilities) {
+            if progress.found.contains(name) {
+                self.facts.set("lists", self.call.index, &visibility.to_string(), Value::Bool(true));
+            }
         }
         if !progress.is_complete {
             return Ok(());
@@ -158,9 +158,8 @@ impl Exchange<'_> {
             ..=1 => (Rule::Listed, "not in the list"),
             _ => (Rule::Pages, "on none of the pages"),
         };
-        for (name, item) in expected {
-            let visibility = visibility::of(self.api, item, self.operation);
-            if fields::is_empty(&visibility) || self.facts.has("lists", self.call.index, &visibility.to_string()) {
+        for ((name, item), visibility) in expected.iter().zip(&visibilities) {
+            if fields::is_empty(visibility) || self.facts.has("lists", self.call.index, &visibility.to_string()) {
                 let words = format!("{} is live, and is {place}", self.describe(item));
                 self.check(self.charge_for_absence(item, rule), progress.found.contains(name), || words)?;
             }

@@ -236,7 +236,7 @@ impl Exchange<'_> {
         let is_partial = self.operation.is(Role::Updates);
         Claim::revise(&mut item, |field, claim| match claim.basis {
             _ if fields::get(&sent, field).is_some() => Some(claim),
-            _ if self.operation.linked.iter().any(|link| link.0 == field) => None,
+            _ if self.operation.is_linked(field) => None,
             Basis::Read | Basis::Echoed | Basis::Loose
                 if is_partial && (switches || (moves_dates && is_date(&claim.value))) =>
             {

@@ -122,14 +122,16 @@ impl Composer<'_> {
     }
 
     fn is_sendable(&self, field: &Field) -> bool {
+        if field.is_required {
+            return true;
+        }
         let operation = self.operation();
         let takes_key_twice = operation.arguments.contains(&joust_model::api::Argument::Key);
         let is_new_key =
             operation.is(Role::Creates) && !takes_key_twice && field.shape.contains(&Value::text("zqmarker"));
-        let is_linked = operation.linked.iter().any(|link| link.0 == *field.name);
-        let is_foreign = refers_to_others(&field.name) || (!is_linked && takes_item_numbers(self.api, field));
-        field.is_required
-            || !(fields::is_servers_own(&field.name) || is_foreign || (self.renames(field) && !is_new_key))
+        let is_foreign =
+            refers_to_others(&field.name) || (!operation.is_linked(&field.name) && takes_item_numbers(self.api, field));
+        !(fields::is_servers_own(&field.name) || is_foreign || (self.renames(field) && !is_new_key))
     }
 
     fn value_from(&mut self, field: &Field, source: Source) -> Option<Value> {
@@ -176,11 +178,11 @@ impl Composer<'_> {
     fn everyday(&mut self, field: &Field) -> Option<(Value, Source)> {
         const DRAWS: usize = 6;
         let weighted = EVERYDAY.map(|(source, liking)| (source, liking * self.promise(field, source)));
+        let usual = fields::get(self.current, &field.name).cloned().or_else(|| field.shape.default_value());
         let mut found = None;
         for _ in 0..DRAWS {
             let source = weighted.choose_weighted(self.random, |own| own.1).ok()?.0;
             found = self.value_from(field, source).map(|value| (value, source)).or(found);
-            let usual = fields::get(self.current, &field.name).cloned().or_else(|| field.shape.default_value());
             if found.as_ref().is_some_and(|own| own.1 == Source::Kept || usual.as_ref() != Some(&own.0)) {
                 break;
             }
@@ -238,8 +240,7 @@ impl Composer<'_> {
     /// `other` has the fields of the item that the wish names.
     pub(super) fn compose(&mut self, wish: &Wish, other: &Value) -> Option<Draft> {
         let all: Vec<_> = self.operation().fields().into_iter().filter(|field| self.is_sendable(field)).collect();
-        let (linked, all): (Vec<_>, Vec<_>) =
-            all.into_iter().partition(|own| self.operation().linked.iter().any(|link| link.0 == *own.name));
+        let (linked, all): (Vec<_>, Vec<_>) = all.into_iter().partition(|own| self.operation().is_linked(&own.name));
         let (mut chosen, optional): (Vec<_>, Vec<_>) = all.iter().cloned().partition(|field| field.is_required);
         chosen.extend(self.wanted(&optional, wish));
         let mut draft = Draft::default();

@@ -32,8 +32,9 @@ pub(super) fn find(endpoints: &mut Vec<Endpoint>, resources: &[Resource], librar
         let mut optional = Vec::new();
         for field in fields {
             let is_own_key = role != Role::Creates && folded(&resources[resource].keys[0]) == folded(&field.name);
-            let is_word = main_variant(library, &field.schema).get("enum").is_some();
-            let is_url = matches!(main_variant(library, &field.schema).text("format"), Some("uri" | "url"));
+            let schema = main_variant(library, &field.schema);
+            let is_word = schema.get("enum").is_some();
+            let is_url = matches!(schema.text("format"), Some("uri" | "url"));
             let written = |target: usize| match &resources[target] {
                 Resource { name, url: Some(url), .. } if is_url => format!("{name}.{url}"),
                 other => other.name.clone(),
