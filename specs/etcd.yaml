@@ -3,9 +3,11 @@
 name: etcd
 clients: 3
 wire: {protocol: http}
+unknown: {outputs: [unavailable!], after: 500ms}
 
 vars:
   data: {}
+  serializable: false   # such a read may be stale
 
 params:
   key: [a, b]
@@ -14,7 +16,7 @@ params:
 
 inputs:
   put: {request: POST /v3/kv/put, json: &entry {key: "{{base64(key)}}", value: "{{base64(value)}}"}}
-  range: {request: POST /v3/kv/range, json: {key: "{{base64(key)}}"}}
+  range: {request: POST /v3/kv/range, json: {key: "{{base64(key)}}", serializable: "{{serializable}}"}}
   delete: {request: POST /v3/kv/deleterange, json: {key: "{{base64(key)}}"}}
   swap:
     request: POST /v3/kv/txn
@@ -27,6 +29,7 @@ outputs:
   deleted: {status: 200, json: {$.deleted: "1"}}
   swapped: {status: 200, json: {$.succeeded: true}}
   bare: {status: 200, absent: [$.kvs, $.count, $.deleted, $.succeeded, $.error]}
+  unavailable: {status: [408, 5xx]}
 
 initial: up
 states:

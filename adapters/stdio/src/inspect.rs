@@ -25,6 +25,13 @@ fn stat_field(process: &Path, index: usize) -> Option<String> {
     read(process.join("stat")).rsplit(')').next()?.split_whitespace().nth(index).map(str::to_owned)
 }
 
+/// The directories of the processes of a group.
+pub fn members(group: u32) -> impl Iterator<Item = PathBuf> {
+    let group = group.to_string();
+    let all = fs::read_dir("/proc").into_iter().flatten().flatten().map(|entry| entry.path());
+    all.filter(move |process| stat_field(process, 2).as_ref() == Some(&group))
+}
+
 /// Whether a thread sleeps in a read of `input`, or in a wait for descriptors while that is its stdin.
 fn waits_for(thread: &Path, input: &Path) -> bool {
     let function = read(thread.join("wchan"));
@@ -76,11 +83,10 @@ impl Process {
 
     /// Whether some process of its group has yet to end.
     fn is_group_alive(&self) -> bool {
-        let Some(group) = self.child.id().map(|pid| pid.to_string()) else { return false };
-        let mut all = fs::read_dir("/proc").into_iter().flatten().flatten().map(|entry| entry.path());
-        all.any(|other| {
-            stat_field(&other, 2).as_ref() == Some(&group) && stat_field(&other, 0).is_some_and(|state| state != "Z")
-        })
+        self.group()
+            .into_iter()
+            .flat_map(members)
+            .any(|member| stat_field(&member, 0).is_some_and(|state| state != "Z"))
     }
 
     /// A wrapper may end at once, while the server behind it is still saving its data.

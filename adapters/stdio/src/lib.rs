@@ -31,6 +31,7 @@ pub use adapter::Stdio;
 pub use {
     adapter::MAX_BACKLOG,
     family::Family,
+    inspect::members,
     process::{Launch, Process},
     sys::is_ignored,
 };

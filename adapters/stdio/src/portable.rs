@@ -35,6 +35,12 @@ pub(crate) fn kill(child: &mut Child) {
     _ = child.start_kill();
 }
 
+pub(crate) fn pause(_: &mut Child) -> std::io::Result<()> {
+    Err(std::io::Error::other("this system cannot pause a process"))
+}
+
+pub(crate) fn resume(_: &mut Child) {}
+
 pub(crate) async fn reap(child: &mut Child) {
     _ = child.wait().await;
 }

@@ -182,6 +182,24 @@ impl Process {
         }
     }
 
+    pub fn has_ended(&mut self) -> bool {
+        self.exit().is_some()
+    }
+
+    /// The number of its process group.
+    pub fn group(&self) -> Option<u32> {
+        self.child.id()
+    }
+
+    /// Stops its whole group, until `resume`.
+    pub fn pause(&mut self) -> io::Result<()> {
+        sys::pause(&mut self.child)
+    }
+
+    pub fn resume(&mut self) {
+        sys::resume(&mut self.child);
+    }
+
     pub fn is_ready(&self) -> bool {
         self.tail.has_come()
     }

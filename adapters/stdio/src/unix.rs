@@ -66,6 +66,14 @@ pub(crate) fn kill(child: &mut Child) {
     pid(child).into_iter().for_each(|group| _ = kill_process_group(group, Signal::KILL));
 }
 
+pub(crate) fn pause(child: &mut Child) -> std::io::Result<()> {
+    pid(child).map_or(Ok(()), |group| Ok(kill_process_group(group, Signal::STOP)?))
+}
+
+pub(crate) fn resume(child: &mut Child) {
+    pid(child).into_iter().for_each(|group| _ = kill_process_group(group, Signal::CONT));
+}
+
 /// Waits for a killed child, and for those of its group that Joust has adopted.
 pub(crate) async fn reap(child: &mut Child) {
     let group = pid(child);

@@ -1,10 +1,15 @@
 //! Connecting, accepting, and the server process behind the sockets.
 
-use std::{future::poll_fn, io, task::Poll, time::Duration};
+use std::{
+    future::poll_fn,
+    io,
+    task::{Context, Poll},
+    time::Duration,
+};
 
 use joust_executor::{
-    Adapter, Address, ConnectionId, Crash, Custody, Diagnostics, Incoming, Shutdown, Timeouts, async_trait, human,
-    within,
+    Adapter, Address, CallerId, ConnectionId, Crash, Custody, Diagnostics, Incoming, Shutdown, Timeouts, async_trait,
+    human, within,
 };
 use joust_stdio::{Launch, Process};
 use tokio::{
@@ -15,6 +20,7 @@ use tokio::{
 use crate::{
     Endpoint, Tls,
     connection::Connection,
+    listeners::{self, Listeners},
     queue::{self, Watch},
     routes::Routes,
     tls_errors,
@@ -40,9 +46,10 @@ pub struct Target {
 
 /// A service on a TCP port. Connecting is tried again and again for ten seconds.
 pub struct Tcp {
-    target: Target,
-    process: Option<Process>,
+    pub(crate) target: Target,
+    pub(crate) process: Option<Process>,
     listener: Option<TcpListener>,
+    listeners: Listeners,
     connections: Vec<Option<Connection>>,
     /// The connection to look at first, so that a busy one does not starve the others.
     turn: usize,
@@ -77,6 +84,7 @@ impl Tcp {
             target,
             process: None,
             listener: None,
+            listeners: Listeners::default(),
             connections: Vec::new(),
             turn: 0,
             chunk: vec![0; 64 << 10],
@@ -179,6 +187,34 @@ impl Tcp {
         Ok(Some(connection))
     }
 
+    pub(crate) fn poll_receive(&mut self, context: &mut Context<'_>) -> Poll<Incoming> {
+        let count = self.connections.len();
+        for index in (self.turn..self.turn + count).map(|turn| turn % count) {
+            let slot = &mut self.connections[index];
+            let Some(connection) = slot else { continue };
+            if connection.poll_news(context, &mut self.chunk).is_pending() {
+                continue;
+            }
+            let via = ConnectionId::new(index);
+            let incoming = match connection.take_bytes() {
+                Some(bytes) => Incoming::Bytes(via, bytes),
+                None => {
+                    let is_reset = |error: &io::Error| error.kind() == io::ErrorKind::ConnectionReset;
+                    self.was_reset =
+                        !connection.is_shut && matches!(&connection.end, Some(Err(error)) if is_reset(error));
+                    if let Some(ended) = slot.take().filter(|ended| !ended.is_shut) {
+                        self.hang_up = ended.end;
+                    }
+                    Incoming::Closed(via)
+                }
+            };
+            self.turn = index + 1;
+            self.watched = None;
+            return Poll::Ready(incoming);
+        }
+        self.listeners.poll_receive(context, &mut self.chunk)
+    }
+
     fn awaits_ready(&mut self) -> bool {
         self.is_fresh && self.target.start.as_ref().is_some_and(|launch| launch.ready.is_some()) && !self.is_ready()
     }
@@ -189,9 +225,9 @@ impl Adapter for Tcp {
     async fn start(&mut self) -> io::Result<()> {
         let endpoint = &self.target.endpoint;
         if let (Endpoint::Listen(address), None) = (endpoint, &self.listener) {
-            let refused = |error: io::Error| io::Error::other(format!("cannot listen on {address}: {error}"));
-            self.listener = Some(TcpListener::bind(address).await.map_err(refused)?);
+            self.listener = Some(listeners::bind(address).await?);
         }
+        self.listeners.start(&self.target.routes.listening).await?;
         let (Some(launch), None) = (&self.target.start, &self.process) else { return Ok(()) };
         if self.listener.is_none() && endpoint.connect().await.is_ok() {
             return Err(io::Error::other(format!(
@@ -210,6 +246,22 @@ impl Adapter for Tcp {
         self.connect(via, &self.target.routes.usual(via, &self.target.endpoint)).await
     }
 
+    async fn try_open(&mut self, via: ConnectionId) -> io::Result<()> {
+        self.disconnect(via).await;
+        let endpoint = self.target.routes.usual(via, &self.target.endpoint);
+        *self.connection(via) = Some(self.attempt(via, &endpoint).await?.ok_or(io::ErrorKind::ConnectionRefused)?);
+        self.hang_up = None;
+        Ok(())
+    }
+
+    async fn answer(&mut self, _: ConnectionId, caller: CallerId, bytes: &[u8]) -> io::Result<()> {
+        self.listeners.answer(caller, bytes, &mut self.chunk).await
+    }
+
+    async fn hang_up_on(&mut self, _: ConnectionId, caller: CallerId) {
+        self.listeners.hang_up_on(caller);
+    }
+
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {
         if let Some(watch) = self.watched.iter_mut().flatten().find(|watch| watch.via == via) {
             watch.written += bytes.len() as u64;
@@ -219,34 +271,7 @@ impl Adapter for Tcp {
     }
 
     async fn receive(&mut self) -> Incoming {
-        poll_fn(|context| {
-            let count = self.connections.len();
-            for index in (self.turn..self.turn + count).map(|turn| turn % count) {
-                let slot = &mut self.connections[index];
-                let Some(connection) = slot else { continue };
-                if connection.poll_news(context, &mut self.chunk).is_pending() {
-                    continue;
-                }
-                let via = ConnectionId::new(index);
-                let incoming = match connection.take_bytes() {
-                    Some(bytes) => Incoming::Bytes(via, bytes),
-                    None => {
-                        let is_reset = |error: &io::Error| error.kind() == io::ErrorKind::ConnectionReset;
-                        self.was_reset =
-                            !connection.is_shut && matches!(&connection.end, Some(Err(error)) if is_reset(error));
-                        if let Some(ended) = slot.take().filter(|ended| !ended.is_shut) {
-                            self.hang_up = ended.end;
-                        }
-                        Incoming::Closed(via)
-                    }
-                };
-                self.turn = index + 1;
-                self.watched = None;
-                return Poll::Ready(incoming);
-            }
-            Poll::Pending
-        })
-        .await
+        poll_fn(|context| self.poll_receive(context)).await
     }
 
     async fn close(&mut self, via: ConnectionId) -> io::Result<()> {
@@ -315,6 +340,7 @@ impl Adapter for Tcp {
                 && let Ok(Ok(_)) = timeout(POLL, listener.accept()).await
             {}
         }
+        self.listeners.stop();
     }
 
     fn is_booting(&mut self) -> bool {

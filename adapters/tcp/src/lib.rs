@@ -15,11 +15,14 @@
 //! Items that this documentation hides connect the crates of Joust, and may change in any release.
 
 mod adapter;
+mod cluster;
 mod connection;
 mod endpoint;
+mod listeners;
 mod port;
 mod queue;
 mod routes;
+mod sockets;
 mod tls;
 mod tls_errors;
 
@@ -28,6 +31,7 @@ pub use adapter::Tcp;
 #[doc(hidden)]
 pub use {
     adapter::Target,
+    cluster::{Cluster, Link, NodeTarget, Probe},
     endpoint::Endpoint,
     port::FreePort,
     routes::Routes,

@@ -10,6 +10,8 @@ use crate::endpoint::Endpoint;
 pub struct Routes {
     /// `HOST:PORT` of the connections that have an address of their own.
     pub fixed: HashMap<ConnectionId, String>,
+    /// `HOST:PORT` of those on which Joust listens.
+    pub listening: HashMap<ConnectionId, String>,
     /// The further hosts that a computed address may name.
     pub hosts: Vec<String>,
     /// What configured names have turned out to stand for, since a SUT tends to give its number.

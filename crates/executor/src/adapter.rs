@@ -4,7 +4,7 @@ use std::{io, time::Duration};
 
 use async_trait::async_trait;
 use joust_core::ConnectionId;
-use joust_model::{Address, Crash};
+use joust_model::{Address, Crash, NodeFault};
 
 /// What came from the SUT.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,6 +14,20 @@ pub enum Incoming {
     Bytes(ConnectionId, Vec<u8>),
     /// The SUT ended a connection. This is told once, after its last bytes.
     Closed(ConnectionId),
+    /// News of one of the sockets that the SUT has made to a connection on which Joust listens.
+    #[doc(hidden)]
+    Caller(ConnectionId, CallerId, CallerNews),
+}
+
+/// No two sockets of a run have the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CallerId(pub u64);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum CallerNews {
+    Connected,
+    Bytes(Vec<u8>),
+    Closed,
 }
 
 /// What an adapter knows of the SUT beyond its messages. A failure shows it.
@@ -113,6 +127,40 @@ pub trait Adapter: Send {
     async fn open_main(&mut self, connection: ConnectionId) -> io::Result<()> {
         self.open(connection).await
     }
+
+    /// As `open`, with one try.
+    #[doc(hidden)]
+    async fn try_open(&mut self, connection: ConnectionId) -> io::Result<()> {
+        self.open(connection).await
+    }
+
+    /// As `send`, on a connection on which Joust listens.
+    #[doc(hidden)]
+    async fn answer(&mut self, connection: ConnectionId, _caller: CallerId, bytes: &[u8]) -> io::Result<()> {
+        self.send(connection, bytes).await
+    }
+
+    /// Ends one socket of such a connection, in both directions.
+    #[doc(hidden)]
+    async fn hang_up_on(&mut self, connection: ConnectionId, _caller: CallerId) {
+        _ = self.close(connection).await;
+    }
+
+    /// An error if the fault cannot be made to hold, or if one that it heals has not held.
+    #[doc(hidden)]
+    async fn inject(&mut self, _fault: &NodeFault) -> io::Result<()> {
+        Err(io::Error::other("a fault needs `sut.nodes`"))
+    }
+
+    /// Asked at the end of a run: why its faults may have had no effect, if there is a sign of that.
+    #[doc(hidden)]
+    fn doubt_of_faults(&self) -> Option<String> {
+        None
+    }
+
+    /// Waits until the nodes that a heal has started again are ready, or one has ended.
+    #[doc(hidden)]
+    async fn await_nodes(&mut self) {}
 
     /// Asked at once after `receive` has told of a hang-up: whether that was a reset, in which bytes may be lost.
     #[doc(hidden)]

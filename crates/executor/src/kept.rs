@@ -23,7 +23,8 @@ pub(crate) async fn retry(
     kept: &Kept,
     findings: &mut Findings,
 ) -> Result<Option<Failure>, Trouble> {
-    let mut options = Options { provokes_death: kept.failure.on_disconnect, ..Options::default() };
+    let mut options =
+        Options { checks_recovery: true, provokes_death: kept.failure.on_disconnect, ..Options::default() };
     let mut replay = Replay::new(&mut job.session(logged, &mut options).board(), std::slice::from_ref(&kept.failure))?;
     let mut unlogged = Unlogged::beside(logged);
     let end = play_and_reset(job, &mut replay, &mut unlogged, &mut options).await;

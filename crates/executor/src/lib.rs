@@ -67,8 +67,8 @@ pub use record::summary::Verdict;
 
 #[doc(hidden)]
 pub use {
-    adapter::{Custody, Shutdown},
-    joust_model::{Address, Crash},
+    adapter::{CallerId, CallerNews, Custody, Shutdown},
+    joust_model::{Address, Crash, NodeFault, NodeFaultKind},
     offline::{Offline, Recorded, Traffic},
     protocol::{
         BytePattern, Decoded, Framer, Framing, Handshake, HangUp, Length, Payload, Protocol, ProtocolMachine, Reuse,
@@ -90,8 +90,8 @@ pub use {
     reply::resp_text,
     run::{Run, Systems},
     settings::{
-        Errand, Expected, Hook, Kept, Limits, Login, Objective, ReferenceSettings, Reset, Settings, Silences, Stress,
-        Suite, Timeouts, Token, TokenHeader, WebSettings,
+        Cluster, Errand, Expected, Hook, Kept, Limits, Login, Objective, ReferenceSettings, Reset, Settings, Silences,
+        Stress, Suite, Timeouts, Token, TokenHeader, WebSettings,
     },
     simulation::{Pace, Puzzle, Simulated},
     wire::clock::within,

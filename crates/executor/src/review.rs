@@ -26,9 +26,27 @@ pub(crate) fn labels_of(model: &mut Suspension, step: &Step) -> (ConnectionId, V
             None => model.alphabet().decode(via, step.message.as_ref().map(|message| &*message.0), &mut labels),
         },
         StepKind::Delta => labels.push(LabelId::DELTA),
-        StepKind::Partial | StepKind::Lapse => {}
+        StepKind::Partial | StepKind::Lapse | StepKind::Unknown | StepKind::Fault => {}
     }
     (via, labels)
+}
+
+/// An input has to have its label.
+pub(crate) fn observation_of<'l>(step: &Step, via: ConnectionId, labels: &'l [LabelId]) -> Observation<'l> {
+    match step.kind {
+        StepKind::Input if step.is_abandoned => Observation::Abandoned(labels[0]),
+        StepKind::Input => Observation::Sent(labels[0]),
+        StepKind::Output | StepKind::Closed | StepKind::Partial => Observation::Received(via, labels),
+        StepKind::Delta => Observation::Silence,
+        StepKind::Lapse => Observation::Lapse,
+        StepKind::Unknown | StepKind::Fault => Observation::Aside,
+    }
+}
+
+/// Whether a message that fits these outputs says that the outcome of a request is unknown.
+pub(crate) fn says_unknown(model: &Suspension, labels: &[LabelId]) -> bool {
+    let mut outputs = model.outline().unknown.iter().flat_map(|unknown| &unknown.outputs);
+    outputs.any(|&kind| labels.iter().any(|&label| label.is_output() && model.labels().kind(label) == kind))
 }
 
 impl From<&Step> for Moment {
@@ -45,15 +63,10 @@ impl Referee {
     /// Observes a recorded step. `None` if the model has no such input.
     pub(crate) fn review(&mut self, model: &mut Suspension, step: &Step) -> Result<Option<Ruling>, ModelError> {
         let (via, labels) = labels_of(model, step);
-        let observation = match (step.kind, labels.first()) {
-            (StepKind::Input, None) => return Ok(None),
-            (StepKind::Input, Some(&input)) if step.is_abandoned => Observation::Abandoned(input),
-            (StepKind::Input, Some(&input)) => Observation::Sent(input),
-            (StepKind::Delta, _) => Observation::Silence,
-            (StepKind::Lapse, _) => Observation::Lapse,
-            _ => Observation::Received(via, &labels),
-        };
-        let ruling = self.observe(model, step, observation)?;
+        if step.kind == StepKind::Input && labels.is_empty() {
+            return Ok(None);
+        }
+        let ruling = self.observe(model, step, observation_of(step, via, &labels))?;
         if step.is_last && ruling == Ruling::Conforms {
             return Ok(Some(match self.cut(model, via)? {
                 Ruling::Conforms => self.locate(model)?,

@@ -2,8 +2,8 @@
 
 use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 
-use joust_core::{Automaton, Policy, TestCase};
-use joust_model::Secrets;
+use joust_core::{Automaton, ConnectionId, Policy, TestCase};
+use joust_model::{NodeFaultKind, Outline, Secrets};
 
 use crate::{
     protocol::{Wire, headers},
@@ -13,6 +13,9 @@ use crate::{
 /// How many bytes of states and labels a model may hold before they are dropped.
 pub(crate) const MAX_CACHED: usize = 8 << 20;
 
+/// Under faults, how long a client waits for a reply if the specification does not say.
+const GIVE_UP_UNDER_FAULTS: Duration = Duration::from_secs(1);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timeouts {
     pub quiescence: Duration,
@@ -21,6 +24,8 @@ pub struct Timeouts {
     pub startup: Duration,
     /// How late a timer of the specification may fire.
     pub tolerance: Duration,
+    /// How long a client may go without a definite reply, once all faults are healed.
+    pub recovery: Duration,
     pub silences: Silences,
 }
 
@@ -52,6 +57,7 @@ impl Default for Timeouts {
             tolerance: quiescence,
             silences: Silences::Observed,
             startup: Duration::from_secs(10),
+            recovery: Duration::from_secs(10),
         }
     }
 }
@@ -205,6 +211,32 @@ pub struct WebSettings {
     pub retry_after: Option<bool>,
 }
 
+/// The nodes of a SUT that has several processes. Any other SUT has none.
+#[derive(Clone, Debug, Default)]
+pub struct Cluster {
+    pub nodes: Vec<Arc<str>>,
+    /// By connection, the index of its node.
+    pub seats: Vec<usize>,
+    /// Those that Joust injects by itself.
+    pub faults: Vec<NodeFaultKind>,
+}
+
+impl Cluster {
+    /// A connection goes to the node that has its name. The others are dealt out in turn.
+    pub fn new(nodes: Vec<Arc<str>>, faults: Vec<NodeFaultKind>, outline: &Outline) -> Self {
+        let mut turns = (0..nodes.len()).cycle();
+        let seats = outline
+            .connections
+            .iter()
+            .filter_map(|connection| nodes.iter().position(|node| *node == connection.name).or_else(|| turns.next()));
+        Self { seats: seats.collect(), nodes, faults }
+    }
+
+    pub(crate) fn node_of(&self, via: ConnectionId) -> Option<&Arc<str>> {
+        self.nodes.get(*self.seats.get(via.index())?)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub policy: Policy,
@@ -214,6 +246,7 @@ pub struct Settings {
     pub seed: u64,
     pub wire: Wire,
     pub web: WebSettings,
+    pub cluster: Cluster,
     /// Empty if the SUT cannot be reset.
     pub reset: Vec<Reset>,
     /// By job, where each has a reset of its own. The steps are of the same kinds as in `reset`.
@@ -280,7 +313,16 @@ impl Settings {
         self.reset.iter().any(|step| matches!(step, Reset::Run(_))) || (self.reset_sends() && self.reset_first)
     }
 
-    pub fn stress_for(&self, outline: &joust_model::Outline) -> Stress {
+    /// How long a client waits for a reply, if a request can have an unknown outcome.
+    pub fn gives_up_after(&self, outline: &Outline) -> Option<Duration> {
+        let written = outline.unknown.as_ref().and_then(|unknown| unknown.after);
+        if !self.cluster.faults.is_empty() || !outline.faults.is_empty() {
+            return Some(written.unwrap_or(GIVE_UP_UNDER_FAULTS.min(self.timeouts.response)));
+        }
+        outline.unknown.as_ref().map(|_| written.unwrap_or(self.timeouts.response))
+    }
+
+    pub fn stress_for(&self, outline: &Outline) -> Stress {
         self.stress.unwrap_or(Stress { overlap: outline.has_clients, ..Stress::default() })
     }
 

@@ -19,6 +19,8 @@ pub enum Effect {
     OpenAndClose,
     /// The SUT is ended, and started again with no reset.
     Crash(Crash),
+    /// Its message is not sent: it is the text of a [`crate::NodeFault`].
+    Fault,
 }
 
 impl Effect {

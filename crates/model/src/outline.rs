@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, TransitionId};
 
-use crate::{Comparison, api::Api};
+use crate::{Comparison, NodeFault, api::Api};
 
 /// A set of connections is one machine word.
 pub const MAX_CONNECTIONS: usize = 64;
@@ -47,6 +47,15 @@ pub struct Connection {
     pub starts_open: bool,
 }
 
+/// How a request comes to have an unknown outcome: it may take effect at any later moment, or never.
+#[derive(Clone, Debug, Default)]
+pub struct Unknown {
+    /// The outputs that say so, by `Labels::kind`.
+    pub outputs: Vec<usize>,
+    /// How long a client waits for its reply.
+    pub after: Option<Duration>,
+}
+
 /// A specification as its author sees it. Coverage is told in these terms.
 #[derive(Clone, Debug, Default)]
 pub struct Outline {
@@ -65,6 +74,11 @@ pub struct Outline {
     pub has_exit_codes: bool,
     /// Some input ends the SUT.
     pub has_crashes: bool,
+    /// The faults that are inputs, each with its line.
+    pub faults: Vec<(NodeFault, u32)>,
+    pub unknown: Option<Unknown>,
+    /// The connections on which the SUT makes HTTP requests, and Joust answers.
+    pub called: Vec<ConnectionId>,
     pub has_inputs: bool,
     /// Each connection is a client, with a current state of its own.
     pub has_clients: bool,

@@ -123,8 +123,15 @@ pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText 
             wire: wire_text(step, 2 * most, dialect),
         };
     }
+    if step.kind == StepKind::Fault {
+        return StepText { label: fitted(&step.label, most), wire: String::new() };
+    }
     let message = wire_text(step, most, dialect);
     let (label, wire) = match step.kind {
+        StepKind::Unknown => match &step.cause {
+            Some(cause) => (&*step.label, format!("({cause})")),
+            None => (&*step.label, message),
+        },
         StepKind::Delta => ("delta", "(silence)".to_owned()),
         StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
         StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
@@ -144,7 +151,10 @@ pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText 
         },
     };
     let via = step.via.iter().filter(|via| !label.starts_with(&format!("{via}.")));
-    StepText { label: fitted(label, most), wire: via.map(|via| format!("[{via}] ")).collect::<String>() + &wire }
+    let mut places: Vec<_> = via.chain(&step.node).map(|name| &**name).collect();
+    places.dedup();
+    let wire = if places.is_empty() { wire } else { format!("[{}] {wire}", places.join(" at ")) };
+    StepText { label: fitted(label, most), wire }
 }
 
 /// How a step stands to those before it, if not simply after them.
@@ -162,7 +172,7 @@ pub(crate) fn manner(failure: &Failure, step: &Step) -> Vec<String> {
         remarks.push(format!("cut after byte {}", cuts.join(" and ")));
     }
     if step.is_abandoned {
-        remarks.push("its reply was lost to a reconnect".to_owned());
+        remarks.push("outcome unknown".to_owned());
     }
     // Replies to requests that overlap cross as a matter of course.
     if step.crossed > 0 && failure.race.is_none() && failure.difference.is_none() {

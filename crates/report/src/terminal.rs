@@ -160,6 +160,8 @@ fn arrow(step: &Step) -> char {
     match step.kind {
         StepKind::Input => '→',
         StepKind::Delta => '·',
+        StepKind::Unknown => '?',
+        StepKind::Fault => '!',
         _ => '←',
     }
 }

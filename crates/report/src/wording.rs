@@ -25,6 +25,15 @@ pub(crate) fn headline(failure: &Failure) -> String {
     if let Some(text) = operations::guard_headline(failure).or_else(|| operations::unanswered_headline(failure)) {
         return text;
     }
+    if let Some(recovery_us) = failure.recovery_us {
+        let last = &failure.steps[failure.culprit];
+        let client = last.via.as_deref().unwrap_or("the client");
+        let node = last.node.as_ref().map(|node| format!(" from {node}")).unwrap_or_default();
+        return format!(
+            "with no fault in force, {client} got no definite reply{node} in {} (timeouts.recovery)",
+            time(recovery_us)
+        );
+    }
     let name = |label: &String| if label == "delta" { "silence".to_owned() } else { cut(label, 60) };
     let mut expected: Vec<_> = failure.expected.iter().take(4).map(name).collect();
     expected.extend((failure.expected.len() > 4).then(|| format!("{} more", failure.expected.len() - 4)));
@@ -170,6 +179,8 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
         (tally.stressed.split, "split"),
     ];
     let stress = stress.into_iter().filter(|kind| kind.0 > 0);
+    let outcomes = (tally.outcomes.unknown > 0)
+        .then(|| format!("{} definite, {} unknown or refused", tally.outcomes.definite, tally.outcomes.unknown));
     let mut notes = summary.notes.clone();
     notes.extend((tally.unspecified > 0).then(|| {
         let episodes = count(tally.unspecified, "episode");
@@ -204,6 +215,8 @@ pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
     let effort = [
         ("stages", joined(stages.collect())),
         ("stress", joined(stress.map(|(inputs, how)| format!("{} {how}", count(inputs, "input"))).collect())),
+        ("faults", joined(tally.faults.iter().map(|(kind, &times)| count(times, kind)).collect())),
+        ("outcomes", Vec::from_iter(outcomes)),
         ("time", joined(shares.collect())),
         ("replies", Vec::from_iter(replies)),
         ("note", notes.iter().flat_map(|note| note.lines()).map(str::to_owned).collect()),

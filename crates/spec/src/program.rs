@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId, TransitionId};
-use joust_model::{Effect, Outline, Payload, PlaceId, ReplyEnd, Value, api::Operation};
+use joust_model::{Effect, NodeFault, Outline, Payload, PlaceId, ReplyEnd, Value, api::Operation};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -245,6 +245,11 @@ pub(crate) struct Input {
 }
 
 impl Input {
+    pub(crate) fn fault(&self) -> Option<NodeFault> {
+        let (Effect::Fault, Some([Part::Bytes(text)])) = (self.effect, self.message.as_deref()) else { return None };
+        str::from_utf8(text).ok()?.parse().ok()
+    }
+
     /// The hole with which its target begins, if it follows a link.
     pub(crate) fn link(&self) -> Option<&Hole> {
         if let Some([_, Part::Hole(hole, Encoding::Link), ..]) = self.message.as_deref() { Some(hole) } else { None }

@@ -51,6 +51,8 @@ pub struct SpecSyntax {
     /// What an input does in a state that does not list it.
     #[serde(default)]
     pub(crate) unspecified_inputs: Unspecified,
+    /// When a request may take effect at any later moment, or never.
+    pub(crate) unknown: Option<At<UnknownSyntax>>,
     /// How messages are cut from the byte stream.
     #[serde(default)]
     pub(crate) wire: WireSyntax,
@@ -69,6 +71,16 @@ pub struct SpecSyntax {
     /// Rules of resources that are switched off, each as RULE, RULE:INPUT or RULE:INPUT:FIELD.
     #[serde(default)]
     pub(crate) disable: Many<At<String>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct UnknownSyntax {
+    /// The outputs by which the SUT says that it cannot tell. They may answer any request.
+    #[serde(default)]
+    pub outputs: Many<At<String>>,
+    /// How long a client waits for a reply before it gives up and connects anew. Default: timeouts.response, or 1s under faults.
+    pub after: Option<At<Span>>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
@@ -190,6 +202,9 @@ pub struct InputSyntax {
     pub(crate) hex: Option<At<String>>,
     /// An HTTP request: its method and path, as in `GET /items/{{id}}`.
     pub(crate) request: Option<At<String>>,
+    /// An HTTP response with this status, which answers a call of the SUT. It may have `headers` and a body.
+    #[schemars(with = "Option<Node>")]
+    pub(crate) status: Option<At<String>>,
     /// The request's query parameters, or one hole for a map of them. A list repeats its name.
     #[schemars(with = "Option<Node>")]
     pub(crate) query: Option<PairsSyntax>,
@@ -214,6 +229,8 @@ pub struct InputSyntax {
     pub(crate) address: Option<At<String>>,
     /// End the SUT, and start it again with no reset.
     pub(crate) crash: Option<CrashSyntax>,
+    /// A fault of the configuration's nodes: `kill A`, `pause A`, `cut A`, `cut A from B`, `cut A to B` or `heal`.
+    pub(crate) fault: Option<At<String>>,
     /// Open the connection anew, before any message.
     #[serde(default)]
     pub(crate) open: bool,
@@ -282,7 +299,9 @@ pub struct OutputSyntax {
     /// An HTTP response with this status, or one of these. A class is written as 4xx.
     #[schemars(with = "Option<Node>")]
     pub(crate) status: Option<Many<At<String>>>,
-    /// Headers that the response has, with `{{ name }}` captures. A list asks for each of its values.
+    /// An HTTP request that the SUT makes, as in `POST /charge/{{id}}`. Without a `?`, any query fits.
+    pub(crate) request: Option<At<String>>,
+    /// Headers that the message has, with `{{ name }}` captures. A list asks for each of its values.
     #[serde(default)]
     #[schemars(with = "Entries<Node>")]
     pub(crate) headers: Entries<Many<At<String>>>,

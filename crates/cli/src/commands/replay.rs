@@ -149,6 +149,9 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     if header.reference.is_some() {
         add_differences(&mut all, &header, log)?;
     }
+    if is_finished && settings.gives_up_after(spec.outline()).is_some() {
+        all.tally.outcomes = joust_report::merge(&[log.to_owned()])?.summary.tally.outcomes;
+    }
     all.notes.extend((!is_finished).then(|| "the log is unfinished, and was judged as far as it goes".to_owned()));
     report::tell(&Outcome { summary: all.conclude(&header, &covered), header, covered }, reports, None)
 }

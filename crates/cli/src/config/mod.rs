@@ -1,6 +1,7 @@
 //! From a configuration, or from flags that stand for one, to all that a tester needs.
 
 pub(crate) mod download;
+mod nodes;
 mod placeholders;
 mod reference;
 mod service;
@@ -215,8 +216,14 @@ impl Config {
     pub(crate) fn setup(&self, job: usize, import: &ImportArgs, timing: &TimingArgs) -> Result<Setup, Diagnostic> {
         let mut placeholders = Placeholders { job, ..Placeholders::default() };
         let mut of_reference = Placeholders { job, ..Placeholders::default() };
+        let sections = nodes::sections(&self.root, &mut placeholders, &self.source)?;
         let root = if self.is_file() {
-            placeholders.fill_beside(&mut of_reference, &self.root, &self.source)?
+            placeholders.fill_beside(
+                &mut of_reference,
+                &self.root,
+                sections.first().map(|first| &first.keys),
+                &self.source,
+            )?
         } else {
             self.root.clone()
         };
@@ -235,7 +242,7 @@ impl Config {
             service,
             inputs: Vec::from_iter(self.file.clone()),
         };
-        let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, job, import));
+        let setup = root.read(&self.source).and_then(|syntax| self.assemble(reader, &syntax, &sections, job, import));
         let mut setup = setup.map_err(|error| error.map_text(|text| secrets.text(text)))?;
         setup.spec = setup.spec.with_secrets(&secrets);
         if let Some(reference) = &mut setup.reference {
@@ -261,6 +268,7 @@ impl Config {
         &self,
         mut reader: Reader<'_>,
         syntax: &ConfigSyntax,
+        sections: &[nodes::Section],
         job: usize,
         import: &ImportArgs,
     ) -> Result<Setup, Diagnostic> {
@@ -286,7 +294,11 @@ impl Config {
         };
         settings.wire = wire::of_spec(settings.wire, &spec)?;
         let plain = settings.clone();
-        let sut = syntax.sut.as_ref().map(|sut| reader.sut(sut, &spec, &mut settings)).transpose()?;
+        let sut = match &syntax.sut {
+            Some(_) if !sections.is_empty() => Some(reader.nodes(sections, syntax, &spec, &mut settings)?),
+            section => section.as_ref().map(|own| reader.sut(own, &spec, &mut settings)).transpose()?,
+        };
+        sut.iter().try_for_each(|sut| reader.check_nodes(syntax, &spec, sut, &settings))?;
         let reference = match (&syntax.reference, syntax.sut.as_ref().zip(sut.as_ref())) {
             (Some(own), Some((written, sut))) => {
                 Some(reader.reference(own, &spec, plain, (written, sut, &mut settings))?)

@@ -12,7 +12,7 @@ use regex::Regex;
 use tempfile::TempDir;
 
 static PLACEHOLDER: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"\$\$\{|\$\{(?<variable>[^}]*)\}?|\{\{ *(?<name>\w+) *\}\}").expect("a valid pattern")
+    Regex::new(r"\$\$\{|\$\{(?<variable>[^}]*)\}?|\{\{ *(?<name>\w[\w.-]*) *\}\}").expect("a valid pattern")
 });
 static VARIABLE: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"(?s)^\$\{(?<secret>secret:)?(?<name>[A-Za-z_][A-Za-z0-9_]*)(:-(?<default>.*))?\}$")
@@ -27,14 +27,30 @@ pub(super) struct Placeholders {
     pub scratch: Option<TempDir>,
     pub secrets: Secrets,
     pub uses_job: bool,
+    /// The names of the SUT's nodes, and the one whose section is being filled.
+    pub nodes: Vec<String>,
+    pub node: Option<String>,
+}
+
+/// The host of Joust's relays.
+const LOOPBACK: &str = "127.0.0.1";
+
+fn is_port(name: &str) -> bool {
+    name.trim_end_matches(|c: char| c.is_ascii_digit()) == "port"
+}
+
+fn no_value(name: &str, error: &std::io::Error) -> (String, String) {
+    (format!("`{{{{{name}}}}}` has no value: {error}"), "write one out".to_owned())
 }
 
 impl Placeholders {
     /// Fills a configuration. Its `reference` has ports and a directory of its own, and shares the secrets.
+    /// The section of the first node, which is filled already, stands for a `sut` that has nodes.
     pub(super) fn fill_beside(
         &mut self,
         of_reference: &mut Self,
         root: &Node,
+        first_node: Option<&Node>,
         source: &Source,
     ) -> Result<Node, Diagnostic> {
         let Kind::Map(entries) = &root.kind else { return self.fill(root, source) };
@@ -45,6 +61,10 @@ impl Placeholders {
                 let value = of_reference.fill(value, source)?;
                 self.secrets = std::mem::take(&mut of_reference.secrets);
                 value
+            } else if key.text() == Some("sut")
+                && let Some(first) = first_node
+            {
+                first.clone()
             } else {
                 self.fill(value, source)?
             };
@@ -54,7 +74,7 @@ impl Placeholders {
     }
 
     /// One pass over each value, so that what is put in stays text.
-    fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
+    pub(super) fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
         root.map_text(&mut |node, text| {
             let (mut out, mut done) = (String::new(), 0);
             for found in PLACEHOLDER.captures_iter(text) {
@@ -109,10 +129,46 @@ impl Placeholders {
         Ok(value)
     }
 
+    fn port(&mut self, name: &str) -> Result<String, (String, String)> {
+        if !self.ports.contains_key(name) {
+            self.ports.insert(name.to_owned(), FreePort::pick().map_err(|error| no_value(name, &error))?);
+        }
+        Ok(self.ports[name].number.to_string())
+    }
+
+    /// The `HOST:PORT` of the relay in front of a node, if some value has asked for it.
+    pub(super) fn relay(&self, node: &str) -> Option<String> {
+        self.ports.get(&format!("{node}.link")).map(|port| format!("{LOOPBACK}:{}", port.number))
+    }
+
+    /// The value of a name that is about a node: the named one, or that of the section.
+    fn of_node(&mut self, name: &str) -> Result<Option<String>, (String, String)> {
+        let named = name.split_once('.').filter(|parts| self.nodes.iter().any(|node| node == parts.0));
+        let Some((node, what)) = named.or(self.node.as_deref().zip(Some(name))) else { return Ok(None) };
+        let node = node.to_owned();
+        Ok(Some(match what {
+            "node" => node,
+            "link" => format!("{LOOPBACK}:{}", self.port(&format!("{node}.link"))?),
+            "link.host" => LOOPBACK.to_owned(),
+            "link.port" => self.port(&format!("{node}.link"))?,
+            _ if is_port(what) => self.port(&format!("{node}.{what}"))?,
+            _ if name.contains('.') => {
+                let help = format!(
+                    "write NAME.link, NAME.link.port or NAME.port, where NAME is one of {}",
+                    self.nodes.join(", ")
+                );
+                return Err((format!("unknown placeholder `{{{{{name}}}}}`"), help));
+            }
+            _ => return Ok(None),
+        }))
+    }
+
     /// `None` for braces that are meant for someone else.
     fn named(&mut self, name: &str) -> Result<Option<String>, (String, String)> {
-        let trouble =
-            |error: std::io::Error| (format!("`{{{{{name}}}}}` has no value: {error}"), "write one out".to_owned());
+        let trouble = |error: std::io::Error| no_value(name, &error);
+        if let Some(value) = self.of_node(name)? {
+            return Ok(Some(value));
+        }
         Ok(Some(match name {
             "job" => {
                 self.uses_job = true;
@@ -124,15 +180,12 @@ impl Placeholders {
                     None => TempDir::with_prefix("joust-").map_err(trouble)?,
                 };
                 self.uses_job = true;
-                self.scratch.insert(scratch).path().to_string_lossy().into_owned()
+                let mut path = self.scratch.insert(scratch).path().to_owned();
+                path.extend(&self.node);
+                path.to_string_lossy().into_owned()
             }
             "joust" => std::env::current_exe().map_err(trouble)?.to_string_lossy().into_owned(),
-            _ if name.trim_end_matches(|c: char| c.is_ascii_digit()) == "port" => {
-                if !self.ports.contains_key(name) {
-                    self.ports.insert(name.to_owned(), FreePort::pick().map_err(trouble)?);
-                }
-                self.ports[name].number.to_string()
-            }
+            _ if is_port(name) => self.port(name)?,
             _ => {
                 return match suggestion(name, ["port", "job", "joust"]).filter(|help| help.starts_with("did")) {
                     Some(help) => Err((format!("unknown placeholder `{{{{{name}}}}}`"), help)),

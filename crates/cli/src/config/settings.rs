@@ -65,6 +65,7 @@ impl Reader<'_> {
             race: syntax.race.map_or(quiescence, |span| span.0),
             tolerance: syntax.tolerance.map_or(quiescence, |span| span.0),
             silences: usual.silences,
+            recovery: self.span(&syntax.recovery)?.unwrap_or(usual.recovery),
             startup: self.span(&syntax.startup)?.unwrap_or(usual.startup),
         })
     }

@@ -3,12 +3,13 @@
 use std::{path::PathBuf, sync::Arc};
 
 use joust_executor::{Adapter, ConnectionId, Expected, Hook, Protocol, Reset, Settings};
+use joust_model::count;
 use joust_spec::{
     Diagnostic, Spec, WireSyntax,
     yaml::{At, Node, Or},
 };
 use joust_stdio::{Launch, Stdio};
-use joust_tcp::{Endpoint, Routes, Target, Tcp, Tls, TlsFiles};
+use joust_tcp::{Cluster, Endpoint, NodeTarget, Routes, Target, Tcp, Tls, TlsFiles};
 
 use super::{
     Reader, ServiceFlags, service,
@@ -22,6 +23,8 @@ use crate::output::shell_words;
 pub(crate) enum Sut {
     Program(Launch),
     Socket(Target),
+    /// With the index of each connection's node.
+    Nodes(Vec<NodeTarget>, Vec<usize>),
 }
 
 impl Sut {
@@ -29,6 +32,7 @@ impl Sut {
         match self {
             Self::Program(launch) => Box::new(Stdio::launching(launch.clone())),
             Self::Socket(target) => Box::new(Tcp::to(target.clone())),
+            Self::Nodes(nodes, seats) => Box::new(Cluster::new(nodes.clone(), seats.clone())),
         }
     }
 
@@ -37,6 +41,19 @@ impl Sut {
             Self::Program(launch) => shell_words(launch.words.iter().map(|word| secrets.text(&word.to_string_lossy()))),
             Self::Socket(Target { endpoint, start: Some(launch), .. }) => format!("{} on {endpoint}", launch.program()),
             Self::Socket(target) => target.endpoint.to_string(),
+            Self::Nodes(nodes, _) => {
+                let program = nodes.iter().find_map(|node| node.target.start.as_ref()).map(Launch::program);
+                format!("{} of {}", count(nodes.len(), "node"), program.unwrap_or_default())
+            }
+        }
+    }
+
+    /// The addresses that it has, or its nodes have.
+    pub(crate) fn targets(&self) -> Vec<&Target> {
+        match self {
+            Self::Program(_) => Vec::new(),
+            Self::Socket(target) => vec![target],
+            Self::Nodes(nodes, _) => nodes.iter().map(|node| &node.target).collect(),
         }
     }
 
@@ -90,6 +107,15 @@ impl Reader<'_> {
             return Err(error.help("add `start`"));
         }
         let routes = self.routes(syntax, spec, endpoint.as_ref())?;
+        let connections = &spec.outline().connections;
+        settings.wire.listening =
+            routes.listening.keys().map(|via| connections[via.index()].name.to_string()).collect();
+        if let Some(name) = settings.wire.called.iter().find(|name| !settings.wire.listening.contains(name)) {
+            let error = self
+                .source
+                .error(&syntax.node, format!("the SUT calls `{name}`, and Joust has nowhere to listen for that"));
+            return Err(error.help(format!("add `connections: {{{name}: {{listen: \"127.0.0.1:{{{{port2}}}}\"}}}}`")));
+        }
         let sut = match (endpoint, launch) {
             (Some(endpoint), start) => {
                 if let Some(pty) = syntax.pty.as_ref().filter(|pty| pty.value) {
@@ -112,7 +138,6 @@ impl Reader<'_> {
                         .source
                         .error(node, "this goes with `tcp`, `unix` or `listen`, not with `command`"));
                 }
-                let connections = &spec.outline().connections;
                 let stderr = connections
                     .iter()
                     .position(|connection| &*connection.name == "stderr")
@@ -175,7 +200,10 @@ impl Reader<'_> {
                     self.source.error(&name.node, format!("the specification has no connection `{}`", name.value));
                 return Err(error.nearest(name, known.iter().map(|connection| &*connection.name)));
             };
-            routes.fixed.insert(ConnectionId::new(index), self.address(address)?);
+            match address {
+                Or::Short(address) => routes.fixed.insert(ConnectionId::new(index), self.address(address)?),
+                Or::Long(own) => routes.listening.insert(ConnectionId::new(index), self.address(&own.listen)?),
+            };
         }
         for host in &syntax.hosts.0 {
             if host.parse::<std::net::IpAddr>().is_err() && crate::args::address(&format!("{}:1", host.value)).is_err()
@@ -202,7 +230,7 @@ impl Reader<'_> {
         Ok(env)
     }
 
-    fn address(&self, text: &At<String>) -> Result<String, Diagnostic> {
+    pub(super) fn address(&self, text: &At<String>) -> Result<String, Diagnostic> {
         crate::args::address(text)
             .map_err(|help| self.source.error(&text.node, format!("`{}` is not an address", **text)).help(help))
     }
@@ -244,7 +272,7 @@ impl Reader<'_> {
             matches!(sut, Sut::Program(_) | Sut::Socket(Target { endpoint: Endpoint::Listen(_), start: Some(_), .. }));
         let Some(written) = &syntax.reset else {
             // A server would not notice that its files are gone.
-            let keeps_files = self.has_scratch && !sut.is_foreign();
+            let keeps_files = (self.has_scratch || syntax.nodes.is_some()) && !sut.is_foreign();
             return Ok(vec![if lives_with_connection || keeps_files { Reset::Restart } else { Reset::Reconnect }]);
         };
         let mut steps = Vec::new();

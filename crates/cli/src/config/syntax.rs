@@ -20,6 +20,8 @@ pub(crate) struct ConfigSyntax {
     pub reference: Option<At<SutSyntax>>,
     /// What may differ between any reply and that of the reference, beside what the specification says.
     pub compare: Option<CompareSyntax>,
+    /// What Joust does to the nodes by itself, and heals.
+    pub faults: Option<At<Many<FaultSyntax>>>,
     /// Who wins when an input and an output race.
     #[schemars(extend("examples" = ["input-fair", "input-eager", "output-eager", "nondeterministic"]))]
     pub policy: Option<At<String>>,
@@ -59,6 +61,24 @@ pub(crate) struct ConfigSyntax {
     pub import: ImportSyntax,
 }
 
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum FaultSyntax {
+    /// Hold up the bytes between some nodes and the others.
+    Cut,
+    /// Stop a node with SIGSTOP.
+    Pause,
+    /// End a node with SIGKILL. It starts again with its files.
+    Kill,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ListenSyntax {
+    /// HOST:PORT on which Joust listens. The SUT may connect any number of times.
+    pub listen: At<String>,
+}
+
 /// A program and its arguments, each a word of its own.
 pub(crate) type Words = At<Many<String>>;
 type ResetStep = At<Or<PlainReset, ResetSyntax>>;
@@ -83,9 +103,13 @@ pub(crate) struct SutSyntax {
     /// The program behind the socket, which Joust starts and stops. {{port}} is a free port.
     #[schemars(with = "Option<Many<Node>>")]
     pub start: Option<Words>,
-    /// HOST:PORT for each connection of the specification that has an address of its own.
+    /// Several processes: their number, their names, or a map from each name to the keys in which it differs.
+    pub nodes: Option<Node>,
+    /// HOST:PORT on which a node listens for the others. {{NAME.link}} is Joust's relay in front of it.
+    pub link: Option<At<String>>,
+    /// For each connection of the specification that has an address of its own: HOST:PORT, or {listen: HOST:PORT}.
     #[serde(default)]
-    pub connections: Entries<At<String>>,
+    pub connections: Entries<Or<At<String>, ListenSyntax>>,
     /// The hosts, beside a connection's own, that an address in the specification may name.
     #[serde(default)]
     pub hosts: Many<At<String>>,
@@ -214,6 +238,8 @@ pub(crate) struct TimeoutsSyntax {
     pub tolerance: Option<Span>,
     /// How long the SUT may take to start, or a reset command to run. Default: 10s.
     pub startup: Option<At<Span>>,
+    /// How long a client may go without a definite reply, once all faults are healed. Default: 10s.
+    pub recovery: Option<At<Span>>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -233,7 +259,7 @@ pub(crate) enum ObjectiveSyntax {
     Purpose(String),
 }
 
-/// With none of steps, inputs and time, a run ends after 2000 steps or 60s.
+/// With none of steps, inputs and time, a run ends after 2000 steps or 60s. One with faults takes 60s.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LimitsSyntax {
@@ -246,7 +272,7 @@ pub(crate) struct LimitsSyntax {
     pub tries: Option<At<u64>>,
     /// The states that one search of a specification with data may look at. Default: 50000.
     pub explore: Option<At<u64>>,
-    /// The time for shrinking a failure. Default: 20s.
+    /// The time for shrinking a failure. Default: 20s, or 60s with nodes.
     pub shrink: Option<Span>,
     /// The longest message from the SUT, in bytes. Default: 1048576.
     pub message: Option<At<u64>>,

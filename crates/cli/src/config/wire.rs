@@ -26,7 +26,12 @@ pub(crate) fn of_spec(wire: Wire, spec: &Spec) -> Result<Wire, Diagnostic> {
     }
     let outline = spec.outline();
     apply(
-        Wire { streams_events: outline.has_events, keeps_compression: outline.has_compressed_outputs, ..wire },
+        Wire {
+            called: outline.called.iter().map(|via| outline.connections[via.index()].name.to_string()).collect(),
+            streams_events: outline.has_events,
+            keeps_compression: outline.has_compressed_outputs,
+            ..wire
+        },
         spec.wire(),
         spec.source(),
     )

@@ -84,7 +84,8 @@ impl Examiner<'_, '_> {
         let usual = self.job.shared.settings.limits.tries.max(RETURNS);
         // A silence is waited for in full, and once is dear enough.
         let enough = if failure.kind == FailureKind::Silence { 1 } else { RETURNS };
-        let mut trial = Trial { sequence, wanted: Arc::new(failure.clone()), start: first, runs: 1, response: None };
+        let mut trial =
+            Trial { sequence, wanted: Arc::new(failure.clone()), start: first, runs: 1, repeats: 0, response: None };
         let mut counts = Shrunk { reproduced: 0, tries: 0, ..failure.shrunk.unwrap_or_default() };
         let started = Instant::now();
         while counts.reproduced < enough

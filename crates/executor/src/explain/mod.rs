@@ -21,11 +21,11 @@ use crate::{
         episode::Episode,
         failure::{Allowed, Failure, FailureKind, Race, Reason},
         header::StateEntry,
-        step::{Message, Step, StepKind},
+        step::{Message, Step, StepKind, micros},
         summary::{Cause, Trouble},
     },
     referee::{Referee, Ruling, Span, Stuck},
-    review::labels_of,
+    review::{labels_of, says_unknown},
     settings::{Settings, Timeouts},
 };
 
@@ -82,6 +82,10 @@ pub(crate) fn failure(
             ..of_steps(settings, steps, culprit, episode.omitted)
         });
     }
+    if is_unrecovered(model, &steps[..=culprit]) {
+        let recovery_us = Some(micros(settings.timeouts.recovery));
+        return Ok(Failure { recovery_us, ..of_steps(settings, steps, culprit, episode.omitted) });
+    }
     let (states, allowed) = alternatives(model, stuck, &steps[culprit], settings)?;
     let mut reasons = Vec::from_iter(reasons::of_timing(model, settings, &steps[..=culprit], &review.timers));
     // The orders of some requests say nothing of what timers did after them.
@@ -136,6 +140,13 @@ pub(crate) fn failure(
     })
 }
 
+/// Whether the last step is what a probe got in place of a definite reply.
+fn is_unrecovered(model: &mut Suspension, steps: &[Step]) -> bool {
+    let [.., request, last] = steps else { return false };
+    let labels = labels_of(model, last).1;
+    request.manner.is_probe && (last.kind != StepKind::Output || says_unknown(model, &labels))
+}
+
 /// What follows from the steps alone.
 fn of_steps(settings: &Settings, steps: Vec<Step>, culprit: usize, omitted: usize) -> Failure {
     Failure {
@@ -151,6 +162,7 @@ fn of_steps(settings: &Settings, steps: Vec<Step>, culprit: usize, omitted: usiz
         omitted,
         is_http: matches!(settings.wire.protocol, Protocol::Http),
         is_resp: settings.wire.protocol == Protocol::Resp,
+        nodes: settings.cluster.nodes.iter().map(ToString::to_string).collect(),
         occurrences: 1,
         ..Failure::default()
     }

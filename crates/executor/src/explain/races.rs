@@ -38,6 +38,7 @@ impl Overlap {
         let mut open = Vec::new();
         for (index, step) in steps.iter().enumerate() {
             match step.kind {
+                StepKind::Input if step.is_abandoned => {}
                 StepKind::Input => {
                     let input = *labels_of(model, step).1.first()?;
                     match bursts.last_mut() {
@@ -49,7 +50,7 @@ impl Overlap {
                     }
                 }
                 StepKind::Delta => open.clear(),
-                StepKind::Lapse => {}
+                StepKind::Lapse | StepKind::Unknown | StepKind::Fault => {}
                 _ => open.retain(|via| **via != step.via),
             }
         }

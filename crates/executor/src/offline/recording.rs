@@ -19,7 +19,7 @@ use crate::{
         summary::{Cause, Trouble},
         tally::human,
     },
-    referee::{Moment, Observation, Ruling},
+    referee::{Moment, Observation, Ruling, changes_nothing},
     settings::MAX_CACHED,
 };
 
@@ -245,8 +245,7 @@ impl Offline<'_> {
         let input = self.labels[0];
         let mut observation = Observation::Sent(input);
         if self.model.labels().is_request(input) && !self.expect_replies(recording, index, input) {
-            // One that changes nothing might as well not have been sent.
-            if self.model.cells().input_footprint(input).is_some_and(|footprint| footprint.writes.is_empty()) {
+            if changes_nothing(&mut self.model, input) {
                 return Ok(Ruling::Conforms);
             }
             recording.abandoned.insert(index);

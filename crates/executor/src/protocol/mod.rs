@@ -44,10 +44,18 @@ impl Protocol {
 impl Wire {
     /// The wire of one connection.
     pub fn of_connection(&self, name: &str) -> Arc<Self> {
+        if self.called.iter().any(|own| own == name) {
+            return Arc::new(Self { protocol: Protocol::Http, max_message: self.max_message, ..Self::default() });
+        }
         let Some(framing) = self.connections.get(name).cloned() else { return Arc::new(self.clone()) };
         // A connection with a framing of its own does not speak a protocol that has no room for one.
         let protocol = if self.protocol.definition().takes_framing { self.protocol } else { Protocol::Plain };
         Arc::new(Self { protocol, framing, has_own_framing: true, ..self.clone() })
+    }
+
+    /// Whether it is the SUT that connects, and Joust that serves.
+    pub fn is_listening(&self, connection: &str) -> bool {
+        self.listening.iter().chain(&self.called).any(|own| own == connection)
     }
 
     /// One side of a new socket.

@@ -56,6 +56,10 @@ pub struct Wire {
     pub has_own_framing: bool,
     /// The connections, by name, that have another framing.
     pub connections: indexmap::IndexMap<String, Framing>,
+    /// The connections, by name, on which Joust listens.
+    pub listening: Vec<String>,
+    /// The connections, by name, on which the SUT is an HTTP client.
+    pub called: Vec<String>,
     pub strips_colours: bool,
     pub crlf: bool,
     /// Messages that one of these finds a match in are dropped.
@@ -77,6 +81,8 @@ impl Default for Wire {
             framing: Framing::Lines,
             has_own_framing: false,
             connections: Default::default(),
+            listening: Vec::new(),
+            called: Vec::new(),
             strips_colours: false,
             crlf: false,
             ignore: Vec::new(),

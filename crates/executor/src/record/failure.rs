@@ -80,6 +80,12 @@ pub struct Failure {
     /// Its messages are the words and the replies of RESP.
     #[serde(default, rename = "resp", skip_serializing_if = "std::ops::Not::not")]
     pub is_resp: bool,
+    /// The names of the SUT's nodes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<String>,
+    /// With no fault in force, a client got no definite reply in this time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery_us: Option<u64>,
     /// How the SUT ended, if it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<String>,
@@ -236,6 +242,9 @@ impl Failure {
 
     fn symptom(&self) -> (FailureKind, &str, std::collections::BTreeSet<&str>) {
         let observed = if self.is_named() { self.stem(&self.observed) } else { "" };
+        if self.recovery_us.is_some() {
+            return (FailureKind::Silence, "", Default::default());
+        }
         (self.kind, observed, self.expected.iter().map(|label| self.stem(label)).collect())
     }
 

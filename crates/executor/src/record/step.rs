@@ -26,6 +26,10 @@ pub enum StepKind {
     Partial,
     /// A race window ended with an output unexplained. It is not counted as a step.
     Lapse,
+    /// The latest request on its connection has an unknown outcome, or could not be sent.
+    Unknown,
+    /// A fault or a heal that is no input of the specification. Its label says which.
+    Fault,
 }
 
 /// How an input follows the one before it, when it does not wait for all replies.
@@ -51,6 +55,9 @@ pub struct Manner {
     /// The offsets at which the write that starts with it was cut.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cuts: Vec<usize>,
+    /// It was sent to see whether its client gets a definite reply again.
+    #[serde(default, rename = "probe", skip_serializing_if = "std::ops::Not::not")]
+    pub is_probe: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -61,10 +68,14 @@ pub struct Step {
     pub message: Option<Message>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub via: Option<Arc<str>>,
+    /// The node that its connection goes to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node: Option<Arc<str>>,
     /// With a program's hang-up, if the specification asks for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit_code: Option<i32>,
     /// With unfinished bytes: why they are no message. With a hang-up: why no connection could be made.
+    /// With an unknown outcome: what came in place of a reply.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cause: Option<Box<str>>,
     /// With a crash: how long after `at_us` the SUT was down.
@@ -84,7 +95,7 @@ pub struct Step {
     /// In recorded traffic: the recording has nothing more of this connection.
     #[serde(default, rename = "last", skip_serializing_if = "std::ops::Not::not")]
     pub is_last: bool,
-    /// In recorded traffic: its client connected anew before the reply to this request.
+    /// This request has an unknown outcome, or its client connected anew before the reply.
     #[serde(default, rename = "abandoned", skip_serializing_if = "std::ops::Not::not")]
     pub is_abandoned: bool,
     /// In a failure: what the reference was sent or gave in its place, if that is another message.

@@ -310,6 +310,11 @@ impl Findings {
         if let Some(reason) = operations::emptiness(&self.operations) {
             self.add_trouble(Trouble::new(Cause::NothingJudged, reason));
         }
+        if header.has_inputs
+            && let Some(reason) = self.tally.outcomes.emptiness()
+        {
+            self.add_trouble(Trouble::new(Cause::NothingJudged, reason));
+        }
         if self.tally.compared == 0 && (header.needs_reference || header.reference.is_some()) {
             let reason = match header.reference {
                 Some(_) => "no reply was compared with the reference's",

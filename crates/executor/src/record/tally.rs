@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use joust_model::count;
 use serde::{Deserialize, Serialize};
 
 use super::step::{Lead, Step, StepKind};
@@ -24,6 +25,12 @@ pub struct Tally {
     /// The inputs that went out under stress.
     #[serde(default, skip_serializing_if = "Stressed::is_none")]
     pub stressed: Stressed,
+    /// The requests that could have had an unknown outcome, apart from probes.
+    #[serde(default, skip_serializing_if = "Outcomes::is_none")]
+    pub outcomes: Outcomes,
+    /// How many faults there were of each kind.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub faults: BTreeMap<String, u64>,
     pub time: Time,
     pub latency: Latency,
 }
@@ -38,6 +45,35 @@ pub struct Stressed {
 impl Stressed {
     fn is_none(&self) -> bool {
         *self == Self::default()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outcomes {
+    pub definite: u64,
+    /// With those that could not be sent.
+    pub unknown: u64,
+    /// Those among them that may change the state.
+    pub definite_writes: u64,
+    pub unknown_writes: u64,
+}
+
+impl Outcomes {
+    fn is_none(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Why so few were definite that a pass would mean nothing, if so.
+    pub(crate) fn emptiness(&self) -> Option<String> {
+        /// A pass needs one definite outcome in so many.
+        const ONE_IN: u64 = 10;
+        let groups = [("request", self.definite, self.unknown), ("write", self.definite_writes, self.unknown_writes)];
+        groups.into_iter().find_map(|(what, definite, unknown)| {
+            let all = definite.saturating_add(unknown);
+            (definite.saturating_mul(ONE_IN) < all).then(|| {
+                format!("only {definite} of {} got a definite reply; if the SUT is just slow, raise `after` under `unknown`", count(all, what))
+            })
+        })
     }
 }
 
@@ -72,6 +108,9 @@ impl Tally {
         self.stressed.split += u64::from(!step.manner.cuts.is_empty());
         self.steps += u64::from(kind != StepKind::Lapse);
         self.inputs += u64::from(kind == StepKind::Input);
+        if let (StepKind::Fault, Some((fault, _))) = (kind, step.label.split_once(' ')) {
+            *self.faults.entry(fault.to_owned()).or_default() += 1;
+        }
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -83,6 +122,10 @@ impl Tally {
             (&mut self.resets, other.resets),
             (&mut self.unspecified, other.unspecified),
             (&mut self.compared, other.compared),
+            (&mut self.outcomes.definite, other.outcomes.definite),
+            (&mut self.outcomes.unknown, other.outcomes.unknown),
+            (&mut self.outcomes.definite_writes, other.outcomes.definite_writes),
+            (&mut self.outcomes.unknown_writes, other.outcomes.unknown_writes),
             (&mut self.stressed.overlap, other.stressed.overlap),
             (&mut self.stressed.pipeline, other.stressed.pipeline),
             (&mut self.stressed.split, other.stressed.split),
@@ -94,6 +137,10 @@ impl Tally {
             (&mut time.joust_us, more.joust_us),
         ] {
             *total = total.saturating_add(part);
+        }
+        for (kind, &more) in &other.faults {
+            let total = self.faults.entry(kind.clone()).or_default();
+            *total = total.saturating_add(more);
         }
         let mut buckets = BTreeMap::<u64, u64>::new();
         for &(bound, count) in self.latency.buckets.iter().chain(&other.latency.buckets) {

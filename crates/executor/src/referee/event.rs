@@ -35,6 +35,8 @@ pub enum Observation<'a> {
     Silence,
     /// Nothing more has arrived, up to and including this moment.
     Lapse,
+    /// A step that the specification knows nothing of, such as a fault.
+    Aside,
 }
 
 /// When the tester saw something.

@@ -81,6 +81,11 @@ pub struct Referee {
     abandoned: usize,
 }
 
+/// Whether it is sure that an input with no reply might as well not have been sent.
+pub(crate) fn changes_nothing(model: &mut Suspension, input: LabelId) -> bool {
+    model.cells().input_footprint(input).is_some_and(|footprint| footprint.writes.is_empty())
+}
+
 impl Referee {
     pub fn new(model: &mut Suspension, policy: Policy, timeouts: Timeouts) -> Result<Self, ModelError> {
         let rules = Rules { timeouts, inputs_win: false, has_overlap: false };
@@ -110,8 +115,10 @@ impl Referee {
         let Moment { clock, real, .. } = at.into();
         let inputs_win = self.policy == Policy::InputEager;
         // A request that overlaps others may be one with a longer `response` of its own.
-        let timeouts =
-            Timeouts { response: self.timeouts.response.max(model.outline().longest_response), ..self.timeouts };
+        let outline = model.outline();
+        let given_up = outline.unknown.as_ref().and_then(|unknown| unknown.after).unwrap_or_default();
+        let response = self.timeouts.response.max(outline.longest_response).max(2 * given_up);
+        let timeouts = Timeouts { response, ..self.timeouts };
         let rules = Rules { timeouts, inputs_win, has_overlap: model.outline().has_clients };
         self.judges = Judges::new(model, rules, &mut self.proofs)?;
         if inputs_win {
@@ -138,7 +145,7 @@ impl Referee {
             }
             Observation::Received(via, labels) => Kind::Received(via, labels.into()),
             Observation::Silence => Kind::Silence,
-            Observation::Lapse => Kind::Lapse,
+            Observation::Lapse | Observation::Aside => Kind::Lapse,
         };
         Event { order: self.observed, at: Seen { clock, earliest, latest: real + down }, kind }
     }
@@ -197,10 +204,18 @@ impl Referee {
         at: Moment,
         observation: Observation<'_>,
     ) -> Result<Ruling, ModelError> {
+        let is_aside = match observation {
+            Observation::Abandoned(input) => changes_nothing(model, input),
+            _ => matches!(observation, Observation::Aside),
+        };
+        if is_aside {
+            self.observed += 1;
+            return Ok(Ruling::Conforms);
+        }
         if matches!(observation, Observation::Abandoned(_)) {
             let limit = MAX_CONNECTIONS - model.outline().connections.len();
             if self.abandoned == limit {
-                return Err(ModelError::Limit { what: "writes that lost their replies to a reconnect", limit });
+                return Err(ModelError::Limit { what: "writes that lost their replies", limit });
             }
             self.abandoned += 1;
         }

@@ -227,7 +227,11 @@ impl Streams {
     }
 
     pub(super) fn has_inputs(&self) -> bool {
-        self.all().any(|stream| stream.id.is_input() && !stream.items.is_empty())
+        self.has_live_inputs() || !self.lost.is_empty()
+    }
+
+    pub(super) fn has_live_inputs(&self) -> bool {
+        self.live.iter().any(|stream| stream.id.is_input() && !stream.items.is_empty())
     }
 
     pub(super) fn items_mut(&mut self) -> impl Iterator<Item = &mut Item> {

@@ -79,7 +79,9 @@ pub(super) fn turns<'s>(
             }
             StepKind::Partial => turn.hear(number, via, Reaction::Invalid(message)),
             StepKind::Closed => turn.hear(number, via, Reaction::HangUp),
-            StepKind::Delta | StepKind::Lapse => turn.hear(number, via, Reaction::Silence),
+            StepKind::Delta | StepKind::Lapse | StepKind::Unknown | StepKind::Fault => {
+                turn.hear(number, via, Reaction::Silence)
+            }
         }
     }
     turns.iter_mut().for_each(Turn::list_orders);

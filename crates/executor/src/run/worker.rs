@@ -122,6 +122,7 @@ impl<'a> Worker<'a> {
                 .flat_map(Reference::emptiness)
                 .for_each(|trouble| self.findings.add_trouble(trouble));
         }
+        self.job.sut.doubt_of_faults().into_iter().for_each(|trouble| self.findings.add_trouble(trouble));
         self.job.history.ambiguities.trouble().into_iter().for_each(|trouble| self.findings.add_trouble(trouble));
         Ok(())
     }
@@ -307,7 +308,8 @@ impl<'a> Worker<'a> {
         // An interrupt ends a play wherever it is. Trouble with the log is told at the end of the run.
         _ = self.recorder.flush();
         strategy.report(&mut self.job.session(&mut self.recorder, &mut self.options).board(), self.findings);
-        if self.job.sut.link.has_lost_requests() {
+        let has_unknown = self.job.shared.settings.gives_up_after(self.job.model.outline()).is_some();
+        if self.job.sut.link.has_lost_requests() && !has_unknown {
             self.note(
                 "the server closed a used connection as a request went out, which ended an episode without blame; \
                 each later request had a connection of its own",

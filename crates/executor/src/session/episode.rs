@@ -5,13 +5,17 @@ use std::time::Duration;
 use joust_core::{ConnectionId, LabelId};
 use joust_model::Suspension;
 
+use super::held::Held;
 use crate::{
     record::{
         episode::Episode,
         step::{Step, StepKind},
     },
     review::labels_of,
-    strategy::Last,
+    strategy::{
+        Last,
+        clients::{ClientSet, Clients},
+    },
     wire::teardown::Condition,
 };
 
@@ -23,6 +27,20 @@ const RECENT_STEPS: usize = 64;
 pub(super) struct SentAt {
     pub at_us: u64,
     pub clock_us: u64,
+}
+
+/// What an episode's faults and unknown outcomes have left behind.
+#[derive(Default)]
+pub(super) struct Faults {
+    pub are_in_force: bool,
+    /// The connections whose nodes one has touched.
+    pub touched: ClientSet,
+    /// Those that have had no definite reply since a fault was in force, or since an unknown outcome.
+    pub unproven: ClientSet,
+    /// Something has happened that the death of a process would explain, or that would hide one.
+    pub suspects_death: bool,
+    /// The clock at the latest write with an unknown outcome.
+    pub lost_write_at: Option<Duration>,
 }
 
 pub(crate) struct EpisodeState {
@@ -51,6 +69,9 @@ pub(crate) struct EpisodeState {
     /// The strategy has waited for a timer since the last input, which was sent at this real time.
     pub(super) has_waited: bool,
     pub(super) last_input_us: u64,
+    pub(super) held: Held,
+    pub(super) clients: Clients,
+    pub(super) faults: Faults,
 }
 
 impl EpisodeState {
@@ -71,6 +92,9 @@ impl EpisodeState {
             lag: Duration::ZERO,
             has_waited: false,
             last_input_us: at_us,
+            held: Held::default(),
+            clients: Clients::default(),
+            faults: Faults::default(),
         }
     }
 
@@ -87,6 +111,11 @@ impl EpisodeState {
     /// The episode was left at an unknown point.
     pub(crate) fn abandon(&mut self) {
         self.condition = Condition::Broken;
+    }
+
+    /// Whether the SUT may be under a fault, or may yet take a write that was given up.
+    pub(super) fn is_troubled(&self) -> bool {
+        self.faults.are_in_force || self.faults.lost_write_at.is_some() || self.held.has_open()
     }
 
     /// The number that the next step will have.
@@ -125,7 +154,7 @@ impl EpisodeState {
                     unanswered += usize::from(input.is_some_and(|input| model.alphabet().is_request(input)));
                 }
                 StepKind::Delta => unanswered = 0,
-                StepKind::Lapse => {}
+                StepKind::Lapse | StepKind::Fault => {}
                 _ => unanswered = unanswered.saturating_sub(1),
             }
         }

@@ -9,7 +9,8 @@ use super::{Break, Session, Violation, options::Ending};
 use crate::{
     explain,
     record::step::{Step, StepKind, micros},
-    referee::{Observation, Ruling, Stuck},
+    referee::{Ruling, Stuck},
+    review::observation_of,
     strategy::Last,
     wire::teardown::Condition,
 };
@@ -21,6 +22,7 @@ impl Session<'_, '_> {
         Step {
             kind,
             via: name.filter(|name| !name.is_empty()).cloned(),
+            node: via.and_then(|via| self.settings.cluster.node_of(via)).cloned(),
             at_us: micros(at.saturating_duration_since(self.started)),
             clock_us: micros(clock),
             job: self.job,
@@ -34,11 +36,12 @@ impl Session<'_, '_> {
             self.put_allowed_first()?;
         }
         let episode = &mut *self.episode;
-        let (observation, last) = match step.kind {
-            StepKind::Input => (Observation::Sent(episode.labels[0]), Last::Input),
-            StepKind::Delta => (Observation::Silence, Last::Silence),
-            StepKind::Lapse => (Observation::Lapse, episode.last),
-            _ => (Observation::Received(via, &episode.labels), Last::Output),
+        let observation = observation_of(&step, via, &episode.labels);
+        let last = match step.kind {
+            StepKind::Input => Last::Input,
+            StepKind::Delta => Last::Silence,
+            StepKind::Lapse => episode.last,
+            _ => Last::Output,
         };
         let was_unexplained = self.referee.position().is_empty();
         let ruling = self.referee.observe(self.model, &step, observation);
@@ -50,11 +53,12 @@ impl Session<'_, '_> {
             step.kind = StepKind::Delta;
             episode.labels.push(LabelId::DELTA);
         }
-        if step.kind != StepKind::Lapse {
+        if !matches!(step.kind, StepKind::Lapse | StepKind::Unknown | StepKind::Fault) {
             step.label = explain::label_of(self.model, &episode.labels, step.message.as_ref(), &self.settings.secrets);
         }
         if step.kind == StepKind::Output {
-            step.crossed = self.referee.crossed();
+            // Every later reply overtakes a lost write.
+            step.crossed = if episode.clients.lost_writes == 0 { self.referee.crossed() } else { 0 };
             self.history.ambiguities.note_output(self.model, &episode.labels);
         }
         // A lapse changes no verdict unless an output waits for an explanation.

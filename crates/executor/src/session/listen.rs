@@ -6,7 +6,7 @@ use joust_core::{ConnectionId, LabelId, ModelError};
 use joust_model::count;
 use tokio::time::Instant;
 
-use super::{Break, Session};
+use super::{Break, Session, episode::SentAt};
 use crate::{
     record::{
         step::{Message, Step, StepKind, micros},
@@ -62,6 +62,11 @@ impl Session<'_, '_> {
                     self.episode.untold_hang_ups.push(via);
                     continue;
                 }
+                Waited::Arrival(arrival) if self.is_blameless_hang_up(&arrival) => {
+                    self.sut.let_go(arrival.via).await;
+                    self.check_alive().await?;
+                    continue;
+                }
                 Waited::Arrival(arrival) => return self.hear(arrival).await.map(|()| true),
                 Waited::Deadline if alarm.is_some_and(|alarm| alarm <= Instant::now()) => return Ok(false),
                 Waited::Deadline => return Err(Break::OutOfTime),
@@ -94,7 +99,7 @@ impl Session<'_, '_> {
         Ok(silence + self.episode.lag)
     }
 
-    async fn wait(&mut self, until: Duration, deadline: Option<Instant>) -> Waited {
+    pub(super) async fn wait(&mut self, until: Duration, deadline: Option<Instant>) -> Waited {
         let started = Instant::now();
         let waited = self.sut.link.next_before(until, deadline, self.referee.outlook().speaks).await;
         let time = &mut self.recorder.tally().time;
@@ -125,9 +130,34 @@ impl Session<'_, '_> {
     }
 
     /// Makes a step of an arrival.
-    pub(super) async fn hear(&mut self, Arrival { via, heard, clock, at, cause }: Arrival) -> Result<(), Break> {
+    pub(super) async fn hear(&mut self, arrival: Arrival) -> Result<(), Break> {
+        let via = arrival.via;
+        let clock = arrival.clock;
+        let step = self.step_of(arrival).await?;
+        if let Some(sent) = self.episode.sent_at.take()
+            && step.cause.is_none()
+        {
+            self.note_latency(sent, &step);
+        }
+        self.episode.lag = self.sut.link.clock().saturating_sub(clock);
+        self.judge(step, via)?;
+        if self.referee.is_settled() {
+            self.episode.burst = 0;
+        }
+        Ok(())
+    }
+
+    pub(super) fn note_latency(&mut self, sent: SentAt, reply: &Step) {
+        let listened = reply.clock_us.saturating_sub(sent.clock_us);
+        self.recorder.tally().latency.record(reply.at_us.saturating_sub(sent.at_us).min(listened + OWN_WORK_US));
+    }
+
+    /// The step that an arrival is. The outputs that it fits become the episode's latest labels.
+    pub(super) async fn step_of(&mut self, Arrival { via, heard, clock, at, cause }: Arrival) -> Result<Step, Break> {
         self.episode.labels.clear();
         self.episode.heard |= 1 << via.index();
+        // A hang-up that is still untold was that of an earlier socket.
+        self.episode.untold_hang_ups.retain(|&closed| closed != via);
         let (kind, message) = match heard {
             Heard::Message(bytes) => (StepKind::Output, Some(bytes)),
             Heard::Closed | Heard::ClosedInTurn => (StepKind::Closed, None),
@@ -154,22 +184,10 @@ impl Session<'_, '_> {
             self.model.alphabet().decode(via, message.as_deref(), &mut self.episode.labels);
         }
         let cause = cause.map(String::into_boxed_str);
-        let step = Step { message: message.map(Message), exit_code, cause, ..self.step(kind, Some(via), clock, at) };
-        if let Some(sent) = self.episode.sent_at.take()
-            && step.cause.is_none()
-        {
-            let listened = step.clock_us.saturating_sub(sent.clock_us);
-            self.recorder.tally().latency.record(step.at_us.saturating_sub(sent.at_us).min(listened + OWN_WORK_US));
-        }
         if kind != StepKind::Closed {
             self.history.note_message(&self.episode.trace, self.sut.reconnects());
         }
-        self.episode.lag = self.sut.link.clock().saturating_sub(clock);
-        self.judge(step, via)?;
-        if self.referee.is_settled() {
-            self.episode.burst = 0;
-        }
-        Ok(())
+        Ok(Step { message: message.map(Message), exit_code, cause, ..self.step(kind, Some(via), clock, at) })
     }
 
     /// A message past the size limit is the SUT's fault only if no output could have been that long.

@@ -1,14 +1,18 @@
 //! The driver: plays a strategy against one SUT, under the referee's eye.
 //!
 //! This file has the loop. `send` and `listen` make steps, `judge` puts each before the referee, `compare`
-//! before a reference, and `ending` and `resets` lead from one episode to the next.
+//! before a reference, and `ending` and `resets` lead from one episode to the next. Where a request can
+//! have an unknown outcome, `outcomes` makes the steps and holds them back until that is known, and `faults` adds its own.
 
 mod compare;
 mod ending;
 mod episode;
+mod faults;
+mod held;
 mod judge;
 mod listen;
 mod options;
+mod outcomes;
 mod recorder;
 mod resets;
 mod send;
@@ -111,6 +115,7 @@ impl Session<'_, '_> {
             may_pipeline: self.sut.link.may_pipeline(),
             labels: &self.episode.labels,
             step: self.episode.trace.steps.back(),
+            clients: &self.episode.clients,
         }
     }
 
@@ -161,6 +166,14 @@ impl Session<'_, '_> {
             // One look serves until the tester next waits or sends, or a flood would never let it send.
             self.episode.has_looked &= choice == Choice::Observe && self.sut.link.has_news();
             match choice {
+                Choice::Fault(fault) => self.inject(&fault, strategy).await?,
+                Choice::Idle(real) => self.await_outcome(Some(self.started + real), strategy).await?,
+                Choice::WaitUntil(real) if self.episode.held.has_open() => {
+                    self.await_outcome(Some(self.started + real), strategy).await?;
+                }
+                Choice::Observe | Choice::Settle if self.episode.held.has_open() => {
+                    self.await_outcome(None, strategy).await?
+                }
                 Choice::Send(input) => self.send(&[Sending::plain(input)], strategy).await?,
                 Choice::Batch(sendings) => self.send(&sendings, strategy).await?,
                 Choice::WaitUntil(real) => {
@@ -170,6 +183,7 @@ impl Session<'_, '_> {
                 Choice::Observe => self.observe(Until::Step, strategy).await?,
                 Choice::Settle => self.observe(Until::Settled, strategy).await?,
                 Choice::Reset | Choice::Stop => {
+                    self.recover().await?;
                     self.finish_episode(if choice == Choice::Stop { self.options.ending } else { Ending::Quick })
                         .await?;
                     self.compare().await?;
@@ -183,6 +197,9 @@ impl Session<'_, '_> {
     async fn choose(&mut self, strategy: &mut dyn Strategy) -> Result<Choice, Break> {
         if self.recorder.is_over() {
             return Ok(Choice::Stop);
+        }
+        if self.episode.held.has_open() {
+            return Ok(strategy.choose_meanwhile(&mut self.board())?);
         }
         if self.referee.position().is_empty() {
             return Ok(Choice::Settle);
@@ -219,7 +236,7 @@ impl Session<'_, '_> {
             {
                 return Ok(Some(Choice::Settle));
             }
-            if !is_new_start && !link.is_open(via) {
+            if !is_new_start && !link.takes_inputs(via) {
                 if self.episode.last == Last::Reset {
                     let reason =
                         format!("`{}` is sent on a connection that is not open", self.model.alphabet().name(input));
@@ -234,7 +251,7 @@ impl Session<'_, '_> {
     /// Keeps memory flat on a specification whose states have no end.
     fn trim_cache(&mut self, strategy: &mut dyn Strategy) {
         let cached = self.model.cached_bytes();
-        if cached > MAX_CACHED && strategy.forget(cached > URGENTLY_CACHED) {
+        if cached > MAX_CACHED && !self.episode.held.has_open() && strategy.forget(cached > URGENTLY_CACHED) {
             self.episode.labels.clear();
             self.referee.forget(self.model);
         }

@@ -20,6 +20,8 @@ pub(crate) struct Options {
     pub ending: Ending,
     /// The play ends as the episode of a server did that died after it: by a reset and a disconnect.
     pub provokes_death: bool,
+    /// Each episode ends with all faults healed, and with a definite reply for each client.
+    pub checks_recovery: bool,
     /// A shorter wait for an owed output than the configured one.
     pub response: Option<Duration>,
     /// What the strategy has to steer round.
@@ -29,6 +31,11 @@ pub(crate) struct Options {
 impl Options {
     /// For the run's own play.
     pub(crate) fn of_run(settings: &Settings) -> Self {
-        Self { ending: Ending::Thorough, provokes_death: settings.objective.replays_death(), ..Self::default() }
+        Self {
+            ending: Ending::Thorough,
+            checks_recovery: true,
+            provokes_death: settings.objective.replays_death(),
+            ..Self::default()
+        }
     }
 }

@@ -23,6 +23,7 @@ impl Session<'_, '_> {
     pub(crate) async fn start(&mut self) -> Result<(), Trouble> {
         let started = Instant::now();
         self.sut.start().await?;
+        Box::pin(self.await_service()).await?;
         self.count_as_reset(started);
         if let Some(reference) = &mut self.reference {
             reference.start().await?;
@@ -50,11 +51,16 @@ impl Session<'_, '_> {
         }
         self.episode.abandon();
         reset::restart(self.sut, self.model.alphabet()).await?;
+        Box::pin(self.await_service()).await?;
         self.begin_next_episode()
     }
 
     /// Begins a new episode, unless the server dies of the last one.
     pub(super) async fn next_episode(&mut self) -> Result<(), Break> {
+        // The restart that follows would hide a death.
+        if self.episode.is_troubled() {
+            self.check_alive().await?;
+        }
         match self.reset_sut().await {
             Ok(()) => Ok(self.begin_next_episode()?),
             Err(ResetError::Died) if self.episode.may_have_ended() => Ok(self.reset().await?),
@@ -68,7 +74,11 @@ impl Session<'_, '_> {
         let started = Instant::now();
         // If the reset fails half way, the next one starts from the worst.
         let condition = std::mem::replace(&mut self.episode.condition, Condition::Broken);
+        let condition = if self.episode.is_troubled() { self.leave_faults(condition).await } else { condition };
         let outcome = reset::reset(self.sut, condition, self.model.alphabet()).await;
+        if outcome.is_ok() {
+            Box::pin(self.await_service()).await?;
+        }
         self.count_as_reset(started);
         outcome
     }

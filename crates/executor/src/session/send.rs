@@ -28,14 +28,18 @@ struct Sent {
 impl Session<'_, '_> {
     /// Sends the sendings, and hears all replies to them if they are several. The strategy sees each step.
     pub(super) async fn send(&mut self, sendings: &[Sending], strategy: &mut dyn Strategy) -> Result<(), Break> {
+        let may_be_held =
+            |sending: &Sending| matches!(self.model.labels().effect(sending.input), Effect::Send | Effect::Fault);
+        if let Some(patience) = self.settings.gives_up_after(self.model.outline())
+            && sendings.iter().all(may_be_held)
+        {
+            return Box::pin(self.launch(sendings, patience, strategy)).await;
+        }
+        self.await_all_outcomes(strategy).await?;
         // The bytes go first, so that the SUT works while the tester does, and so that overlapping inputs are close.
         let mut unjudged = Vec::new();
         for write in sendings.chunk_by(|_, next| next.lead == Some(Lead::Pipeline)) {
             let via = self.model.alphabet().connection(write[0].input);
-            let mut signals = SmallVec::<[Signal; 1]>::new();
-            for sending in write {
-                signals.push(self.model.alphabet().encode(sending.input)?);
-            }
             if write[0].lead == Some(Lead::Follow) {
                 self.judge_sent(&mut unjudged, strategy)?;
                 while self.episode.is_awaited(&self.model.outline().connections[via.index()].name)
@@ -45,13 +49,11 @@ impl Session<'_, '_> {
                 }
             }
             self.pause(write[0].pause).await;
+            let signals = self.signals_of(write)?;
             let effect = signals[0].effect;
             if let Effect::Crash(how) = effect {
                 self.crash(how, &write[0], &mut unjudged, strategy).await?;
                 continue;
-            }
-            for signal in signals.iter_mut().filter(|signal| signal.link.is_some()) {
-                links::follow(signal, self.model, &self.settings.wire.service, &self.episode.trace)?;
             }
             let clock = self.sut.link.clock();
             let at = Instant::now();
@@ -61,10 +63,7 @@ impl Session<'_, '_> {
                 self.recorder.tally().time.sut_us += micros(dialling);
             }
             for (sending, signal) in write.iter().zip(signals) {
-                let step = self.step(StepKind::Input, Some(via), clock, at);
-                let manner = self.manner_of(sending, step.at_us);
-                let message = signal.message.map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
-                unjudged.push(Sent { input: sending.input, via, step: Step { message, manner, ..step } });
+                unjudged.push(Sent { input: sending.input, via, step: self.input_step(sending, signal, clock, at) });
             }
             if effect.opens() {
                 self.episode.untold_hang_ups.retain(|&closed| closed != via);
@@ -75,6 +74,26 @@ impl Session<'_, '_> {
             self.observe(Until::Step, strategy).await?;
         }
         Ok(())
+    }
+
+    /// What the sendings of one write put on the wire.
+    pub(super) fn signals_of(&mut self, write: &[Sending]) -> Result<SmallVec<[Signal; 1]>, Break> {
+        let mut signals = SmallVec::new();
+        for sending in write {
+            let mut signal = self.model.alphabet().encode(sending.input)?;
+            if signal.link.is_some() {
+                links::follow(&mut signal, self.model, &self.settings.wire.service, &self.episode.trace)?;
+            }
+            signals.push(signal);
+        }
+        Ok(signals)
+    }
+
+    pub(super) fn input_step(&mut self, sending: &Sending, signal: Signal, clock: Duration, at: Instant) -> Step {
+        let step = self.step(StepKind::Input, Some(self.model.labels().connection(sending.input)), clock, at);
+        let manner = self.manner_of(sending, step.at_us);
+        let message = signal.message.map(|bytes| Message(bytes::Bytes::from_owner(bytes)));
+        Step { message, manner, ..step }
     }
 
     /// A connection is made before the server accepts it. So before a client that has not been heard from is
@@ -146,10 +165,10 @@ impl Session<'_, '_> {
         } else {
             (!sending.pause.is_zero()).then(|| micros(sending.pause))
         };
-        Manner { lead: sending.lead, pause_us, cuts: sending.cuts.clone() }
+        Manner { lead: sending.lead, pause_us, cuts: sending.cuts.clone(), is_probe: false }
     }
 
-    async fn pause(&mut self, length: Duration) {
+    pub(super) async fn pause(&mut self, length: Duration) {
         if length >= TIMER_GRAIN {
             self.sut.link.pause(length).await;
         } else if !length.is_zero() {
@@ -166,13 +185,18 @@ impl Session<'_, '_> {
             self.episode.sent_at = shows_latency.then_some(SentAt { at_us: step.at_us, clock_us: step.clock_us });
             self.episode.burst += 1;
             self.episode.lag = Duration::ZERO;
-            self.episode.labels.clear();
-            self.episode.labels.push(input);
-            self.options.avoidance.note_input(self.model, self.referee, input)?;
-            self.history.ambiguities.note_input(self.model, input);
-            self.judge(step, via)?;
+            self.judge_input(input, via, step)?;
+            strategy.did(&self.board());
             strategy.saw(&mut self.board())?;
         }
         Ok(())
+    }
+
+    pub(super) fn judge_input(&mut self, input: LabelId, via: ConnectionId, step: Step) -> Result<(), Break> {
+        self.episode.labels.clear();
+        self.episode.labels.push(input);
+        self.options.avoidance.note_input(self.model, self.referee, input)?;
+        self.history.ambiguities.note_input(self.model, input);
+        self.judge(step, via)
     }
 }

@@ -7,6 +7,7 @@ use super::mend::without_sending;
 use crate::strategy::{
     Sending,
     scenario::{Instruction, Sequence, Unit},
+    timetable::Timing,
 };
 
 /// How many ways a sequence has of not sending one whole input at a time.
@@ -22,7 +23,14 @@ fn plainly(unit: &Unit) -> Vec<Unit> {
         return vec![unit.clone()];
     }
     // Mending gives each input the replies that fit it.
-    unit.sendings().iter().map(|sending| Unit { replies: unit.replies.clone(), ..Unit::of(sending.input) }).collect()
+    unit.sendings()
+        .iter()
+        .map(|sending| Unit {
+            replies: unit.replies.clone(),
+            timing: unit.timing.map(Timing::at_once),
+            ..Unit::of(sending.input)
+        })
+        .collect()
 }
 
 /// With no stress before this unit.

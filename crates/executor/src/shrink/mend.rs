@@ -68,7 +68,7 @@ impl Walk<'_> {
         let mut recorded = unit.replies.clone();
         let mut replies = Vec::new();
         let instruction = match &unit.instruction {
-            Instruction::Wait(_) => return Some(unit.clone()),
+            Instruction::Wait(_) | Instruction::Fault(_) => return Some(unit.clone()),
             &Instruction::Await(label) => {
                 let found = self.take(|walk, state| walk.output_like(state, label))?;
                 self.renaming.learn(self.model, label, found);
@@ -99,7 +99,7 @@ impl Walk<'_> {
                 Instruction::Send(sendings)
             }
         };
-        Some(Unit { replies, ..Unit::new(instruction) })
+        Some(Unit { replies, timing: unit.timing, ..Unit::new(instruction) })
     }
 
     fn targets(&mut self, states: &[StateId], label: LabelId) -> Vec<StateId> {

@@ -1,11 +1,12 @@
 //! Makes a failing trace short, by trying shorter ones that the model suggests on the live SUT.
 //!
 //! `passes` decides what to try next. It takes *candidates*, which are edited sequences, from `cuts`,
-//! `races`, `threads`, `routes`, `manner`, `values` and `detours`. The `shrinker` has each one mended on the model, runs it as
+//! `races`, `faults`, `threads`, `routes`, `manner`, `values` and `detours`. The `shrinker` has each one mended on the model, runs it as
 //! a `trial` here or on a job of the `idle_jobs`, and keeps the best.
 
 mod cuts;
 mod detours;
+mod faults;
 pub(crate) mod idle_jobs;
 mod manner;
 mod mend;
@@ -91,7 +92,7 @@ async fn confirm(shrinker: &mut Shrinker<'_, '_>, tries: u32) -> Result<(), Trou
     let sequence = shrinker.scenario.sequence.clone();
     // One pass of a long trace says little, and neither does one of a trace that does not fail again anyway.
     let passes_when_calm = !shrinker.counts().ran_out && shrinker.needs_stress();
-    let mut trial = Trial { start: Start::Fresh, runs: 1, ..shrinker.trial(sequence) };
+    let mut trial = Trial { start: Start::Fresh, runs: 1, repeats: 0, ..shrinker.trial(sequence) };
     let short_response = trial.response.take();
     shrinker.counts().reproduced = 0;
     shrinker.counts().tries = 0;

@@ -75,7 +75,8 @@ pub(crate) async fn examine(
     for other in reads(&mut job.model, write, read) {
         let candidate = sequence.spliced(last..sequence.units.len(), &[Unit::of(other)]);
         let Some(sequence) = mend(&mut job.model, avoided, &candidate) else { continue };
-        let trial = Trial { sequence, wanted: wanted.clone(), start: Start::Reset, runs: 1, response: None };
+        let trial =
+            Trial { sequence, wanted: wanted.clone(), start: Start::Reset, runs: 1, repeats: 0, response: None };
         match trial.run(job, recorder).await? {
             Some(_) if job.model.labels().kind(other) != kind => return Ok(Evidence::StateIsWrong),
             Some(_) => {}

@@ -3,7 +3,7 @@
 use joust_model::{StateSpace, Suspension};
 
 use super::{
-    cuts, detours, manner, races,
+    cuts, detours, faults, manner, races,
     routes::{Router, Suffixes},
     shrinker::{Gain, Halt, Outcome, Shrinker},
     threads, values,
@@ -16,6 +16,7 @@ use crate::{
 /// The pairs of inputs that are tried as a race that seldom shows, and how often each is.
 const RACE_PAIRS: usize = 4;
 const RACE_ROUNDS: usize = 30;
+const FEW_UNITS: usize = 8;
 
 /// The candidates that come of editing one unit.
 type Edit = fn(&mut Suspension, &Sequence, usize) -> Vec<Sequence>;
@@ -43,6 +44,8 @@ enum Pass {
     Routes,
     ReadEarlier,
     Simplest,
+    /// `KeepWhatIsNeeded`, unless so little is left that a sweep takes fewer runs.
+    KeepWhatIsNeededOfMany,
     Sweep(Edit, Gain),
 }
 
@@ -107,9 +110,36 @@ const WITH_OPERATIONS: Passes = Passes {
     tiers: &[&[WITHOUT_NEIGHBOURS, PLAINER], &[Pass::Sweep(values::simpler_together, Gain::Simpler)]],
 };
 
+/// Each run restarts all nodes, so no value is made simpler.
+const WITH_FAULTS: Passes = Passes {
+    opening: &[Pass::KeepWhatIsNeededOfMany],
+    tiers: &[&[Pass::Sweep(faults::without_one, Gain::Shorter)], &[PLAINER]],
+};
+
+/// Cuts a trace of a SUT under faults down to the last of them.
+async fn cut_to_last_faults(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
+    let cluster = &shrinker.job.shared.settings.cluster;
+    let model = &mut shrinker.job.model;
+    let sequence = &shrinker.scenario.sequence;
+    let trace = faults::Trace::of(model, manner::calm_until(sequence, sequence.units.len()), &shrinker.best);
+    let mut candidates = trace.map(|trace| trace.cores(model, cluster)).unwrap_or_default();
+    let rounds = faults::last_round(sequence);
+    // With no request there is no wrong reply.
+    candidates.extend(rounds.into_iter().filter(|round| {
+        shrinker.best.kind != FailureKind::Output
+            || shrinker.best.recovery_us.is_some()
+            || round.sendings().next().is_some()
+    }));
+    shrinker.improve(candidates, Gain::Shorter).await.map(drop)
+}
+
 /// Goes on until no pass finds a better trace.
 pub(super) async fn reduce(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt> {
+    if !shrinker.job.shared.settings.cluster.faults.is_empty() {
+        cut_to_last_faults(shrinker).await?;
+    }
     let passes = match shrinker.job.model.state_space() {
+        _ if shrinker.scenario.sequence.faults() > 0 => WITH_FAULTS,
         StateSpace::Finite => FINITE,
         StateSpace::WithData if shrinker.job.model.outline().needs_reference => WITH_INPUTS_ONLY,
         StateSpace::WithData if shrinker.job.model.outline().api.is_some() => WITH_OPERATIONS,
@@ -142,6 +172,7 @@ async fn finish_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
     let sequence = &shrinker.scenario.sequence;
     let is_race = shrinker.best.kind == FailureKind::Output
         && shrinker.best.rule.is_none()
+        && sequence.faults() == 0
         && sequence.units.iter().any(Unit::overlaps);
     if !is_race || !races::is_least(&mut shrinker.job.model, shrinker.avoided, sequence) {
         return Ok(false);
@@ -178,7 +209,8 @@ async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -
             return if shrinker.needs_stress() { try_races(shrinker, RACE_PAIRS, RACE_ROUNDS).await } else { Ok(()) };
         }
         Pass::Groups => return drop_groups(shrinker).await,
-        Pass::KeepWhatIsNeeded => return keep_what_is_needed(shrinker).await,
+        Pass::KeepWhatIsNeededOfMany if sequence.units.len() <= FEW_UNITS => return Ok(()),
+        Pass::KeepWhatIsNeeded | Pass::KeepWhatIsNeededOfMany => return keep_what_is_needed(shrinker).await,
         Pass::Routes => return follow_routes(shrinker, router).await,
         Pass::Sweep(edit, gain) => return sweep(shrinker, edit, gain).await,
         Pass::Endings => (cuts::endings(model, sequence), Gain::Shorter),

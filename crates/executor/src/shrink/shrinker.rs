@@ -71,6 +71,7 @@ pub(super) enum Outcome {
 #[derive(PartialEq, PartialOrd)]
 struct Weight {
     inputs: usize,
+    faults: usize,
     stress: usize,
     waits: usize,
     replies: usize,
@@ -79,6 +80,7 @@ struct Weight {
 fn weight(sequence: &Sequence) -> Weight {
     Weight {
         inputs: sequence.sendings().count(),
+        faults: sequence.faults(),
         stress: manner::stress(sequence),
         waits: sequence.units.iter().filter(|unit| unit.sendings().is_empty()).count(),
         replies: sequence.units.iter().map(|unit| unit.replies.len()).sum(),
@@ -92,6 +94,7 @@ fn fingerprint(model: &Suspension, sequence: &Sequence) -> u64 {
     if model.outline().needs_reference {
         sequence.units.iter().for_each(|unit| unit.replies.hash(&mut hasher));
     }
+    sequence.units.iter().any(|unit| unit.timing.is_some_and(|own| !own.since_fault.is_zero())).hash(&mut hasher);
     sequence.ends_in_wait.hash(&mut hasher);
     hasher.finish()
 }
@@ -222,7 +225,10 @@ impl<'a, 's> Shrinker<'a, 's> {
         let has_lost_race =
             self.scenario.sequence.units.iter().any(Unit::overlaps) && !sequence.units.iter().any(Unit::overlaps);
         let runs = if self.is_flaky || (self.needs_luck() && !has_lost_race) { self.race_runs } else { 1 };
-        Trial { sequence, wanted: self.best.clone(), start: Start::Reset, runs, response: Some(response) }
+        // What a fault shows every time may show without it now and then, and would be harder to see again.
+        let has_lost_fault = sequence.faults() == 0 && self.scenario.sequence.faults() > 0;
+        let repeats = if has_lost_fault { CONFIRMATIONS } else { 0 };
+        Trial { sequence, wanted: self.best.clone(), start: Start::Reset, runs, repeats, response: Some(response) }
     }
 
     /// Leaves time to confirm the result, but takes at least a third for the search.
@@ -324,7 +330,7 @@ impl<'a, 's> Shrinker<'a, 's> {
     fn adopt(&mut self, failure: Failure, scenario: Scenario) {
         // Only a silence as long as the response timeout is a failure, and the search does not wait that long.
         // The examination of a difference waits in full.
-        if failure.kind != FailureKind::Silence || failure.difference.is_some() {
+        if failure.kind != FailureKind::Silence || failure.difference.is_some() || failure.recovery_us.is_some() {
             self.report(failure.clone());
         }
         self.tried.insert(fingerprint(&self.job.model, &scenario.sequence), true);

@@ -34,35 +34,53 @@ pub(crate) struct Trial {
     pub start: Start,
     /// How often it is played before it is taken to pass.
     pub runs: u32,
+    /// How many more times in a row it then has to fail.
+    pub repeats: u32,
     /// A shorter wait for an owed output than the configured one.
     pub response: Option<Duration>,
 }
 
 impl Trial {
     pub(crate) async fn run(&self, job: &mut Job<'_>, recorder: &mut Unlogged) -> Result<Option<Failure>, Trouble> {
-        let options =
-            &mut Options { provokes_death: self.wanted.on_disconnect, response: self.response, ..Options::default() };
         for _ in 0..self.runs {
-            match self.start {
-                Start::Reset => job.session(recorder, options).reset().await?,
-                Start::Fresh => job.session(recorder, options).restart().await?,
-            }
-            match job.play(&mut Script::new(&self.sequence, Fidelity::Loose), recorder, options).await {
-                Ok(End::Failed(found)) if self.is_wanted(&found, &mut job.model) => return Ok(Some(*found)),
-                Ok(_) => {}
-                Err(trouble) if matches!(trouble.cause, Cause::Timing | Cause::Specification | Cause::Limit) => {
-                    job.episode.abandon()
+            let Some(found) = self.run_once(job, recorder).await? else { continue };
+            for _ in 0..self.repeats {
+                if self.run_once(job, recorder).await?.is_none() {
+                    return Ok(None);
                 }
-                Err(trouble) => return Err(trouble),
             }
+            return Ok(Some(found));
         }
         Ok(None)
+    }
+
+    async fn run_once(&self, job: &mut Job<'_>, recorder: &mut Unlogged) -> Result<Option<Failure>, Trouble> {
+        let options = &mut Options {
+            provokes_death: self.wanted.on_disconnect,
+            checks_recovery: self.wanted.recovery_us.is_some(),
+            response: self.response,
+            ..Options::default()
+        };
+        match self.start {
+            Start::Reset => job.session(recorder, options).reset().await?,
+            Start::Fresh => job.session(recorder, options).restart().await?,
+        }
+        match job.play(&mut Script::new(&self.sequence, Fidelity::Loose), recorder, options).await {
+            Ok(End::Failed(found)) if self.is_wanted(&found, &mut job.model) => Ok(Some(*found)),
+            Ok(_) => Ok(None),
+            Err(trouble) if matches!(trouble.cause, Cause::Timing | Cause::Specification | Cause::Limit) => {
+                job.episode.abandon();
+                Ok(None)
+            }
+            Err(trouble) => Err(trouble),
+        }
     }
 
     /// With data, a shorter trace changes what a read gives, and a race what either side is told.
     fn is_wanted(&self, found: &Failure, model: &mut Suspension) -> bool {
         let wanted = &*self.wanted;
-        if [found, wanted].iter().any(|own| own.difference.is_some() || own.rule.is_some()) {
+        if [found, wanted].iter().any(|own| own.difference.is_some() || own.rule.is_some() || own.recovery_us.is_some())
+        {
             return found.is_like(wanted);
         }
         // A sequence that ends in another input looks at the same wrong state in another way.

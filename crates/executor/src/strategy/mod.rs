@@ -1,11 +1,13 @@
 //! Strategies choose. What conforms is for the referee alone to say.
 
 mod budget;
+pub(crate) mod clients;
 mod coverer;
 mod explorer;
 mod faults;
 pub(crate) mod foresight;
 pub(crate) mod map;
+mod nemesis;
 mod numbers;
 mod operations;
 pub(crate) mod orders;
@@ -13,10 +15,12 @@ mod plan;
 mod prober;
 pub(crate) mod renaming;
 pub(crate) mod replay;
+pub(crate) mod requests;
 pub(crate) mod scenario;
 pub(crate) mod script;
 mod seeker;
 mod suite;
+pub(crate) mod timetable;
 mod walker;
 
 use std::{
@@ -25,9 +29,10 @@ use std::{
 };
 
 use joust_core::{LabelId, ModelError, Policy, StateId};
-use joust_model::{Random, Suspension};
+use joust_model::{NodeFault, Random, Suspension};
 use rand::RngExt;
 
+use self::clients::Clients;
 use crate::{
     avoidance::Avoidance,
     coverage::{Coverage, Share},
@@ -63,6 +68,9 @@ pub(crate) enum Choice {
     WaitUntil(Duration),
     /// The driver may first read what has arrived, or let a race settle, and then asks again.
     Send(LabelId),
+    /// As `WaitUntil`, but it is no part of the trace: no silence is concluded, and a replay does not wait.
+    Idle(Duration),
+    Fault(NodeFault),
     /// Wait for an output or δ.
     Observe,
     /// Wait until the open races are decided.
@@ -99,6 +107,7 @@ pub(crate) struct Board<'a> {
     pub labels: &'a [LabelId],
     /// That step as it is recorded.
     pub step: Option<&'a Step>,
+    pub clients: &'a Clients,
 }
 
 impl Board<'_> {
@@ -107,6 +116,11 @@ impl Board<'_> {
         let outlook = self.referee.outlook();
         let must_wait = self.settings.policy == Policy::OutputEager && outlook.speaks && self.last != Last::Silence;
         !outlook.deaf && !must_wait
+    }
+
+    /// The state to choose an input in. While clients wait, the referee is behind, so it is a guess.
+    fn state(&self) -> Option<StateId> {
+        if self.clients.waiting.is_empty() { self.referee.position().first().copied() } else { self.clients.guess }
     }
 
     fn allows(&mut self, input: LabelId) -> Result<bool, ModelError> {
@@ -141,6 +155,14 @@ pub(crate) trait Strategy: Send {
     /// Called only when the referee has a position.
     fn choose(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError>;
 
+    /// Called in place of `choose` while a request that may have an unknown outcome is open.
+    fn choose_meanwhile(&mut self, _board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        Ok(Choice::Observe)
+    }
+
+    /// Called as soon as an input or a fault that it chose has been carried out. `saw` may follow much later.
+    fn did(&mut self, _board: &Board<'_>) {}
+
     /// Called after each step that the referee accepted. Within a batch, the position may be empty.
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError>;
 
@@ -164,6 +186,17 @@ pub(crate) trait Strategy: Send {
 }
 
 pub(crate) fn for_objective(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelError> {
+    let Some(patience) = board.settings.gives_up_after(board.model.outline()) else { return for_healthy_sut(board) };
+    Ok(match board.settings.objective {
+        Objective::Faults | Objective::Random => {
+            let explorer = Box::new(explorer::Explorer::new(board));
+            Box::new(nemesis::Nemesis::new(board, explorer, patience))
+        }
+        _ => for_healthy_sut(board)?,
+    })
+}
+
+fn for_healthy_sut(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelError> {
     use seeker::Wanted;
     let is_stressed = board.settings.stress_for(board.model.outline()) != crate::settings::Stress::default();
     let is_open_ended = matches!(

@@ -106,6 +106,14 @@ impl Strategy for Replay {
         Ok(if self.skip_done(board) { Choice::Reset } else { Choice::Stop })
     }
 
+    fn choose_meanwhile(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        self.choose(board)
+    }
+
+    fn did(&mut self, board: &Board<'_>) {
+        self.script.iter_mut().for_each(|script| script.did(board));
+    }
+
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
         self.script.iter_mut().try_for_each(|script| script.saw(board))
     }

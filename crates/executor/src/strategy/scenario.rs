@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use joust_core::{LabelId, ModelError, StateId};
-use joust_model::Suspension;
+use joust_model::{Effect, NodeFault, Suspension};
 use rustc_hash::FxHashMap;
 
-use super::Sending;
+use super::{Sending, timetable::Timing};
 use crate::{
     record::{
         failure::Failure,
         step::{Lead, Step, StepKind},
     },
-    referee::{Referee, Ruling},
+    referee::{Referee, Ruling, changes_nothing},
     review::labels_of,
     settings::Settings,
 };
@@ -22,6 +22,7 @@ pub(crate) enum Instruction {
     /// One input, or a batch.
     Send(Vec<Sending>),
     Wait(Wait),
+    Fault(NodeFault),
     /// An output or δ that the tester could have sent ahead of.
     Await(LabelId),
 }
@@ -43,11 +44,13 @@ pub(crate) struct Unit {
     pub from: Vec<StateId>,
     /// When its first input went out, if it was recorded.
     pub sent_at: Option<Duration>,
+    /// Only where requests may have unknown outcomes.
+    pub timing: Option<Timing>,
 }
 
 impl Unit {
     pub(crate) fn new(instruction: Instruction) -> Self {
-        Self { instruction, replies: Vec::new(), from: Vec::new(), sent_at: None }
+        Self { instruction, replies: Vec::new(), from: Vec::new(), sent_at: None, timing: None }
     }
 
     /// Sends an input plainly, or awaits anything else.
@@ -63,6 +66,10 @@ impl Unit {
         if let Instruction::Send(sendings) = &self.instruction { sendings } else { &[] }
     }
 
+    pub(crate) fn fault(&self) -> Option<&NodeFault> {
+        if let Instruction::Fault(fault) = &self.instruction { Some(fault) } else { None }
+    }
+
     pub(crate) fn overlaps(&self) -> bool {
         self.sendings().iter().any(|sending| matches!(sending.lead, Some(Lead::Overlap | Lead::Follow)))
     }
@@ -71,7 +78,7 @@ impl Unit {
         let own = match &mut self.instruction {
             Instruction::Send(sendings) => sendings.iter_mut().map(|sending| &mut sending.input).collect(),
             Instruction::Await(label) => vec![label],
-            Instruction::Wait(_) => Vec::new(),
+            Instruction::Wait(_) | Instruction::Fault(_) => Vec::new(),
         };
         own.into_iter().chain(&mut self.replies)
     }
@@ -93,6 +100,10 @@ impl Sequence {
     /// With a stretch of its units replaced.
     pub(crate) fn spliced(&self, range: std::ops::Range<usize>, units: &[Unit]) -> Self {
         self.with([&self.units[..range.start], units, &self.units[range.end..]].concat())
+    }
+
+    pub(crate) fn faults(&self) -> usize {
+        self.units.iter().filter_map(Unit::fault).count()
     }
 
     pub(crate) fn sendings(&self) -> impl DoubleEndedIterator<Item = &Sending> {
@@ -143,7 +154,11 @@ impl Scenario {
         let is_open = |referee: &Referee| referee.outlook().speaks && !referee.outlook().deaf;
         let mut has_just_crashed = false;
         let (before, rest) = failure.steps.split_at(failure.culprit);
-        for step in before.iter().map(|step| step.revealed(&settings.secrets)) {
+        let has_unknown = settings.gives_up_after(&outline).is_some();
+        let mut fault_at = None;
+        for (index, step) in before.iter().map(|step| step.revealed(&settings.secrets)).enumerate() {
+            let is_act = matches!(step.kind, StepKind::Input | StepKind::Fault);
+            let timing = (has_unknown && is_act).then(|| Timing::of(&failure.steps[index..], fault_at));
             let from = referee.position().to_vec();
             let is_reply = has_no_say(&referee);
             // An input that is still on its way can be overtaken only on another connection, and a crash cannot be.
@@ -163,7 +178,27 @@ impl Scenario {
                 scenario.is_whole = false;
                 return Ok(scenario);
             }
+            if step.kind == StepKind::Fault || label.is_some_and(|label| model.labels().effect(label) == Effect::Fault)
+            {
+                fault_at = Some(Duration::from_micros(step.at_us));
+            }
+            if step.kind == StepKind::Fault {
+                let is_known =
+                    |fault: &NodeFault| fault.nodes().iter().all(|node| settings.cluster.nodes.contains(node));
+                let fault = step.label.parse().ok().filter(is_known);
+                scenario.is_whole &= fault.is_some();
+                scenario
+                    .sequence
+                    .units
+                    .extend(fault.map(|fault| Unit { timing, ..Unit::new(Instruction::Fault(fault)) }));
+            }
             let Some(label) = label else { continue };
+            // A read that came to nothing is not worth its wait, and the driver sends probes by itself.
+            let is_needless =
+                has_unknown && step.is_abandoned && (step.manner.is_probe || changes_nothing(model, label));
+            if is_needless && step.manner.lead.is_none() {
+                continue;
+            }
             if label.is_input() {
                 if step.manner.lead.is_none() {
                     scenario.add_wait(
@@ -172,7 +207,7 @@ impl Scenario {
                         outline.has_deltas,
                     );
                 }
-                scenario.add_input(label, &step, from);
+                scenario.add_input(label, &step, from, timing);
                 has_just_crashed = model.labels().effect(label).crash().is_some();
                 watch = Stopwatch {
                     last_input: Some(Duration::from_micros(step.at_us + step.down_us.unwrap_or(0))),
@@ -189,14 +224,16 @@ impl Scenario {
         // What explains a reply wrongly may have been sent after that reply was read.
         for step in rest.iter().filter(|step| step.kind == StepKind::Input && step.manner.lead.is_some()) {
             if let Some(&input) = labels_of(model, step).1.first() {
-                scenario.add_input(input, step, Vec::new());
+                scenario.add_input(input, step, Vec::new(), None);
             }
         }
         scenario.end = referee.position().to_vec();
-        scenario.is_chancy |= is_open(&referee) || scenario.sequence.units.iter().any(Unit::overlaps);
+        scenario.is_chancy |=
+            is_open(&referee) || fault_at.is_some() || scenario.sequence.units.iter().any(Unit::overlaps);
         let is_amid_batch =
             scenario.sequence.units.last().is_some_and(|unit| unit.sendings().len() > 1) && has_no_say(&referee);
-        scenario.sequence.ends_in_wait = !referee.outlook().deaf && !is_amid_batch;
+        let is_amid_requests = has_unknown && has_no_say(&referee);
+        scenario.sequence.ends_in_wait = !referee.outlook().deaf && !is_amid_batch && !is_amid_requests;
         watch.deadlines.extend(referee.timers(model).iter().map(|(timer, fires)| (timer.id, fires.to)));
         if let Some(culprit) = rest.first()
             && scenario.sequence.ends_in_wait
@@ -206,7 +243,7 @@ impl Scenario {
         Ok(scenario)
     }
 
-    fn add_input(&mut self, input: LabelId, step: &Step, from: Vec<StateId>) {
+    fn add_input(&mut self, input: LabelId, step: &Step, from: Vec<StateId>, timing: Option<Timing>) {
         let units = &mut self.sequence.units;
         let manner = &step.manner;
         let sending = Sending { cuts: manner.cuts.clone(), ..Sending::plain(input) };
@@ -221,6 +258,7 @@ impl Scenario {
             }),
             None => units.push(Unit {
                 from,
+                timing,
                 sent_at: Some(Duration::from_micros(step.at_us)),
                 ..Unit::new(Instruction::Send(vec![sending]))
             }),

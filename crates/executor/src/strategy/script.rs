@@ -3,6 +3,7 @@
 use std::{collections::VecDeque, time::Duration};
 
 use joust_core::{LabelId, ModelError};
+use joust_model::Effect;
 
 use super::{
     Board, Choice, Last, Sending, Strategy,
@@ -10,6 +11,7 @@ use super::{
     orders::{Hazards, is_specified_in_every_order},
     renaming::Renaming,
     scenario::{Instruction, Sequence, Unit, Wait},
+    timetable::Timetable,
 };
 use crate::record::step::Lead;
 
@@ -46,6 +48,11 @@ pub(crate) struct Script {
     /// The end of the wait that is under way.
     alarm: Option<Duration>,
     has_diverged: bool,
+    timetable: Timetable,
+    /// What was chosen last is no unit, but a request that is tried again.
+    is_retrying: bool,
+    /// The inputs of the next unit, as they were chosen.
+    chosen: Vec<LabelId>,
 }
 
 impl Script {
@@ -61,6 +68,9 @@ impl Script {
             mark: None,
             alarm: None,
             has_diverged: false,
+            timetable: Timetable::default(),
+            is_retrying: false,
+            chosen: Vec::new(),
         }
     }
 
@@ -70,11 +80,12 @@ impl Script {
     }
 
     /// The sendings as they have to be sent now, if they can be.
-    fn adapt(&self, board: &mut Board<'_>, sendings: &[Sending]) -> Option<Choice> {
-        if !board.may_send() {
+    fn adapt(&self, board: &mut Board<'_>, sendings: &[Sending]) -> Option<Vec<Sending>> {
+        let is_guess = !board.clients.waiting.is_empty();
+        if !is_guess && !board.may_send() {
             return None;
         }
-        let start = *board.referee.position().first()?;
+        let start = board.state()?;
         let mut adapted = Vec::new();
         let mut state = start;
         for sending in sendings {
@@ -87,10 +98,11 @@ impl Script {
         }
         let inputs: Vec<_> = adapted.iter().map(|sending| sending.input).collect();
         let is_specified = match inputs[..] {
+            _ if is_guess => true,
             [only] => board.allows(only) == Ok(true),
             _ => is_specified_in_every_order(board.model, board.referee.position(), &inputs, Hazards::default()),
         };
-        is_specified.then_some(Choice::Batch(adapted))
+        is_specified.then_some(adapted)
     }
 
     fn end_of(&self, board: &Board<'_>, wait: &Wait) -> Duration {
@@ -108,9 +120,33 @@ impl Script {
         self.patience = PATIENCE;
     }
 
-    fn saw_input(&mut self, board: &Board<'_>) {
+    /// What the timetable has before the next unit, or before the end.
+    fn await_turn(&mut self, board: &Board<'_>) -> Option<Choice> {
+        let choice = self.timetable.obstacle(board, self.units.front().and_then(|unit| unit.timing));
+        self.is_retrying = matches!(choice, Some(Choice::Send(_)));
+        choice
+    }
+
+    fn enter_in_timetable(&mut self, board: &Board<'_>) {
+        let Some(unit) = self.units.front() else { return };
+        let Some(timing) = unit.timing else { return };
+        // Other requests may come to nothing this time, and change every later reply.
+        self.fidelity = Fidelity::Loose;
+        if unit.fault().is_some() {
+            self.timetable.note_fault(board);
+        }
+        for input in std::mem::take(&mut self.chosen) {
+            match board.model.labels().effect(input) {
+                Effect::Fault => self.timetable.note_fault(board),
+                _ => self.timetable.note_request(board, input, timing),
+            }
+        }
+    }
+
+    fn did_unit(&mut self, board: &Board<'_>) {
         self.mark = Some(board.now);
         if self.unseen_sendings == 0 {
+            self.enter_in_timetable(board);
             self.unseen_sendings = self.units.front().map_or(1, |unit| unit.sendings().len());
             // Overlapping inputs may take effect in another order this time, and change every later reply.
             if self.units.front().is_some_and(Unit::overlaps) {
@@ -155,6 +191,9 @@ impl Strategy for Script {
         while !self.has_diverged
             && let Some(instruction) = self.units.front().map(|unit| unit.instruction.clone())
         {
+            if let Some(choice) = self.await_turn(board) {
+                return Ok(choice);
+            }
             let may_hear = (outlook.speaks || outlook.deaf) && self.patience > 0;
             let misses_reply = is_strict && !self.replies.is_empty();
             match instruction {
@@ -167,8 +206,13 @@ impl Strategy for Script {
                     }
                     (self.mark, self.alarm) = (Some(alarm), None);
                 }
+                Instruction::Fault(fault) => return Ok(Choice::Fault(fault)),
                 Instruction::Send(sendings) => match self.adapt(board, &sendings) {
-                    Some(choice) if !misses_reply => return Ok(choice),
+                    Some(adapted) if !misses_reply => {
+                        self.chosen = adapted.iter().map(|sending| sending.input).collect();
+                        return Ok(Choice::Batch(adapted));
+                    }
+                    _ if !board.clients.waiting.is_empty() => return Ok(Choice::Observe),
                     _ if may_hear || (self.patience > 0 && has_overdue_timer(board)) => return Ok(Choice::Observe),
                     _ => self.has_diverged = true,
                 },
@@ -181,6 +225,11 @@ impl Strategy for Script {
             }
             self.advance(0);
         }
+        if !self.has_diverged
+            && let Some(choice) = self.await_turn(board)
+        {
+            return Ok(choice);
+        }
         // Where the tester has no say, the wrong step may still be ahead, even behind a silence.
         if !self.has_diverged && (self.closing > 0 || (outlook.deaf && self.patience > 0)) {
             return Ok(Choice::Observe);
@@ -189,9 +238,18 @@ impl Strategy for Script {
         Ok(Choice::Stop)
     }
 
+    fn choose_meanwhile(&mut self, board: &mut Board<'_>) -> Result<Choice, ModelError> {
+        self.choose(board)
+    }
+
+    fn did(&mut self, board: &Board<'_>) {
+        if !self.is_retrying {
+            self.did_unit(board);
+        }
+    }
+
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
         if board.last == Last::Input {
-            self.saw_input(board);
             return Ok(());
         }
         if let Some(index) = self.replies.clone().into_iter().position(|reply| self.recognises(board, reply)) {

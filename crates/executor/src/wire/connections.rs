@@ -10,8 +10,12 @@ use joust_core::ConnectionId;
 use joust_model::Outline;
 use tokio::time::Instant;
 
-use super::connection::{Connection, Heard, Parting, State};
+use super::{
+    callers::Callers,
+    connection::{Connection, Heard, Parting, State},
+};
 use crate::{
+    adapter::{CallerId, CallerNews},
     protocol::{HangUp, Reuse, Wire},
     settings::Timeouts,
 };
@@ -30,6 +34,8 @@ pub(crate) struct Arrival {
 
 pub(super) struct Connections {
     all: Vec<Connection>,
+    /// Those on which Joust listens. In `all` they stay closed.
+    listening: Vec<(ConnectionId, Callers)>,
     /// Those on which the specification has a hang-up as an output.
     may_hang_up: Vec<ConnectionId>,
     /// It is normal for the SUT to answer a close by hanging up, as on a socket.
@@ -61,7 +67,12 @@ impl IndexMut<ConnectionId> for Connections {
 impl Connections {
     pub(super) fn new(outline: &Outline, wire: &Wire, hangs_up_in_turn: bool) -> Self {
         let wires = outline.connections.iter().map(|connection| wire.of_connection(&connection.name));
+        let named = outline.connections.iter().map(|connection| &*connection.name).enumerate();
+        let listening = named
+            .filter(|(_, name)| wire.is_listening(name))
+            .map(|(index, name)| (ConnectionId::new(index), Callers::new(wire.of_connection(name))));
         Self {
+            listening: listening.collect(),
             all: wires.map(|wire| Connection::new(wire, hangs_up_in_turn)).collect(),
             may_hang_up: outline.may_hang_up.clone(),
             hangs_up_in_turn,
@@ -75,6 +86,36 @@ impl Connections {
 
     pub(super) fn ids(&self) -> impl ExactSizeIterator<Item = ConnectionId> + use<> {
         (0..self.all.len()).map(ConnectionId::new)
+    }
+
+    pub(super) fn callers(&mut self, via: ConnectionId) -> Option<&mut Callers> {
+        self.listening.iter_mut().find(|own| own.0 == via).map(|own| &mut own.1)
+    }
+
+    pub(super) fn has_callers(&self, via: ConnectionId) -> bool {
+        self.listening.iter().any(|own| own.0 == via)
+    }
+
+    pub(super) fn has_any_callers(&self) -> bool {
+        !self.listening.is_empty()
+    }
+
+    /// Whether the SUT may be waiting for an answer.
+    pub(super) fn is_called(&self) -> bool {
+        self.listening.iter().any(|own| own.1.is_called())
+    }
+
+    pub(super) fn forget_callers(&mut self) {
+        self.listening.iter_mut().for_each(|own| own.1.clear());
+    }
+
+    /// A caller's hang-up is an output only on a connection for which the specification has one.
+    pub(super) fn hear_caller(&mut self, via: ConnectionId, caller: CallerId, news: CallerNews) {
+        for heard in self.callers(via).map(|callers| callers.hear(caller, news)).unwrap_or_default() {
+            if !matches!(heard, Heard::Closed | Heard::ClosedInTurn) || self.may_hang_up.contains(&via) {
+                self.arrive(via, heard);
+            }
+        }
     }
 
     /// How many are in one of these states.

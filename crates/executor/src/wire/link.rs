@@ -7,6 +7,7 @@ use joust_model::{Outline, Payload, Signal, quoted};
 use tokio::time::{Instant, timeout_at};
 
 use super::{
+    callers::Callers,
     clock::{self, Polling, Tick, Ticker},
     connection::{Heard, Parting, State},
     connections::{Arrival, Connections},
@@ -14,7 +15,7 @@ use super::{
     web::{Request, Retry, Web},
 };
 use crate::{
-    adapter::{Adapter, Incoming},
+    adapter::{Adapter, CallerId, CallerNews, Incoming},
     protocol::Reuse,
     record::{
         summary::{Cause, Trouble},
@@ -103,6 +104,11 @@ impl<'a> Link<'a> {
 
     pub(crate) fn is_open(&self, via: ConnectionId) -> bool {
         matches!(self.connections[via].state(), State::Open | State::Resting)
+    }
+
+    /// Whether an input can go out on it without opening it.
+    pub(crate) fn takes_inputs(&self, via: ConnectionId) -> bool {
+        self.is_open(via) || self.connections.has_callers(via)
     }
 
     pub(crate) fn is_booting(&self) -> bool {
@@ -288,6 +294,9 @@ impl<'a> Link<'a> {
     /// Writes what the protocols have to say by themselves. It must not be called between the parts of a message.
     pub(super) async fn flush(&mut self) {
         for via in self.connections.ids() {
+            if let Some((caller, bytes)) = self.connections.callers(via).and_then(Callers::take_early) {
+                _ = clock::within(self.settings.timeouts.response, self.adapter.answer(via, caller, &bytes)).await;
+            }
             if self.connections[via].wants_write() {
                 let mut words = Vec::new();
                 self.connections[via].machine().flush(&mut words);
@@ -431,6 +440,7 @@ impl<'a> Link<'a> {
         if let Some(web) = &mut self.web {
             let mut new = self.connections.arrivals.split_off(known);
             new.retain(|arrival| match &arrival.heard {
+                _ if self.connections.has_callers(arrival.via) => true,
                 Heard::Message(response) => web.hear(arrival.via, response),
                 _ => {
                     web.lose_socket(arrival.via);
@@ -444,6 +454,14 @@ impl<'a> Link<'a> {
 
     fn pass_on(&mut self, incoming: Incoming, at: Instant) -> usize {
         match incoming {
+            Incoming::Caller(via, caller, news) => self.connections.hear_caller(via, caller, news),
+            // An adapter that knows nothing of callers has one socket for them.
+            Incoming::Bytes(via, bytes) if self.connections.has_callers(via) => {
+                self.connections.hear_caller(via, CallerId::default(), CallerNews::Bytes(bytes));
+            }
+            Incoming::Closed(via) if self.connections.has_callers(via) => {
+                self.connections.hear_caller(via, CallerId::default(), CallerNews::Closed);
+            }
             Incoming::Bytes(via, bytes) => {
                 if self.connections.is_listening(via) && self.connections.receive(via, &bytes, at) {
                     self.boot.finish();

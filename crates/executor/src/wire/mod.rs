@@ -3,6 +3,8 @@
 //! A `sut` is a `link`, which moves messages, and a `supervisor`, which minds the processes. The link does the
 //! I/O and keeps the time for its `connections`, which do none. A `reset` works on the whole.
 
+mod answers;
+mod callers;
 pub(crate) mod clock;
 pub(crate) mod connection;
 pub(crate) mod connections;

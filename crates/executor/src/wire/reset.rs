@@ -68,6 +68,10 @@ pub(crate) async fn reset(
     }
     let is_heard_out = sut.clean_up().await && condition != Condition::Broken;
     let condition = if is_heard_out { Condition::Quiet } else { condition };
+    // A SUT that waits for an answer, or is about to call again, would do so in the next episode.
+    let connections = &sut.link.connections;
+    let is_calling = connections.is_called() || (connections.has_any_callers() && condition != Condition::Quiet);
+    let condition = if is_calling { Condition::Broken } else { condition };
     let mut resetter = Resetter { sut, condition, is_reconnected: false, backlog: Duration::ZERO };
     resetter.prepare(alphabet).await?;
     match resetter.take_steps().await {
@@ -155,7 +159,9 @@ impl Resetter<'_, '_> {
     async fn take_steps(&mut self) -> Result<(), ResetError> {
         let steps = self.sut.reset;
         let has_restarted = self.condition == Condition::Broken && self.sut.custody() != Custody::Foreign;
-        if !has_restarted && !steps.iter().any(|step| matches!(step, Reset::Restart)) {
+        // A node that is killed later has to find its files.
+        let has_nodes = !self.sut.link.settings.cluster.nodes.is_empty();
+        if !has_nodes && !has_restarted && !steps.iter().any(|step| matches!(step, Reset::Restart)) {
             self.sut.supervisor.empty_scratch(Keep::Sockets)?;
         }
         let mut has_run_command = false;

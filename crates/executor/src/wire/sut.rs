@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use joust_core::ConnectionId;
-use joust_model::{Address, Crash, Outline, Signal};
+use joust_model::{Address, Crash, NodeFault, Outline, Signal};
 
 use super::{
-    clock,
+    answers, clock,
     connection::{Heard, State},
     errands::{self, Sessions},
     greeting,
@@ -16,9 +16,17 @@ use super::{
 };
 use crate::{
     adapter::{Adapter, Custody, Diagnostics, Shutdown},
-    record::summary::Trouble,
+    record::summary::{Cause, Trouble},
     settings::{Reset, Settings},
 };
+
+/// What came of one try to send a request.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Delivery {
+    Sent,
+    /// No connection could be made, so the SUT has seen nothing of it.
+    Refused,
+}
 
 pub(crate) struct Sut<'a> {
     pub link: Link<'a>,
@@ -35,8 +43,10 @@ pub(crate) struct Sut<'a> {
 impl<'a> Sut<'a> {
     pub(crate) fn new(adapter: &'a mut dyn Adapter, settings: &'a Settings, job: usize, outline: &Outline) -> Self {
         let link = Link::new(adapter, settings, outline);
+        let starts_open =
+            |&via: &ConnectionId| outline.connections[via.index()].starts_open && !link.connections.has_callers(via);
         Self {
-            starting: link.connections.ids().filter(|via| outline.connections[via.index()].starts_open).collect(),
+            starting: link.connections.ids().filter(starts_open).collect(),
             link,
             supervisor: Supervisor::new(&settings.timeouts, settings.scratch.get(job).map(|directory| &**directory)),
             reset: settings.own_resets.get(job).unwrap_or(&settings.reset),
@@ -62,6 +72,7 @@ impl<'a> Sut<'a> {
 
     async fn launch(&mut self) -> Result<(), Trouble> {
         self.was_reached = false;
+        self.link.connections.forget_callers();
         self.supervisor.start(self.link.adapter).await?;
         if self.custody() == Custody::Server {
             self.link.boot.begin();
@@ -124,6 +135,13 @@ impl<'a> Sut<'a> {
         cuts: &[usize],
     ) -> Result<(), Trouble> {
         let (Some(first), Some(last)) = (signals.first(), signals.last()) else { return Ok(()) };
+        if self.link.connections.has_callers(via) {
+            self.link.connections.note_event();
+            for signal in signals {
+                answers::answer(&mut self.link, via, signal).await?;
+            }
+            return Ok(());
+        }
         if self.link.web.is_some() {
             Box::pin(self.link.await_turn()).await;
         }
@@ -151,6 +169,53 @@ impl<'a> Sut<'a> {
             self.link.half_close(via).await;
         }
         Ok(())
+    }
+
+    /// As `perform` for plain requests, but a connection that has no socket gets one try, of this length.
+    pub(crate) async fn attempt(
+        &mut self,
+        via: ConnectionId,
+        signals: &[Signal],
+        cuts: &[usize],
+        limit: Duration,
+    ) -> Result<Delivery, Trouble> {
+        let link = &mut self.link;
+        link.await_turn().await;
+        link.connections.note_event();
+        if link.connections.needs_new_socket(via) {
+            link.drop_socket(via, State::Closed).await;
+            let connecting = async {
+                link.adapter.try_open(via).await.ok()?;
+                link.connections[via].replace_socket(State::Open);
+                greeting::handshake(link, via).await.ok()
+            };
+            if clock::within(limit, connecting).await.flatten().is_none() {
+                self.let_go(via).await;
+                return Ok(Delivery::Refused);
+            }
+        }
+        self.link.send(via, signals, cuts).await.map(|()| Delivery::Sent)
+    }
+
+    /// Drops a connection's socket, and all that came on it. The next `attempt` connects anew.
+    pub(crate) async fn let_go(&mut self, via: ConnectionId) {
+        self.link.drop_socket(via, State::Resting).await;
+        self.link.connections.drop_arrivals(via);
+        self.link.connections.is_disturbed = true;
+    }
+
+    pub(crate) async fn inject(&mut self, fault: &NodeFault) -> Result<(), Trouble> {
+        self.link.connections.note_event();
+        self.link.adapter.inject(fault).await.map_err(|error| Trouble::new(Cause::Sut, error.to_string()))
+    }
+
+    pub(crate) fn doubt_of_faults(&self) -> Option<Trouble> {
+        self.link.adapter.doubt_of_faults().map(|reason| Trouble::new(Cause::Sut, reason))
+    }
+
+    /// Waits for the nodes that a heal has started again, for as long as a start may take.
+    pub(crate) async fn await_nodes(&mut self) {
+        clock::within(self.link.settings.timeouts.startup, self.link.adapter.await_nodes()).await;
     }
 
     fn hear_refusal(&mut self, via: ConnectionId, refusal: &Trouble) {
@@ -213,7 +278,11 @@ impl<'a> Sut<'a> {
         }
         self.link.connections.clear();
         self.supervisor.wipe(self.link.adapter).await?;
-        self.start().await
+        self.start().await?;
+        if self.custody() == Custody::Foreign && self.link.connections.has_any_callers() {
+            answers::turn_away(&mut self.link).await;
+        }
+        Ok(())
     }
 
     /// Opens the connections again after `disconnect`.

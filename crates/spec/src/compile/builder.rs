@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{
     Source, WireSyntax,
-    data::{http::Status, pattern::Pattern},
+    data::pattern::Pattern,
     program::{Action, Compiled, Frame, Location, Program, Rule, RuleData},
 };
 
@@ -179,8 +179,9 @@ pub(super) fn describe_actions(outline: &mut Outline, actions: &[Action]) {
             .iter()
             .filter_map(|action| if let Some(Pattern::Http(own)) = action.pattern() { Some(own) } else { None })
     };
-    outline.has_events = responses().any(|own| own.statuses.iter().any(|status| matches!(status, Status::Event)));
+    outline.has_events = responses().any(|own| own.is_event());
     outline.has_compressed_outputs = responses().any(|own| own.is_compressed());
     outline.has_long_replies = actions.iter().filter_map(Action::input).any(|input| input.until.is_some());
+    outline.faults = actions.iter().filter_map(|action| Some((action.input()?.fault()?, action.line))).collect();
     outline.has_crashes = actions.iter().filter_map(Action::input).any(|input| input.effect.crash().is_some());
 }

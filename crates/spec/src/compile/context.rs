@@ -1,12 +1,12 @@
 //! What the messages of a file are compiled against, and the sets of values under `params`.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use joust_core::ConnectionId;
 use joust_model::{Choices, Outline, Value, api::Resource};
 
 use crate::{
-    Diagnostic, ProtocolSyntax, Source,
+    Diagnostic, ProtocolSyntax, Source, WireSyntax,
     data::{
         command,
         domain::{Domain, NoDomain},
@@ -57,6 +57,7 @@ fn of_length(length: &str, alphabet: Option<&str>) -> Result<Domain, NoDomain> {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Context<'a> {
     pub source: &'a Source,
     /// The names of the frame.
@@ -64,6 +65,7 @@ pub(super) struct Context<'a> {
     pub definitions: &'a Definitions,
     pub outline: &'a Outline,
     pub protocol: Option<ProtocolSyntax>,
+    pub wire: &'a WireSyntax,
     /// The parameters for all messages.
     pub shared: Vec<Param>,
     pub library: &'a Library,
@@ -71,6 +73,21 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// For the messages of one connection, which may speak another protocol than the rest.
+    pub(super) fn on(&self, via: Option<&At<String>>) -> Cow<'_, Self> {
+        let mut connections = self.outline.connections.iter().map(|connection| &*connection.name);
+        let Some(name) = via.map(|via| via.as_str()).or(connections.next()) else { return Cow::Borrowed(self) };
+        let is_called = self.outline.called.iter().any(|via| *self.outline.connections[via.index()].name == *name);
+        let has_own_framing = self.wire.connections.0.iter().any(|own| *own.0 == name);
+        if is_called {
+            Cow::Owned(Self { protocol: Some(ProtocolSyntax::Http), ..self.clone() })
+        } else if has_own_framing && via.is_some() && self.is_http() {
+            Cow::Owned(Self { protocol: None, ..self.clone() })
+        } else {
+            Cow::Borrowed(self)
+        }
+    }
+
     pub(super) fn is_http(&self) -> bool {
         self.protocol == Some(ProtocolSyntax::Http)
     }

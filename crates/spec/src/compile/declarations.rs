@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use joust_model::{Connection, MAX_CONNECTIONS, Value};
+use joust_core::ConnectionId;
+use joust_model::{Connection, Effect, MAX_CONNECTIONS, Unknown, Value};
 
 use super::{
     Compiler,
@@ -13,17 +14,18 @@ use super::{
 };
 use crate::{
     Diagnostic, InputSyntax, OutputSyntax, ProtocolSyntax, Source, SpecSyntax,
+    diagnostic::near_miss,
     expr::{Definitions, tree::is_identifier},
     program::{Action, Compiled, TimerSlot},
     schema::Library,
-    syntax::{ConnectionSyntax, Unspecified},
+    syntax::{ConnectionSyntax, UnknownSyntax, Unspecified},
     yaml::{At, Entries, Kind, Node, Or},
 };
 
 const JOB: &str = "job";
 
 fn has_no_message(input: &InputSyntax) -> bool {
-    let texts = [&input.send, &input.hex, &input.request, &input.until];
+    let texts = [&input.send, &input.hex, &input.request, &input.status, &input.fault, &input.until];
     texts.iter().all(|text| text.is_none())
         && input.json.is_none()
         && input.crash.is_none()
@@ -49,6 +51,7 @@ pub(crate) fn remap(
         definitions: &Definitions::default(),
         outline: &program.outline,
         protocol: if has_requests { Some(ProtocolSyntax::Http) } else { program.wire.protocol() },
+        wire: &program.wire,
         shared: Vec::new(),
         library: &Library::default(),
         resources: &[],
@@ -86,8 +89,14 @@ impl Context<'_> {
         inputs: &Entries<InputSyntax>,
         outputs: &Entries<OutputSyntax>,
     ) -> Result<Vec<(Node, Action)>, Diagnostic> {
-        let inputs = inputs.0.iter().map(|(name, syntax)| Ok((name.node.clone(), self.input(name, syntax)?)));
-        let outputs = outputs.0.iter().map(|(name, syntax)| Ok((name.node.clone(), self.output(name, syntax)?)));
+        let inputs = inputs
+            .0
+            .iter()
+            .map(|(name, syntax)| Ok((name.node.clone(), self.on(syntax.via.as_ref()).input(name, syntax)?)));
+        let outputs = outputs
+            .0
+            .iter()
+            .map(|(name, syntax)| Ok((name.node.clone(), self.on(syntax.via.as_ref()).output(name, syntax)?)));
         let actions: Vec<_> = inputs.chain(outputs).collect::<Result<_, Diagnostic>>()?;
         let mut seen = rustc_hash::FxHashSet::default();
         match actions.iter().find(|(_, action)| !seen.insert(&action.name)) {
@@ -123,6 +132,7 @@ impl Compiler<'_> {
         self.builder.wire = syntax.wire.clone();
         self.builder.ignores_unspecified = syntax.unspecified_inputs == Unspecified::Ignore;
         self.connections(syntax)?;
+        self.called_connections(syntax)?;
         self.frame(syntax)?;
         for (head, body) in &syntax.define.0 {
             let name = self.definitions.add(head, expression_text(body)).map_err(located(self.source, &head.node))?;
@@ -142,6 +152,7 @@ impl Compiler<'_> {
             definitions: &self.definitions,
             outline: &self.builder.outline,
             protocol: syntax.wire.protocol(),
+            wire: &syntax.wire,
             shared: Vec::new(),
         };
         context.shared = context.params(&syntax.params)?;
@@ -267,6 +278,46 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    /// An output that is a request makes its connection one that the SUT calls.
+    fn called_connections(&mut self, syntax: &SpecSyntax) -> Result<(), Diagnostic> {
+        let outline = &mut self.builder.outline;
+        for (name, output) in syntax.outputs.0.iter().filter(|output| output.1.request.is_some()) {
+            let Some(via) = &output.via else {
+                let error = self.source.error(&name.node, "a request of the SUT comes on a connection of its own");
+                return Err(error.help("list one under `connections`, and name it here with `via`"));
+            };
+            let index = outline.connections.iter().position(|connection| *connection.name == ***via);
+            outline.called.extend(index.map(ConnectionId::new).filter(|via| !outline.called.contains(via)));
+        }
+        Ok(())
+    }
+
+    /// Must come after the states, which may be the first to name an output.
+    pub(super) fn unknown(&mut self, syntax: &At<UnknownSyntax>) -> Result<(), Diagnostic> {
+        let outline = &self.builder.outline;
+        if outline.needs_reference || outline.api.is_some() || !outline.called.is_empty() {
+            let error = self.source.error(&syntax.node, "`unknown` needs states with plain requests and replies");
+            return Err(error.help("it does not go with a reference, with operations, or with calls of the SUT"));
+        }
+        let mut outputs = Vec::new();
+        for written in &syntax.outputs.0 {
+            let name = format!("{}!", written.strip_suffix('!').unwrap_or(written));
+            let declared = || self.builder.actions.iter().map(|action| &*action.name);
+            let is_declared = declared().any(|own| own == name);
+            let is_slip = near_miss(&name, declared()).is_some();
+            if !is_declared && (is_slip || self.builder.wire.protocol().is_some()) {
+                let error = self.source.error(&written.node, format!("there is no output `{name}`"));
+                return Err(error.nearest(&name, declared()).help("map it under `outputs`"));
+            }
+            outputs.extend(self.builder.label(&name, written.node.line).index());
+        }
+        if let Some(after) = syntax.after.as_ref().filter(|after| after.0.is_zero()) {
+            return Err(self.source.error(&after.node, "this must be longer than zero"));
+        }
+        self.builder.outline.unknown = Some(Unknown { outputs, after: syntax.after.as_ref().map(|after| after.0) });
+        Ok(())
+    }
+
     /// Gives each client its first state. One that can do nothing there but connect starts out closed.
     pub(super) fn seat_clients(&mut self, clients: &Node) -> Result<(), Diagnostic> {
         let mut roles = clients.entries().into_iter().flatten().map(|entry| entry.2);
@@ -279,7 +330,7 @@ impl Compiler<'_> {
             let own = builder.rules().iter().filter(|rule| rule.from as usize == place.index());
             let inputs: Vec<_> = own
                 .filter_map(|rule| builder.actions[rule.label.index()?].input())
-                .filter(|input| input.effect.crash().is_none())
+                .filter(|input| !matches!(input.effect, Effect::Crash(_) | Effect::Fault))
                 .collect();
             builder.outline.connections[index].starts_open =
                 inputs.is_empty() || inputs.iter().any(|input| !input.effect.opens());

@@ -1,6 +1,6 @@
 //! The `inputs` section.
 
-use joust_model::{Crash, Effect, Payload, ReplyEnd};
+use joust_model::{Crash, Effect, NodeFault, Payload, ReplyEnd};
 
 use super::{
     context::{Context, located},
@@ -23,6 +23,19 @@ use crate::{
 impl Context<'_> {
     pub(super) fn input(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Action, Diagnostic> {
         let mut action = self.start(name, '?', syntax.via.as_ref())?;
+        if let Some(fault) = &syntax.fault {
+            return Ok(Action { form: Form::Input(Box::new(self.fault(fault, syntax)?)), ..action });
+        }
+        let is_answer = self.outline.called.contains(&action.via);
+        if is_answer && let Some(request) = &syntax.request {
+            let error = self.source.error(&request.node, "on this connection it is the SUT that makes the requests");
+            return Err(error.help("answer one with `status: 200`"));
+        }
+        if !is_answer && let Some(status) = &syntax.status {
+            let error =
+                self.source.error(&status.node, "this answers a request, and the SUT makes none on its connection");
+            return Err(error.help("give it the `via` of an output that has a `request`"));
+        }
         let own = self.params(&syntax.params)?;
         let mut operation = None;
         if syntax.is_operation() {
@@ -46,7 +59,7 @@ impl Context<'_> {
         };
         let payload = match (syntax.newline, &syntax.hex) {
             (Some(false), _) => Payload::Unframed,
-            (_, Some(_)) if syntax.request.is_none() => Payload::Binary,
+            (_, Some(_)) if !self.is_http() => Payload::Binary,
             _ => Payload::Text,
         };
         let until = syntax.until.as_ref().map(|text| self.reply_end(text)).transpose()?;
@@ -110,6 +123,17 @@ impl Context<'_> {
         Ok(action)
     }
 
+    fn fault(&self, text: &At<String>, syntax: &InputSyntax) -> Result<Input, Diagnostic> {
+        let fault: NodeFault =
+            text.parse().map_err(|help: &str| self.source.error(&text.node, "this is not a fault").help(help))?;
+        let has_message = [&syntax.send, &syntax.hex, &syntax.request, &syntax.status].iter().any(|own| own.is_some());
+        if has_message || syntax.json.is_some() || syntax.crash.is_some() || syntax.open || syntax.close {
+            return Err(self.source.error(&text.node, "a fault has no message, and opens and closes nothing"));
+        }
+        let message = Some(vec![Part::Bytes(fault.to_string().into())]);
+        Ok(Input { effect: Effect::Fault, message, ..Input::default() })
+    }
+
     fn reply_end(&self, text: &At<String>) -> Result<ReplyEnd, Diagnostic> {
         if self.is_http() || self.is_resp() {
             return Err(self
@@ -136,6 +160,9 @@ impl Context<'_> {
     }
 
     fn draft(&self, name: &At<String>, syntax: &InputSyntax) -> Result<Option<Draft>, Diagnostic> {
+        if let Some(status) = &syntax.status {
+            return self.answer(status, syntax).map(Some);
+        }
         let mut draft = Draft::default();
         let has_details = syntax.query.as_ref().is_some_and(|query| !texts_of(query).is_empty())
             || syntax.multipart.is_some()
@@ -157,7 +184,7 @@ impl Context<'_> {
                 return Err(self
                     .source
                     .error(&name.node, "over HTTP an input is a request")
-                    .help("write `request: GET /path`"));
+                    .help("write `request: GET /path`, or `status: 200` to answer a call of the SUT"));
             }
             (Some(text), None, None, None) if self.is_resp() && syntax.newline.is_none() => {
                 draft.add(self.command(text)?, &text.node);

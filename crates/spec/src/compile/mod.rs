@@ -117,6 +117,7 @@ fn build(syntax: &SpecSyntax, root: &Node, source: &Source, replies: Oracle) -> 
         None => compiler.stateless(syntax)?,
     }
     compiler.check_spelling(declared)?;
+    syntax.unknown.iter().try_for_each(|unknown| compiler.unknown(unknown))?;
     compiler.find_computed_holes();
     syntax.clients.iter().try_for_each(|clients| compiler.seat_clients(clients))?;
     for action in &mut compiler.builder.actions {

@@ -13,7 +13,7 @@ use crate::{
         http::{EVENT, Status, is_token},
         json::to_json,
         json_path::JsonPath,
-        pattern::{HttpPattern, Pattern, RegexPattern},
+        pattern::{HttpPattern, Pattern, RegexPattern, Start},
         reading::Param,
         sample,
         template::{self, Encoding, Part},
@@ -71,6 +71,8 @@ impl Context<'_> {
                 pattern: Pattern::Closed(code),
                 text: code.map_or("a hang-up".to_owned(), |code| format!("exit code {code}")),
             })
+        } else if self.outline.called.contains(&action.via) {
+            Some(self.call(name, syntax, &mut captures)?)
         } else if self.is_http() {
             Some(self.response(syntax, &mut captures)?)
         } else if syntax.event.is_some() {
@@ -113,13 +115,47 @@ impl Context<'_> {
             headers.push((EVENT.to_owned(), Pattern::template(parts)));
             texts[0] = format!("the event {}", **event);
         }
+        let start = HttpPattern { start: Start::Status(statuses), headers, body: None, is_binary: false };
+        self.with_rest(start, texts, syntax, captures)
+    }
+
+    /// A request that the SUT makes.
+    fn call(
+        &self,
+        name: &At<String>,
+        syntax: &OutputSyntax,
+        captures: &mut Captures<'_>,
+    ) -> Result<Written, Diagnostic> {
+        let is_line =
+            |text: &str| text.split_once(' ').is_some_and(|parts| is_token(parts.0) && parts.1.starts_with('/'));
+        let line = match &syntax.request {
+            Some(line) if is_line(line) && syntax.status.is_none() && syntax.event.is_none() => line,
+            _ => {
+                let error =
+                    self.source.error(&name.node, "on this connection an output is a request, and has no status");
+                return Err(error.help("write `request: POST /path`"));
+            }
+        };
+        let parts = self.template(self.text(line)?, &line.node, Domain::Text, captures)?;
+        let start = Start::Request { line: Pattern::template(parts), has_query: line.contains('?') };
+        let pattern = HttpPattern { start, headers: Vec::new(), body: None, is_binary: false };
+        self.with_rest(pattern, vec![line.value.clone()], syntax, captures)
+    }
+
+    fn with_rest(
+        &self,
+        mut pattern: HttpPattern,
+        mut texts: Vec<String>,
+        syntax: &OutputSyntax,
+        captures: &mut Captures<'_>,
+    ) -> Result<Written, Diagnostic> {
         for (header, values) in &syntax.headers.0 {
             if !is_token(header) {
                 return Err(self.source.error(&header.node, format!("`{}` cannot name a header", **header)));
             }
             for value in &values.0 {
                 let parts = self.template(self.text(value)?, &value.node, Domain::Text, captures)?;
-                headers.push((header.value.clone(), Pattern::template(parts)));
+                pattern.headers.push((header.value.clone(), Pattern::template(parts)));
                 texts.push(format!("{}: {}", **header, **value));
             }
         }
@@ -128,7 +164,7 @@ impl Context<'_> {
             body.pattern
         });
         Ok(Written {
-            pattern: Pattern::Http(Box::new(HttpPattern { statuses, headers, body, is_binary: syntax.hex.is_some() })),
+            pattern: Pattern::Http(Box::new(HttpPattern { body, is_binary: syntax.hex.is_some(), ..pattern })),
             text: texts.join(", "),
         })
     }

@@ -7,7 +7,7 @@ use crate::{
     Diagnostic,
     data::{
         forms::{BOUNDARY, MULTIPART},
-        http::is_token,
+        http::{Status, is_token},
         json::to_json_exactly,
         layout::{Layout, Pairs, Shape},
         target::{Component, Spelling},
@@ -43,7 +43,9 @@ fn media(syntax: &InputSyntax) -> Option<&'static str> {
     match (&syntax.json, &syntax.form, &syntax.body) {
         _ if has_type => None,
         _ if syntax.multipart.is_some() => Some(MULTIPART),
-        _ if syntax.hex.is_some() && syntax.request.is_some() => Some("application/octet-stream"),
+        _ if syntax.hex.is_some() && (syntax.request.is_some() || syntax.status.is_some()) => {
+            Some("application/octet-stream")
+        }
         (Some(_), ..) => Some("application/json"),
         (_, Some(_), _) => Some("application/x-www-form-urlencoded"),
         (.., Some(_)) => Some("text/plain; charset=utf-8"),
@@ -197,6 +199,7 @@ impl Context<'_> {
 
     pub(super) fn layout(&self, syntax: &InputSyntax) -> Result<Layout, Diagnostic> {
         let mut layout = Layout {
+            is_response: syntax.status.is_some(),
             headers: names(&syntax.headers),
             media: media(syntax),
             json: syntax.json.as_ref().map(Shape::of),
@@ -251,6 +254,24 @@ impl Context<'_> {
         let mut draft = Draft::default();
         draft.fixed(&format!("{} ", self.request_line(request)?.0), node);
         draft.0.extend(self.target(request, syntax)?.0);
+        self.with_headers_and_body(draft, node, syntax)
+    }
+
+    /// A response to a call of the SUT.
+    pub(super) fn answer(&self, status: &At<String>, syntax: &InputSyntax) -> Result<Draft, Diagnostic> {
+        let Some(Status::Exactly(code)) = Status::parse(status) else {
+            return Err(self.source.error(&status.node, "this is not a status").help("write one such as 200 or 503"));
+        };
+        if syntax.send.is_some() || syntax.query.is_some() {
+            let error = self.source.error(&status.node, "a response has no `send` and no `query`");
+            return Err(error.help("its text goes under `body`"));
+        }
+        let mut draft = Draft::default();
+        draft.fixed(&code.to_string(), &status.node);
+        self.with_headers_and_body(draft, &status.node, syntax)
+    }
+
+    fn with_headers_and_body(&self, mut draft: Draft, node: &Node, syntax: &InputSyntax) -> Result<Draft, Diagnostic> {
         for (name, value) in &syntax.headers.0 {
             if !is_token(name) || ["content-length", "transfer-encoding"].contains(&&*name.to_lowercase()) {
                 let error =

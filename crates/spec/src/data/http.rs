@@ -66,9 +66,18 @@ impl<'a> Response<'a> {
         } else {
             std::str::from_utf8(message.get(..3)?).ok()?.parse().ok()?
         };
+        Some(Self { status, ..Self::of_request(message) })
+    }
+
+    /// A request has the same parts, but for a status.
+    pub(crate) fn of_request(message: &'a [u8]) -> Self {
         let (head, body) = memchr::memmem::find(message, b"\n\n")
             .map_or((message, &[][..]), |end| (&message[..end], &message[end + 2..]));
-        Some(Self { status, head, body })
+        Self { status: 0, head, body }
+    }
+
+    pub(crate) fn first_line(&self) -> &'a [u8] {
+        self.head.split(|&byte| byte == b'\n').next().unwrap_or_default()
     }
 
     /// The body in UTF-8, if its `Content-Type` names another charset.

@@ -54,6 +54,7 @@ impl Shape {
 pub(crate) struct Layout {
     /// Of a request.
     pub target: Option<Pairs>,
+    pub is_response: bool,
     pub headers: Vec<String>,
     /// The `Content-Type` that Joust adds.
     pub media: Option<&'static str>,
@@ -98,14 +99,20 @@ impl Pairs {
 impl Layout {
     /// `matters` tells whether some input names a header.
     pub(crate) fn tidy(&self, message: &[u8], matters: impl Fn(&str) -> bool) -> Option<Vec<u8>> {
-        let Some(own_target) = &self.target else {
+        if self.target.is_none() && !self.is_response {
             return Some(self.json.as_ref()?.write(&parse_json(message)?).into());
-        };
+        }
         let message = std::str::from_utf8(message).ok()?;
         let (head, body) = message.split_once("\n\n").unwrap_or((message, ""));
         let mut lines = head.lines();
-        let (method, target) = lines.next()?.split_once(' ')?;
-        let mut out = format!("{method} {}", own_target.tidy_target(target.trim_end_matches(" HTTP/1.1")));
+        let first_line = lines.next()?;
+        let mut out = match &self.target {
+            Some(own) => {
+                let (method, target) = first_line.split_once(' ')?;
+                format!("{method} {}", own.tidy_target(target.trim_end_matches(" HTTP/1.1")))
+            }
+            None => first_line.split(' ').next()?.to_owned(),
+        };
         let mut headers: Vec<_> =
             lines.filter_map(|line| line.split_once(':')).filter(|header| matters(header.0)).collect();
         for name in &self.headers {

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use joust_model::{Choices, Value, api, quoted, resp};
+use joust_model::{Choices, Value, api, percent_decoded, quoted, resp};
 use regex::bytes::Regex;
 use regex_syntax::hir::Hir;
 
@@ -109,10 +109,18 @@ pub(crate) struct RegexPattern {
     pub hir: Hir,
 }
 
+/// The first line of an HTTP message.
+#[derive(Clone, Debug)]
+pub(crate) enum Start {
+    /// A response with any of these; none allows all.
+    Status(Vec<Status>),
+    /// The method and the target, with its escapes undone. Its query counts only if one is written.
+    Request { line: Pattern, has_query: bool },
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct HttpPattern {
-    /// Any of these; none allows all.
-    pub statuses: Vec<Status>,
+    pub start: Start,
     pub headers: Vec<(String, Pattern)>,
     pub body: Option<Pattern>,
     /// The body is matched as the bytes that came, whatever its charset.
@@ -177,7 +185,7 @@ impl Pattern {
                 let document = Document::of(resp::value(message)?);
                 fields.iter().find_map(|field| field.mismatch(&document, captures))
             }
-            Self::Http(pattern) => pattern.mismatch(&Response::parse(message)?, captures),
+            Self::Http(pattern) => pattern.mismatch(&pattern.parse(message)?, captures),
             Self::Valid(schema, inner) => match parse_json(message).map(|value| schema.mismatches(&value)) {
                 None => Some("it is not JSON".to_owned()),
                 Some(mismatches) if mismatches.is_empty() => inner.as_ref()?.mismatch(message, captures),
@@ -214,10 +222,13 @@ impl Pattern {
             Self::Any(Some(ProtocolSyntax::Http)) => [b"200 \n\n", &*values[0].to_bytes()].concat(),
             Self::Any(_) => values[0].to_bytes().into_owned(),
             Self::Http(pattern) => {
-                let status = pattern.statuses.first().map_or(200, Status::example);
-                let mut message =
-                    if status == EVENT_STATUS { format!("{EVENT}\n") } else { format!("{status} \n") }.into_bytes();
                 let write = |part: &Self| part.write(values, captures).map(Option::unwrap_or_default);
+                let mut message = match &pattern.start {
+                    Start::Request { line, .. } => write(line)?,
+                    Start::Status(_) if pattern.is_event() => EVENT.into(),
+                    Start::Status(statuses) => format!("{} ", statuses.first().map_or(200, Status::example)).into(),
+                };
+                message.push(b'\n');
                 for (name, part) in &pattern.headers {
                     message.extend([name.as_bytes(), b": ", &write(part)?, b"\n"].concat());
                 }
@@ -280,8 +291,33 @@ impl HttpPattern {
         self.is_binary && matches!(start, [0x1f, ..] | [0x78] | [0x78, 0x01 | 0x5e | 0x9c | 0xda, ..])
     }
 
-    fn has_status(&self, status: u16) -> bool {
-        (self.statuses.is_empty() && status != EVENT_STATUS) || self.statuses.iter().any(|own| own.covers(status))
+    pub(crate) fn is_event(&self) -> bool {
+        matches!(&self.start, Start::Status(statuses) if matches!(statuses[..], [Status::Event]))
+    }
+
+    fn parse<'m>(&self, message: &'m [u8]) -> Option<Response<'m>> {
+        match self.start {
+            Start::Status(_) => Response::parse(message),
+            Start::Request { .. } => Some(Response::of_request(message)),
+        }
+    }
+
+    fn read_start(&self, message: &Response<'_>, captures: &[Param], start: Partial) -> Readings {
+        let mut readings = Readings::default();
+        match &self.start {
+            Start::Status(statuses) => {
+                let takes_any = statuses.is_empty() && message.status != EVENT_STATUS;
+                if takes_any || statuses.iter().any(|own| own.covers(message.status)) {
+                    readings.found.push(start);
+                }
+            }
+            Start::Request { line, has_query } => {
+                let seen = message.first_line();
+                let end = if *has_query { None } else { memchr::memchr(b'?', seen) };
+                line.extend(&percent_decoded(&seen[..end.unwrap_or(seen.len())]), captures, start, &mut readings);
+            }
+        }
+        readings
     }
 
     fn body_of<'r>(&self, response: &Response<'r>) -> Cow<'r, [u8]> {
@@ -289,10 +325,11 @@ impl HttpPattern {
     }
 
     fn read(&self, message: &[u8], captures: &[Param], start: Partial) -> Readings {
-        let Some(response) = Response::parse(message).filter(|response| self.has_status(response.status)) else {
-            return Readings::default();
-        };
-        let mut readings = Readings::of(start);
+        let Some(response) = self.parse(message) else { return Readings::default() };
+        let mut readings = self.read_start(&response, captures, start);
+        if readings.found.is_empty() {
+            return readings;
+        }
         for (name, wanted) in &self.headers {
             let values = response.values(name);
             readings = readings.then(|start, out| wanted.extend_by_header(&values, captures, &start, out));
@@ -304,8 +341,11 @@ impl HttpPattern {
     }
 
     fn mismatch(&self, response: &Response<'_>, captures: &[Param]) -> Option<String> {
-        if !self.has_status(response.status) {
-            let expected: Vec<_> = self.statuses.iter().map(Status::to_string).collect();
+        if self.read_start(response, captures, vec![None; captures.len()].into()).found.is_empty() {
+            let Start::Status(statuses) = &self.start else {
+                return Some(format!("the request is {}", quoted(response.first_line(), 200)));
+            };
+            let expected: Vec<_> = statuses.iter().map(Status::to_string).collect();
             let observed = if response.status == EVENT_STATUS {
                 "it is an event".to_owned()
             } else {

@@ -154,7 +154,7 @@ impl Footprints {
         let action = &self.spec.actions[action];
         let mut summary = Summary { client: Use::Read, ..Summary::default() };
         let Some(input) = action.input() else { return summary };
-        summary.is_global = input.effect.crash().is_some() || input.operation.is_some();
+        summary.is_global = matches!(input.effect, Effect::Crash(_) | Effect::Fault) || input.operation.is_some();
         for (index, param) in action.params.iter().enumerate() {
             if let Domain::From(from) = &param.domain {
                 let is_offered = Op::In.of([self.argument(index), from.tree.clone()]);

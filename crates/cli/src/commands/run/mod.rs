@@ -12,6 +12,7 @@ use joust_core::Inputs;
 use joust_executor::{Header, Objective, Reset, Suite};
 use joust_model::StateSpace;
 use joust_spec::{Source, TestFile};
+use joust_tcp::Target;
 
 use self::{jobs::Plan, log_file::LogChoice};
 use crate::{
@@ -141,10 +142,17 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
 
 /// Jobs that share a SUT's state would take each other's doings for its faults.
 fn keep_apart(first: &Setup, systems: [Option<&Sut>; 2]) -> Result<(), Stop> {
-    let [Some(Sut::Socket(one)), Some(Sut::Socket(other))] = systems else { return Ok(()) };
-    if one.endpoint.to_string() != other.endpoint.to_string() {
-        return Ok(());
+    let [own, others] = systems.map(|system| system.map(Sut::targets).unwrap_or_default());
+    let mut pairs = own.into_iter().zip(others);
+    let is_listened_on_twice = |(one, other): (&Target, &Target)| {
+        one.routes.listening.iter().any(|(via, address)| other.routes.listening.get(via) == Some(address))
+    };
+    if pairs.clone().any(is_listened_on_twice) {
+        return Err(Stop::usage("with --jobs, each job needs an address of its own to listen on: put {{port2}} in it"));
     }
+    let Some((one, _)) = pairs.find(|(one, other)| one.endpoint.to_string() == other.endpoint.to_string()) else {
+        return Ok(());
+    };
     if one.start.is_some() || matches!(one.endpoint, joust_tcp::Endpoint::Listen(_)) {
         return Err(Stop::usage("with --jobs, each job needs an address of its own: put {{port}} or {{job}} in it"));
     }

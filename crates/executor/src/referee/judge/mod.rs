@@ -171,8 +171,9 @@ impl Judge {
         self.explanations.keys().all(|explanation| self.streams.left(&explanation.taken, Direction::Output) > 0)
     }
 
+    /// A lost one is none: nothing that comes will settle it.
     pub(super) fn has_pending_inputs(&self) -> bool {
-        self.streams.has_inputs()
+        self.streams.has_live_inputs()
     }
 
     fn is_settled(&self, explanation: &Explanation) -> bool {

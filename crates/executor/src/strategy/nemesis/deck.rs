@@ -1,0 +1,51 @@
+//! Which fault comes next. Joust does not know which node leads, so each kind hits each node before any does twice.
+
+use joust_model::{NodeFault, NodeFaultKind, Nodes, Random, Ways};
+use rand::{RngExt, seq::SliceRandom};
+
+use super::tuning;
+use crate::settings::Cluster;
+
+#[derive(Default)]
+pub(super) struct Deck(Vec<(NodeFaultKind, usize)>);
+
+/// A fault, and the nodes that it is aimed at.
+pub(super) struct Blow {
+    pub fault: NodeFault,
+    pub targets: Nodes,
+}
+
+impl Deck {
+    /// `None` if no fault is configured.
+    pub(super) fn draw(&mut self, cluster: &Cluster, random: &mut Random) -> Option<Blow> {
+        if self.0.is_empty() {
+            let nodes = 0..cluster.nodes.len();
+            self.0.extend(cluster.faults.iter().flat_map(|&kind| nodes.clone().map(move |node| (kind, node))));
+            self.0.shuffle(random);
+        }
+        let (kind, node) = self.0.pop()?;
+        let mut others = cluster.nodes.clone();
+        let mut targets = vec![others.remove(node)];
+        if random.random_bool(tuning::SEVERAL_NODES) {
+            // A cut leaves a smaller side and a larger one. The end of all nodes shows what was not on disk.
+            let most =
+                if kind == NodeFaultKind::Cut { (cluster.nodes.len() / 2).saturating_sub(1) } else { others.len() };
+            others.shuffle(random);
+            targets.extend(others.drain(..random.random_range(most.min(1)..=most)));
+            targets.sort();
+            others.sort();
+        }
+        let fault = match kind {
+            NodeFaultKind::Pause => NodeFault::Pause(targets.clone()),
+            NodeFaultKind::Kill => NodeFault::Kill(targets.clone()),
+            NodeFaultKind::Cut if !random.random_bool(tuning::ONE_WAY) => {
+                NodeFault::Cut { side: targets.clone(), others, ways: Ways::Both }
+            }
+            NodeFaultKind::Cut if random.random() => {
+                NodeFault::Cut { side: targets.clone(), others, ways: Ways::Outward }
+            }
+            NodeFaultKind::Cut => NodeFault::Cut { side: others, others: targets.clone(), ways: Ways::Outward },
+        };
+        Some(Blow { fault, targets })
+    }
+}

@@ -1,0 +1,112 @@
+//! One round: a write, a fault, traffic under it, the heal, and traffic until all clients are served again.
+
+use std::{collections::VecDeque, time::Duration};
+
+use joust_core::ConnectionId;
+use joust_model::NodeFault;
+use rand::{RngExt, seq::IndexedRandom};
+
+use super::{
+    deck::{Blow, Deck},
+    traffic::{Request, Traffic, Writer},
+    tuning,
+};
+use crate::strategy::{Board, numbers::spread_out};
+
+pub(super) enum Task {
+    Request(Request),
+    Fault(NodeFault),
+    /// The next task does not wait for the reply to the request before this.
+    Hurry,
+    /// A write and its reads, again and again.
+    Beats(Until),
+}
+
+pub(super) enum Until {
+    Count(usize),
+    /// The fault has lasted this long, and the clients of the nodes that it has spared have been served.
+    Takeover {
+        least: Duration,
+        spared: Vec<ConnectionId>,
+        taken_at: Option<Duration>,
+    },
+    /// Every client is.
+    Recovery,
+}
+
+impl Until {
+    /// `start` is the time of the latest fault or heal.
+    pub(super) fn has_come(
+        &mut self,
+        board: &Board<'_>,
+        traffic: &Traffic,
+        start: Duration,
+        patience: Duration,
+    ) -> bool {
+        let is_overdue =
+            board.now >= start + board.settings.timeouts.recovery.mul_f64(tuning::LONGEST_PART_OF_RECOVERY);
+        match self {
+            Self::Count(left) => left.checked_sub(1).map(|fewer| *left = fewer).is_none(),
+            Self::Takeover { least, spared, taken_at } => {
+                *taken_at = taken_at.or_else(|| traffic.last_write(spared, start));
+                let is_taken = taken_at.is_some_and(|at| board.now >= at + patience.mul_f64(tuning::AFTER_TAKEOVER));
+                board.now >= start + *least && (is_taken || is_overdue || traffic.is_spent(board))
+            }
+            Self::Recovery => is_overdue || (board.clients.waiting.is_empty() && board.clients.doubtful.is_empty()),
+        }
+    }
+}
+
+/// The clients of the nodes that a fault is aimed at, and the others.
+fn sides(board: &Board<'_>, blow: &Blow) -> (Vec<ConnectionId>, Vec<ConnectionId>) {
+    let cluster = &board.settings.cluster;
+    let vias = (0..cluster.seats.len()).map(ConnectionId::new);
+    vias.partition(|&via| cluster.node_of(via).is_some_and(|node| blow.targets.contains(node)))
+}
+
+/// A fault or a heal, just after a write or amid one.
+fn around_write(board: &mut Board<'_>, writer: Writer, fault: NodeFault) -> Vec<Task> {
+    let mut tasks = vec![Task::Request(Request::Write(writer))];
+    if board.random.random_bool(tuning::AMID_WRITE) {
+        tasks.push(Task::Hurry);
+    }
+    tasks.push(Task::Fault(fault));
+    tasks
+}
+
+fn under_fault(board: &mut Board<'_>, blow: Blow, patience: Duration) -> Vec<Task> {
+    let (hit, spared) = sides(board, &blow);
+    let on_target = hit.choose(board.random).map_or(Writer::Any, |&via| Writer::This(via));
+    let is_cut = matches!(blow.fault, NodeFault::Cut { .. });
+    let leaves_majority = 2 * blow.targets.len() <= board.settings.cluster.nodes.len();
+    let writer = if board.random.random() { on_target } else { Writer::Any };
+    let mut tasks = around_write(board, writer, blow.fault);
+    if is_cut && board.random.random_bool(tuning::WRITE_ON_TARGET) {
+        tasks.push(Task::Request(Request::Write(on_target)));
+    }
+    tasks.push(Task::Request(Request::Reads(tuning::RECENT_CELLS)));
+    if !leaves_majority || !board.random.random_bool(tuning::LONG) {
+        tasks.push(Task::Beats(Until::Count(board.random.random_range(tuning::SHORT_BEATS))));
+        return tasks;
+    }
+    let recovery = board.settings.timeouts.recovery.mul_f64(tuning::LONG_PART_OF_RECOVERY);
+    let longest = patience.mul_f64(tuning::LONG_PATIENCES).max(recovery);
+    let least = Duration::from_secs_f64(spread_out(patience.as_secs_f64()..longest.as_secs_f64(), board.random));
+    let spared = if spared.is_empty() { hit } else { spared };
+    tasks.push(Task::Beats(Until::Takeover { least, spared, taken_at: None }));
+    tasks
+}
+
+/// Without faults to draw, it is one write and its reads.
+pub(super) fn plan(board: &mut Board<'_>, deck: &mut Deck, patience: Duration) -> VecDeque<Task> {
+    let mut tasks = VecDeque::from([Task::Beats(Until::Count(1))]);
+    let faults = if board.random.random_bool(tuning::SECOND_FAULT) { 2 } else { 1 };
+    for _ in 0..faults {
+        let Some(blow) = deck.draw(&board.settings.cluster, board.random) else { return tasks };
+        tasks.extend(under_fault(board, blow, patience));
+    }
+    tasks.extend(around_write(board, Writer::Any, NodeFault::Heal));
+    tasks.extend([Task::Request(Request::Reads(tuning::RECENT_CELLS)), Task::Beats(Until::Recovery)]);
+    tasks.push_back(Task::Request(Request::Reads(tuning::RECENT_CELLS)));
+    tasks
+}

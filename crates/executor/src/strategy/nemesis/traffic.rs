@@ -1,0 +1,241 @@
+//! Requests that keep going while some clients get no reply: a write, and then a read of it by every client.
+//!
+//! A client in doubt rests for a while, and longer before it writes. So few writes are lost, and a node that
+//! refuses all at once does not use up the steps.
+
+use std::{collections::VecDeque, time::Duration};
+
+use joust_core::{ConnectionId, LabelId, StateId};
+use joust_model::MAX_CONNECTIONS;
+use rand::seq::SliceRandom;
+
+use super::tuning;
+use crate::strategy::{
+    Board, Choice,
+    foresight::{Cell, changes, foresee},
+    requests::{self, Role},
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Writer {
+    /// One that has been getting definite replies, if there is one.
+    Any,
+    This(ConnectionId),
+}
+
+#[derive(Clone)]
+pub(super) enum Request {
+    Write(Writer),
+    /// A write that may go to another written state.
+    Move,
+    /// Each client reads so many of the cells that were written last.
+    Reads(usize),
+    Read(ConnectionId, Option<Cell>),
+}
+
+#[derive(Clone, Default)]
+struct Client {
+    /// The role of its open request, and when that went out.
+    open: Option<(Role, Duration)>,
+    reads_from: Duration,
+    writes_from: Duration,
+    lost_in_a_row: u32,
+    /// When its latest write with a definite reply was sent, and when that was known.
+    last_write: Option<[Duration; 2]>,
+}
+
+pub(super) struct Traffic {
+    patience: Duration,
+    clients: Vec<Client>,
+    pub requests: VecDeque<Request>,
+    /// The latest is at the front.
+    written: VecDeque<Cell>,
+    chosen: Option<(ConnectionId, Role)>,
+    /// The request that the next one waits for, until it counts as slow.
+    awaited: Option<(ConnectionId, Duration)>,
+}
+
+impl Traffic {
+    pub(super) fn new(board: &Board<'_>, patience: Duration) -> Self {
+        Self {
+            patience,
+            clients: vec![Client::default(); board.model.outline().connections.len()],
+            requests: VecDeque::new(),
+            written: VecDeque::new(),
+            chosen: None,
+            awaited: None,
+        }
+    }
+
+    fn vias(&self) -> impl Iterator<Item = ConnectionId> + use<> {
+        (0..self.clients.len()).map(ConnectionId::new)
+    }
+
+    fn slow(&self) -> Duration {
+        self.patience.mul_f64(tuning::SLOW)
+    }
+
+    /// The referee has room for a limited number of lost writes, and each client may lose one more.
+    pub(super) fn is_spent(&self, board: &Board<'_>) -> bool {
+        board.clients.lost_writes >= (MAX_CONNECTIONS.saturating_sub(2 * self.clients.len()) / 2).max(1)
+    }
+
+    /// When one of these clients last learnt of a definite write that it had sent since `start`.
+    pub(super) fn last_write(&self, vias: &[ConnectionId], start: Duration) -> Option<Duration> {
+        let writes = vias.iter().filter_map(|via| self.clients[via.index()].last_write);
+        writes.filter(|&[sent, _]| sent >= start).map(|[_, known]| known).max()
+    }
+
+    /// After a fault or a heal, any client may fare otherwise.
+    pub(super) fn end_rests(&mut self) {
+        self.clients.iter_mut().for_each(|client| client.reads_from = Duration::ZERO);
+    }
+
+    /// Whether a client may get to send something without anything else happening.
+    pub(super) fn is_resting(&self, now: Duration) -> bool {
+        self.clients.iter().any(|client| now < client.reads_from.max(client.writes_from))
+    }
+
+    pub(super) fn has_chosen(&self) -> bool {
+        self.chosen.is_some()
+    }
+
+    /// What was chosen last has gone out.
+    pub(super) fn did(&mut self, board: &Board<'_>) {
+        let Some((via, role)) = self.chosen.take() else { return };
+        self.clients[via.index()].open = Some((role, board.now));
+        self.awaited = (!board.clients.doubtful.has(via)).then(|| (via, board.now + self.slow()));
+    }
+
+    /// The next thing happens while the latest request is in flight.
+    pub(super) fn stop_waiting(&mut self) {
+        self.awaited = None;
+    }
+
+    /// Takes note of the requests that have ended, and waits for the latest one if that is worth it.
+    pub(super) fn catch_up(&mut self, board: &Board<'_>) -> Option<Choice> {
+        self.chosen = None;
+        for via in self.vias().filter(|&via| !board.clients.waiting.has(via)) {
+            let rest = self.slow();
+            let client = &mut self.clients[via.index()];
+            let Some((role, sent)) = client.open.take() else { continue };
+            if board.clients.doubtful.has(via) {
+                client.reads_from = sent + rest;
+                if role != Role::Read {
+                    client.writes_from = board.now + self.patience * (1 << client.lost_in_a_row);
+                    client.lost_in_a_row = tuning::MAX_BACKOFF.min(client.lost_in_a_row + 1);
+                }
+            } else if role != Role::Read {
+                client.lost_in_a_row = 0;
+                client.last_write = Some([sent, board.now]);
+            }
+        }
+        let (via, until) = self.awaited?;
+        (board.clients.waiting.has(via) && board.now < until).then_some(Choice::Idle(until))
+    }
+
+    /// The first of the requests that can be sent now. Those before it are dropped.
+    pub(super) fn next(&mut self, board: &mut Board<'_>) -> Option<Choice> {
+        let state = board.state()?;
+        while let Some(request) = self.requests.pop_front() {
+            let input = match request {
+                Request::Write(_) | Request::Move if self.is_spent(board) => None,
+                Request::Write(writer) => self.write(board, state, writer, [Role::Write, Role::Move]),
+                Request::Move => self.write(board, state, Writer::Any, [Role::Move, Role::Write]),
+                Request::Reads(cells) => {
+                    self.plan_reads(board, cells);
+                    None
+                }
+                Request::Read(via, cell) => self.read(board, state, via, cell.as_ref()),
+            };
+            if let Some(input) = input {
+                return Some(Choice::Send(input));
+            }
+        }
+        None
+    }
+
+    fn plan_reads(&mut self, board: &mut Board<'_>, cells: usize) {
+        let mut cells: Vec<_> = self.written.iter().take(cells).cloned().map(Some).collect();
+        if cells.is_empty() {
+            cells.push(None);
+        }
+        for cell in cells.into_iter().rev() {
+            let mut vias: Vec<_> = self.vias().collect();
+            vias.shuffle(board.random);
+            vias.into_iter().for_each(|via| self.requests.push_front(Request::Read(via, cell.clone())));
+        }
+    }
+
+    fn read(
+        &mut self,
+        board: &mut Board<'_>,
+        state: StateId,
+        via: ConnectionId,
+        cell: Option<&Cell>,
+    ) -> Option<LabelId> {
+        if board.clients.waiting.has(via) || board.now < self.clients[via.index()].reads_from {
+            return None;
+        }
+        let read = [cell, None].into_iter().find_map(|cell| requests::draw(board, state, via, Role::Read, cell))?;
+        self.chosen = Some((via, Role::Read));
+        Some(read)
+    }
+
+    /// The clients that may write now, the likeliest to get a reply first.
+    fn writers(&self, board: &mut Board<'_>, state: StateId, writer: Writer) -> Vec<ConnectionId> {
+        let mut vias: Vec<_> = self.vias().filter(|&via| !board.clients.waiting.has(via)).collect();
+        if let Writer::This(own) = writer {
+            vias.retain(|&via| via == own);
+            return vias;
+        }
+        // A read tells at no cost whether a client in doubt is served again.
+        vias.retain(|&via| {
+            board.now >= self.clients[via.index()].writes_from
+                && (!board.clients.doubtful.has(via) || requests::draw(board, state, via, Role::Read, None).is_none())
+        });
+        vias.shuffle(board.random);
+        vias
+    }
+
+    fn write(&mut self, board: &mut Board<'_>, state: StateId, writer: Writer, roles: [Role; 2]) -> Option<LabelId> {
+        let vias = self.writers(board, state, writer);
+        for role in roles {
+            for &via in &vias {
+                if let Some(input) = self.telling_write(board, state, via, role) {
+                    self.chosen = Some((via, role));
+                    return Some(input);
+                }
+            }
+            // A step that may have no way back is not taken only because the writers are busy.
+            if self.vias().any(|via| requests::draw(board, state, via, role, None).is_some()) {
+                break;
+            }
+        }
+        None
+    }
+
+    /// One that changes something, if that is soon found.
+    fn telling_write(
+        &mut self,
+        board: &mut Board<'_>,
+        state: StateId,
+        via: ConnectionId,
+        role: Role,
+    ) -> Option<LabelId> {
+        let mut input = None;
+        for _ in 0..tuning::WRITE_DRAWS {
+            let drawn = *input.insert(requests::draw(board, state, via, role, None)?);
+            let after = foresee(board.model, state, drawn).ok()??.after;
+            if after != state {
+                for cell in changes(board.model.variables(state), board.model.variables(after)) {
+                    self.written.retain(|known| *known != cell);
+                    self.written.push_front(cell);
+                }
+                self.written.truncate(tuning::RECENT_CELLS);
+                break;
+            }
+        }
+        input
+    }
+}
