@@ -400,6 +400,9 @@ pub(crate) struct SimulateArgs {
     /// Listen here instead of using stdio; a bare port is on loopback
     #[arg(long, value_name = "[HOST:]PORT", value_parser = local_address)]
     pub tcp: Option<String>,
+    /// Make this connection, as a SUT that calls another service [default: the configuration's `listen` addresses]
+    #[arg(long, value_name = "NAME=[HOST:]PORT", value_parser = named_address)]
+    pub connect: Vec<(String, String)>,
     /// The most that a message is delayed, each way
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     pub delay: Option<Duration>,
@@ -583,6 +586,12 @@ pub(crate) fn reference_section(flag: &str) -> Result<serde_json::Value, String>
 
 fn reference(text: &str) -> Result<String, String> {
     reference_section(text).map(|_| text.to_owned())
+}
+
+fn named_address(text: &str) -> Result<(String, String), String> {
+    let (name, address) =
+        text.split_once('=').ok_or("write the name of a connection and its address, as in pay=9000")?;
+    Ok((name.to_owned(), local_address(address)?))
 }
 
 fn local_address(text: &str) -> Result<String, String> {

@@ -55,10 +55,8 @@ fn fitted(text: &str, most: usize) -> String {
 
 /// An HTTP message on one line. A request's headers are the specification's own; a response's are mostly noise.
 fn http_text(step: &Step, message: &[u8], most: usize) -> Option<String> {
-    let end = message
-        .windows(2)
-        .position(|pair| pair == b"\n\n")
-        .or((step.kind == StepKind::Input).then_some(message.len()))?;
+    let may_lack_body = step.kind == StepKind::Input || message.first().is_some_and(u8::is_ascii_uppercase);
+    let end = message.windows(2).position(|pair| pair == b"\n\n").or(may_lack_body.then_some(message.len()))?;
     let head = String::from_utf8_lossy(&message[..end]);
     let body = message.get(end + 2..).unwrap_or_default();
     let mut lines = head.lines();

@@ -65,6 +65,7 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
     settings.reset_cost = args.reset_cost.or(settings.cost_of_reset().map(|cost| cost as u32));
     settings.reset = Vec::from_iter((setup.sut.is_none() || !settings.reset.is_empty()).then_some(Reset::Restart));
     (settings.ready, settings.reset_first) = (None, false);
+    settings.cluster = Default::default();
     let limits = &mut settings.limits;
     limits.steps = args.steps.or(limits.steps).or(limits.inputs.is_none().then_some(DEFAULT_STEPS));
     (limits.time, limits.shrink) = (None, Duration::ZERO);

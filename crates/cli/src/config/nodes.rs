@@ -212,6 +212,11 @@ impl Reader<'_> {
             if nodes.is_empty() {
                 return Err(error("a fault needs nodes").help("add `nodes` under `sut` in the configuration"));
             }
+            if !settings.cluster.faults.is_empty() {
+                let help =
+                    "leave out one or the other: a heal of Joust's own would undo this behind the specification's back";
+                return Err(error("this fault is an input, and the configuration has `faults` too").help(help));
+            }
             if let Some(name) = fault.nodes().iter().find(|name| !settings.cluster.nodes.contains(name)) {
                 let help = format!("its nodes are {}", settings.cluster.nodes.join(", "));
                 return Err(error(&format!("the configuration has no node `{name}`")).help(help));

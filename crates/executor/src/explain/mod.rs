@@ -58,7 +58,8 @@ pub(crate) fn failure(
     race_explains: bool,
 ) -> Result<Failure, ModelError> {
     let mut steps = Vec::from(episode.steps.clone());
-    let overlap = Overlap::find(model, &steps);
+    // A request that waits for Joust's own answer overlaps with that, and is in no race.
+    let overlap = if settings.wire.listening.is_empty() { Overlap::find(model, &steps) } else { None };
     let mut review = Review::default();
     if episode.omitted == 0 {
         // The ruling stands, whatever becomes of its explanation.
@@ -253,7 +254,7 @@ impl Review {
                 let before = std::mem::replace(&mut last_named, only);
                 step.change = (index >= first_named).then(|| model.change(before, only)).flatten();
             }
-            if index < first_named {
+            if index < first_named || matches!(step.kind, StepKind::Fault | StepKind::Unknown) {
                 continue;
             }
             for running in referee.timers(model) {

@@ -20,6 +20,7 @@ use crate::{
         tally::human,
     },
     referee::{Moment, Observation, Ruling, changes_nothing},
+    review::says_unknown,
     settings::MAX_CACHED,
 };
 
@@ -35,8 +36,10 @@ struct Recording<'a> {
     judged: Vec<usize>,
     /// By index, the inputs that their messages alone do not tell.
     names: FxHashMap<usize, Arc<str>>,
-    /// The indexes of the requests whose replies a reconnect has cut off.
+    /// The indexes of the requests whose outcome is unknown, as when a reconnect has cut off their replies.
     abandoned: FxHashSet<usize>,
+    /// The indexes of the replies that leave an outcome unknown.
+    indefinite: FxHashSet<usize>,
     /// By connection.
     sockets: Vec<Socket>,
     /// The first of the replies ahead that come too late.
@@ -94,6 +97,7 @@ impl Offline<'_> {
             judged: Vec::new(),
             names: FxHashMap::default(),
             abandoned: FxHashSet::default(),
+            indefinite: FxHashSet::default(),
             sockets: vec![Socket::default(); connections],
             late: None,
             usual_response: self
@@ -199,6 +203,9 @@ impl Offline<'_> {
         index: usize,
         message: Option<&[u8]>,
     ) -> Result<Ruling, ModelError> {
+        if recording.indefinite.contains(&index) {
+            return Ok(Ruling::Conforms);
+        }
         let via = recording.lines[index].via;
         let hang_up = recording.contexts[index].hang_up;
         if hang_up == HangUp::InTurn && self.model.outline().may_hang_up.contains(&via) {
@@ -244,7 +251,8 @@ impl Offline<'_> {
         }
         let input = self.labels[0];
         let mut observation = Observation::Sent(input);
-        if self.model.labels().is_request(input) && !self.expect_replies(recording, index, input) {
+        let is_request = self.model.labels().is_request(input);
+        if is_request && (self.has_unknown_outcome(recording, index) || !self.expect_replies(recording, index, input)) {
             if changes_nothing(&mut self.model, input) {
                 return Ok(Ruling::Conforms);
             }
@@ -254,6 +262,22 @@ impl Offline<'_> {
         self.findings.tally.inputs += 1;
         let at = self.count_step(recording, index);
         self.referee.skim(&mut self.model, at, observation)
+    }
+
+    /// Whether the specification's `unknown` holds for a request that is alone on its socket. Its reply is then passed over.
+    fn has_unknown_outcome(&mut self, recording: &mut Recording<'_>, index: usize) -> bool {
+        let request = &recording.lines[index];
+        let Some(patience) = self.settings.gives_up_after(self.model.outline()) else { return false };
+        let Some(next) = recording.contexts[index].next_reply.map(|next| next as usize) else { return false };
+        let Traffic::Received(message) = &recording.lines[next].traffic else { return false };
+        let mut labels = Vec::new();
+        self.model.alphabet().decode(request.via, message.as_deref(), &mut labels);
+        // A recording does not tell which nodes a fault has touched, so any hang-up may be of one.
+        let is_unknown =
+            message.is_none() || says_unknown(&self.model, &labels) || recording.lines[next].at > request.at + patience;
+        let is_alone = recording.sockets[request.via.index()].owed.is_empty();
+        let is_own = recording.contexts[index].replies_before_reconnect != Some(0);
+        is_unknown && is_alone && is_own && recording.indefinite.insert(next)
     }
 
     /// Notes the replies that a request is owed, unless a reconnect cuts them off. Tells whether it did.

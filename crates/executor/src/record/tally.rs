@@ -87,6 +87,9 @@ pub struct Time {
     pub resets_us: u64,
     #[serde(default, skip_serializing_if = "is_none")]
     pub reference_us: u64,
+    /// Injecting and healing, and the pauses between requests that make a fault last.
+    #[serde(default, skip_serializing_if = "is_none")]
+    pub faults_us: u64,
     pub shrinking_us: u64,
     pub joust_us: u64,
 }
@@ -133,6 +136,7 @@ impl Tally {
             (&mut time.quiescence_us, more.quiescence_us),
             (&mut time.resets_us, more.resets_us),
             (&mut time.reference_us, more.reference_us),
+            (&mut time.faults_us, more.faults_us),
             (&mut time.shrinking_us, more.shrinking_us),
             (&mut time.joust_us, more.joust_us),
         ] {
@@ -153,11 +157,12 @@ impl Tally {
 }
 
 impl Time {
-    pub fn parts(&self) -> [(&'static str, u64); 6] {
+    pub fn parts(&self) -> [(&'static str, u64); 7] {
         [
             ("SUT", self.sut_us),
             ("reference", self.reference_us),
             ("quiescence waits", self.quiescence_us),
+            ("faults and pauses", self.faults_us),
             ("starts and resets", self.resets_us),
             ("shrinking", self.shrinking_us),
             ("Joust", self.joust_us),

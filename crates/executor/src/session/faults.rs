@@ -74,7 +74,7 @@ impl Session<'_, '_> {
         self.take_in(strategy).await?;
         let started = Instant::now();
         self.sut.inject(fault).await?;
-        self.recorder.tally().time.sut_us += micros(started.elapsed());
+        self.recorder.tally().time.faults_us += micros(started.elapsed());
         self.episode.faults.are_in_force = *fault != NodeFault::Heal;
         for via in self.connections() {
             if self.settings.cluster.node_of(via).is_some_and(|node| fault.touches(node)) {
@@ -93,15 +93,32 @@ impl Session<'_, '_> {
             return Ok(());
         }
         if self.options.checks_recovery {
-            if self.episode.faults.are_in_force {
-                self.inject(&NodeFault::Heal, &mut Nobody).await?;
-            }
+            self.heal(patience).await?;
+        }
+        if self.options.checks_recovery && !self.episode.faults.are_in_force {
+            let started = Instant::now();
             self.sut.await_nodes().await;
+            self.recorder.tally().time.faults_us += micros(started.elapsed());
             for via in self.connections() {
                 Box::pin(self.probe(via, patience)).await?;
             }
         }
         self.check_alive().await
+    }
+
+    /// Faults that are inputs are healed only by an input, since the specification has to know.
+    async fn heal(&mut self, patience: Duration) -> Result<(), Break> {
+        if !self.episode.faults.are_in_force {
+            return Ok(());
+        }
+        if self.model.outline().faults.is_empty() {
+            return self.inject(&NodeFault::Heal, &mut Nobody).await;
+        }
+        self.finish_episode(Ending::Quick).await?;
+        match requests::heal(&mut self.board()) {
+            Some(input) => self.launch(&[Sending::plain(input)], patience, &mut Nobody).await,
+            None => Ok(()),
+        }
     }
 
     /// The wait for a reply doubles with each probe, so that a SUT that is only slow gets to give one.

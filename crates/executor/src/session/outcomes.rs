@@ -142,7 +142,7 @@ impl Session<'_, '_> {
         let waited =
             self.sut.link.next_before(due.unwrap_or(clock + self.settings.timeouts.response), deadline, false).await;
         let time = &mut self.recorder.tally().time;
-        *(if due.is_some() { &mut time.sut_us } else { &mut time.quiescence_us }) += micros(started.elapsed());
+        *(if due.is_some() { &mut time.sut_us } else { &mut time.faults_us }) += micros(started.elapsed());
         if let Waited::Arrival(arrival) = waited {
             self.arrive(arrival).await?;
         }

@@ -4,22 +4,24 @@ use std::{io, time::Duration};
 
 use async_trait::async_trait;
 use joust_core::ConnectionId;
-use joust_model::{Address, Crash, Effect, Mutant, Signal};
+use joust_model::{Address, Crash, Effect, Mutant, NodeFault, Signal};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Line, Simulated, enqueue};
 use crate::{
     adapter::{Adapter, Incoming, Shutdown},
-    protocol::Decoded,
+    protocol::{Decoded, Side},
     settings::MAX_CACHED,
 };
 
 #[async_trait]
 impl Adapter for Simulated {
     async fn start(&mut self) -> io::Result<()> {
-        self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone()));
+        self.lines.iter_mut().for_each(|line| *line = Line::new(line.wire.clone(), line.side));
         self.now = Instant::now();
-        self.opening = self.model.outline().connections.iter().filter(|connection| connection.starts_open).count();
+        let connections = self.model.outline().connections.iter().zip(&self.lines);
+        self.opening =
+            connections.filter(|(connection, line)| connection.starts_open && line.side == Side::Server).count();
         if let Some(how) = self.crashed.take() {
             // It is the input of any client that has it.
             let signal = Signal::of_effect(Effect::Crash(how));
@@ -100,6 +102,24 @@ impl Adapter for Simulated {
             self.deliver(via, Signal::of_message(&bytes));
         }
         self.deliver(via, Signal::of_effect(Effect::Close));
+        if self.lines[via.index()].side == Side::Client {
+            self.lines[via.index()].reconnect();
+        }
+        Ok(())
+    }
+
+    /// Only a connection that has been given up is opened this way, which is no input.
+    async fn try_open(&mut self, via: ConnectionId) -> io::Result<()> {
+        self.renew(via);
+        Ok(())
+    }
+
+    /// A fault has an effect only as the input of some client.
+    async fn inject(&mut self, fault: &NodeFault) -> io::Result<()> {
+        self.advance().map_err(io::Error::other)?;
+        let signal = Signal::of_message(fault.to_string().as_bytes());
+        let taker = (0..self.lines.len()).map(ConnectionId::new).find(|&via| self.takes(self.at.state, via, &signal));
+        taker.into_iter().for_each(|via| self.deliver(via, signal.clone()));
         Ok(())
     }
 

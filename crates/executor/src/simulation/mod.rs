@@ -58,12 +58,20 @@ struct Line {
     /// The lines so far of an input that has several.
     begun: Vec<Vec<u8>>,
     has_hung_up: bool,
+    /// That of the SUT. Where it is the client, it connects anew for each message after a hang-up.
+    side: Side,
 }
 
 impl Line {
-    fn new(wire: Arc<Wire>) -> Self {
-        let machine = wire.machine(Side::Server);
+    fn reconnect(&mut self) {
+        self.machine = self.wire.machine(self.side);
+        self.has_hung_up = false;
+    }
+
+    fn new(wire: Arc<Wire>, side: Side) -> Self {
+        let machine = wire.machine(side);
         Self {
+            side,
             wire,
             machine,
             inbound: VecDeque::new(),
@@ -108,7 +116,10 @@ impl Simulated {
                 .outline()
                 .connections
                 .iter()
-                .map(|connection| Line::new(wire.of_connection(&connection.name)))
+                .map(|connection| {
+                    let side = if wire.is_listening(&connection.name) { Side::Client } else { Side::Server };
+                    Line::new(wire.of_connection(&connection.name), side)
+                })
                 .collect(),
             model,
             fault: None,
@@ -180,6 +191,9 @@ impl Simulated {
             }
             if !std::mem::replace(&mut line.has_hung_up, true) {
                 enqueue(&mut line.outbound, at, None);
+            }
+            if line.side == Side::Client {
+                line.reconnect();
             }
             return;
         };

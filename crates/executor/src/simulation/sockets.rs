@@ -56,7 +56,7 @@ impl Simulated {
     /// Gives a connection another socket, which is no input.
     pub fn renew(&mut self, via: ConnectionId) {
         let line = &mut self.lines[via.index()];
-        *line = Line { inbound: std::mem::take(&mut line.inbound), ..Line::new(line.wire.clone()) };
+        *line = Line { inbound: std::mem::take(&mut line.inbound), ..Line::new(line.wire.clone(), line.side) };
     }
 
     fn after_opening(&mut self, via: ConnectionId) -> Vec<StateId> {

@@ -1,7 +1,7 @@
 //! Plain requests for one client, drawn with no look ahead. That works while the referee is behind, too.
 
 use joust_core::{ConnectionId, LabelId, StateId};
-use joust_model::InputKind;
+use joust_model::{Effect, InputKind, NodeFault, Signal};
 use rand::seq::SliceRandom;
 
 use super::{Board, foresight::Cell};
@@ -87,4 +87,15 @@ pub(crate) fn read_or_any(board: &mut Board<'_>, state: StateId, via: Connection
 /// The same where the specification is now.
 pub(crate) fn probe(board: &mut Board<'_>, via: ConnectionId) -> Option<LabelId> {
     read_or_any(board, board.state()?, via)
+}
+
+/// The input that heals all faults, if the specification has one here.
+pub(crate) fn heal(board: &mut Board<'_>) -> Option<LabelId> {
+    let text = NodeFault::Heal.to_string();
+    board.stems(board.state()?).into_iter().find(|&stem| {
+        let is_heal = |signal: Signal| signal.message.as_deref() == Some(text.as_bytes());
+        board.model.labels().effect(stem) == Effect::Fault
+            && board.model.alphabet().encode(stem).is_ok_and(is_heal)
+            && board.allows(stem) == Ok(true)
+    })
 }

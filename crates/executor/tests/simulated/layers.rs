@@ -36,6 +36,7 @@ const WITHOUT_RINGS: &[&str] = &[
     "run",
     "session",
     "strategy/explorer",
+    "strategy/nemesis",
     "strategy/operations",
     "strategy/prober",
     "wire",

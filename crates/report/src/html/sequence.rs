@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use joust_executor::{Failure, StepKind};
-use joust_model::count;
+use joust_executor::{Failure, Step, StepKind};
+use joust_model::{NodeFault, count};
 
 use super::{CHAR, escape, svg};
 use crate::{
@@ -35,6 +35,41 @@ fn heights_at_sut(rows: &[Row<'_>]) -> Vec<f64> {
     heights
 }
 
+/// The fault that a step is, whether or not the specification has it as an input.
+fn fault_of(step: &Step) -> Option<NodeFault> {
+    match step.kind {
+        StepKind::Fault => step.label.parse().ok(),
+        StepKind::Input if step.node.is_none() => str::from_utf8(&step.message.as_ref()?.0).ok()?.parse().ok(),
+        _ => None,
+    }
+}
+
+/// A bar on the lane of each node that a fault is aimed at, from its row to that of the next heal.
+fn fault_bars(failure: &Failure, rows: &[Row<'_>], first_node: f64) -> String {
+    let first_shown = rows.first().map_or(0, |row| row.step.at_us);
+    let earlier = failure.steps.iter().take_while(|step| step.at_us < first_shown).map(|step| (step, -0.6));
+    let shown = rows.iter().enumerate().map(|(index, row)| (row.step, index as f64));
+    let faults: Vec<_> =
+        earlier.chain(shown).filter_map(|(step, row)| Some((fault_of(step)?, TOP + ROW * row))).collect();
+    let mut out = String::new();
+    for (index, (fault, from)) in faults.iter().enumerate() {
+        let heal = faults[index..].iter().find(|later| later.0 == NodeFault::Heal);
+        let to = heal.map_or(TOP + ROW * (rows.len() as f64 - 0.5), |heal| heal.1);
+        let (class, nodes) = match fault {
+            NodeFault::Cut { side, others, .. } if (1..side.len()).contains(&others.len()) => ("cut", others),
+            NodeFault::Cut { side, .. } => ("cut", side),
+            NodeFault::Pause(nodes) => ("paused", nodes),
+            NodeFault::Kill(nodes) => ("killed", nodes),
+            NodeFault::Heal => continue,
+        };
+        for lane in nodes.iter().filter_map(|node| failure.nodes.iter().position(|own| **own == **node)) {
+            let x = first_node + LANE * lane as f64;
+            _ = writeln!(out, "<path class=\"fault {class}\" d=\"M{x} {from:.1}V{to:.1}\"/>");
+        }
+    }
+    out
+}
+
 pub(super) fn diagram(failure: &Failure) -> String {
     let (rows, before) = steps::rows(failure, STEPS);
     let (height, mut widest) = (TOP + ROW * rows.len() as f64, 0);
@@ -46,17 +81,28 @@ pub(super) fn diagram(failure: &Failure) -> String {
         lanes.push("Joust");
     }
     let lane_x = |lane: usize| FIRST_LANE + LANE * lane as f64;
-    let sut = lane_x(lanes.len() - 1) + GAP;
-    for (x, name) in lanes.iter().enumerate().map(|(lane, &name)| (lane_x(lane), name)).chain([(sut, "SUT")]) {
+    let nodes = if failure.nodes.is_empty() { vec!["SUT"] } else { failure.nodes.iter().map(String::as_str).collect() };
+    let node_x = |lane: usize| lane_x(lanes.len() - 1 + lane) + GAP;
+    let last_node = node_x(nodes.len() - 1);
+    let of_nodes = nodes.iter().enumerate().map(|(lane, &name)| (node_x(lane), name));
+    for (x, name) in lanes.iter().enumerate().map(|(lane, &name)| (lane_x(lane), name)).chain(of_nodes) {
         let name = escape(&wording::cut(name, 9));
         _ = writeln!(out, "<text class=\"middle bold\" x=\"{x}\" y=\"22\">{name}</text>");
         _ = writeln!(out, "<path class=\"rule\" d=\"M{x} 30V{}\"/>", height - 8.0);
     }
+    out += &fault_bars(failure, &rows, node_x(0));
     for ((index, row), at_sut) in rows.iter().enumerate().zip(heights_at_sut(&rows)) {
         let (y, far) = (TOP + ROW * index as f64, TOP + ROW * at_sut);
         let (line, ink) = if row.is_culprit { (" wrong", " bad") } else { ("", "") };
         let tester = lane_x(lanes.iter().position(|&name| Some(name) == row.step.via.as_deref()).unwrap_or(0));
+        let sut = node_x(nodes.iter().position(|&name| Some(name) == row.step.node.as_deref()).unwrap_or(0));
         _ = match row.step.kind {
+            _ if !failure.nodes.is_empty() && fault_of(row.step).is_some() => {
+                writeln!(out, "<path class=\"limit\" d=\"M{} {y}H{}\"/>", node_x(0) - 12.0, last_node + 12.0)
+            }
+            StepKind::Unknown if row.step.message.is_none() => {
+                writeln!(out, "<path class=\"quiet\" d=\"M{tester} {y}H{sut}\"/>")
+            }
             StepKind::Input => writeln!(out, "<path class=\"arrow{line}\" d=\"M{tester} {y}L{sut} {far:.1}\"/>"),
             StepKind::Delta => writeln!(out, "<path class=\"quiet{line}\" d=\"M{tester} {y}H{sut}\"/>"),
             _ => writeln!(out, "<path class=\"arrow{line}\" d=\"M{sut} {far:.1}L{tester} {y}\"/>"),
@@ -74,9 +120,9 @@ pub(super) fn diagram(failure: &Failure) -> String {
              <tspan class=\"bold{ink}\">{label}</tspan>  {wire}  <tspan class=\"soft{ink}\">{remark}</tspan></text>",
             FIRST_LANE - 12.0,
             row.at,
-            sut + 16.0
+            last_node + 16.0
         );
     }
     let note = (before > 0).then(|| format!("<p>The log has {}.</p>\n", count(before, "earlier step")));
-    note.unwrap_or_default() + &svg("The failing trace", sut + 24.0 + CHAR * widest as f64, height, &out)
+    note.unwrap_or_default() + &svg("The failing trace", last_node + 24.0 + CHAR * widest as f64, height, &out)
 }

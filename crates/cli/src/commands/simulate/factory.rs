@@ -1,14 +1,15 @@
 //! Making the SUT that `simulate` plays, with its fault.
 
-use std::time::Duration;
+use std::{collections::HashMap, time::Duration};
 
+use joust_core::ConnectionId;
 use joust_executor::{Pace, Protocol, Simulated};
 use joust_model::{FaultKind, FaultSite, Random, Suspension, printable};
 use rand::SeedableRng;
 
 use crate::{
     args::SimulateArgs,
-    config::Setup,
+    config::{Setup, Sut},
     output::{self, Stop},
     planted::{self, Planted},
 };
@@ -23,11 +24,32 @@ pub(in crate::commands) fn pace(setup: &Setup, delay: Duration) -> Pace {
 
 pub(super) struct Factory {
     pub setup: Setup,
+    /// Where the SUT makes the connections on which the tester listens.
+    pub callees: HashMap<ConnectionId, String>,
     delay: Duration,
     seed: u64,
     step_fault: Option<FaultKind>,
     fault_seed: u64,
     has_told_fault: bool,
+}
+
+/// The flags come before the configuration.
+fn callees(setup: &mut Setup, flags: &[(String, String)]) -> Result<HashMap<ConnectionId, String>, Stop> {
+    let targets = setup.sut.iter().flat_map(Sut::targets);
+    let mut callees: HashMap<_, _> = targets.flat_map(|target| target.routes.listening.clone()).collect();
+    let outline = setup.spec.outline();
+    for (name, address) in flags {
+        let index = outline.connections.iter().position(|own| *own.name == **name);
+        let index =
+            index.ok_or_else(|| Stop::usage(format!("--connect: the specification has no connection `{name}`")))?;
+        callees.insert(ConnectionId::new(index), address.clone());
+        setup.settings.wire.listening.push(name.clone());
+    }
+    if let Some(via) = outline.called.iter().find(|via| !callees.contains_key(via)) {
+        let name = &outline.connections[via.index()].name;
+        return Err(Stop::usage(format!("the SUT calls `{name}`: say where, with `--connect {name}=PORT`")));
+    }
+    Ok(callees)
 }
 
 impl Factory {
@@ -48,7 +70,8 @@ impl Factory {
             None => {}
         }
         let (delay, seed) = (args.delay.unwrap_or_default(), args.seed.unwrap_or(setup.settings.seed));
-        Ok(Self { setup, delay, seed, step_fault, fault_seed, has_told_fault: false })
+        let callees = callees(&mut setup, &args.connect)?;
+        Ok(Self { setup, callees, delay, seed, step_fault, fault_seed, has_told_fault: false })
     }
 
     pub(super) fn is_http(&self) -> bool {

@@ -5,10 +5,11 @@
 
 use std::{future::poll_fn, task::Poll, time::Duration};
 
+use joust_core::ConnectionId;
 use joust_executor::{Adapter, Incoming, Puzzle};
 use joust_model::{printable, quoted};
 use tokio::{
-    net::TcpListener,
+    net::{TcpListener, TcpStream},
     sync::mpsc,
     time::{Instant, sleep},
 };
@@ -32,6 +33,8 @@ pub(super) struct Server {
     sender: mpsc::Sender<Read>,
     /// Until when an input may still be on its way to the SUT.
     unsettled_until: Instant,
+    /// How many there have been.
+    sockets: u64,
 }
 
 enum Event {
@@ -43,8 +46,15 @@ enum Event {
 impl Server {
     pub(super) async fn new(factory: Factory) -> Result<Self, Stop> {
         let (sender, reads) = mpsc::channel(16);
-        let mut server =
-            Self { factory, worlds: Vec::new(), lobby: Vec::new(), reads, sender, unsettled_until: Instant::now() };
+        let mut server = Self {
+            factory,
+            worlds: Vec::new(),
+            lobby: Vec::new(),
+            reads,
+            sender,
+            unsettled_until: Instant::now(),
+            sockets: 0,
+        };
         server.add_world().await?;
         Ok(server)
     }
@@ -52,7 +62,7 @@ impl Server {
     pub(super) async fn serve_stdio(mut self) -> Result<(), Stop> {
         let (socket, written) =
             Socket::spawn(SocketId(0), tokio::io::stdin(), tokio::io::stdout(), self.sender.clone());
-        self.worlds[0].seat(joust_core::ConnectionId::default(), socket).await;
+        self.worlds[0].seat(ConnectionId::default(), socket).await;
         let mut outcome = Ok(());
         while outcome.is_ok() && !self.worlds[0].is_deserted() {
             let event = self.next().await;
@@ -64,21 +74,18 @@ impl Server {
     }
 
     pub(super) async fn serve_tcp(mut self, listener: TcpListener) -> Result<(), Stop> {
-        let mut sockets = 0;
         loop {
             let event = tokio::select! {
                 event = self.next() => event,
                 accepted = listener.accept() => {
                     let (stream, _) = accepted.map_err(|error| Stop::error(format!("cannot take a connection: {error}")))?;
-                    _ = stream.set_nodelay(true);
-                    let (input, output) = stream.into_split();
-                    sockets += 1;
                     // A client that reconnects has closed first, and that has to be seen first.
                     tokio::task::yield_now().await;
                     while let Ok(read) = self.reads.try_recv() {
                         self.hear(read).await;
                     }
-                    self.lobby.push(Socket::spawn(SocketId(sockets), input, output, self.sender.clone()).0);
+                    let socket = self.socket(stream);
+                    self.lobby.push(socket);
                     Event::Nothing
                 }
             };
@@ -86,9 +93,34 @@ impl Server {
         }
     }
 
+    fn socket(&mut self, stream: TcpStream) -> Socket {
+        _ = stream.set_nodelay(true);
+        let (input, output) = stream.into_split();
+        self.sockets += 1;
+        Socket::spawn(SocketId(self.sockets), input, output, self.sender.clone()).0
+    }
+
+    /// Makes a connection that is the SUT's to make, unless it has a socket. A refusal counts as a hang-up.
+    async fn call(&mut self, world: usize, via: ConnectionId) {
+        let Some(address) = self.factory.callees.get(&via) else { return };
+        if self.worlds[world].has_socket(via) {
+            return;
+        }
+        match TcpStream::connect(address).await {
+            Ok(stream) => {
+                let socket = self.socket(stream);
+                self.worlds[world].add_outgoing(via, socket);
+            }
+            Err(error) => {
+                output::eprint(&format!("cannot connect to {}: {error}\n", printable(address)));
+                _ = self.worlds[world].sut.close(via).await;
+            }
+        }
+    }
+
     async fn add_world(&mut self) -> Result<(), Stop> {
         let sut = self.factory.build()?;
-        self.worlds.push(World::new(sut, self.factory.setup.spec.outline(), self.factory.is_http()).await);
+        self.worlds.push(World::new(sut, self.factory.setup.spec.outline(), &self.factory.setup.settings.wire).await);
         Ok(())
     }
 
@@ -117,7 +149,12 @@ impl Server {
     async fn handle(&mut self, event: Event) -> Result<(), Stop> {
         match event {
             Event::Read(read) => self.hear(read).await,
-            Event::Said { world, incoming } => self.worlds[world].say(incoming),
+            Event::Said { world, incoming } => {
+                if let Incoming::Bytes(via, _) = incoming {
+                    self.call(world, via).await;
+                }
+                self.worlds[world].say(incoming);
+            }
             Event::Nothing => {}
         }
         let setup = &self.factory.setup;
@@ -184,11 +221,17 @@ impl Server {
         let mut vacancies = world.vacancies();
         if vacancies.is_empty() {
             // Nothing is specified for this client, and it is told so when it speaks.
-            vacancies.push(joust_core::ConnectionId::default());
+            vacancies.push(ConnectionId::default());
         }
         match world.choose(&vacancies, &socket) {
             Some(via) => world.seat(via, socket).await,
             None => self.lobby.push(socket),
+        }
+        // Outside HTTP, the other side may speak first.
+        let called = &self.factory.setup.spec.outline().called;
+        let lasting: Vec<_> = self.factory.callees.keys().copied().filter(|via| !called.contains(via)).collect();
+        for via in lasting {
+            self.call(index, via).await;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use joust_core::ConnectionId;
-use joust_executor::{Adapter, Incoming, Simulated};
+use joust_executor::{Adapter, Incoming, Protocol, Simulated, Wire};
 use joust_model::Outline;
 
 use super::socket::{Socket, SocketId};
@@ -14,6 +14,8 @@ struct Seat {
     starts_open: bool,
     /// It has had a socket since the SUT started, so a further one takes an `open` input.
     was_taken: bool,
+    /// The SUT makes its sockets, so no client sits here.
+    is_outgoing: bool,
 }
 
 pub(super) struct World {
@@ -25,9 +27,12 @@ pub(super) struct World {
 }
 
 impl World {
-    pub(super) async fn new(sut: Simulated, outline: &Outline, is_http: bool) -> Self {
-        let seats = outline.connections.iter().map(|own| Seat { starts_open: own.starts_open, ..Seat::default() });
-        let mut world = Self { sut, seats: seats.collect(), is_http };
+    pub(super) async fn new(sut: Simulated, outline: &Outline, wire: &Wire) -> Self {
+        let seats = outline.connections.iter().map(|own| {
+            let is_outgoing = wire.is_listening(&own.name);
+            Seat { starts_open: own.starts_open && !is_outgoing, is_outgoing, ..Seat::default() }
+        });
+        let mut world = Self { sut, seats: seats.collect(), is_http: wire.protocol == Protocol::Http };
         world.restart().await;
         world
     }
@@ -44,7 +49,7 @@ impl World {
     }
 
     pub(super) fn is_deserted(&self) -> bool {
-        self.seats.iter().all(|seat| seat.socket.is_none())
+        self.seats.iter().all(|seat| seat.socket.is_none() || seat.is_outgoing)
     }
 
     pub(super) fn is_untouched(&self) -> bool {
@@ -55,12 +60,26 @@ impl World {
         self.seats.iter().flat_map(|seat| &seat.socket).any(|socket| socket.ended_at.is_some())
     }
 
+    /// Those of the clients.
     fn vias(&self) -> impl Iterator<Item = ConnectionId> + use<> {
-        (0..self.seats.len()).map(ConnectionId::new)
+        let indexes: Vec<_> = (0..self.seats.len()).filter(|&index| !self.seats[index].is_outgoing).collect();
+        indexes.into_iter().map(ConnectionId::new)
     }
 
     fn via_of(&self, id: SocketId) -> Option<ConnectionId> {
-        self.vias().find(|via| self.seats[via.index()].socket.as_ref().is_some_and(|socket| socket.id == id))
+        self.seats
+            .iter()
+            .position(|seat| seat.socket.as_ref().is_some_and(|socket| socket.id == id))
+            .map(ConnectionId::new)
+    }
+
+    pub(super) fn has_socket(&self, via: ConnectionId) -> bool {
+        self.seats[via.index()].socket.is_some()
+    }
+
+    /// Gives the SUT a socket that it has made.
+    pub(super) fn add_outgoing(&mut self, via: ConnectionId, socket: Socket) {
+        self.seats[via.index()].socket = Some(socket);
     }
 
     /// The connections that a new socket can be. Those that start open are taken in their order.
@@ -116,6 +135,11 @@ impl World {
         let Some(via) = self.via_of(from) else { return };
         if let Some(bytes) = bytes {
             _ = self.sut.send(via, bytes).await;
+            return;
+        }
+        if self.seats[via.index()].is_outgoing {
+            self.seats[via.index()].socket = None;
+            _ = self.sut.close(via).await;
             return;
         }
         if let Some(socket) = &mut self.seats[via.index()].socket {

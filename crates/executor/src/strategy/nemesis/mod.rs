@@ -88,7 +88,8 @@ impl Nemesis {
     fn is_episode_over(&self, board: &Board<'_>, rounds: usize) -> bool {
         let has_faults = !board.settings.cluster.faults.is_empty();
         let is_long = has_faults && (rounds >= tuning::ROUNDS || board.clients.lost_writes >= tuning::LOST_WRITES);
-        self.traffic.is_spent(board) || (board.reset_cost.is_some() && (is_long || self.steps >= tuning::STEPS))
+        self.traffic.is_spent(board)
+            || (board.reset_cost.is_some() && (is_long || self.traffic.is_out_of_writes || self.steps >= tuning::STEPS))
     }
 
     fn play_rounds(&mut self, board: &mut Board<'_>, mut rounds: usize) -> Choice {

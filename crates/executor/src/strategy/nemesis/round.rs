@@ -11,7 +11,11 @@ use super::{
     traffic::{Request, Traffic, Writer},
     tuning,
 };
-use crate::strategy::{Board, numbers::spread_out};
+use crate::strategy::{
+    Board,
+    numbers::spread_out,
+    requests::{self, Role},
+};
 
 pub(super) enum Task {
     Request(Request),
@@ -24,7 +28,7 @@ pub(super) enum Task {
 
 pub(super) enum Until {
     Count(usize),
-    /// The fault has lasted this long, and the clients of the nodes that it has spared have been served.
+    /// The fault has lasted this long, and one of the writers on the nodes that it has spared has been served.
     Takeover {
         least: Duration,
         spared: Vec<ConnectionId>,
@@ -50,7 +54,8 @@ impl Until {
             Self::Takeover { least, spared, taken_at } => {
                 *taken_at = taken_at.or_else(|| traffic.last_write(spared, start));
                 let is_taken = taken_at.is_some_and(|at| board.now >= at + patience.mul_f64(tuning::AFTER_TAKEOVER));
-                board.now >= start + *least && (is_taken || is_overdue || traffic.is_spent(board))
+                let is_over = is_taken || is_overdue || spared.is_empty() || traffic.is_spent(board);
+                traffic.is_out_of_writes || (is_over && board.now >= start + *least)
             }
             Self::Recovery => is_overdue || (board.clients.waiting.is_empty() && board.clients.doubtful.is_empty()),
         }
@@ -92,7 +97,9 @@ fn under_fault(board: &mut Board<'_>, blow: Blow, patience: Duration) -> Vec<Tas
     let recovery = board.settings.timeouts.recovery.mul_f64(tuning::LONG_PART_OF_RECOVERY);
     let longest = patience.mul_f64(tuning::LONG_PATIENCES).max(recovery);
     let least = Duration::from_secs_f64(spread_out(patience.as_secs_f64()..longest.as_secs_f64(), board.random));
-    let spared = if spared.is_empty() { hit } else { spared };
+    let state = board.state();
+    let mut may_write = |via| state.is_some_and(|state| requests::draw(board, state, via, Role::Write, None).is_some());
+    let spared = spared.into_iter().filter(|&via| may_write(via)).collect();
     tasks.push(Task::Beats(Until::Takeover { least, spared, taken_at: None }));
     tasks
 }

@@ -51,6 +51,8 @@ pub(super) struct Traffic {
     /// The latest is at the front.
     written: VecDeque<Cell>,
     chosen: Option<(ConnectionId, Role)>,
+    /// The state has had writes, and now no client has one.
+    pub is_out_of_writes: bool,
     /// The request that the next one waits for, until it counts as slow.
     awaited: Option<(ConnectionId, Duration)>,
 }
@@ -63,6 +65,7 @@ impl Traffic {
             requests: VecDeque::new(),
             written: VecDeque::new(),
             chosen: None,
+            is_out_of_writes: false,
             awaited: None,
         }
     }
@@ -198,18 +201,17 @@ impl Traffic {
         vias
     }
 
+    /// It is of the first of the roles that any client has, though that client may be busy.
     fn write(&mut self, board: &mut Board<'_>, state: StateId, writer: Writer, roles: [Role; 2]) -> Option<LabelId> {
-        let vias = self.writers(board, state, writer);
-        for role in roles {
-            for &via in &vias {
-                if let Some(input) = self.telling_write(board, state, via, role) {
-                    self.chosen = Some((via, role));
-                    return Some(input);
-                }
-            }
-            // A step that may have no way back is not taken only because the writers are busy.
-            if self.vias().any(|via| requests::draw(board, state, via, role, None).is_some()) {
-                break;
+        let role = roles
+            .into_iter()
+            .find(|&role| self.vias().any(|via| requests::draw(board, state, via, role, None).is_some()));
+        self.is_out_of_writes = role.is_none() && self.clients.iter().any(|client| client.last_write.is_some());
+        let role = role?;
+        for via in self.writers(board, state, writer) {
+            if let Some(input) = self.telling_write(board, state, via, role) {
+                self.chosen = Some((via, role));
+                return Some(input);
             }
         }
         None
