@@ -3,8 +3,10 @@
 
 mod analysis;
 mod clients;
+mod clusters;
 mod connections;
 mod crashes;
+mod dependencies;
 mod devices;
 mod docs;
 mod everyday_http;

@@ -221,6 +221,27 @@ fn amqtt() {
 
 #[test]
 #[ignore = "needs etcd-server"]
+fn three_nodes_of_etcd_under_faults_pass_unless_reads_are_serializable() {
+    let Service { sandbox, .. } = Service::new("etcd-cluster");
+    let summary = sandbox.run("joust run config/etcd-cluster.yaml --seed 1 --time 45s --json").exits(0).json();
+    assert_eq!(summary["faults"].as_object().unwrap().len(), 3, "{summary}");
+    let ran = sandbox.run("env SERIALIZABLE=true joust run config/etcd-cluster.yaml --seed 1 --time 60s --json");
+    let summary = ran.exits(1).json();
+    let acts = crate::clusters::acts(&summary);
+    assert!(acts.len() <= 5 && acts.iter().any(|act| act.contains("range?")), "{acts:?}");
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn redis_loses_an_acknowledged_write_at_a_failover() {
+    let summary = Sandbox::new().run("joust run config/redis-failover.yaml --seed 1 --json").exits(1).json();
+    let acts = crate::clusters::acts(&summary);
+    let [cut, write, "promote?", read] = acts[..] else { panic!("{acts:?}") };
+    assert!(cut.starts_with("cut") && write.starts_with("set?") && read.starts_with("get?"), "{acts:?}");
+}
+
+#[test]
+#[ignore = "needs etcd-server"]
 fn etcd() {
     Service::new("etcd").passes(MANY_SEEDS, 200, &[]).notices(&["corrupt"], 100);
 }

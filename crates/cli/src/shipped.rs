@@ -34,12 +34,14 @@ const ALL: &[Shipped] = &[
     shipped!("redis-pubsub", spec: "redis-pubsub", needs: "redis-server", erases: None),
     shipped!("redis-expiry", spec: "redis-expiry", needs: "redis-server", erases: EVERYTHING),
     shipped!("redis-durable", spec: "redis-durable", needs: "redis-server", erases: TWO_KEYS),
+    shipped!("redis-failover", spec: "redis-failover", needs: "redis-server", erases: None),
     shipped!("memcached", spec: "memcached", needs: "memcached", erases: EVERYTHING),
     shipped!("memcached-clients", spec: "memcached", needs: "memcached", erases: EVERYTHING),
     shipped!("smtp", spec: "smtp", needs: "Python's aiosmtpd", erases: None),
     shipped!("mqtt", spec: "mqtt", needs: "mosquitto", erases: RETAINED),
     shipped!("mqtt-websocket", spec: "mqtt", needs: "mosquitto", erases: RETAINED),
     shipped!("etcd", spec: "etcd", needs: "etcd", erases: TWO_KEYS),
+    shipped!("etcd-cluster", spec: "etcd", needs: "etcd", erases: None),
     shipped!("webdav", spec: "webdav", needs: "nginx", erases: Some("the files a.txt and b.txt")),
 ];
 

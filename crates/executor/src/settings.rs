@@ -257,6 +257,8 @@ pub struct Settings {
     pub reset_cost: Option<u32>,
     /// The SUT was running before, so it may not be in its initial state.
     pub reset_first: bool,
+    /// A new connection would be one to a new SUT, as with a program on stdio.
+    pub lives_with_connection: bool,
     /// Text in a line that tells that the SUT is up.
     pub ready: Option<String>,
     pub keep_going: bool,
@@ -315,6 +317,12 @@ impl Settings {
 
     /// How long a client waits for a reply, if a request can have an unknown outcome.
     pub fn gives_up_after(&self, outline: &Outline) -> Option<Duration> {
+        if self.reference.is_some() {
+            return None;
+        }
+        if self.lives_with_connection {
+            return outline.unknown.as_ref().map(|_| self.timeouts.response);
+        }
         let written = outline.unknown.as_ref().and_then(|unknown| unknown.after);
         if !self.cluster.faults.is_empty() || !outline.faults.is_empty() {
             return Some(written.unwrap_or(GIVE_UP_UNDER_FAULTS.min(self.timeouts.response)));

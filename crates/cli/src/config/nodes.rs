@@ -234,17 +234,15 @@ impl Reader<'_> {
         if let Some(nodes) = syntax.reference.as_ref().and_then(|reference| reference.nodes.as_ref()) {
             return Err(self.source.error(nodes, "a reference is one process"));
         }
-        if settings.gives_up_after(spec.outline()).is_none() {
+        let has_faults = !settings.cluster.faults.is_empty() || !spec.outline().faults.is_empty();
+        let conflict = if has_faults && syntax.reference.is_some() {
+            "a reference"
+        } else if has_faults && spec.outline().api.is_some() {
+            "operations or an OpenAPI document"
+        } else if settings.gives_up_after(spec.outline()).is_some() && !settings.wire.listening.is_empty() {
+            "a connection on which Joust listens"
+        } else {
             return Ok(());
-        }
-        let conflict = match sut {
-            _ if syntax.reference.is_some() => "a reference",
-            _ if spec.outline().api.is_some() => "operations or an OpenAPI document",
-            _ if !settings.wire.listening.is_empty() => "a connection on which Joust listens",
-            Sut::Program(_) | Sut::Socket(Target { endpoint: Endpoint::Listen(_), .. }) => {
-                "a SUT to which Joust cannot connect anew"
-            }
-            _ => return Ok(()),
         };
         let at = syntax.faults.as_ref().map_or(&section.node, |faults| &faults.node);
         Err(self.source.error(at, format!("faults and unknown outcomes do not go with {conflict}")))

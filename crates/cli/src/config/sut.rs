@@ -57,6 +57,11 @@ impl Sut {
         }
     }
 
+    /// A program has no connection apart from its life, and a client that Joust starts makes one.
+    fn lives_with_connection(&self) -> bool {
+        matches!(self, Self::Program(_) | Self::Socket(Target { endpoint: Endpoint::Listen(_), start: Some(_), .. }))
+    }
+
     /// Whether it was there before the run, and stays after it.
     pub(crate) fn is_foreign(&self) -> bool {
         matches!(self, Self::Socket(Target { start: None, .. }))
@@ -167,6 +172,7 @@ impl Reader<'_> {
         };
         settings.wire = wire::apply(std::mem::take(&mut settings.wire), &own, self.source)?;
         settings.wire.strips_colours = syntax.strip_colours;
+        settings.lives_with_connection = sut.lives_with_connection();
         settings.reset = self.resets(syntax, &sut)?;
         service::check_resets(syntax, settings.wire.protocol, self.source)?;
         (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
@@ -267,9 +273,7 @@ impl Reader<'_> {
     }
 
     fn resets(&mut self, syntax: &SutSyntax, sut: &Sut) -> Result<Vec<Reset>, Diagnostic> {
-        // A program has no connection apart from its life, and a client that Joust starts makes one.
-        let lives_with_connection =
-            matches!(sut, Sut::Program(_) | Sut::Socket(Target { endpoint: Endpoint::Listen(_), start: Some(_), .. }));
+        let lives_with_connection = sut.lives_with_connection();
         let Some(written) = &syntax.reset else {
             // A server would not notice that its files are gone.
             let keeps_files = (self.has_scratch || syntax.nodes.is_some()) && !sut.is_foreign();

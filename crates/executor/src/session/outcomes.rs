@@ -172,7 +172,7 @@ impl Session<'_, '_> {
 
     /// Whether it is the end of a socket that the specification need not allow.
     pub(super) fn is_blameless_hang_up(&mut self, arrival: &Arrival) -> bool {
-        if self.settings.gives_up_after(self.model.outline()).is_none() {
+        if self.settings.lives_with_connection || self.settings.gives_up_after(self.model.outline()).is_none() {
             return false;
         }
         let is_touched = self.episode.faults.touched.has(arrival.via);
@@ -242,10 +242,12 @@ impl Session<'_, '_> {
         }
     }
 
-    /// The request has got `step` in place of a definite reply. Only a probe that is too late is judged by that.
+    /// The request has got `step` in place of a definite reply. That is judged if a probe is too late, or if
+    /// the client cannot give up.
     fn end_in_doubt(&mut self, request: &Open, step: Step, labels: Vec<LabelId>) {
         self.count(request, Outcome::Unknown);
-        if request.last_chance.is_some_and(|end| micros(end) <= step.clock_us) {
+        let is_too_late = request.last_chance.is_some_and(|end| micros(end) <= step.clock_us);
+        if is_too_late || (step.kind == StepKind::Delta && self.settings.lives_with_connection) {
             self.hold(step, request.via, labels);
             return;
         }

@@ -15,6 +15,7 @@ mod lost_writes;
 mod no_false_alarm;
 mod recording;
 mod rentals;
+mod replicas;
 mod rough;
 mod scale;
 mod scripted;
