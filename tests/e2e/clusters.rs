@@ -111,24 +111,20 @@ fn a_stale_read_is_shrunk_replayed_and_drawn() {
 /// A specification with faults as inputs, in which a client's node is cut off one way or both.
 fn cut_off(fault: &str) -> String {
     format!(
-        "connections: [n0, n1]
+        "connections: [n0]
 inputs:
   cut: {{fault: {fault}}}
   heal: {{fault: heal}}
   get0: {{via: n0, send: GET a}}
-  get1: {{via: n1, send: GET a}}
 outputs:
   none0: {{via: n0, text: NONE}}
-  none1: {{via: n1, text: NONE}}
   lost0: {{via: n0, text: UNAVAILABLE}}
-  lost1: {{via: n1, text: UNAVAILABLE}}
 unknown: {{after: 3s}}
 initial: whole
 states:
   whole: {{cut?: split}}
   split:
     get0?: {{reply: lost0!}}
-    get1?: {{reply: [[none1!, lost1!]]}}
     heal?: whole
 "
     )

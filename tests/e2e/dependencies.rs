@@ -10,6 +10,7 @@ inputs:
   drop: {via: mailer, close: true}
 outputs:
   mail: {via: mailer, text: MAIL hello}
+unspecified_inputs: ignore
 initial: idle
 states:
   idle:

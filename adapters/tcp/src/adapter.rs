@@ -259,7 +259,7 @@ impl Adapter for Tcp {
     }
 
     async fn hang_up_on(&mut self, _: ConnectionId, caller: CallerId) {
-        self.listeners.hang_up_on(caller);
+        self.listeners.hang_up_on(caller).await;
     }
 
     async fn send(&mut self, via: ConnectionId, bytes: &[u8]) -> io::Result<()> {

@@ -4,6 +4,7 @@ use std::{
     collections::HashMap,
     io,
     task::{Context, Poll},
+    time::{Duration, Instant},
 };
 
 use joust_executor::{CallerId, CallerNews, ConnectionId, Incoming};
@@ -11,10 +12,14 @@ use tokio::net::TcpListener;
 
 use crate::connection::Connection;
 
+/// For how long a socket is read after Joust has hung up on it. Then it is closed, which a SUT that only writes notices too.
+const LINGER: Duration = Duration::from_millis(100);
+
 struct Caller {
     via: ConnectionId,
     id: CallerId,
     connection: Connection,
+    hung_up_at: Option<Instant>,
 }
 
 #[derive(Default)]
@@ -47,21 +52,29 @@ impl Listeners {
     }
 
     pub(crate) fn poll_receive(&mut self, context: &mut Context<'_>, chunk: &mut [u8]) -> Poll<Incoming> {
-        let has_news = |caller: &mut Caller| caller.connection.poll_news(context, chunk).is_ready();
-        if let Some(index) = self.callers.iter_mut().position(has_news) {
-            let Caller { via, id, .. } = self.callers[index];
-            let Some(bytes) = self.callers[index].connection.take_bytes() else {
-                self.callers.remove(index);
-                return Poll::Ready(Incoming::Caller(via, id, CallerNews::Closed));
+        let mut has_news = |caller: &mut Caller| caller.connection.poll_news(context, chunk).is_ready();
+        while let Some(index) = self.callers.iter_mut().position(&mut has_news) {
+            let Caller { via, id, hung_up_at, .. } = self.callers[index];
+            let news = match (self.callers[index].connection.take_bytes(), hung_up_at) {
+                (Some(bytes), None) => CallerNews::Bytes(bytes),
+                (Some(bytes), Some(at)) if at.elapsed() < LINGER => CallerNews::LastBytes(bytes),
+                (None, None) => {
+                    self.callers.remove(index);
+                    CallerNews::Closed
+                }
+                (_, Some(_)) => {
+                    self.callers.remove(index);
+                    continue;
+                }
             };
-            return Poll::Ready(Incoming::Caller(via, id, CallerNews::Bytes(bytes)));
+            return Poll::Ready(Incoming::Caller(via, id, news));
         }
         for &(via, ref listener) in &self.bound {
             if let Poll::Ready(Ok((stream, _))) = listener.poll_accept(context) {
                 _ = stream.set_nodelay(true);
                 self.accepted += 1;
                 let id = CallerId(self.accepted);
-                self.callers.push(Caller { via, id, connection: Connection::new(Box::new(stream)) });
+                self.callers.push(Caller { via, id, connection: Connection::new(Box::new(stream)), hung_up_at: None });
                 return Poll::Ready(Incoming::Caller(via, id, CallerNews::Connected));
             }
         }
@@ -73,7 +86,11 @@ impl Listeners {
         caller.connection.send(bytes, chunk).await
     }
 
-    pub(crate) fn hang_up_on(&mut self, id: CallerId) {
-        self.callers.retain(|caller| caller.id != id);
+    pub(crate) async fn hang_up_on(&mut self, id: CallerId) {
+        self.callers.retain(|caller| caller.hung_up_at.is_none_or(|at| at.elapsed() < LINGER));
+        if let Some(caller) = self.callers.iter_mut().find(|caller| caller.id == id) {
+            caller.hung_up_at = Some(Instant::now());
+            _ = caller.connection.shut().await;
+        }
     }
 }

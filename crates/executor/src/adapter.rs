@@ -28,6 +28,8 @@ pub enum CallerNews {
     Connected,
     Bytes(Vec<u8>),
     Closed,
+    /// What was on its way when Joust hung up.
+    LastBytes(Vec<u8>),
 }
 
 /// What an adapter knows of the SUT beyond its messages. A failure shows it.
@@ -140,7 +142,7 @@ pub trait Adapter: Send {
         self.send(connection, bytes).await
     }
 
-    /// Ends one socket of such a connection, in both directions.
+    /// Ends one socket of such a connection.
     #[doc(hidden)]
     async fn hang_up_on(&mut self, connection: ConnectionId, _caller: CallerId) {
         _ = self.close(connection).await;

@@ -45,7 +45,7 @@ impl<'a> Job<'a> {
         Ok(Self {
             shared,
             sut: Sut::new(adapter, settings, index, model.outline()),
-            referee: Referee::new(&mut model, settings.policy, settings.timeouts)?,
+            referee: Referee::of(&mut model, settings)?,
             reference: reference
                 .zip(settings.reference.as_deref())
                 .map(|(adapter, own)| Reference::new(adapter, own, index, &model)),
@@ -111,7 +111,7 @@ impl<'a> Job<'a> {
 
     /// Drops the coverage that no recorder has taken. A reset has to follow.
     pub(crate) fn forget_proofs(&mut self) -> Result<(), ModelError> {
-        self.referee = Referee::new(&mut self.model, self.shared.settings.policy, self.shared.settings.timeouts)?;
+        self.referee = Referee::of(&mut self.model, &self.shared.settings)?;
         Ok(())
     }
 }

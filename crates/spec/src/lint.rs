@@ -172,6 +172,10 @@ fn races(spec: &Spec, model: &mut Suspension, found: &Determinised) -> Result<Ve
                 to = next;
             }
             for &(input, _) in automaton.inputs(node) {
+                // An answer to a call that the SUT has given up is lost.
+                if spec.outline().called.contains(&model.alphabet().connection(input)) {
+                    continue;
+                }
                 if races.len() < MOST && found.is_explored(to) && !model.allows(found.subsets.members(to)[0], input)? {
                     let key = (place(model, node)?.place, model.alphabet().stem(input), model.alphabet().stem(output));
                     races.insert(key, place(model, to)?.place);

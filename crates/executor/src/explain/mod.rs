@@ -227,7 +227,7 @@ impl Review {
         steps: &mut [Step],
         overlap: Option<&Overlap>,
     ) -> Result<(), ModelError> {
-        let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
+        let mut referee = Referee::of(model, settings)?;
         let (first_named, mut last_placed) = (steps.len().saturating_sub(NAMED_STEPS), 0);
         let mut last_named = model.initial();
         for (index, step) in steps.iter_mut().enumerate() {

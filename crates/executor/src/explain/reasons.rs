@@ -73,7 +73,7 @@ pub(super) fn of_branch(model: &mut Suspension, state: StateId, request: &Step, 
 
 /// The referee after the steps, if they are a trace of the specification under these timeouts.
 fn after(model: &mut Suspension, settings: &Settings, timeouts: Timeouts, steps: &[Step]) -> Option<Referee> {
-    let mut referee = Referee::new(model, settings.policy, timeouts).ok()?;
+    let mut referee = Referee::of(model, &Settings { timeouts, ..settings.clone() }).ok()?;
     let is_trace =
         steps.len() <= MAX_STEPS && steps.iter().all(|step| referee.review(model, step) == Ok(Some(Ruling::Conforms)));
     (is_trace && !referee.position().is_empty()).then_some(referee)

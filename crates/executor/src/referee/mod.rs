@@ -18,7 +18,7 @@ use joust_core::{ConnectionId, LabelId, ModelError, Policy, StateId};
 use joust_model::{MAX_CONNECTIONS, PlaceId, Suspension, Timer};
 use rustc_hash::FxHashMap;
 
-use crate::settings::{Silences, Timeouts};
+use crate::settings::{Settings, Silences, Timeouts};
 use doubts::Doubts;
 use event::{Event, INSTANT, Kind, Seen};
 pub use event::{Moment, Observation};
@@ -62,6 +62,8 @@ pub(crate) struct Outlook {
 pub struct Referee {
     timeouts: Timeouts,
     policy: Policy,
+    /// A bit for each connection on which Joust listens.
+    listening: u64,
     judges: Judges,
     /// Under input-eager: the same trace, read as if an output could overtake an input.
     both_orders: Option<Judges>,
@@ -88,10 +90,28 @@ pub(crate) fn changes_nothing(model: &mut Suspension, input: LabelId) -> bool {
 
 impl Referee {
     pub fn new(model: &mut Suspension, policy: Policy, timeouts: Timeouts) -> Result<Self, ModelError> {
-        let rules = Rules { timeouts, inputs_win: false, has_overlap: false };
+        Self::listening_on(0, model, policy, timeouts)
+    }
+
+    pub(crate) fn of(model: &mut Suspension, settings: &Settings) -> Result<Self, ModelError> {
+        let connections = model.outline().connections.iter().enumerate();
+        let listening = connections.filter(|(_, connection)| settings.wire.is_listening(&connection.name));
+        let listening = listening.fold(0, |bits, (index, _)| bits | 1 << index);
+        Self::listening_on(listening, model, settings.policy, settings.timeouts)
+    }
+
+    fn listening_on(
+        listening: u64,
+        model: &mut Suspension,
+        policy: Policy,
+        timeouts: Timeouts,
+    ) -> Result<Self, ModelError> {
+        let listening = model.outline().called.iter().fold(listening, |bits, via| bits | 1 << via.index());
+        let rules = Rules { timeouts, inputs_win: false, has_overlap: false, listening };
         let mut referee = Self {
             timeouts,
             policy,
+            listening,
             judges: Judges::new(model, rules, &mut Proofs::default())?,
             both_orders: None,
             doubts: Doubts::default(),
@@ -119,7 +139,7 @@ impl Referee {
         let given_up = outline.unknown.as_ref().and_then(|unknown| unknown.after).unwrap_or_default();
         let response = self.timeouts.response.max(outline.longest_response).max(2 * given_up);
         let timeouts = Timeouts { response, ..self.timeouts };
-        let rules = Rules { timeouts, inputs_win, has_overlap: model.outline().has_clients };
+        let rules = Rules { timeouts, inputs_win, has_overlap: model.outline().has_clients, listening: self.listening };
         self.judges = Judges::new(model, rules, &mut self.proofs)?;
         if inputs_win {
             self.both_orders = Some(Judges::new(model, Rules { inputs_win: false, ..rules }, &mut Proofs::default())?);

@@ -222,3 +222,36 @@ fn a_late_output_is_excused_only_by_an_explanation_of_all_outputs() {
     let yaml = yaml.replace("t: {z!: t, a?: e}", "t: {w!: t}, other: {z!: other}");
     assert_eq!(after(&yaml, "delta@100 a?@100 x!@900 z!@950").blame(), "3: eδ");
 }
+
+/// A SUT that calls, and calls again on its own until it gives up.
+const CALLER: &str = "
+connections: [main, pay]
+inputs: {paid: {via: pay, status: 200}, busy: {via: pay, status: 503}}
+outputs: {charge: {via: pay, request: POST /charge}}
+initial: idle
+states:
+  idle: {order?: {reply: charge!, to: first}}
+  first: {paid?: {reply: created!, to: idle}, busy?: first, charge!: second}
+  second: {paid?: {reply: created!, to: idle}, unsure!: idle}
+";
+
+#[test]
+fn an_answer_that_a_retry_has_crossed_may_be_lost() {
+    let crossed = "order?@0 charge!@1 paid?@2 charge!@3";
+    assert_eq!(after(CALLER, &format!("{crossed} created!@4")).told(), "idle");
+    let lost = after(&CALLER.replace("unsure!: idle", "delta: second"), &format!("{crossed} delta@2000"));
+    assert_eq!(lost.told(), "second");
+    assert_eq!(after(CALLER, &format!("{crossed} unsure!@4")).told(), "idle");
+}
+
+#[test]
+fn an_answer_that_nothing_has_crossed_is_not_lost() {
+    let patient = CALLER.replace("busy?: first", "delta: first");
+    assert!(matches!(after(&patient, "order?@0 charge!@1 paid?@2 delta@2000").ruling, Ok(Ruling::Violation { .. })));
+}
+
+#[test]
+fn an_answer_finds_no_call_only_where_no_answer_is_specified() {
+    let ruling = after(CALLER, "order?@0 charge!@1 busy?@2 charge!@3").ruling;
+    assert!(matches!(ruling, Ok(Ruling::Unspecified(_))), "{ruling:?}");
+}

@@ -145,7 +145,7 @@ impl Stopwatch {
 
 impl Scenario {
     pub(crate) fn of(model: &mut Suspension, settings: &Settings, failure: &Failure) -> Result<Self, ModelError> {
-        let mut referee = Referee::new(model, settings.policy, settings.timeouts)?;
+        let mut referee = Referee::of(model, settings)?;
         let mut scenario = Self { is_whole: failure.omitted == 0, ..Self::default() };
         let mut watch = Stopwatch::default();
         let outline = model.outline().clone();

@@ -3,11 +3,8 @@
 use joust_core::ConnectionId;
 use joust_model::Signal;
 
-use super::{callers::Callers, clock, link::Link};
-use crate::{
-    adapter::CallerId,
-    record::summary::{Cause, Trouble},
-};
+use super::{clock, link::Link};
+use crate::record::summary::{Cause, Trouble};
 
 /// A SUT that is still calling after it has been turned away so often is not waited for.
 const MAX_RETRIES: usize = 50;
@@ -25,19 +22,17 @@ pub(super) async fn answer(link: &mut Link<'_>, via: ConnectionId, signal: &Sign
         machine.encode(message, signal.payload, &mut bytes).map_err(unsendable)?;
     }
     let is_last = signal.effect.closes() || callers.is_spent(caller);
+    if is_last {
+        callers.part_from(caller, !bytes.is_empty());
+    }
     if !bytes.is_empty() {
         // If this fails, the hang-up is heard.
         _ = clock::within(link.settings.timeouts.response, link.adapter.answer(via, caller, &bytes)).await;
     }
     if is_last {
-        hang_up_on(link, via, caller).await;
+        link.adapter.hang_up_on(via, caller).await;
     }
     Ok(())
-}
-
-async fn hang_up_on(link: &mut Link<'_>, via: ConnectionId, caller: CallerId) {
-    link.connections.callers(via).into_iter().for_each(|callers| callers.remove(caller));
-    link.adapter.hang_up_on(via, caller).await;
 }
 
 /// Hangs up on each call of an episode that is over, until the SUT has stopped trying.
@@ -48,10 +43,12 @@ pub(super) async fn turn_away(link: &mut Link<'_>) {
             return;
         }
         for via in link.connections.ids() {
-            while link.connections.callers(via).is_some_and(|callers| callers.is_called())
-                && let Some(caller) = link.connections.callers(via).and_then(Callers::take_turn)
+            while let Some(callers) = link.connections.callers(via)
+                && callers.is_called()
+                && let Some(caller) = callers.take_turn()
             {
-                hang_up_on(link, via, caller).await;
+                callers.part_from(caller, false);
+                link.adapter.hang_up_on(via, caller).await;
             }
         }
     }

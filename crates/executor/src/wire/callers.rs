@@ -20,13 +20,15 @@ pub(super) struct Callers {
     sockets: Vec<Caller>,
     /// Those that have spoken since they were last answered, the longest waiting first.
     waiting: VecDeque<CallerId>,
+    /// The latest that Joust has hung up on, if what it has said meanwhile still counts.
+    parted: Option<Caller>,
     /// The bytes for a SUT that has yet to connect. `None` once it has.
     early: Option<Vec<u8>>,
 }
 
 impl Callers {
     pub(super) fn new(wire: Arc<Wire>) -> Self {
-        Self { wire, sockets: Vec::new(), waiting: VecDeque::new(), early: Some(Vec::new()) }
+        Self { wire, sockets: Vec::new(), waiting: VecDeque::new(), parted: None, early: Some(Vec::new()) }
     }
 
     /// For a SUT that starts anew.
@@ -60,11 +62,16 @@ impl Callers {
 
     /// What the news come to for the specification.
     pub(super) fn hear(&mut self, id: CallerId, news: CallerNews) -> Vec<Heard> {
+        if let CallerNews::LastBytes(bytes) = &news {
+            let Some(caller) = self.parted.as_mut().filter(|caller| caller.id == id) else { return Vec::new() };
+            caller.machine.push(bytes);
+            return std::iter::from_fn(|| caller.machine.next()).map(Heard::from).collect();
+        }
         let known = self.sockets.iter().position(|socket| socket.id == id).map(|index| self.sockets.remove(index));
         let mut caller = known.unwrap_or_else(|| Caller { id, machine: self.wire.machine(Side::Server) });
         let mut decoded = Vec::new();
         match &news {
-            CallerNews::Connected => {}
+            CallerNews::Connected | CallerNews::LastBytes(_) => {}
             CallerNews::Bytes(bytes) => {
                 caller.machine.push(bytes);
                 decoded.extend(std::iter::from_fn(|| caller.machine.next()));
@@ -105,7 +112,15 @@ impl Callers {
         self.machine(id).is_some_and(|machine| machine.needs_new_socket(&mut Reuse::Allowed))
     }
 
-    pub(super) fn remove(&mut self, id: CallerId) {
+    /// An HTTP client that has had its answer repeats a call that crosses the hang-up, so that call does not count.
+    pub(super) fn part_from(&mut self, id: CallerId, was_answered: bool) {
+        let index = self.sockets.iter().position(|socket| socket.id == id);
+        let caller = index.map(|index| self.sockets.remove(index));
+        self.parted = if was_answered && self.has_calls() { None } else { caller };
+        self.remove(id);
+    }
+
+    fn remove(&mut self, id: CallerId) {
         self.sockets.retain(|socket| socket.id != id);
         self.waiting.retain(|&waiting| waiting != id);
     }

@@ -11,6 +11,7 @@
 //! An explanation that has taken a request goes no further until the reply is known, and then checks it
 //! at once. That keeps them few: one for each order of the requests that are still open.
 
+mod answers;
 mod blame;
 mod explanation;
 mod lockstep;
@@ -72,6 +73,8 @@ pub(super) struct Rules {
     pub inputs_win: bool,
     /// There are clients, or an input was sent while a reply was owed.
     pub has_overlap: bool,
+    /// A bit for each connection on which Joust listens.
+    pub listening: u64,
 }
 
 #[derive(Clone, Debug)]

@@ -2,12 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use joust_core::{ConnectionId, LabelId, ModelError};
+use joust_core::{ConnectionId, LabelId, ModelError, Move};
 use joust_model::{Commutes, Effect, Info, Suspension};
 use smallvec::SmallVec;
 
 use super::{
     Judge, Remarks, Stray,
+    answers::finds_no_call,
     explanation::{Explanation, MAX_EXPLANATIONS, TOO_MANY, add},
     overwrites::variants,
     speaks,
@@ -59,6 +60,19 @@ impl Judge {
         }
         self.agenda.clear();
         self.agenda.extend(0..self.explanations.len());
+        self.work_off_agenda(model, now, proofs)?;
+        if self.rules.listening != 0 {
+            self.lose_answers(model, now, proofs)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn work_off_agenda(
+        &mut self,
+        model: &mut Suspension,
+        now: Seen,
+        proofs: &Proofs,
+    ) -> Result<(), ModelError> {
         while let Some(index) = self.agenda.pop_front() {
             self.expand(model, index, now, proofs)?;
         }
@@ -217,7 +231,7 @@ impl Judge {
     }
 
     /// Accounts for one message, and tells whether it can.
-    fn take(
+    pub(super) fn take(
         &mut self,
         model: &mut Suspension,
         before: &Attempt<'_>,
@@ -246,6 +260,9 @@ impl Judge {
         }
         self.moves.clear();
         item.labels.iter().try_for_each(|&label| model.after(state, label, &mut self.moves))?;
+        if self.moves.is_empty() && stream.is_input() && finds_no_call(model, state, stream.via) {
+            self.moves.push(Move::implicit(LabelId::TAU, state));
+        }
         if before.from.timing.is_some() {
             self.moves.retain(|step| {
                 model.least_delay(step.rule).is_none_or(|delay| before.span.from + delay <= item.at.latest + ROUNDING)

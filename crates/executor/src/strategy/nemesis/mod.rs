@@ -120,6 +120,9 @@ impl Nemesis {
                     if !until.has_come(board, &self.traffic, self.fault_at, self.patience) {
                         self.tasks.push_front(Task::Beats(until));
                         self.beat(board);
+                    } else if until.is_unmet(board) && board.reset_cost.is_some() {
+                        // The check before the reset judges this, while the fault behind it is still the last.
+                        return Choice::Reset;
                     }
                 }
                 None if self.is_episode_over(board, rounds) => return Choice::Reset,

@@ -57,8 +57,13 @@ impl Until {
                 let is_over = is_taken || is_overdue || spared.is_empty() || traffic.is_spent(board);
                 traffic.is_out_of_writes || (is_over && board.now >= start + *least)
             }
-            Self::Recovery => is_overdue || (board.clients.waiting.is_empty() && board.clients.doubtful.is_empty()),
+            Self::Recovery => is_overdue || !self.is_unmet(board),
         }
+    }
+
+    /// Whether it is the recovery, and some client is not served yet.
+    pub(super) fn is_unmet(&self, board: &Board<'_>) -> bool {
+        matches!(self, Self::Recovery) && !(board.clients.waiting.is_empty() && board.clients.doubtful.is_empty())
     }
 }
 
