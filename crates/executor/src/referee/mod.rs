@@ -365,7 +365,8 @@ impl Referee {
         self.judges.position(model, &mut self.position)?;
         self.position.sort_unstable();
         self.position.dedup();
-        self.outlook = Outlook::default();
+        let may_speak_after_all = self.judges.whole().is_some_and(|judge| judge.has_unlikely());
+        self.outlook = Outlook { speaks: may_speak_after_all, ..Outlook::default() };
         self.awaits_reply = !self.position.is_empty() || self.judges.has_pending_inputs();
         for &state in &self.position {
             let info = model.info(state)?;

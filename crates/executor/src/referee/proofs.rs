@@ -7,6 +7,30 @@ use smallvec::SmallVec;
 /// States, transitions and the goal, as `Outline` numbers them. Sorted.
 pub(super) type Marks = SmallVec<[u32; 4]>;
 
+/// The mark of a path on which the SUT has spoken ahead of an answer to its call. A retry that comes at once can always
+/// be read so, and seldom is. Such a path keeps the SUT from blame, but Joust plays on, and counts coverage, by the others.
+pub(super) const UNLIKELY: u32 = u32::MAX;
+
+pub(super) fn is_likely(marks: &Marks) -> bool {
+    marks.last() != Some(&UNLIKELY)
+}
+
+/// Leaves the marks that hold when one more path leads to the same explanation. Tells whether they have changed.
+pub(super) fn meet(marks: &mut Marks, other: &Marks) -> bool {
+    let before = marks.len();
+    match (is_likely(marks), is_likely(other)) {
+        (true, false) => false,
+        (false, true) => {
+            marks.clone_from(other);
+            true
+        }
+        _ => {
+            marks.retain(|mark| other.contains(mark));
+            marks.len() != before
+        }
+    }
+}
+
 pub(super) fn insert(marks: &mut Marks, mark: u32) {
     if let Err(gap) = marks.binary_search(&mark) {
         marks.insert(gap, mark);

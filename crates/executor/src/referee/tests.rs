@@ -255,3 +255,14 @@ fn an_answer_finds_no_call_only_where_no_answer_is_specified() {
     let ruling = after(CALLER, "order?@0 charge!@1 busy?@2 charge!@3").ruling;
     assert!(matches!(ruling, Ok(Ruling::Unspecified(_))), "{ruling:?}");
 }
+
+#[test]
+fn play_goes_on_as_if_a_retry_had_come_after_the_answer() {
+    let retrying = CALLER.replace("busy?: first", "busy?: {reply: charge!, to: second}");
+    let retrying = retrying.replace("unsure!: idle", "unsure!: idle, busy?: {reply: unsure!, to: idle}");
+    let trace = "order?@0 charge!@1 busy?@2 charge!@3";
+    assert_eq!(after(&retrying, trace).told(), "second");
+    assert!(!after(&retrying, trace).referee.outlook().deaf);
+    let next_order = after(&retrying, &format!("{trace} unsure!@4 order?@5 charge!@6 charge!@7 unsure!@8"));
+    assert!(next_order.referee.is_settled());
+}

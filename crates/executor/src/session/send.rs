@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use joust_core::{ConnectionId, LabelId};
+use joust_core::{ConnectionId, LabelId, RuleId};
 use joust_model::{Crash, Effect, Signal};
 use smallvec::SmallVec;
 use tokio::time::Instant;
@@ -57,7 +57,9 @@ impl Session<'_, '_> {
             }
             let clock = self.sut.link.clock();
             let at = Instant::now();
-            self.sut.perform(via, &signals, &write[0].cuts).await?;
+            if !(self.sut.link.awaits_first_caller(via) && self.is_ignored(write[0].input)?) {
+                self.sut.perform(via, &signals, &write[0].cuts).await?;
+            }
             let dialling = self.sut.link.take_dialling_time();
             if !dialling.is_zero() {
                 self.recorder.tally().time.sut_us += micros(dialling);
@@ -74,6 +76,13 @@ impl Session<'_, '_> {
             self.observe(Until::Step, strategy).await?;
         }
         Ok(())
+    }
+
+    /// Whether no state of the position lists the input. Kept for a SUT that has yet to connect, it would come elsewhere.
+    fn is_ignored(&mut self, input: LabelId) -> Result<bool, Break> {
+        let mut moves = Vec::new();
+        self.referee.position().iter().try_for_each(|&state| self.model.after(state, input, &mut moves))?;
+        Ok(!moves.is_empty() && moves.iter().all(|step| step.rule == RuleId::IMPLICIT))
     }
 
     /// What the sendings of one write put on the wire.

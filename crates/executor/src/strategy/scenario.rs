@@ -194,8 +194,11 @@ impl Scenario {
             }
             let Some(label) = label else { continue };
             // A read that came to nothing is not worth its wait, and the driver sends probes by itself.
-            let is_needless =
-                has_unknown && step.is_abandoned && (step.manner.is_probe || changes_nothing(model, label));
+            let is_needless = if step.manner.is_probe {
+                step.is_abandoned || failure.recovery_us.is_some()
+            } else {
+                has_unknown && step.is_abandoned && changes_nothing(model, label)
+            };
             if is_needless && step.manner.lead.is_none() {
                 continue;
             }

@@ -45,6 +45,10 @@ impl Callers {
         !self.waiting.is_empty()
     }
 
+    pub(super) fn keeps_messages(&self) -> bool {
+        self.early.is_some() && self.sockets.is_empty()
+    }
+
     /// Keeps a message that is for no socket, if it can still be the first on one.
     pub(super) fn keep(&mut self, message: &[u8]) {
         if !self.has_calls()

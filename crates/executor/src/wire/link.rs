@@ -111,6 +111,11 @@ impl<'a> Link<'a> {
         self.is_open(via) || self.connections.has_callers(via)
     }
 
+    /// Whether Joust listens on it, and the SUT has not connected yet.
+    pub(crate) fn awaits_first_caller(&mut self, via: ConnectionId) -> bool {
+        self.connections.callers(via).is_some_and(|callers| callers.keeps_messages())
+    }
+
     pub(crate) fn is_booting(&self) -> bool {
         self.boot.is_under_way()
     }

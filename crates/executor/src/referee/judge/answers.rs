@@ -1,10 +1,10 @@
 //! Joust's answers to the SUT's calls. One that comes as the SUT gives its call up is never read.
 
-use joust_core::{ConnectionId, ModelError, StateId};
-use joust_model::Suspension;
+use joust_core::{ConnectionId, StateId};
+use joust_model::{Info, Suspension};
 
-use super::{Judge, search::Attempt, speaks};
-use crate::referee::{event::Seen, proofs::Proofs};
+use super::{Judge, explanation::Explanation};
+use crate::referee::streams::{Item, StreamId};
 
 /// Whether the SUT makes HTTP requests on the connection, and waits for no answer in this state.
 pub(super) fn finds_no_call(model: &Suspension, state: StateId, via: ConnectionId) -> bool {
@@ -17,52 +17,20 @@ pub(super) fn finds_no_call(model: &Suspension, state: StateId, via: ConnectionI
 }
 
 impl Judge {
-    /// Adds the explanations in which an output goes ahead of an answer, and the answer is lost.
-    pub(super) fn lose_answers(
-        &mut self,
-        model: &mut Suspension,
-        now: Seen,
-        proofs: &Proofs,
-    ) -> Result<(), ModelError> {
-        // Those that need no loss keep their marks. Or a hang-up that is followed by a retry would never be covered.
-        let marks: Vec<_> = self.explanations.values().map(|notes| notes.marks.clone()).collect();
-        let mut index = 0;
-        while index < self.explanations.len() {
-            self.overtake_answers(model, index, proofs)?;
-            self.work_off_agenda(model, now, proofs)?;
-            index += 1;
-        }
-        self.explanations.values_mut().zip(marks).for_each(|(notes, marks)| notes.marks = marks);
-        Ok(())
-    }
-
-    fn overtake_answers(&mut self, model: &mut Suspension, index: usize, proofs: &Proofs) -> Result<(), ModelError> {
-        let Some((from, notes)) = self.explanations.get_index(index) else { return Ok(()) };
-        let info = model.info(from.state)?;
-        // A reply to another request is no sign that the SUT has given up.
-        if info.busy && !from.timing.as_ref().is_some_and(|timing| timing.is_timeout) {
-            return Ok(());
+    /// The streams of the answers that a message would go ahead of, if it may be a sign that the SUT has given up.
+    pub(super) fn overtaken_answers(
+        &self,
+        from: &Explanation,
+        info: &Info,
+        stream: StreamId,
+        item: &Item,
+    ) -> Vec<StreamId> {
+        let is_reply = info.busy && !from.timing.as_ref().is_some_and(|timing| timing.is_timeout);
+        if self.rules.listening == 0 || stream.is_input() || is_reply {
+            return Vec::new();
         }
         let heads = self.streams.heads(&from.taken);
-        let is_listening = |via: ConnectionId| self.rules.listening >> via.index() & 1 == 1;
-        let mut crossings = Vec::new();
-        for answer in heads.iter().filter(|head| head.stream.is_input() && is_listening(head.stream.via)) {
-            for output in heads.iter().filter(|head| !head.stream.is_input() && head.item.order > answer.item.order) {
-                if speaks(&info, output.stream.via)
-                    && self.may_go_first(&heads, &info, output.stream, output.item.order, output.item.at.clock)
-                {
-                    let mut without = from.clone();
-                    without.taken.add(answer.stream, 1);
-                    crossings.push((without, output.stream, output.item.clone()));
-                }
-            }
-        }
-        drop(heads);
-        let marks = notes.marks.clone();
-        for (from, stream, item) in &crossings {
-            let attempt = Attempt { from, marks: &marks, span: from.last_step(), is_timeout: false };
-            self.take(model, &attempt, &info, *stream, item, proofs)?;
-        }
-        Ok(())
+        let earlier = heads.iter().filter(|head| head.item.order < item.order).map(|head| head.stream);
+        earlier.filter(|own| own.is_input() && self.rules.listening >> own.via.index() & 1 == 1).collect()
     }
 }

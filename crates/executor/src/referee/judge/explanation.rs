@@ -7,7 +7,7 @@ use joust_core::{ModelError, StateId};
 use rustc_hash::FxBuildHasher;
 
 use crate::referee::{
-    proofs::Marks,
+    proofs::{Marks, meet},
     streams::Taken,
     timing::{Running, Span, Timing},
 };
@@ -60,7 +60,7 @@ impl Notes {
 
 pub(super) type Explanations = IndexMap<Explanation, Notes, FxBuildHasher>;
 
-/// Gives its index, and tells whether it is new or has lost a mark.
+/// Gives its index, and tells whether it is new or has other marks now.
 pub(super) fn add(explanations: &mut Explanations, explanation: Explanation, marks: Marks) -> (usize, bool) {
     let entry = explanations.entry(explanation);
     let index = entry.index();
@@ -68,9 +68,7 @@ pub(super) fn add(explanations: &mut Explanations, explanation: Explanation, mar
         indexmap::map::Entry::Vacant(entry) => _ = entry.insert(Notes { marks, ..Notes::default() }),
         indexmap::map::Entry::Occupied(mut entry) => {
             let notes = entry.get_mut();
-            let before = notes.marks.len();
-            notes.marks.retain(|mark| marks.contains(mark));
-            if notes.marks.len() == before {
+            if !meet(&mut notes.marks, &marks) {
                 return (index, false);
             }
             notes.try_lost_again();

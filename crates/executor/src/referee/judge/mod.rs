@@ -32,7 +32,7 @@ use self::explanation::{Explanation, Explanations, Notes};
 pub(super) use self::parts::{Part, contents};
 use super::{
     event::{Event, INSTANT, Kind, Seen},
-    proofs::{Marks, Proofs},
+    proofs::{Marks, Proofs, is_likely, meet},
     streams::{Direction, Item, StreamId, Streams, Taken},
     timing::{Running, Span, Timing},
 };
@@ -187,9 +187,16 @@ impl Judge {
         self.explanations.keys().filter(|explanation| self.is_settled(explanation))
     }
 
-    /// The states of the explanations that have accounted for every message.
+    /// The states of the explanations that have accounted for every message: of the likely ones, if there are any.
     pub(super) fn position(&self) -> impl Iterator<Item = StateId> {
-        self.settled().map(|explanation| explanation.state)
+        let settled = || self.explanations.iter().filter(|(explanation, _)| self.is_settled(explanation));
+        let has_likely = self.has_unlikely() && settled().any(|(_, notes)| is_likely(&notes.marks));
+        let counted = settled().filter(move |(_, notes)| !has_likely || is_likely(&notes.marks));
+        counted.map(|(explanation, _)| explanation.state)
+    }
+
+    pub(super) fn has_unlikely(&self) -> bool {
+        self.rules.listening != 0 && self.explanations.values().any(|notes| !is_likely(&notes.marks))
     }
 
     pub(super) fn states(&self) -> impl Iterator<Item = StateId> {
@@ -220,14 +227,18 @@ impl Judge {
     }
 
     pub(super) fn unproven(&self) -> impl Iterator<Item = usize> {
-        self.explanations.values().flat_map(|notes| &notes.marks).map(|&mark| mark as usize)
+        let likely = self.explanations.values().filter(|notes| is_likely(&notes.marks));
+        likely.flat_map(|notes| &notes.marks).map(|&mark| mark as usize)
     }
 
-    /// Takes out the marks that every explanation has.
+    /// Takes out the marks that every likely explanation has. If none is likely, all become so.
     pub(super) fn prove(&mut self, proofs: &mut Proofs) {
-        let Some(first) = self.explanations.values().next().filter(|notes| !notes.marks.is_empty()) else { return };
+        let Some(first) = self.explanations.values().next() else { return };
         let mut common = first.marks.clone();
-        common.retain(|mark| self.explanations.values().all(|notes| notes.marks.contains(mark)));
+        self.explanations.values().skip(1).for_each(|notes| _ = meet(&mut common, &notes.marks));
+        if common.is_empty() {
+            return;
+        }
         self.explanations.values_mut().for_each(|notes| notes.marks.retain(|mark| !common.contains(mark)));
         common.into_iter().for_each(|mark| proofs.prove(mark as usize));
     }
@@ -314,9 +325,7 @@ impl Judge {
             change(&mut explanation);
             match self.explanations.entry(explanation) {
                 indexmap::map::Entry::Vacant(entry) => _ = entry.insert(notes),
-                indexmap::map::Entry::Occupied(mut entry) => {
-                    entry.get_mut().marks.retain(|mark| notes.marks.contains(mark));
-                }
+                indexmap::map::Entry::Occupied(mut entry) => _ = meet(&mut entry.get_mut().marks, &notes.marks),
             }
         }
     }

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     referee::{
         event::Seen,
-        proofs::{Marks, Proofs},
+        proofs::{Marks, Proofs, UNLIKELY, insert},
         streams::{Direction, Head, Item, StreamId},
         timing::{ROUNDING, Span, Timing},
     },
@@ -60,19 +60,6 @@ impl Judge {
         }
         self.agenda.clear();
         self.agenda.extend(0..self.explanations.len());
-        self.work_off_agenda(model, now, proofs)?;
-        if self.rules.listening != 0 {
-            self.lose_answers(model, now, proofs)?;
-        }
-        Ok(())
-    }
-
-    pub(super) fn work_off_agenda(
-        &mut self,
-        model: &mut Suspension,
-        now: Seen,
-        proofs: &Proofs,
-    ) -> Result<(), ModelError> {
         while let Some(index) = self.agenda.pop_front() {
             self.expand(model, index, now, proofs)?;
         }
@@ -169,7 +156,12 @@ impl Judge {
             self.fire_timers(model, &attempt(from.last_step()), ripe_by, proofs)?;
         }
         for (stream, item) in &ready {
-            self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?;
+            let answers = self.overtaken_answers(&from, &info, *stream, item);
+            if answers.is_empty() {
+                self.take(model, &attempt(from.last_step()), &info, *stream, item, proofs)?;
+            } else {
+                self.overtake(model, &attempt(from.last_step()), &answers, *stream, item, proofs)?;
+            }
         }
         if waiting.is_empty() {
             return Ok(());
@@ -184,6 +176,28 @@ impl Judge {
             }
             let notes = &mut self.explanations[index];
             notes.tried_until = notes.tried_until.max(item.order + 1);
+        }
+        Ok(())
+    }
+
+    /// Takes an output ahead of answers to the SUT's calls. Each is then still to come, or lost.
+    fn overtake(
+        &mut self,
+        model: &mut Suspension,
+        before: &Attempt<'_>,
+        answers: &[StreamId],
+        stream: StreamId,
+        item: &Item,
+        proofs: &Proofs,
+    ) -> Result<(), ModelError> {
+        let info = model.info(before.from.state)?;
+        let mut marks = before.marks.clone();
+        insert(&mut marks, UNLIKELY);
+        self.take(model, &Attempt { marks: &marks, ..*before }, &info, stream, item, proofs)?;
+        for &answer in answers {
+            let mut without = before.from.clone();
+            without.taken.add(answer, 1);
+            self.take(model, &Attempt { from: &without, marks: &marks, ..*before }, &info, stream, item, proofs)?;
         }
         Ok(())
     }
@@ -231,7 +245,7 @@ impl Judge {
     }
 
     /// Accounts for one message, and tells whether it can.
-    pub(super) fn take(
+    fn take(
         &mut self,
         model: &mut Suspension,
         before: &Attempt<'_>,
@@ -368,6 +382,14 @@ impl Judge {
                 Duration::ZERO
             };
             return Ok(info.busy || !explanation.is_overdue(now.earliest.saturating_sub(in_flight)));
+        }
+        // An answer is lost as soon as its call is over, and does not wait for the next one.
+        if !info.busy
+            && let Some(oldest) = heads.iter().min_by_key(|head| head.item.order)
+            && oldest.stream.is_input()
+            && finds_no_call(model, explanation.state, oldest.stream.via)
+        {
+            return Ok(false);
         }
         let may_be_next = |stream: StreamId| self.may_go_first(&heads, &info, stream, usize::MAX, now.clock);
         if speakers().any(|via| may_be_next(StreamId::output(via))) {
