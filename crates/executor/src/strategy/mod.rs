@@ -137,6 +137,14 @@ impl Board<'_> {
         }
     }
 
+    /// Whether Joust can answer a call of the SUT's in this state.
+    fn is_called(&self, state: StateId) -> bool {
+        let connections = &self.model.outline().connections;
+        let is_answer =
+            |stem| self.settings.wire.is_listening(&connections[self.model.labels().connection(stem).index()].name);
+        !self.settings.wire.listening.is_empty() && self.stems(state).into_iter().any(is_answer)
+    }
+
     fn stems(&self, state: StateId) -> Vec<LabelId> {
         const USUAL: usize = 32;
         let mut stems = Vec::with_capacity(USUAL);

@@ -151,7 +151,7 @@ impl Agenda {
         novelty: &Novelty,
         state: StateId,
     ) -> Result<Option<Decision>, ModelError> {
-        if let Some(choice) = self.mind_deadlines(board, &drafter.survey) {
+        if let Some(choice) = self.mind_deadlines(board, &drafter.survey, state) {
             return Ok(Some(Decision::Other(choice)));
         }
         while let Some(task) = self.tasks.pop() {
@@ -273,12 +273,12 @@ impl Agenda {
     }
 
     /// Waits for the next probe of a timer, and then has all that the timer may bear on read.
-    fn mind_deadlines(&mut self, board: &mut Board<'_>, survey: &Survey) -> Option<Choice> {
+    fn mind_deadlines(&mut self, board: &mut Board<'_>, survey: &Survey, state: StateId) -> Option<Choice> {
         if !board.model.outline().has_timers || !self.tasks.is_empty() {
             return None;
         }
-        if self.probes.is_empty() && board.random.random_bool(tuning::deadlines::PROBE) {
-            self.probes = deadlines::watch(board);
+        if self.probes.is_empty() {
+            self.probes = deadlines::draw(board, state);
         }
         let probe = self.probes.last()?;
         if probe.at > board.now {

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use joust_core::StateId;
 use joust_model::Value;
-use rand::seq::IndexedRandom;
+use rand::{RngExt, seq::IndexedRandom};
 
 use super::tuning::deadlines as tuning;
 use crate::strategy::Board;
@@ -22,9 +23,21 @@ pub(super) fn longest_wait(board: &Board<'_>) -> Duration {
     board.settings.limits.time.map_or(tuning::LONGEST_WAIT, |limit| limit / 2)
 }
 
+/// The probes to begin with now, if any. An answer ends the SUT's wait, so a call gets only one.
+pub(super) fn draw(board: &mut Board<'_>, state: StateId) -> Vec<Probe> {
+    if !board.is_called(state) {
+        return if board.random.random_bool(tuning::PROBE) { watch(board) } else { Vec::new() };
+    }
+    let mut probes = if board.random.random_bool(tuning::PROBE_OF_CALL) { watch(board) } else { Vec::new() };
+    if board.random.random_bool(tuning::JUST_IN_TIME) {
+        probes.reverse();
+    }
+    probes.into_iter().take(1).map(|probe| Probe { other_work: 0, ..probe }).collect()
+}
+
 /// The probes for one running timer, the last first. They stand even if the timer is cancelled
 /// or started again meanwhile, since a SUT may fail to do either.
-pub(super) fn watch(board: &mut Board<'_>) -> Vec<Probe> {
+fn watch(board: &mut Board<'_>) -> Vec<Probe> {
     let horizon = board.now + longest_wait(board);
     let mut timers = board.referee.timers(board.model);
     timers.retain(|(_, fires)| fires.to <= horizon);

@@ -46,6 +46,8 @@ impl Listener {
     ) -> Result<bool, ModelError> {
         self.has_listened = if !board.may_send() {
             true
+        } else if !board.referee.outlook().may_be_silent && board.is_called(state) {
+            board.random.random_bool(tuning::UNANSWERED)
         } else if !board.referee.outlook().may_be_silent {
             board.random.random_bool(if occupation == Occupation::Task { tuning::OWED_AMID_TASK } else { tuning::OWED })
         } else {

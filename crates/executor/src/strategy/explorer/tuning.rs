@@ -242,6 +242,8 @@ pub(super) mod listening {
     /// An owed output is waited for. An input that races it is worth sending now and then, but seldom amid a task.
     pub(crate) const OWED: f64 = 0.75;
     pub(crate) const OWED_AMID_TASK: f64 = 0.95;
+    /// A call is left waiting until the SUT's own timeout, which takes long.
+    pub(crate) const UNANSWERED: f64 = 0.25;
     /// One output of the SUT's own is often followed by another.
     pub(crate) const MORE_NEWS: f64 = 0.5;
     /// Silence costs as much as thousands of steps, so it is listened for ever more rarely: after so many
@@ -263,6 +265,10 @@ pub(super) mod deadlines {
 
     /// At each step, a running timer is picked to be probed. Waits are slow, so most are left alone.
     pub(crate) const PROBE: f64 = 0.08;
+    /// The same while the SUT waits for an answer, which is then all that the timer is about.
+    pub(crate) const PROBE_OF_CALL: f64 = 0.3;
+    /// That answer comes just in time, and not too late.
+    pub(crate) const JUST_IN_TIME: f64 = 0.25;
     /// A timer that is further off than this is left to run.
     pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(30);
     /// Near timers are cheap to probe, but one that is nearer than these seconds is no cheaper.
