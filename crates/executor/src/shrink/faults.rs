@@ -70,6 +70,19 @@ fn hurried(mut sequence: Sequence) -> Sequence {
     sequence
 }
 
+/// With its first request after the fault that came while it was in flight, if one did.
+fn fault_first(mut sequence: Sequence) -> Option<Sequence> {
+    let index = sequence.units.iter().position(|unit| input_of(unit).is_some())?;
+    let [request, fault] = sequence.units.get_mut(index..index + 2)? else { return None };
+    let timing = request.timing.as_mut()?;
+    if fault.fault().is_none() || timing.ended < fault.timing?.sent {
+        return None;
+    }
+    timing.since_fault = Duration::ZERO;
+    sequence.units.swap(index, index + 1);
+    Some(sequence)
+}
+
 impl Trace {
     /// `None` unless the wrong step is a reply.
     pub(super) fn of(model: &mut Suspension, calm: Sequence, failure: &Failure) -> Option<Self> {
@@ -164,16 +177,17 @@ impl Trace {
         cluster.faults.contains(&NodeFaultKind::Cut).then(|| hurried(sequence))
     }
 
-    /// Ever more of the trace.
+    /// One write and the request, in several timings.
     pub(super) fn cores(&self, model: &mut Suspension, cluster: &Cluster) -> Vec<Sequence> {
         let least = self.least(model).filter(|least| least.faults() > 0 || cluster.faults.is_empty());
         let Some(least) = least else {
-            return Vec::from_iter(self.isolated(model, cluster).into_iter().chain(self.longer()));
+            return Vec::from_iter(self.isolated(model, cluster));
         };
-        [hurried(least.clone()), least].into_iter().chain(self.longer()).collect()
+        vec![hurried(least.clone()), fault_first(least.clone()).unwrap_or(least)]
     }
 
-    fn longer(&self) -> Vec<Sequence> {
+    /// Ever more of the trace.
+    pub(super) fn longer(&self) -> Vec<Sequence> {
         let writes = self.indexes(Bearing::Write);
         let faults = self.indexes(Bearing::Fault);
         let Some(&last_fault) = faults.iter().rfind(|&&index| self.units[index].fault() != Some(&NodeFault::Heal))

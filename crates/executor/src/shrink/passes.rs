@@ -16,6 +16,8 @@ use crate::{
 /// The pairs of inputs that are tried as a race that seldom shows, and how often each is.
 const RACE_PAIRS: usize = 4;
 const RACE_ROUNDS: usize = 30;
+/// A fault may have to hit the leader, which any node may be after a restart.
+const ROUNDS_PER_NODE: usize = 2;
 const FEW_UNITS: usize = 8;
 
 /// The candidates that come of editing one unit.
@@ -122,7 +124,8 @@ async fn cut_to_last_faults(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt>
     let model = &mut shrinker.job.model;
     let sequence = &shrinker.scenario.sequence;
     let trace = faults::Trace::of(model, manner::calm_until(sequence, sequence.units.len()), &shrinker.best);
-    let mut candidates = trace.map(|trace| trace.cores(model, cluster)).unwrap_or_default();
+    let cores = trace.as_ref().map(|trace| trace.cores(model, cluster)).unwrap_or_default();
+    let mut candidates = trace.map(|trace| trace.longer()).unwrap_or_default();
     let rounds = faults::last_round(sequence);
     // With no request there is no wrong reply.
     candidates.extend(rounds.into_iter().filter(|round| {
@@ -130,7 +133,12 @@ async fn cut_to_last_faults(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt>
             || shrinker.best.recovery_us.is_some()
             || round.sendings().next().is_some()
     }));
-    shrinker.improve(candidates, Gain::Shorter).await.map(drop)
+    let adopted = shrinker.adopted;
+    shrinker.insist(&cores, ROUNDS_PER_NODE * cluster.nodes.len()).await?;
+    if shrinker.adopted == adopted {
+        shrinker.improve(candidates, Gain::Shorter).await?;
+    }
+    Ok(())
 }
 
 /// Goes on until no pass finds a better trace.

@@ -1,4 +1,5 @@
 //! Which fault comes next. Joust does not know which node leads, so each kind hits each node before any does twice.
+//! The nodes take turns, since the one that was hit last is the least likely to lead.
 
 use joust_model::{NodeFault, NodeFaultKind, Nodes, Random, Ways};
 use rand::{RngExt, seq::SliceRandom};
@@ -16,12 +17,18 @@ pub(super) struct Blow {
 }
 
 impl Deck {
+    fn refill(&mut self, cluster: &Cluster, random: &mut Random) {
+        let mut kinds = vec![cluster.faults.clone(); cluster.nodes.len()];
+        kinds.iter_mut().for_each(|own| own.shuffle(random));
+        for turn in 0..cluster.faults.len() {
+            self.0.extend(kinds.iter().enumerate().rev().map(|(node, own)| (own[turn], node)));
+        }
+    }
+
     /// `None` if no fault is configured.
     pub(super) fn draw(&mut self, cluster: &Cluster, random: &mut Random) -> Option<Blow> {
         if self.0.is_empty() {
-            let nodes = 0..cluster.nodes.len();
-            self.0.extend(cluster.faults.iter().flat_map(|&kind| nodes.clone().map(move |node| (kind, node))));
-            self.0.shuffle(random);
+            self.refill(cluster, random);
         }
         let (kind, node) = self.0.pop()?;
         let mut others = cluster.nodes.clone();
