@@ -54,6 +54,19 @@ fn over_lines_joust_answers_refuses_hangs_up_and_lets_the_sut_time_out() {
 }
 
 #[test]
+fn with_a_timer_some_calls_are_left_until_it_has_run_out() {
+    let sandbox = Sandbox::new();
+    notifier(&sandbox, "[python3, notifier.py, '{{port}}', '{{port2}}']");
+    let spec = NOTIFIER
+        .replace("unspecified_inputs: ignore\n", "")
+        .replace("mail!, to: first}", "mail!, start: {patience: 200ms}, to: first}")
+        .replace("    mail!: second", "    timeout patience: {reply: mail!, to: second}");
+    sandbox.write("spec.yaml", spec);
+    sandbox.write("joust.yaml", sandbox.read("joust.yaml") + "\ntimeouts: {tolerance: 2s}");
+    sandbox.run("joust run --seed 1 --steps 150").exits(0).says("3/3 states").never_says("timeout patience");
+}
+
+#[test]
 fn simulate_and_mutate_play_the_caller() {
     let sandbox = Sandbox::new();
     notifier(&sandbox, "['{{joust}}', simulate, spec.yaml, --tcp, '{{port}}', --connect, 'mailer={{port2}}']");

@@ -56,3 +56,20 @@ impl Deck {
         Some(Blow { fault, targets })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn the_nodes_take_turns_and_each_gets_every_kind() {
+        let faults = vec![NodeFaultKind::Cut, NodeFaultKind::Pause, NodeFaultKind::Kill];
+        let cluster = Cluster { nodes: vec!["a".into(), "b".into()], seats: Vec::new(), faults };
+        let mut deck = Deck::default();
+        deck.refill(&cluster, &mut Random::seed_from_u64(1));
+        assert_eq!(Vec::from_iter(deck.0.iter().rev().map(|&(_, node)| node)), [0, 1, 0, 1, 0, 1]);
+        assert!(cluster.faults.iter().all(|&kind| deck.0.contains(&(kind, 0)) && deck.0.contains(&(kind, 1))));
+    }
+}
