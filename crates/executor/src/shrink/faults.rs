@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use joust_core::LabelId;
+use joust_core::{ConnectionId, LabelId};
 use joust_model::{NodeFault, NodeFaultKind, Suspension};
 
 use crate::{
@@ -34,6 +34,7 @@ enum Bearing {
 }
 
 /// The units of a trace up to the request that went wrong, one input in each.
+#[derive(Clone)]
 pub(super) struct Trace {
     units: Vec<Unit>,
     bearings: Vec<Bearing>,
@@ -138,11 +139,10 @@ impl Trace {
             .rfind(|&index| self.units[index].timing.is_some_and(|own| own.ended <= sent))
     }
 
-    /// A write that shows from the initial state, as a put does and a delete does not, for the client and the
-    /// time of the one with this index.
-    fn telling_write(&self, model: &mut Suspension, index: usize) -> Option<Unit> {
+    /// A write that shows from the initial state, as a put does and a delete does not, at the time of the one
+    /// with this index.
+    fn telling_write(&self, model: &mut Suspension, index: usize, via: ConnectionId) -> Option<Unit> {
         let initial = model.initial();
-        let via = model.labels().connection(input_of(&self.units[index])?);
         let mut stems = Vec::new();
         model.stems(initial, &mut stems);
         let earlier = self.indexes(Bearing::Write).into_iter().rev().skip_while(|&other| other > index);
@@ -158,32 +158,53 @@ impl Trace {
         })
     }
 
-    /// One write and the request, under the faults of that write's round.
-    fn least(&self, model: &mut Suspension) -> Option<Sequence> {
+    fn last_writer(&self, model: &Suspension) -> Option<ConnectionId> {
+        Some(model.labels().connection(input_of(&self.units[self.last_write()?])?))
+    }
+
+    /// One write by this client and the request, under the faults of the last write's round.
+    fn least(&self, model: &mut Suspension, writer: ConnectionId) -> Option<Sequence> {
         let last = self.last_write()?;
-        let mut units = self.units.clone();
-        units[last] = self.telling_write(model, last)?;
-        let trace = Self { units, bearings: self.bearings.clone(), request: self.request.clone() };
+        let mut trace = self.clone();
+        trace.units[last] = self.telling_write(model, last, writer)?;
         Some(trace.keeping(self.start_of_round(last), |index| index == last))
     }
 
-    /// The same two, with the reader's node cut off first. That makes sure of a stale read which came by chance.
+    /// Up to the last read. A lost write can explain a stale one away, so that a later write gets the blame.
+    fn ending_in_read(&self, model: &mut Suspension) -> Option<Self> {
+        let kind = model.labels().kind(input_of(&self.request)?);
+        let mut trace = self.clone();
+        if Role::of(&model.survey().kinds[kind]) != Role::Read {
+            let read = self.indexes(Bearing::Read).pop()?;
+            trace.bearings.truncate(read);
+            trace.request = trace.units.drain(read..).next()?;
+        }
+        Some(trace)
+    }
+
+    /// The reader's node is cut off, and another takes a write. That makes sure of a stale read which came by chance.
     fn isolated(&self, model: &mut Suspension, cluster: &Cluster) -> Option<Sequence> {
-        let mut sequence = self.least(model)?;
         let node = cluster.node_of(model.labels().connection(input_of(&self.request)?))?;
+        let mut writers = self.last_writer(model).into_iter().chain((0..cluster.seats.len()).map(ConnectionId::new));
+        let mut sequence = self.least(model, writers.find(|&via| cluster.node_of(via) != Some(node))?)?;
         let cut = Instruction::Fault(NodeFault::isolating(node.clone()));
         sequence.units.retain(|unit| unit.fault().is_none());
         sequence.units.insert(0, Unit { timing: Some(Timing::default()), ..Unit::new(cut) });
-        cluster.faults.contains(&NodeFaultKind::Cut).then(|| hurried(sequence))
+        Some(hurried(sequence))
     }
 
-    /// One write and the request, in several timings.
+    /// Those with one write and one more request.
     pub(super) fn cores(&self, model: &mut Suspension, cluster: &Cluster) -> Vec<Sequence> {
-        let least = self.least(model).filter(|least| least.faults() > 0 || cluster.faults.is_empty());
-        let Some(least) = least else {
-            return Vec::from_iter(self.isolated(model, cluster));
-        };
-        vec![hurried(least.clone()), fault_first(least.clone()).unwrap_or(least)]
+        let mut cores = Vec::new();
+        if cluster.faults.contains(&NodeFaultKind::Cut) {
+            cores.extend(self.ending_in_read(model).and_then(|trace| trace.isolated(model, cluster)));
+        }
+        if let Some(least) = self.last_writer(model).and_then(|writer| self.least(model, writer))
+            && least.faults() > 0
+        {
+            cores.extend([hurried(least.clone()), fault_first(least.clone()).unwrap_or(least)]);
+        }
+        cores
     }
 
     /// Ever more of the trace.

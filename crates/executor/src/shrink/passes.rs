@@ -18,6 +18,9 @@ const RACE_PAIRS: usize = 4;
 const RACE_ROUNDS: usize = 30;
 /// A fault may have to hit the leader, which any node may be after a restart.
 const ROUNDS_PER_NODE: usize = 2;
+/// The parts of `limits.shrink` that such tries may take.
+const TIME_FOR_RACES: f64 = 0.25;
+const TIME_FOR_FAULTS: f64 = 0.5;
 const FEW_UNITS: usize = 8;
 
 /// The candidates that come of editing one unit.
@@ -134,7 +137,7 @@ async fn cut_to_last_faults(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt>
             || round.sendings().next().is_some()
     }));
     let adopted = shrinker.adopted;
-    shrinker.insist(&cores, ROUNDS_PER_NODE * cluster.nodes.len()).await?;
+    shrinker.insist(&cores, ROUNDS_PER_NODE * cluster.nodes.len(), TIME_FOR_FAULTS).await?;
     if shrinker.adopted == adopted {
         shrinker.improve(candidates, Gain::Shorter).await?;
     }
@@ -199,7 +202,7 @@ async fn finish_race(shrinker: &mut Shrinker<'_, '_>) -> Result<bool, Halt> {
 
 async fn try_races(shrinker: &mut Shrinker<'_, '_>, pairs: usize, rounds: usize) -> Result<(), Halt> {
     let cores = races::cores(&mut shrinker.job.model, shrinker.avoided, &shrinker.scenario.sequence, pairs);
-    shrinker.insist(&cores, rounds).await
+    shrinker.insist(&cores, rounds, TIME_FOR_RACES).await
 }
 
 async fn run(pass: Pass, shrinker: &mut Shrinker<'_, '_>, router: &mut Router) -> Result<(), Halt> {

@@ -175,9 +175,9 @@ impl<'a, 's> Shrinker<'a, 's> {
     }
 
     /// Runs each candidate once, in turn and for so many rounds, until one becomes the best. A race may need many
-    /// tries, so a pass is not remembered. It takes a quarter of the time at most.
-    pub(super) async fn insist(&mut self, candidates: &[Sequence], rounds: usize) -> Result<(), Halt> {
-        let end = Instant::now() + self.job.shared.settings.limits.shrink / 4;
+    /// tries, so a pass is not remembered. It takes this part of the time at most.
+    pub(super) async fn insist(&mut self, candidates: &[Sequence], rounds: usize, part: f64) -> Result<(), Halt> {
+        let end = Instant::now() + self.job.shared.settings.limits.shrink.mul_f64(part);
         let mut mended: Vec<_> = candidates.iter().filter_map(|candidate| self.mend(candidate)).collect();
         mended.retain(|sequence| sequence.sendings().count() < self.scenario.sequence.sendings().count());
         self.counts().candidates += mended.len();
