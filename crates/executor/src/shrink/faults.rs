@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use joust_core::{ConnectionId, LabelId};
-use joust_model::{NodeFault, NodeFaultKind, Suspension};
+use joust_model::{NodeFault, Suspension};
 
 use crate::{
     record::failure::Failure,
@@ -14,7 +14,6 @@ use crate::{
         renaming::parameters,
         requests::Role,
         scenario::{Instruction, Sequence, Unit},
-        timetable::Timing,
     },
 };
 
@@ -31,6 +30,17 @@ enum Bearing {
     LostWrite,
     Read,
     None,
+}
+
+/// Faults that make sure of what may have come by chance.
+#[derive(Clone, Copy)]
+enum Staging {
+    /// Of a stale read.
+    CutReader,
+    /// Of a write that no other node has.
+    CutWriter,
+    /// Of a write that is on no disk.
+    KillAll,
 }
 
 /// The units of a trace up to the request that went wrong, one input in each.
@@ -182,33 +192,50 @@ impl Trace {
         Some(trace)
     }
 
-    /// The reader's node is cut off, and another takes a write. That makes sure of a stale read which came by chance.
-    fn isolated(&self, model: &mut Suspension, cluster: &Cluster) -> Option<Sequence> {
-        let node = cluster.node_of(model.labels().connection(input_of(&self.request)?))?;
-        let mut writers = self.last_writer(model).into_iter().chain((0..cluster.seats.len()).map(ConnectionId::new));
-        let mut sequence = self.least(model, writers.find(|&via| cluster.node_of(via) != Some(node))?)?;
-        let cut = Instruction::Fault(NodeFault::isolating(node.clone()));
+    /// A write, and a read on another node if there is one, under these faults in place of the trace's own.
+    fn staged(&self, model: &mut Suspension, cluster: &Cluster, staging: Staging) -> Option<Sequence> {
+        let trace = self.ending_in_read(model)?;
+        let reader = cluster.node_of(model.labels().connection(input_of(&trace.request)?))?;
+        let own = trace.last_writer(model)?;
+        let mut writers = [own].into_iter().chain((0..cluster.seats.len()).map(ConnectionId::new));
+        let writer = writers.find(|&via| cluster.node_of(via) != Some(reader)).unwrap_or(own);
+        let mut sequence = trace.least(model, writer)?;
         sequence.units.retain(|unit| unit.fault().is_none());
-        sequence.units.insert(0, Unit { timing: Some(Timing::default()), ..Unit::new(cut) });
-        Some(hurried(sequence))
+        let (place, faults) = match staging {
+            Staging::CutReader => (0, vec![NodeFault::isolating(reader.clone())]),
+            Staging::CutWriter => (0, vec![NodeFault::isolating(cluster.node_of(writer)?.clone())]),
+            Staging::KillAll => {
+                (sequence.units.len() - 1, vec![NodeFault::Kill(cluster.nodes.clone()), NodeFault::Heal])
+            }
+        };
+        if !cluster.faults.contains(&faults[0].kind()?) {
+            return None;
+        }
+        let timing = sequence.units[place].timing;
+        let units = faults.into_iter().map(|fault| Unit { timing, ..Unit::new(Instruction::Fault(fault)) });
+        Some(hurried(sequence.spliced(place..place, &Vec::from_iter(units))))
     }
 
-    /// Those with one write and one more request.
+    /// Those with one write and one more request, and the best chance.
     pub(super) fn cores(&self, model: &mut Suspension, cluster: &Cluster) -> Vec<Sequence> {
-        let mut cores = Vec::new();
-        if cluster.faults.contains(&NodeFaultKind::Cut) {
-            cores.extend(self.ending_in_read(model).and_then(|trace| trace.isolated(model, cluster)));
+        let mut cores = Vec::from_iter(self.staged(model, cluster, Staging::CutReader));
+        let Some(least) = self.last_writer(model).and_then(|writer| self.least(model, writer)) else { return cores };
+        if least.units.iter().any(|unit| matches!(unit.fault(), Some(NodeFault::Kill(_)))) {
+            cores.extend(self.staged(model, cluster, Staging::KillAll));
         }
-        if let Some(least) = self.last_writer(model).and_then(|writer| self.least(model, writer))
-            && least.faults() > 0
-        {
+        if least.faults() > 0 {
             cores.extend([hurried(least.clone()), fault_first(least.clone()).unwrap_or(least)]);
         }
         cores
     }
 
+    /// For when the last write is not the one to blame.
+    pub(super) fn others(&self, model: &mut Suspension, cluster: &Cluster) -> Vec<Sequence> {
+        Vec::from_iter(self.staged(model, cluster, Staging::CutWriter).into_iter().chain(self.longer()))
+    }
+
     /// Ever more of the trace.
-    pub(super) fn longer(&self) -> Vec<Sequence> {
+    fn longer(&self) -> Vec<Sequence> {
         let writes = self.indexes(Bearing::Write);
         let faults = self.indexes(Bearing::Fault);
         let Some(&last_fault) = faults.iter().rfind(|&&index| self.units[index].fault() != Some(&NodeFault::Heal))

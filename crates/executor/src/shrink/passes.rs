@@ -128,7 +128,7 @@ async fn cut_to_last_faults(shrinker: &mut Shrinker<'_, '_>) -> Result<(), Halt>
     let sequence = &shrinker.scenario.sequence;
     let trace = faults::Trace::of(model, manner::calm_until(sequence, sequence.units.len()), &shrinker.best);
     let cores = trace.as_ref().map(|trace| trace.cores(model, cluster)).unwrap_or_default();
-    let mut candidates = trace.map(|trace| trace.longer()).unwrap_or_default();
+    let mut candidates = trace.map(|trace| trace.others(model, cluster)).unwrap_or_default();
     let rounds = faults::last_round(sequence);
     // With no request there is no wrong reply.
     candidates.extend(rounds.into_iter().filter(|round| {

@@ -25,6 +25,8 @@ enum Bug {
     None,
     /// With no majority, a read gets the node's own copy.
     StaleRead,
+    /// A read always gets the node's own copy, so it is stale now and then with no fault.
+    LocalRead,
     /// With no majority, a write is acknowledged.
     EarlyAck,
     /// A kill loses a node's copy.
@@ -173,7 +175,13 @@ impl Replicas {
                     answers: 0,
                     is_storing: false,
                 };
+                let is_local = self.bug == Bug::LocalRead && request.value.is_none();
+                let own = self.copies[node].get(&request.key).cloned().unwrap_or_default();
                 self.requests.insert(self.serial, request);
+                if is_local {
+                    self.reply(self.serial, Some(&own));
+                    return;
+                }
                 self.ask_all(self.serial, None);
                 self.post(node, node, Event::Timeout { request: self.serial });
             }
@@ -314,6 +322,14 @@ async fn a_stale_read_shrinks_to_a_fault_a_write_and_a_read() {
     for trace in failures(Bug::StaleRead).await {
         let [_, write, read] = &trace[..] else { panic!("{trace:?}") };
         assert!(write.contains("put?") && read.contains("get?"), "{trace:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_read_that_was_stale_by_chance_is_made_sure_of_with_a_cut() {
+    for trace in failures(Bug::LocalRead).await {
+        let [cut, write, read] = &trace[..] else { panic!("{trace:?}") };
+        assert!(cut.starts_with("cut") && write.contains("put?") && read.contains("get?"), "{trace:?}");
     }
 }
 
