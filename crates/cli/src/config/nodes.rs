@@ -31,8 +31,11 @@ fn value_of<'n>(map: &'n Node, key: &str) -> Option<&'n Node> {
     map.entries()?.find(|entry| entry.0 == key).map(|entry| entry.2)
 }
 
+/// Keys of `sut`, with their values.
+type Keys = Vec<(Node, Node)>;
+
 /// Each name, with the keys in which that node differs.
-fn names(nodes: &Node, source: &Source) -> Result<Vec<(String, Vec<(Node, Node)>)>, Diagnostic> {
+fn names(nodes: &Node, source: &Source) -> Result<Vec<(String, Keys)>, Diagnostic> {
     let mut all = Vec::new();
     match &nodes.kind {
         Kind::List(names) => {

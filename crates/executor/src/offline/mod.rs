@@ -39,7 +39,7 @@ pub struct Offline<'a> {
 
 impl<'a> Offline<'a> {
     pub fn new(mut model: Suspension, spec_file: &'a str, settings: &'a Settings) -> Result<Self, ModelError> {
-        let referee = Referee::of(&mut model, &settings)?;
+        let referee = Referee::of(&mut model, settings)?;
         Ok(Self {
             model,
             spec_file,

@@ -341,7 +341,7 @@ impl HttpPattern {
     }
 
     fn mismatch(&self, response: &Response<'_>, captures: &[Param]) -> Option<String> {
-        if self.read_start(response, captures, vec![None; captures.len()].into()).found.is_empty() {
+        if self.read_start(response, captures, vec![None; captures.len()]).found.is_empty() {
             let Start::Status(statuses) = &self.start else {
                 return Some(format!("the request is {}", quoted(response.first_line(), 200)));
             };
