@@ -7,4 +7,3 @@ sut:
   start: [python3, ../examples/register.py, "{{node}}", "{{port}}", "{{port2}}", "{{dir}}",
           "{{n0.link}},{{n1.link}},{{n2.link}}", "${BUG:-}"]
 faults: [cut, pause, kill]
-limits: {time: 30s}

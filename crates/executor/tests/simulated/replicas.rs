@@ -325,6 +325,28 @@ async fn a_stale_read_shrinks_to_a_fault_a_write_and_a_read() {
     }
 }
 
+/// The node answers late. Had the others written every value meanwhile, its stale one would be as good as any.
+#[tokio::test(start_paused = true)]
+async fn a_slow_stale_read_is_not_hidden_by_the_writes_beside_it() {
+    for keys in ["[a]", "[a, b]"] {
+        let text = REGISTER.replace("[a, b]", keys);
+        let mut cuts = Vec::new();
+        for seed in 0..60 {
+            let model = model(&spec(&text));
+            let cluster = Cluster::new(NODES.map(Into::into).into(), vec![NodeFaultKind::Cut], model.outline());
+            let mut settings = Settings { seed, cluster, ..settings(0) };
+            settings.limits.steps = None;
+            settings.limits.time = Some(Duration::from_secs(300));
+            settings.limits.shrink = Duration::ZERO;
+            let summary = play(model, settings, &mut Replicas::new(Bug::StaleRead, seed)).await;
+            assert_eq!(summary.verdict, Verdict::Fail, "seed {seed}");
+            cuts.push(summary.tally.faults.values().sum::<u64>());
+        }
+        // Little more than half of all cuts last until a cut-off node has answered.
+        assert!(cuts.iter().sum::<u64>() < 4 * cuts.len() as u64, "{keys}: {cuts:?}");
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_read_that_was_stale_by_chance_is_made_sure_of_with_a_cut() {
     for trace in failures(Bug::LocalRead).await {

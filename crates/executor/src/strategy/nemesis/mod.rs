@@ -10,7 +10,6 @@ mod tuning;
 use std::{collections::VecDeque, time::Duration};
 
 use joust_core::ModelError;
-use joust_model::NodeFault;
 use rand::RngExt;
 
 use self::{
@@ -39,7 +38,6 @@ pub(super) struct Nemesis {
     steps: usize,
     /// The time of the latest fault or heal.
     fault_at: Duration,
-    is_under_fault: bool,
     /// The next beat, or the explorer's next input, waits until then.
     next_beat: Duration,
     /// The beats in a row in which nothing could be sent, and no client was waiting or resting.
@@ -57,7 +55,6 @@ impl Nemesis {
             tasks: VecDeque::new(),
             steps: 0,
             fault_at: Duration::ZERO,
-            is_under_fault: false,
             next_beat: Duration::ZERO,
             empty_beats: 0,
         }
@@ -78,7 +75,7 @@ impl Nemesis {
             board.now + if is_thrifty { self.patience.mul_f64(tuning::THRIFTY_BEAT) } else { tuning::BEAT };
         let may_go_on = !board.clients.waiting.is_empty() || self.traffic.is_resting(board.now);
         self.empty_beats = if may_go_on { 0 } else { self.empty_beats + 1 };
-        let moves = self.is_under_fault && board.random.random_bool(tuning::MOVE);
+        let moves = self.traffic.is_under_fault() && board.random.random_bool(tuning::MOVE);
         self.traffic
             .requests
             .extend([if moves { Request::Move } else { Request::Write(Writer::Any) }, Request::Reads(1)]);
@@ -108,8 +105,7 @@ impl Nemesis {
                 Some(Task::Hurry) => {}
                 Some(Task::Fault(fault)) => {
                     self.fault_at = board.now;
-                    self.is_under_fault = fault != NodeFault::Heal;
-                    self.traffic.end_rests();
+                    self.traffic.note_fault(board, &fault);
                     return Choice::Fault(fault);
                 }
                 Some(Task::Beats(until)) if board.now < self.next_beat => {
@@ -207,7 +203,6 @@ impl Strategy for Nemesis {
         self.traffic = Traffic::new(board, self.patience);
         self.tasks.clear();
         self.steps = 0;
-        self.is_under_fault = false;
         self.empty_beats = 0;
         self.explorer.restarted(board)
     }

@@ -53,7 +53,9 @@ impl Until {
             Self::Count(left) => left.checked_sub(1).map(|fewer| *left = fewer).is_none(),
             Self::Takeover { least, spared, taken_at } => {
                 *taken_at = taken_at.or_else(|| traffic.last_write(spared, start));
-                let is_taken = taken_at.is_some_and(|at| board.now >= at + patience.mul_f64(tuning::AFTER_TAKEOVER));
+                let is_taken = taken_at.is_some_and(|at| {
+                    board.now >= at + patience.mul_f64(tuning::AFTER_TAKEOVER) && !traffic.is_behind(at)
+                });
                 let is_over = is_taken || is_overdue || spared.is_empty() || traffic.is_spent(board);
                 traffic.is_out_of_writes || (is_over && board.now >= start + *least)
             }

@@ -2,11 +2,14 @@
 //!
 //! A client in doubt rests for a while, and longer before it writes. So few writes are lost, and a node that
 //! refuses all at once does not use up the steps.
+//!
+//! A cell is not written while a read of it is open. A read may give any value that its cell has had meanwhile,
+//! so beside many writes, a slow one could not be wrong.
 
 use std::{collections::VecDeque, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, StateId};
-use joust_model::MAX_CONNECTIONS;
+use joust_model::{MAX_CONNECTIONS, NodeFault, Value};
 use rand::seq::SliceRandom;
 
 use super::tuning;
@@ -33,10 +36,27 @@ pub(super) enum Request {
     Read(ConnectionId, Option<Cell>),
 }
 
+/// What a write can show, from the least to the most.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Worth {
+    /// It gives a cell the value that it had before the fault, which a node that has fallen behind still has.
+    Undoes,
+    ChangesNothing,
+    /// It changes a held cell, so it is not sent.
+    Barred,
+    Tells,
+}
+
 #[derive(Clone, Default)]
 struct Client {
     /// The role of its open request, and when that went out.
     open: Option<(Role, Duration)>,
+    /// The cell that is not written until its open read has ended.
+    holds: Option<Cell>,
+    /// It has read since the latest write. Such a read holds no cell, or two slow clients could bar all writes.
+    has_read: bool,
+    /// When the latest of its requests that have ended went out.
+    last_sent: Duration,
     reads_from: Duration,
     writes_from: Duration,
     lost_in_a_row: u32,
@@ -50,6 +70,8 @@ pub(super) struct Traffic {
     pub requests: VecDeque<Request>,
     /// The latest is at the front.
     written: VecDeque<Cell>,
+    /// The variables when the faults began, until they are healed.
+    before_fault: Option<Vec<Value>>,
     chosen: Option<(ConnectionId, Role)>,
     /// The state has had writes, and now no client has one.
     pub is_out_of_writes: bool,
@@ -64,6 +86,7 @@ impl Traffic {
             clients: vec![Client::default(); board.model.outline().connections.len()],
             requests: VecDeque::new(),
             written: VecDeque::new(),
+            before_fault: None,
             chosen: None,
             is_out_of_writes: false,
             awaited: None,
@@ -89,9 +112,24 @@ impl Traffic {
         writes.filter(|&[sent, _]| sent >= start).map(|[_, known]| known).max()
     }
 
+    /// Whether a client is still waiting for the end of its first request since then, or of an earlier one.
+    pub(super) fn is_behind(&self, since: Duration) -> bool {
+        self.clients.iter().any(|client| client.open.is_some() && client.last_sent < since)
+    }
+
+    pub(super) fn is_under_fault(&self) -> bool {
+        self.before_fault.is_some()
+    }
+
     /// After a fault or a heal, any client may fare otherwise.
-    pub(super) fn end_rests(&mut self) {
+    pub(super) fn note_fault(&mut self, board: &Board<'_>, fault: &NodeFault) {
         self.clients.iter_mut().for_each(|client| client.reads_from = Duration::ZERO);
+        if *fault == NodeFault::Heal {
+            self.before_fault = None;
+        } else if !self.is_under_fault() {
+            let variables = board.state().map(|state| board.model.variables(state).to_vec());
+            self.before_fault = Some(variables.unwrap_or_default());
+        }
     }
 
     /// Whether a client may get to send something without anything else happening.
@@ -107,6 +145,11 @@ impl Traffic {
     pub(super) fn did(&mut self, board: &Board<'_>) {
         let Some((via, role)) = self.chosen.take() else { return };
         self.clients[via.index()].open = Some((role, board.now));
+        if role == Role::Read {
+            self.clients[via.index()].has_read = true;
+        } else {
+            self.clients.iter_mut().for_each(|client| client.has_read = false);
+        }
         self.awaited = (!board.clients.doubtful.has(via)).then(|| (via, board.now + self.slow()));
     }
 
@@ -121,7 +164,9 @@ impl Traffic {
         for via in self.vias().filter(|&via| !board.clients.waiting.has(via)) {
             let rest = self.slow();
             let client = &mut self.clients[via.index()];
+            client.holds = None;
             let Some((role, sent)) = client.open.take() else { continue };
+            client.last_sent = sent;
             if board.clients.doubtful.has(via) {
                 client.reads_from = sent + rest;
                 if role != Role::Read {
@@ -181,6 +226,10 @@ impl Traffic {
             return None;
         }
         let read = [cell, None].into_iter().find_map(|cell| requests::draw(board, state, via, Role::Read, cell))?;
+        let client = &mut self.clients[via.index()];
+        if !client.has_read {
+            client.holds = cell.cloned();
+        }
         self.chosen = Some((via, Role::Read));
         Some(read)
     }
@@ -217,7 +266,24 @@ impl Traffic {
         None
     }
 
-    /// One that changes something, if that is soon found.
+    fn is_held(&self, cell: &Cell) -> bool {
+        self.clients.iter().filter_map(|client| client.holds.as_ref()).any(|held| held.overlaps(cell))
+    }
+
+    /// Of a write that changes the state.
+    fn worth(&self, cells: &[Cell], after: &[Value]) -> Worth {
+        let is_as_before =
+            |cell: &Cell| self.before_fault.as_ref().is_some_and(|before| cell.value(before) == cell.value(after));
+        if cells.iter().any(|cell| self.is_held(cell)) {
+            Worth::Barred
+        } else if !cells.is_empty() && cells.iter().all(is_as_before) {
+            Worth::Undoes
+        } else {
+            Worth::Tells
+        }
+    }
+
+    /// The best of a few draws.
     fn telling_write(
         &mut self,
         board: &mut Board<'_>,
@@ -225,19 +291,30 @@ impl Traffic {
         via: ConnectionId,
         role: Role,
     ) -> Option<LabelId> {
-        let mut input = None;
+        let mut best: Option<(Worth, LabelId, Vec<Cell>)> = None;
         for _ in 0..tuning::WRITE_DRAWS {
-            let drawn = *input.insert(requests::draw(board, state, via, role, None)?);
-            let after = foresee(board.model, state, drawn).ok()??.after;
-            if after != state {
-                for cell in changes(board.model.variables(state), board.model.variables(after)) {
-                    self.written.retain(|known| *known != cell);
-                    self.written.push_front(cell);
-                }
-                self.written.truncate(tuning::RECENT_CELLS);
+            let input = requests::draw(board, state, via, role, None)?;
+            let after = foresee(board.model, state, input).ok()??.after;
+            let cells = changes(board.model.variables(state), board.model.variables(after));
+            let worth =
+                if after == state { Worth::ChangesNothing } else { self.worth(&cells, board.model.variables(after)) };
+            if best.as_ref().is_none_or(|(known, ..)| worth > *known) {
+                best = Some((worth, input, cells));
+            }
+            if worth == Worth::Tells {
                 break;
             }
         }
-        input
+        let (_, input, cells) = best.filter(|(worth, ..)| *worth != Worth::Barred)?;
+        self.note_written(cells);
+        Some(input)
+    }
+
+    fn note_written(&mut self, cells: Vec<Cell>) {
+        for cell in cells {
+            self.written.retain(|known| *known != cell);
+            self.written.push_front(cell);
+        }
+        self.written.truncate(tuning::RECENT_CELLS);
     }
 }

@@ -32,7 +32,8 @@ pub(super) const SHORT_BEATS: Range<usize> = 0..3;
 /// A long fault lasts from one patience to this many, or to this part of `timeouts.recovery` if that is more.
 pub(super) const LONG_PATIENCES: f64 = 4.0;
 pub(super) const LONG_PART_OF_RECOVERY: f64 = 0.1;
-/// It goes on for this many patiences after the other nodes have taken a write, so that a cut-off client has asked anew.
+/// It goes on for this many patiences after the other nodes have taken a write, and until each client has asked anew
+/// and that request has ended.
 pub(super) const AFTER_TAKEOVER: f64 = 1.2;
 /// No round waits for a takeover, or for the end of its effects, for longer than this part of `timeouts.recovery`.
 pub(super) const LONGEST_PART_OF_RECOVERY: f64 = 0.4;
