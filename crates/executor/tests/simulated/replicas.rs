@@ -20,7 +20,7 @@ const NODES: [&str; 3] = ["n0", "n1", "n2"];
 /// A node says that it has found no majority after this long, and goes on trying.
 const PATIENCE: Duration = ms(200);
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Bug {
     None,
     /// With no majority, a read gets the node's own copy.
@@ -325,25 +325,34 @@ async fn a_stale_read_shrinks_to_a_fault_a_write_and_a_read() {
     }
 }
 
-/// The node answers late. Had the others written every value meanwhile, its stale one would be as good as any.
+/// How many cuts it takes to find the bug, on average.
+async fn mean_cuts(bug: Bug, keys: &str) -> f64 {
+    const SEEDS: u64 = 60;
+    let text = REGISTER.replace("[a, b]", keys);
+    let mut cuts = 0;
+    for seed in 0..SEEDS {
+        let model = model(&spec(&text));
+        let cluster = Cluster::new(NODES.map(Into::into).into(), vec![NodeFaultKind::Cut], model.outline());
+        let mut settings = Settings { seed, cluster, ..settings(0) };
+        settings.limits.steps = None;
+        settings.limits.time = Some(Duration::from_secs(300));
+        settings.limits.shrink = Duration::ZERO;
+        let summary = play(model, settings, &mut Replicas::new(bug, seed)).await;
+        assert_eq!(summary.verdict, Verdict::Fail, "seed {seed}");
+        cuts += summary.tally.faults["cut"];
+    }
+    cuts as f64 / SEEDS as f64
+}
+
+/// A cut-off node answers late. Had the others written its key meanwhile, any answer could be right.
+/// Little more than half of all cuts last until it has answered.
 #[tokio::test(start_paused = true)]
-async fn a_slow_stale_read_is_not_hidden_by_the_writes_beside_it() {
-    for keys in ["[a]", "[a, b]"] {
-        let text = REGISTER.replace("[a, b]", keys);
-        let mut cuts = Vec::new();
-        for seed in 0..60 {
-            let model = model(&spec(&text));
-            let cluster = Cluster::new(NODES.map(Into::into).into(), vec![NodeFaultKind::Cut], model.outline());
-            let mut settings = Settings { seed, cluster, ..settings(0) };
-            settings.limits.steps = None;
-            settings.limits.time = Some(Duration::from_secs(300));
-            settings.limits.shrink = Duration::ZERO;
-            let summary = play(model, settings, &mut Replicas::new(Bug::StaleRead, seed)).await;
-            assert_eq!(summary.verdict, Verdict::Fail, "seed {seed}");
-            cuts.push(summary.tally.faults.values().sum::<u64>());
+async fn a_slow_wrong_answer_is_not_hidden_by_the_writes_beside_it() {
+    for bug in [Bug::StaleRead, Bug::EarlyAck] {
+        for keys in ["[a]", "[a, b]"] {
+            let cuts = mean_cuts(bug, keys).await;
+            assert!(cuts < 4.0, "{bug:?} with the keys {keys}: {cuts}");
         }
-        // Little more than half of all cuts last until a cut-off node has answered.
-        assert!(cuts.iter().sum::<u64>() < 4 * cuts.len() as u64, "{keys}: {cuts:?}");
     }
 }
 

@@ -3,10 +3,10 @@
 //! A client in doubt rests for a while, and longer before it writes. So few writes are lost, and a node that
 //! refuses all at once does not use up the steps.
 //!
-//! A cell is not written while a read of it is open. A read may give any value that its cell has had meanwhile,
-//! so beside many writes, a slow one could not be wrong.
+//! An open request *holds* its cell, which is not written meanwhile. Beside many writes, a slow read could give any
+//! value, and a slow write could have been overwritten at once, so neither could be wrong.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, mem, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, StateId};
 use joust_model::{MAX_CONNECTIONS, NodeFault, Value};
@@ -51,8 +51,8 @@ enum Worth {
 struct Client {
     /// The role of its open request, and when that went out.
     open: Option<(Role, Duration)>,
-    /// The cell that is not written until its open read has ended.
-    holds: Option<Cell>,
+    /// The cells that are not written until its open request has ended.
+    holds: Vec<Cell>,
     /// It has read since the latest write. Such a read holds no cell, or two slow clients could bar all writes.
     has_read: bool,
     /// When the latest of its requests that have ended went out.
@@ -164,7 +164,7 @@ impl Traffic {
         for via in self.vias().filter(|&via| !board.clients.waiting.has(via)) {
             let rest = self.slow();
             let client = &mut self.clients[via.index()];
-            client.holds = None;
+            let cells = mem::take(&mut client.holds);
             let Some((role, sent)) = client.open.take() else { continue };
             client.last_sent = sent;
             if board.clients.doubtful.has(via) {
@@ -176,6 +176,11 @@ impl Traffic {
             } else if role != Role::Read {
                 client.lost_in_a_row = 0;
                 client.last_write = Some([sent, board.now]);
+                // The reads that followed a slow write came too early to need its value.
+                if board.now >= sent + rest {
+                    self.note_written(&cells);
+                    self.requests.push_front(Request::Reads(1));
+                }
             }
         }
         let (via, until) = self.awaited?;
@@ -228,7 +233,7 @@ impl Traffic {
         let read = [cell, None].into_iter().find_map(|cell| requests::draw(board, state, via, Role::Read, cell))?;
         let client = &mut self.clients[via.index()];
         if !client.has_read {
-            client.holds = cell.cloned();
+            client.holds.extend(cell.cloned());
         }
         self.chosen = Some((via, Role::Read));
         Some(read)
@@ -267,7 +272,7 @@ impl Traffic {
     }
 
     fn is_held(&self, cell: &Cell) -> bool {
-        self.clients.iter().filter_map(|client| client.holds.as_ref()).any(|held| held.overlaps(cell))
+        self.clients.iter().flat_map(|client| &client.holds).any(|held| held.overlaps(cell))
     }
 
     /// Of a write that changes the state.
@@ -306,14 +311,15 @@ impl Traffic {
             }
         }
         let (_, input, cells) = best.filter(|(worth, ..)| *worth != Worth::Barred)?;
-        self.note_written(cells);
+        self.note_written(&cells);
+        self.clients[via.index()].holds = cells;
         Some(input)
     }
 
-    fn note_written(&mut self, cells: Vec<Cell>) {
+    fn note_written(&mut self, cells: &[Cell]) {
         for cell in cells {
-            self.written.retain(|known| *known != cell);
-            self.written.push_front(cell);
+            self.written.retain(|known| known != cell);
+            self.written.push_front(cell.clone());
         }
         self.written.truncate(tuning::RECENT_CELLS);
     }
