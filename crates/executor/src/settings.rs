@@ -3,7 +3,7 @@
 use std::{fmt, io, path::PathBuf, pin::Pin, sync::Arc, time::Duration};
 
 use joust_core::{Automaton, ConnectionId, Policy, TestCase};
-use joust_model::{NodeFaultKind, Outline, Secrets};
+use joust_model::{NodeFault, NodeFaultKind, Outline, Secrets};
 
 use crate::{
     protocol::{Wire, headers},
@@ -234,6 +234,15 @@ impl Cluster {
 
     pub(crate) fn node_of(&self, via: ConnectionId) -> Option<&Arc<str>> {
         self.nodes.get(*self.seats.get(via.index())?)
+    }
+
+    /// How many nodes, with itself, this one can talk to under these faults.
+    pub(crate) fn reach(&self, node: &str, faults: &[NodeFault]) -> usize {
+        let parts = |fault: &NodeFault, other: &str| match fault {
+            NodeFault::Cut { .. } => fault.severs(node, other) || fault.severs(other, node),
+            _ => fault.touches(node) || fault.touches(other),
+        };
+        self.nodes.iter().filter(|other| !faults.iter().any(|fault| parts(fault, other))).count()
     }
 }
 

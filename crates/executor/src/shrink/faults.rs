@@ -216,9 +216,23 @@ impl Trace {
         Some(hurried(sequence.spliced(place..place, &Vec::from_iter(units))))
     }
 
+    /// Whether the last write was acknowledged by a node that the faults had left with no majority.
+    fn was_written_alone(&self, model: &Suspension, cluster: &Cluster) -> Option<bool> {
+        let last = self.last_write()?;
+        let ended = self.units[last].timing?.ended;
+        let node = cluster.node_of(self.last_writer(model)?)?;
+        let so_far = self.units.iter().filter(|unit| unit.timing.is_some_and(|timing| timing.sent <= ended));
+        let in_force = so_far.rev().filter_map(Unit::fault).take_while(|&fault| *fault != NodeFault::Heal);
+        Some(2 * cluster.reach(node, &Vec::from_iter(in_force.cloned())) <= cluster.nodes.len())
+    }
+
     /// Those with one write and one more request, and the best chance.
     pub(super) fn cores(&self, model: &mut Suspension, cluster: &Cluster) -> Vec<Sequence> {
-        let mut cores = Vec::from_iter(self.staged(model, cluster, Staging::CutReader));
+        let mut cores = Vec::new();
+        if self.was_written_alone(model, cluster) == Some(true) {
+            cores.extend(self.staged(model, cluster, Staging::CutWriter));
+        }
+        cores.extend(self.staged(model, cluster, Staging::CutReader));
         let Some(least) = self.last_writer(model).and_then(|writer| self.least(model, writer)) else { return cores };
         if least.units.iter().any(|unit| matches!(unit.fault(), Some(NodeFault::Kill(_)))) {
             cores.extend(self.staged(model, cluster, Staging::KillAll));

@@ -179,7 +179,12 @@ impl<'a, 's> Shrinker<'a, 's> {
     pub(super) async fn insist(&mut self, candidates: &[Sequence], rounds: usize, part: f64) -> Result<(), Halt> {
         let end = Instant::now() + self.job.shared.settings.limits.shrink.mul_f64(part);
         let mut mended: Vec<_> = candidates.iter().filter_map(|candidate| self.mend(candidate)).collect();
-        mended.retain(|sequence| sequence.sendings().count() < self.scenario.sequence.sendings().count());
+        let inputs = self.scenario.sequence.sendings().count();
+        // Other faults with as many inputs are a gain too, if they make the failure sure.
+        mended.retain(|sequence| match sequence.faults() {
+            0 => sequence.sendings().count() < inputs,
+            _ => sequence.sendings().count() <= inputs,
+        });
         self.counts().candidates += mended.len();
         for (number, sequence) in mended.iter().cycle().take(rounds * mended.len()).enumerate() {
             self.check_time()?;

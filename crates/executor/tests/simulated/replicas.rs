@@ -345,7 +345,7 @@ async fn mean_cuts(bug: Bug, keys: &str) -> f64 {
 }
 
 /// A cut-off node answers late. Had the others written its key meanwhile, any answer could be right.
-/// Little more than half of all cuts last until it has answered.
+/// Only some of the cuts last until it has answered.
 #[tokio::test(start_paused = true)]
 async fn a_slow_wrong_answer_is_not_hidden_by_the_writes_beside_it() {
     for bug in [Bug::StaleRead, Bug::EarlyAck] {

@@ -8,10 +8,15 @@ use super::tuning;
 use crate::settings::Cluster;
 
 #[derive(Default)]
-pub(super) struct Deck(Vec<(NodeFaultKind, usize)>);
+pub(super) struct Deck {
+    cards: Vec<(NodeFaultKind, usize)>,
+    /// The kinds whose latest fault was short. Their next is long, so that no run has only short ones by chance.
+    were_short: Vec<NodeFaultKind>,
+}
 
 /// A fault, and the nodes that it is aimed at.
 pub(super) struct Blow {
+    pub kind: NodeFaultKind,
     pub fault: NodeFault,
     pub targets: Nodes,
 }
@@ -21,16 +26,16 @@ impl Deck {
         let mut kinds = vec![cluster.faults.clone(); cluster.nodes.len()];
         kinds.iter_mut().for_each(|own| own.shuffle(random));
         for turn in 0..cluster.faults.len() {
-            self.0.extend(kinds.iter().enumerate().rev().map(|(node, own)| (own[turn], node)));
+            self.cards.extend(kinds.iter().enumerate().rev().map(|(node, own)| (own[turn], node)));
         }
     }
 
     /// `None` if no fault is configured.
     pub(super) fn draw(&mut self, cluster: &Cluster, random: &mut Random) -> Option<Blow> {
-        if self.0.is_empty() {
+        if self.cards.is_empty() {
             self.refill(cluster, random);
         }
-        let (kind, node) = self.0.pop()?;
+        let (kind, node) = self.cards.pop()?;
         let mut others = cluster.nodes.clone();
         let mut targets = vec![others.remove(node)];
         if random.random_bool(tuning::SEVERAL_NODES) {
@@ -53,7 +58,17 @@ impl Deck {
             }
             NodeFaultKind::Cut => NodeFault::Cut { side: others, others: targets.clone(), ways: Ways::Outward },
         };
-        Some(Blow { fault, targets })
+        Some(Blow { kind, fault, targets })
+    }
+
+    /// Whether a fault that could last until the other nodes have taken over does so.
+    pub(super) fn draw_is_long(&mut self, kind: NodeFaultKind, random: &mut Random) -> bool {
+        let is_long = self.were_short.contains(&kind) || random.random_bool(tuning::LONG);
+        self.were_short.retain(|&own| own != kind);
+        if !is_long {
+            self.were_short.push(kind);
+        }
+        is_long
     }
 }
 
@@ -69,7 +84,7 @@ mod tests {
         let cluster = Cluster { nodes: vec!["a".into(), "b".into()], seats: Vec::new(), faults };
         let mut deck = Deck::default();
         deck.refill(&cluster, &mut Random::seed_from_u64(1));
-        assert_eq!(Vec::from_iter(deck.0.iter().rev().map(|&(_, node)| node)), [0, 1, 0, 1, 0, 1]);
-        assert!(cluster.faults.iter().all(|&kind| deck.0.contains(&(kind, 0)) && deck.0.contains(&(kind, 1))));
+        assert_eq!(Vec::from_iter(deck.cards.iter().rev().map(|&(_, node)| node)), [0, 1, 0, 1, 0, 1]);
+        assert!(cluster.faults.iter().all(|&kind| deck.cards.contains(&(kind, 0)) && deck.cards.contains(&(kind, 1))));
     }
 }

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, time::Duration};
 
 use joust_core::ConnectionId;
-use joust_model::NodeFault;
+use joust_model::{NodeFault, NodeFaultKind};
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
@@ -86,18 +86,26 @@ fn around_write(board: &mut Board<'_>, writer: Writer, fault: NodeFault) -> Vec<
     tasks
 }
 
-fn under_fault(board: &mut Board<'_>, blow: Blow, patience: Duration) -> Vec<Task> {
+/// `in_force` has the faults of the round so far, with this one.
+fn under_fault(
+    board: &mut Board<'_>,
+    deck: &mut Deck,
+    blow: Blow,
+    in_force: &[NodeFault],
+    patience: Duration,
+) -> Vec<Task> {
     let (hit, spared) = sides(board, &blow);
     let on_target = hit.choose(board.random).map_or(Writer::Any, |&via| Writer::This(via));
-    let is_cut = matches!(blow.fault, NodeFault::Cut { .. });
-    let leaves_majority = 2 * blow.targets.len() <= board.settings.cluster.nodes.len();
+    let cluster = &board.settings.cluster;
+    let mut spared_nodes = cluster.nodes.iter().filter(|&node| !blow.targets.contains(node));
+    let leaves_half = spared_nodes.any(|node| 2 * cluster.reach(node, in_force) >= cluster.nodes.len());
     let writer = if board.random.random() { on_target } else { Writer::Any };
     let mut tasks = around_write(board, writer, blow.fault);
-    if is_cut && board.random.random_bool(tuning::WRITE_ON_TARGET) {
+    if blow.kind == NodeFaultKind::Cut && board.random.random_bool(tuning::WRITE_ON_TARGET) {
         tasks.push(Task::Request(Request::Write(on_target)));
     }
     tasks.push(Task::Request(Request::Reads(tuning::RECENT_CELLS)));
-    if !leaves_majority || !board.random.random_bool(tuning::LONG) {
+    if !leaves_half || !deck.draw_is_long(blow.kind, board.random) {
         tasks.push(Task::Beats(Until::Count(board.random.random_range(tuning::SHORT_BEATS))));
         return tasks;
     }
@@ -115,9 +123,11 @@ fn under_fault(board: &mut Board<'_>, blow: Blow, patience: Duration) -> Vec<Tas
 pub(super) fn plan(board: &mut Board<'_>, deck: &mut Deck, patience: Duration) -> VecDeque<Task> {
     let mut tasks = VecDeque::from([Task::Beats(Until::Count(1))]);
     let faults = if board.random.random_bool(tuning::SECOND_FAULT) { 2 } else { 1 };
+    let mut in_force = Vec::new();
     for _ in 0..faults {
         let Some(blow) = deck.draw(&board.settings.cluster, board.random) else { return tasks };
-        tasks.extend(under_fault(board, blow, patience));
+        in_force.push(blow.fault.clone());
+        tasks.extend(under_fault(board, deck, blow, &in_force, patience));
     }
     tasks.extend(around_write(board, Writer::Any, NodeFault::Heal));
     tasks.extend([Task::Request(Request::Reads(tuning::RECENT_CELLS)), Task::Beats(Until::Recovery)]);

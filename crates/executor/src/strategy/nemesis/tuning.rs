@@ -25,8 +25,8 @@ pub(super) const WRITE_DRAWS: usize = 4;
 /// How often, under a fault, a write goes to another written state. That may be a step with no way back.
 pub(super) const MOVE: f64 = 0.1;
 
-/// How often a fault lasts until the other nodes have taken over.
-pub(super) const LONG: f64 = 0.6;
+/// How often a fault lasts until the other nodes have taken over, if the last of its kind did.
+pub(super) const LONG: f64 = 0.5;
 /// The beats of one that does not.
 pub(super) const SHORT_BEATS: Range<usize> = 0..3;
 /// A long fault lasts from one patience to this many, or to this part of `timeouts.recovery` if that is more.
