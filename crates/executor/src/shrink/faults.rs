@@ -234,7 +234,8 @@ impl Trace {
         }
         cores.extend(self.staged(model, cluster, Staging::CutReader));
         let Some(least) = self.last_writer(model).and_then(|writer| self.least(model, writer)) else { return cores };
-        if least.units.iter().any(|unit| matches!(unit.fault(), Some(NodeFault::Kill(_)))) {
+        // What a kill has lost may show only rounds later.
+        if self.units.iter().any(|unit| matches!(unit.fault(), Some(NodeFault::Kill(_)))) {
             cores.extend(self.staged(model, cluster, Staging::KillAll));
         }
         if least.faults() > 0 {
