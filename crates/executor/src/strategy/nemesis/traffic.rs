@@ -36,13 +36,13 @@ pub(super) enum Request {
     Read(ConnectionId, Option<Cell>),
 }
 
-/// What a write can show, from the least to the most.
+/// What a write can show. Of several draws, the one that comes last here wins.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Worth {
     /// It gives a cell the value that it had before the fault, which a node that has fallen behind still has.
     Undoes,
     ChangesNothing,
-    /// It changes a held cell, so it is not sent.
+    /// It changes a held cell. Nothing is sent then, since waiting for that cell shows more than the writes above.
     Barred,
     Tells,
 }
