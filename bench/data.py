@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Commands to a bug in services with data, and the cost of shrinking it: Joust beside Hypothesis's stateful testing."""
+"""Commands to a bug in services with data, and the cost of shrinking it: Joust, Hypothesis and a uniform walk."""
 
 import argparse
 import contextlib
+import random
 import sys
 import tempfile
 from collections.abc import Callable
@@ -12,18 +13,11 @@ from statistics import geometric_mean, median
 from typing import Any
 
 import hypothesis
-from common import ROOT, configure, joust, row
+from common import configure, joust, row
 from hypothesis import stateful, strategies
+from planted import HELD_OUT, IN_VIEW, SERVICES, Service
 
-SERVICES = ROOT / "bench/services"
-sys.path.insert(0, str(SERVICES))
-
-from bank import Bank  # noqa: E402
-from depot import Depot  # noqa: E402
-from editor import Editor  # noqa: E402
-from lines import Service  # noqa: E402
-
-ALL: dict[str, type[Service]] = {"bank": Bank, "editor": Editor, "depot": Depot}
+ALL = HELD_OUT | IN_VIEW
 BUDGET = 20_000
 # Hypothesis's default of 50 steps would never fill anything.
 EPISODE = 500
@@ -114,6 +108,25 @@ def with_hypothesis(service: type[Service], bug: str, seed: int, shrinks: bool) 
     return trial
 
 
+def with_uniform_walk(service: type[Service], bug: str, seed: int, shrinks: bool) -> Trial:
+    """Each command, value and length of an episode is as likely as any other. It does not shrink."""
+    draw = random.Random(seed)
+    model = service()
+    sut = service(bug)
+    left = draw.randint(1, EPISODE)
+    for spent in range(1, BUDGET + 1):
+        if left:
+            command = draw.choice(list(service.COMMANDS))
+            line = " ".join([command, *(str(draw.choice(values)) for values in service.COMMANDS[command])])
+            left -= 1
+        else:
+            line = "reset"
+            left = draw.randint(1, EPISODE)
+        if model.answer(line) != sut.answer(line):
+            return Trial(spent)
+    return Trial()
+
+
 def failures(trials: list[Trial]) -> list[Trial]:
     return [trial for trial in trials if trial.inputs is not None]
 
@@ -141,14 +154,29 @@ def shrinking(trials: list[Trial]) -> list[str]:
     return [middle([trial.candidates for trial in trials]), middle([trial.inputs for trial in trials])]
 
 
+def summarise(medians: dict[str, list[float]]) -> None:
+    """For each tester, `medians` has the cost of each bug."""
+    peers = [figures for name, figures in medians.items() if name != "Joust"]
+    if peers:
+        medians = medians | {"the better peer for each bug": [min(figures) for figures in zip(*peers, strict=True)]}
+    own = geometric_mean(medians["Joust"])
+    row("Tester", "Found in most seeds", "Geometric mean of the medians", "Joust's, as a share of that")
+    for name, figures in medians.items():
+        found = sum(figure < BUDGET for figure in figures)
+        mean = geometric_mean(figures)
+        row(name, f"{found} of {len(figures)}", f"{mean:.0f}", f"{own / mean:.3f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(ALL))
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(HELD_OUT))
+    parser.add_argument("--seeds", type=int, default=11)
     parser.add_argument("--shrink", type=int, default=1, metavar="N", help="shrink the first N failures of each bug")
-    parser.add_argument("--alone", action="store_true", help="leave Hypothesis out")
+    parser.add_argument("--alone", action="store_true", help="leave the peers out")
     arguments = parser.parse_args()
-    testers = {"Joust": with_joust} if arguments.alone else {"Joust": with_joust, "Hypothesis": with_hypothesis}
+    testers: dict[str, Tester] = {"Joust": with_joust}
+    if not arguments.alone:
+        testers |= {"Hypothesis": with_hypothesis, "Uniform walk": with_uniform_walk}
     medians: dict[str, list[float]] = {name: [] for name in testers}
     row("Bug", *(cell for name in testers for cell in (name, "Worst seed", "Candidates", "Inputs left")))
     for service in arguments.services:
@@ -160,8 +188,7 @@ def main() -> None:
                 cells += costs(trials) + shrinking(failures(trials)[: arguments.shrink])
             row(f"{service}: {bug}", *cells)
     print()
-    for name, figures in medians.items():
-        print(f"geometric mean of the medians, {name}: {geometric_mean(figures):.0f}")
+    summarise(medians)
 
 
 if __name__ == "__main__":

@@ -11,18 +11,10 @@ from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import ROOT, configure, joust, row
+from common import configure, joust, row
+from planted import HELD_OUT, IN_VIEW, SERVICES, RacyBank, Service
 
-SERVICES = ROOT / "bench/services"
-sys.path.insert(0, str(SERVICES))
-
-from bank import Bank  # noqa: E402
-from depot import Depot  # noqa: E402
-from editor import Editor  # noqa: E402
-from lines import Service  # noqa: E402
-from racy_bank import RacyBank  # noqa: E402
-
-ALL: dict[str, type[Service]] = {"bank": Bank, "editor": Editor, "depot": Depot, "racy_bank": RacyBank}
+ALL: dict[str, type[Service]] = HELD_OUT | IN_VIEW | {"racy_bank": RacyBank}
 BUDGET = 20_000
 # The script's commands between two resets. Each bug counts with the length that suits it best.
 EPISODES = (20, 100, 500)
@@ -69,8 +61,8 @@ def with_script(service: type[Service], bug: str, seed: int, episode: int) -> in
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(ALL))
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--services", nargs="+", choices=list(ALL), default=list(HELD_OUT))
+    parser.add_argument("--seeds", type=int, default=11)
     arguments = parser.parse_args()
     seeds = range(arguments.seeds)
     ratios = []
