@@ -38,7 +38,8 @@ fn framing(kind: Kind) -> Framing {
 
 /// The messages, and then what is left.
 fn cut(wire: &Wire, chunks: &[Vec<u8>]) -> Vec<Vec<u8>> {
-    let (mut framer, mut messages) = (Framer::default(), Vec::new());
+    let mut framer = Framer::default();
+    let mut messages = Vec::new();
     for chunk in chunks {
         framer.push(chunk);
         messages.extend(std::iter::from_fn(|| framer.next(wire)).map(Vec::from));
@@ -48,7 +49,8 @@ fn cut(wire: &Wire, chunks: &[Vec<u8>]) -> Vec<Vec<u8>> {
 }
 
 libfuzzer_sys::fuzz_target!(|input: (Kind, Vec<Vec<u8>>)| {
-    let (wire, whole) = (Wire { framing: framing(input.0), ..Wire::default() }, [input.1.concat()]);
+    let wire = Wire { framing: framing(input.0), ..Wire::default() };
+    let whole = [input.1.concat()];
     assert_eq!(cut(&wire, &input.1), cut(&wire, &whole));
     let mut sent = Vec::new();
     if matches!(wire.framing, Framing::Length(_) | Framing::Fixed(_) | Framing::ContentLength) && wire.encode(&whole[0], &mut sent).is_ok() {

@@ -19,7 +19,8 @@ fn feed(machine: &mut Machine, bytes: &[u8], size: usize) -> Vec<Decoded> {
 /// A client and a server, after their handshake.
 fn pair(wire: &Arc<Wire>) -> [Machine; 2] {
     let [mut client, mut server] = [Side::Client, Side::Server].map(|side| wire.machine(side));
-    let (mut request, mut response) = (Vec::new(), Vec::new());
+    let mut request = Vec::new();
+    let mut response = Vec::new();
     client.flush(&mut request);
     feed(&mut server, &request, usize::MAX);
     server.flush(&mut response);

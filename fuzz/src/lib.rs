@@ -20,7 +20,8 @@ fn explore(name: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
     let spec = Spec::from_source(Source::decode(name.to_owned(), bytes.to_vec())?, &ImportSettings::default())?;
     let (warnings, _) = lint(&spec, 20).map_err(|error| spec.explain(error))?;
     warnings.iter().for_each(|warning| assert_printable(&warning.to_string()));
-    let (mut model, mut moves) = (Suspension::new(spec.sampled_model()), Vec::new());
+    let mut model = Suspension::new(spec.sampled_model());
+    let mut moves = Vec::new();
     let initial = model.initial();
     model.moves(initial, &mut moves).map_err(|error| spec.explain(error))?;
     for step in moves.iter().filter(|step| step.label.is_input()).take(20) {

@@ -102,7 +102,9 @@ fn a_simulation_reads_computed_messages_and_says_what_it_ignores() {
 fn judged(spec: &str, lines: &[&str]) -> Ran {
     let sandbox = Sandbox::new();
     let line = |line: &&str| {
-        let (via, direction, message) = (&line[..1], &line[1..2], &line[2..]);
+        let via = &line[..1];
+        let direction = &line[1..2];
+        let message = &line[2..];
         let (key, value) = match (direction, message) {
             (">", "") => ("close", true.into()),
             (">", _) => ("send", serde_json::Value::from(message)),

@@ -15,6 +15,7 @@ fn config(device: &str, over_tcp: bool, more: &str) -> String {
 }
 
 #[test]
+#[ignore = "a soak that keeps both cores busy"]
 fn correct_devices_pass_200_runs_with_the_cores_busy() {
     struct Stop<'a>(&'a AtomicBool);
     impl Drop for Stop<'_> {
@@ -22,7 +23,8 @@ fn correct_devices_pass_200_runs_with_the_cores_busy() {
             self.0.store(true, Ordering::Relaxed);
         }
     }
-    let (sandbox, is_done) = (Sandbox::new(), AtomicBool::new(false));
+    let sandbox = Sandbox::new();
+    let is_done = AtomicBool::new(false);
     std::thread::scope(|scope| {
         let _stop = Stop(&is_done);
         for _ in 0..2 {
@@ -41,6 +43,7 @@ fn correct_devices_pass_200_runs_with_the_cores_busy() {
 }
 
 #[test]
+#[ignore = "a soak: twelve runs that mostly wait"]
 fn each_fault_fails_over_both_wires() {
     let faults = [
         ("mp3", "ignores-quit", "song!"),

@@ -6,9 +6,9 @@ use regex::Regex;
 
 use crate::sandbox::{Sandbox, in_parallel, repository};
 
-const NEEDS_REDIS: &str = "docs/tutorial.md";
+const NEEDS_REDIS: &str = "docs/tutorial-redis.md";
 
-fn pages() -> Vec<String> {
+pub(crate) fn pages() -> Vec<String> {
     let names = fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().file_name());
     let pages = names.map(|name| format!("docs/{}", name.display())).filter(|name| name.ends_with(".md"));
     pages.chain(["README.md".to_owned()]).collect()
@@ -22,7 +22,9 @@ fn without_figures(text: &str) -> String {
 
 /// Gives the number of commands that were run.
 fn follow(page: &str) -> usize {
-    let (sandbox, text, mut commands) = (Sandbox::new(), fs::read_to_string(repository(page)).unwrap(), 0);
+    let sandbox = Sandbox::new();
+    let text = fs::read_to_string(repository(page)).unwrap();
+    let mut commands = 0;
     let blocks = Regex::new(r"(?ms)^(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)^```$").unwrap();
     for block in blocks.captures_iter(&text) {
         if let Some(file) = block.get(1) {

@@ -137,7 +137,8 @@ async fn the_library_reads_a_configuration_and_gives_typed_failures() {
 
 #[tokio::test]
 async fn the_library_sets_the_reset_and_the_objective() {
-    let (sandbox, tester) = (Sandbox::new(), Tester::new(Spec::from_yaml(COUNTER).unwrap()).unwrap().seed(1));
+    let sandbox = Sandbox::new();
+    let tester = Tester::new(Spec::from_yaml(COUNTER).unwrap()).unwrap().seed(1);
     assert!(tester.clone().run_configured().await.unwrap_err().to_string().contains("no `sut`"));
     let program = sandbox.path("counter.py").display().to_string();
     let covering = tester.clone().objective(Objective::States).race(Duration::from_secs(1));

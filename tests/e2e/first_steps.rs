@@ -67,19 +67,19 @@ fn completions_know_the_commands() {
 }
 
 #[test]
-#[ignore = "needs jsonschema and PyYAML"]
-fn the_schemas_accept_the_shipped_files_and_refuse_a_typo() {
+fn the_help_puts_the_everyday_commands_first() {
+    let help = Sandbox::new().run("joust --help").exits(0).stdout;
+    let (everyday, others) = help.split_once("Everyday commands:\n").unwrap().1.split_once("\n\n").unwrap();
+    let names: Vec<_> = everyday.lines().filter_map(|line| line.split_whitespace().next()).collect();
+    assert_eq!(names, ["run", "init", "check", "replay", "demo"]);
+    assert!(others.contains("\n  conforms ") && others.contains("\n  completions "), "{help}");
+}
+
+#[test]
+fn a_pass_is_brief_unless_more_is_asked_for() {
     let sandbox = Sandbox::new();
-    sandbox.write(
-        "validate.py",
-        "import json, sys, jsonschema, yaml\nschema = json.load(sys.stdin)\n\
-         for path in sys.argv[1:]: jsonschema.validate(yaml.safe_load(open(path)), schema)",
-    );
-    sandbox.shell("joust init && joust schema spec | python3 validate.py spec.yaml specs/*.yaml").exits(0);
-    sandbox.shell("joust schema config | python3 validate.py joust.yaml config/*.yaml").exits(0);
-    sandbox
-        .write("typo.yaml", "spec: a\ntimeouts: {quiesence: 1s}")
-        .shell("joust schema config | python3 validate.py typo.yaml")
-        .exits(1)
-        .says("quiesence");
+    let ran = sandbox.shell("joust init > /dev/null && joust run --log run.jsonl").exits(0);
+    let headings: Vec<_> = ran.stdout.lines().filter_map(|line| line.split_whitespace().next()).collect();
+    assert_eq!(headings, ["PASS", "coverage", "log"]);
+    sandbox.run("joust report -v run.jsonl").exits(0).says("transitions done").says("half within");
 }

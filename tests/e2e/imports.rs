@@ -10,7 +10,8 @@ fn assert_same(sandbox: &Sandbox, file: &str, text: &str, flags: &str, yaml: &st
 
 #[test]
 fn aldebaran_in_each_convention() {
-    let (sandbox, yaml) = (Sandbox::new(), "initial: a\nstates: {a: {go?: b}, b: {done!: a}}");
+    let sandbox = Sandbox::new();
+    let yaml = "initial: a\nstates: {a: {go?: b}, b: {done!: a}}";
     for (text, flags) in [
         ("des (0, 2, 2)\n(0, \"go?\", 1)\n(1, \"done!\", 0)\n", ""),
         ("des(1,3,3)\r\n(1,?go,0)\r\n(0,i,2)\r\n(2,!done,1)", ""),

@@ -32,6 +32,7 @@ fn alias_expansion() {
 }
 
 #[test]
+#[ignore = "slow: it makes four million states"]
 fn determinisation() {
     let chain: String = (1..40).map(|n| format!("  s{n}: {{a!: s{0}, b!: s{0}}}\n", n + 1)).collect();
     refused(

@@ -2,6 +2,7 @@
 #![cfg(unix)]
 
 mod analysis;
+mod carry_over;
 mod clients;
 mod clusters;
 mod connections;
@@ -27,6 +28,7 @@ mod replay;
 mod reports;
 mod resp;
 mod sandbox;
+mod schemas;
 mod services;
 mod signals;
 mod transports;

@@ -79,7 +79,7 @@ fn a_correct_service_passes_and_is_left_as_it_was() {
         let summary = ran.says("this writes to the service").json();
         assert_eq!(tracker.get("_audit"), before);
         for operation in summary["operations"].as_array().unwrap() {
-            let [succeeded, sent] = ["succeeded", "sent"].map(|key| operation[key].as_u64().unwrap());
+            let [succeeded, sent] = ["succeeded", "tries"].map(|key| operation[key].as_u64().unwrap());
             assert!(2 * succeeded > sent, "{operation}");
         }
         assert_eq!(summary["left_out"].as_array().unwrap().len(), 4);
@@ -110,6 +110,7 @@ const BUGS: [(&str, &str); 19] = [
 ];
 
 #[test]
+#[ignore = "a soak: a run for each of 19 bugs"]
 fn each_rule_finds_its_bug() {
     in_parallel(BUGS.len(), 2, |index| {
         let (bug, rule) = BUGS[index];

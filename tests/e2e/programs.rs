@@ -117,7 +117,8 @@ class Handler(socketserver.StreamRequestHandler):
     while (word := self.rfile.read(4)) == b'ping' and self.rfile.readline(): self.wfile.write(b'pong\n')
     if word == b'list': self.wfile.write(b'a\r\nb\r\n')
 socketserver.ThreadingTCPServer(('127.0.0.1', int(sys.argv[1])), Handler).serve_forever()";
-    let (sandbox, sut) = (Sandbox::new(), "tcp: '127.0.0.1:{{port}}', start: [python3, sut.py, '{{port}}']");
+    let sandbox = Sandbox::new();
+    let sut = "tcp: '127.0.0.1:{{port}}', start: [python3, sut.py, '{{port}}']";
     cover(&sandbox, spec, sut, script).exits(0);
     cover(&sandbox, &spec.replace("{data: {framing", "{date: {framing"), sut, script)
         .exits(2)

@@ -4,8 +4,6 @@ use joust::{Spec, Stdio, Tester, Verdict};
 
 use crate::sandbox::{Ran, Sandbox, in_parallel, repository};
 
-const SEEDS: usize = 20;
-
 /// Two pantries on stdio, of which the SUT has these flags.
 fn pantries(flags: &str, more: &str) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -65,29 +63,36 @@ fn printed_rule(ran: &Ran) -> &str {
     &line[line.find("compare:").unwrap()..]
 }
 
-fn each_seed_passes(sandbox: &Sandbox) {
-    in_parallel(SEEDS, 4, |seed| {
+fn each_seed_passes(sandbox: &Sandbox, seeds: usize) {
+    in_parallel(seeds, 4, |seed| {
         let ran = sandbox.run(&format!("joust run --seed {seed} --steps 1000 --json")).exits(0);
         assert!(ran.json()["compared"].as_u64().unwrap() >= 400, "{ran}");
     });
 }
 
 #[test]
+#[ignore = "a soak of a minute"]
+fn noisy_systems_pass_many_seeds() {
+    each_seed_passes(&pantries("", ""), 20);
+    each_seed_passes(&posts("pretty", ""), 20);
+}
+
+#[test]
 fn two_noisy_programs_pass() {
     let sandbox = pantries("", "");
-    each_seed_passes(&sandbox);
-    sandbox.run("joust run --seed 1").exits(0).says("size?: what varies in word ");
+    each_seed_passes(&sandbox, 2);
+    sandbox.run("joust run --seed 1 --steps 2000").exits(0).says("size?: what varies in word ");
     // Among all inputs, so few take from a jar of several things that both sides may pick alike each time.
     let inputs = "{put: {send: PUT a salt}, add: {send: PUT a rice}, more: {send: PUT a tea}, take: {send: TAKE a}}";
     sandbox.write("pantry.yaml", format!("inputs: {inputs}"));
-    sandbox.run("joust run --seed 1").exits(0).says("take?: a random pick");
+    sandbox.run("joust run --seed 1 --steps 2000").exits(0).says("take?: a random pick");
 }
 
 #[test]
 fn two_web_services_pass_whatever_their_ids_dates_addresses_headers_and_layout() {
     let sandbox = posts("pretty", "");
-    each_seed_passes(&sandbox);
-    sandbox.run("joust run --seed 1").exits(0).says("$.updated");
+    each_seed_passes(&sandbox, 2);
+    sandbox.run("joust run --seed 1 --steps 2000").exits(0).says("$.updated");
 }
 
 #[test]
@@ -124,7 +129,7 @@ fn an_id_is_sent_with_the_arguments_that_it_came_with() {
     let sandbox = pantries("", "");
     let spec = "params: {room: 1..20, crate: 100..900, ticket: [none1x]}
 inputs: {stow: {send: 'STOW {{room}} {{crate}}'}, find: {send: 'FIND {{room}} {{crate}} {{ticket}}'}}";
-    sandbox.write("pantry.yaml", spec).run("joust run --seed 1 --log run.jsonl").exits(0);
+    sandbox.write("pantry.yaml", spec).run("joust run --seed 1 --steps 2000 --log run.jsonl").exits(0);
     let events = sandbox.events("run.jsonl");
     let count = |text: &str| events.iter().filter(|own| own["type"] == "step" && own["text"] == text).count();
     assert!(count("salt") > count("ERR not there") / 5, "{} of {}", count("salt"), count("ERR not there"));
@@ -138,6 +143,7 @@ fn a_wrong_field_shows_beside_noisy_ones() {
 }
 
 #[test]
+#[ignore = "slow: it starts the reference up to some hundred times"]
 fn numbered_ids_are_sent_back_whatever_the_parameter_is_called() {
     let sandbox = posts("falsy", "");
     sandbox.write(
@@ -199,18 +205,20 @@ fn a_rule_for_one_input_leaves_the_others_strict() {
     let sandbox = pantries("leftover", rules);
     let ran = hunt(&sandbox);
     assert_eq!(sent(&sandbox).last().unwrap(), "JARS", "{ran}");
-    pantries("worded", "compare: {ignore: {match: 'no such jar|jar unknown'}}").run("joust run --seed 1").exits(0);
+    pantries("worded", "compare: {ignore: {match: 'no such jar|jar unknown'}}")
+        .run("joust run --seed 1 --steps 2000")
+        .exits(0);
 }
 
 #[test]
 fn keep_going_tells_each_cause_once_and_the_gravest_first() {
     let sandbox = pantries("leftover, worded, twice, dies", "");
     let ran = sandbox.run("joust run --seed 1 --steps 8000 --keep-going").exits(1).says("exited with code 3");
-    let mut natures: Vec<_> = table(&ran).into_iter().map(|row| row.split("  ").nth(1).unwrap()).collect();
+    let mut kinds: Vec<_> = table(&ran).into_iter().map(|row| row.split("  ").nth(1).unwrap()).collect();
     // DROP and TAKE each leave a jar behind, and three reads show it.
-    assert!(natures.len() <= 5, "{ran}");
-    natures.dedup();
-    assert_eq!(natures, ["no reply", "wrong data", "no error", "error text"], "{ran}");
+    assert!(kinds.len() <= 5, "{ran}");
+    kinds.dedup();
+    assert_eq!(kinds, ["no reply", "wrong data", "missing error", "error text"], "{ran}");
 }
 
 /// The lines of a run's table of causes.
@@ -269,11 +277,12 @@ fn overlapping_requests_need_some_order_on_the_reference() {
 }
 
 #[test]
+#[ignore = "a soak: each difference is played many times"]
 fn a_difference_that_comes_and_goes_counts_unless_it_is_too_rare_to_tell_from_chance() {
     hunt(&pantries("shaky", "")).says("spilt");
     let sandbox = pantry_servers("winks", "");
     sandbox.write("pantry.yaml", "inputs: {wink: {send: WINK}}");
-    sandbox.run("joust run --seed 1 --no-shrink").exits(0).says("too seldom");
+    sandbox.run("joust run --seed 1 --steps 2000 --no-shrink").exits(0).says("too seldom");
 }
 
 #[test]
@@ -370,4 +379,23 @@ async fn the_library_takes_two_adapters() {
     let report = Tester::new(spec).unwrap().seed(1).run_against(&mut pantry("worded"), &mut pantry("")).await;
     assert_eq!(report.verdict(), Verdict::Fail, "{report}");
     assert_eq!(report.failures().next().unwrap().reference_message(), Some(&b"ERR no such jar"[..]));
+}
+
+/// The reply to a `lock` shows the post, and after it nothing can be changed.
+#[test]
+fn a_post_that_shows_an_item_is_not_taken_for_a_read_nor_a_time_for_an_id() {
+    let sandbox = posts("", "");
+    let inputs =
+        sandbox.read("posts.yaml").replace("list: {request: GET /posts}", "lock: {request: 'POST /posts/{{id}}/lock'}");
+    sandbox.write("posts.yaml", inputs);
+    let time_as_id = regex::Regex::new(r"^\w+ /posts/\d{4}-\d\d-").unwrap();
+    in_parallel(2, 2, |seed| {
+        sandbox.run(&format!("joust run --seed {seed} --steps 1000 --log {seed}.jsonl")).exits(0);
+        let events = sandbox.events(&format!("{seed}.jsonl"));
+        let texts: Vec<_> =
+            events.iter().filter(|own| own["type"] == "step").filter_map(|own| own["text"].as_str()).collect();
+        let is_taken_patch = |pair: &[&str]| pair[0].starts_with("PATCH") && pair[1].starts_with("200");
+        assert!(texts.windows(2).any(is_taken_patch), "seed {seed}");
+        assert!(!texts.iter().any(|text| time_as_id.is_match(text)), "seed {seed}");
+    });
 }

@@ -1,15 +1,29 @@
 //! A directory to run Joust in, with the shipped files and the test SUTs.
 
 use std::{
+    env,
+    ffi::OsString,
     fs,
     path::{Path, PathBuf},
     process::{Command, Output, Stdio},
-    sync::atomic::{AtomicUsize, Ordering},
+    sync::{
+        LazyLock,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
 use serde_json::Value;
 
 pub(crate) const JOUST: &str = env!("CARGO_BIN_EXE_joust");
+
+/// `python3` is the interpreter itself, since the shim of a version manager takes several times as long to start.
+static PATH: LazyLock<OsString> = LazyLock::new(|| {
+    let python = Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output();
+    let python = String::from_utf8(python.expect("the tests need python3").stdout).unwrap();
+    let first = [JOUST, python.trim_end()].map(|program| Path::new(program).parent().unwrap().to_owned());
+    let usual = env::var_os("PATH").unwrap();
+    env::join_paths(first.into_iter().chain(env::split_paths(&usual)).chain(["/usr/sbin".into()])).unwrap()
+});
 
 /// What `counter.py` does.
 pub(crate) const COUNTER: &str = "name: counter
@@ -69,13 +83,9 @@ impl Sandbox {
 
     /// `joust` on its PATH is the built binary.
     pub(crate) fn command(&self, line: &str) -> Command {
-        let (words, mut path) =
-            (shlex::split(line).unwrap(), Path::new(JOUST).parent().unwrap().as_os_str().to_owned());
-        path.extend(
-            [":".into(), std::env::var_os("PATH").unwrap(), ":/usr/sbin".into()].iter().map(|part| part.as_os_str()),
-        );
+        let words = shlex::split(line).unwrap();
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).current_dir(self.0.path()).env("PATH", path).stdin(Stdio::null());
+        command.args(&words[1..]).current_dir(self.0.path()).env("PATH", &*PATH).stdin(Stdio::null());
         for name in ["RUST_LOG", "NO_COLOR", "CLICOLOR_FORCE", "PYTHONUNBUFFERED"] {
             command.env_remove(name);
         }

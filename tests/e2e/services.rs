@@ -155,10 +155,10 @@ fn fakeredis_against_redis() {
         Service::new("others/fakeredis-commands").run("--seed 1 --steps 4000 --time 10m --keep-going --json").exits(1);
     let verdict = ran.json();
     let failures: Vec<_> = verdict["other_failures"].as_array().unwrap().iter().chain([&verdict["failure"]]).collect();
-    let has = |input: &str, nature: &str| {
-        failures.iter().any(|own| own["difference"]["input"] == input && own["difference"]["nature"] == nature)
+    let has = |input: &str, kind: &str| {
+        failures.iter().any(|own| own["difference"]["input"] == input && own["difference"]["kind"] == kind)
     };
-    assert!(has("touch?", "refused") && has("zrandmember?", "data"), "{ran}");
+    assert!(has("touch?", "extra-error") && has("zrandmember?", "wrong-data"), "{ran}");
     assert!(failures.iter().all(|failure| failure["shrunk"]["reproduced"].as_u64() > Some(0)), "{ran}");
 }
 
@@ -301,13 +301,14 @@ fn init_writes_each_shipped_specification() {
 #[test]
 fn choices_that_the_sut_never_makes_do_not_hold_up_the_run() {
     let either = |input: &str| format!("{input}?: [{{reply: {input}!}}, {{reply: never!, to: a}}]");
-    let (x, z) = (either("x"), either("z"));
+    let x = either("x");
+    let z = either("z");
     let spec = format!(
         "initial: a\nstates:\n  a: {{go?: {{reply: go!, to: b}}}}\n  b: {{{x}, {z}, back?: {{reply: back!, to: a}}}}"
     );
     Sandbox::new()
         .write("echo.yaml", spec)
-        .run("joust run --spec echo.yaml --seed 1 -- cat")
+        .run("joust run -v --spec echo.yaml --seed 1 -- cat")
         .exits(0)
         .says("4/6 transitions")
         .says("pairs done");

@@ -107,8 +107,8 @@ fn with_certificates() -> Sandbox {
         params.distinguished_name.push(rcgen::DnType::CommonName, name);
         params.use_authority_key_identifier_extension = true;
         if is_ca {
-            (params.is_ca, params.key_usages) =
-                (IsCa::Ca(BasicConstraints::Unconstrained), vec![rcgen::KeyUsagePurpose::KeyCertSign]);
+            params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+            params.key_usages = vec![rcgen::KeyUsagePurpose::KeyCertSign];
         }
         params
     };

@@ -41,6 +41,11 @@ class Handler(BaseHTTPRequestHandler):
                 return 200, {"at": now, "posts": listed[::-1] if "reversed" in FLAGS else listed}
             case "GET", ["posts", key] if key in posts:
                 return 200, posts[key]
+            case "POST", ["posts", key, "lock"] if key in posts:
+                posts[key]["locked"] = True
+                return 200, posts[key]
+            case "PATCH", ["posts", key] if "locked" in posts.get(key, {}):
+                return 409, {"error": "locked"}
             case "PATCH", ["posts", key] if key in posts:
                 changes = {name: value for name, value in body.items() if value or "falsy" not in FLAGS}
                 posts[key].update(changes, updated=now)

@@ -4,7 +4,8 @@
 //! use joust_executor::{Adapter, ConnectionId, Incoming};
 //!
 //! # #[tokio::main] async fn main() -> std::io::Result<()> {
-//! let (mut cat, via) = (joust_stdio::Stdio::new(["cat"]), ConnectionId::default());
+//! let mut cat = joust_stdio::Stdio::new(["cat"]);
+//! let via = ConnectionId::default();
 //! cat.open(via).await?;
 //! cat.send(via, b"hello\n").await?;
 //! assert_eq!(cat.receive().await, Incoming::Bytes(via, b"hello\n".to_vec()));

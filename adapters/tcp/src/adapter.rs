@@ -137,7 +137,9 @@ impl Tcp {
                 Err(error) if error.kind() == io::ErrorKind::InvalidInput => return Err(error),
                 Err(error) => *last = Some(error),
             }
-            if let (true, Some(launch)) = (self.process.as_mut().is_some_and(Process::has_failed), &self.target.start) {
+            if self.process.as_mut().is_some_and(Process::has_failed)
+                && let Some(launch) = &self.target.start
+            {
                 let is_refused = last.as_ref().is_some_and(|error| error.kind() == io::ErrorKind::ConnectionRefused);
                 let advice = if is_refused && endpoint.is_in_time_wait() { TIME_WAIT } else { "" };
                 return Err(io::Error::other(format!("`{}` has ended{advice}", launch.program())));

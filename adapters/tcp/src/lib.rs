@@ -5,7 +5,8 @@
 //!
 //! # #[tokio::main] async fn main() -> std::io::Result<()> {
 //! let service = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
-//! let (mut tcp, via) = (joust_tcp::Tcp::new(service.local_addr()?.to_string()), ConnectionId::default());
+//! let mut tcp = joust_tcp::Tcp::new(service.local_addr()?.to_string());
+//! let via = ConnectionId::default();
 //! tcp.open(via).await?;
 //! drop(service.accept().await?);
 //! assert_eq!(tcp.receive().await, Incoming::Closed(via));

@@ -19,7 +19,8 @@ async fn a_computed_address_changes_the_port_and_only_a_listed_host() {
     far.set_nonblocking(true).unwrap();
     let [near_port, far_port] = [&near, &far].map(|listener| listener.local_addr().unwrap().port());
     let at = |host: Option<&str>, port| Address { host: host.map(str::to_owned), port };
-    let (via, mut target) = (ConnectionId::default(), target(format!("localhost:{near_port}")));
+    let via = ConnectionId::default();
+    let mut target = target(format!("localhost:{near_port}"));
 
     let mut tcp = Tcp::to(target.clone());
     for host in [None, Some("LocalHost"), Some("127.0.0.1")] {
@@ -43,7 +44,8 @@ peer = socket.create_server(('127.0.0.1', int(sys.argv[1]))).accept()[0]
 signal.signal(signal.SIGTERM, lambda *_: (time.sleep(0.4), peer.send(b'saved'), sys.exit()))
 peer.send(b'up')
 time.sleep(60)";
-    let (via, port) = (ConnectionId::default(), FreePort::pick().unwrap());
+    let via = ConnectionId::default();
+    let port = FreePort::pick().unwrap();
     let words = ["sh", "-c", "python3 -c \"$0\" $1; true", SERVER, &port.number.to_string()].map(Into::into).into();
     let start = Some(Launch { words, ..Launch::default() });
     let mut tcp = Tcp::to(Target { start, ..target(format!("127.0.0.1:{}", port.number)) });

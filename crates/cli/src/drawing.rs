@@ -58,7 +58,8 @@ impl Drawing {
     pub(crate) fn of_tests(automaton: &Automaton, tests: &[TestCase]) -> Self {
         let mut drawing = Self::default();
         for test in tests {
-            let (first, count) = (drawing.states.len(), test.states().len());
+            let first = drawing.states.len();
+            let count = test.states().len();
             let index = |target| match target {
                 Target::State(state) => first + state,
                 Target::Pass => first + count,

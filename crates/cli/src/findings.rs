@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use joust_executor::{FailureKind, Nature, Outcome, Verdict};
+use joust_executor::{DifferenceKind, FailureKind, Outcome, Verdict};
 
 /// What a run found. It displays as `joust run` prints it.
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ impl<'r> Failure<'r> {
 
     /// Whether requests overlapped shortly before the forbidden step.
     pub fn is_race(self) -> bool {
-        self.0.race.is_some() || self.0.difference.as_ref().is_some_and(|own| own.nature == Nature::Race)
+        self.0.race.is_some() || self.0.difference.as_ref().is_some_and(|own| own.kind == DifferenceKind::Race)
     }
 
     /// How often the run met it.

@@ -46,7 +46,9 @@ impl Game {
         let has_hidden_steps = setup.spec.exhaustive_model().has_hidden_steps();
         let build = || {
             // Where a trace tells the state, the game is played on the specification's own states.
-            if let Some(places) = goal.places().filter(|_| !has_hidden_steps) {
+            if let Some(places) = goal.places()
+                && !has_hidden_steps
+            {
                 let mut game = Self::explore(Suspension::new(setup.spec.exhaustive_model()), setup, Inputs::Shared)?;
                 if game.automaton().nodes().all(|node| game.found.subsets.members(node).len() == 1) {
                     game.goal = game.nodes_where(|info| !info.busy && places.contains(&info.place))?;
@@ -55,7 +57,8 @@ impl Game {
             }
             let mut game =
                 Self::explore(goal.aim(Suspension::new(setup.spec.exhaustive_model()))?, setup, Inputs::Shared)?;
-            (game.goal, game.is_product) = (game.nodes_where(|info| info.goal)?, true);
+            game.goal = game.nodes_where(|info| info.goal)?;
+            game.is_product = true;
             Ok(game)
         };
         build().map_err(|error| setup.spec.explain(error))
@@ -89,7 +92,8 @@ impl Game {
 
     /// The nodes all of whose members pass the test, sorted.
     pub(crate) fn nodes_where(&mut self, test: impl Fn(Info) -> bool) -> Result<Vec<NodeId>, ModelError> {
-        let (subsets, nodes) = (&self.found.subsets, || self.found.automaton.nodes());
+        let subsets = &self.found.subsets;
+        let nodes = || self.found.automaton.nodes();
         // The model is asked in its own order, which is how it lies in memory.
         let mut passes = Vec::new();
         for state in nodes().flat_map(|node| subsets.members(node)) {

@@ -84,10 +84,11 @@ pub(crate) fn prepare<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, inputs
     let is_same = |a: &Path, b: &Path| {
         let place =
             |path: &Path| Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
-        match a.exists() {
+        if a.exists() {
             // Opening a pipe would block, and a device can take any number of outputs.
-            true => a.is_file() && b.is_file() && same_file::is_same_file(a, b).unwrap_or(false),
-            false => place(a).is_some() && place(a) == place(b),
+            a.is_file() && b.is_file() && same_file::is_same_file(a, b).unwrap_or(false)
+        } else {
+            place(a).is_some() && place(a) == place(b)
         }
     };
     let mut earlier = Vec::<&PathBuf>::new();

@@ -59,12 +59,12 @@ impl FromStr for Planted {
 
 /// One fault, as `--fault` asks for it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Wish {
+pub(crate) struct FaultChoice {
     pub kind: Planted,
     pub seed: Option<u64>,
 }
 
-impl FromStr for Wish {
+impl FromStr for FaultChoice {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {

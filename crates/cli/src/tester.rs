@@ -133,7 +133,8 @@ impl Tester {
         if setup.sut.is_none() {
             settings.reset = vec![executor::Reset::Restart];
         }
-        let (spec, failures) = (setup.spec.clone(), setup.failures.clone());
+        let spec = setup.spec.clone();
+        let failures = setup.failures.clone();
         let configured = Some(Configured { name: config.name().to_owned(), setup: Arc::new(setup) });
         let tester = Self { spec, settings, configured, failures: None };
         match failures {
@@ -271,9 +272,10 @@ impl Tester {
 
     async fn run_on(mut self, systems: Systems<'_>) -> Report {
         let setup = self.configured.as_ref().map(|configured| &configured.setup);
-        let aimed = setup
-            .filter(|_| matches!(self.settings.objective, executor::Objective::Goal))
-            .and_then(|setup| setup.model().ok());
+        let aimed = match self.settings.objective {
+            executor::Objective::Goal => setup.and_then(|setup| setup.model().ok()),
+            _ => None,
+        };
         let model = aimed.unwrap_or_else(|| Suspension::new(self.spec.sampled_model()));
         if self.settings.reset.is_empty() {
             self.settings.kept = Arc::default();

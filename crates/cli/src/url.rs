@@ -43,7 +43,8 @@ impl FromStr for Url {
             None => 80,
         };
         let query = uri.query().map(|query| format!("?{query}")).unwrap_or_default();
-        let (address, base) = (format!("{}:{port}", authority.host()), format!("{}{query}", uri.path()));
+        let address = format!("{}:{port}", authority.host());
+        let base = format!("{}{query}", uri.path());
         Ok(Self { protocol, is_secure, authority: authority.to_string(), address, base })
     }
 }

@@ -133,7 +133,10 @@ impl<'a> Arena<'a> {
             let enabled = action == Action::Stop && self.sut_actions(state).contains(&output);
             return Vec::from_iter(enabled.then_some(GameState::Stopped));
         };
-        let Some(spoken) = self.automaton.step(node, output).filter(|_| !output.is_input()) else {
+        if output.is_input() {
+            return Vec::new();
+        }
+        let Some(spoken) = self.automaton.step(node, output) else {
             return Vec::new();
         };
         let spoken = GameState::At(spoken, Player::Sut);
@@ -141,8 +144,9 @@ impl<'a> Arena<'a> {
             Action::Stop => vec![GameState::Stopped],
             Action::Reset => Vec::from_iter(self.resettable.then_some(Self::INITIAL)),
             Action::Theta => vec![spoken],
+            Action::Input(input) if !input.is_input() => Vec::new(),
             Action::Input(input) => {
-                let Some(taken) = self.automaton.step(node, input).filter(|_| input.is_input()) else {
+                let Some(taken) = self.automaton.step(node, input) else {
                     return Vec::new();
                 };
                 let taken = GameState::At(taken, Player::Tester);

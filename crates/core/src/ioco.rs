@@ -46,7 +46,8 @@ pub fn refused_input(
     let translate = implementation.translation(specification);
     let found = search(implementation, specification, |own, allowed, _| {
         let is_lacking = |input: &LabelId| translate.get(input).is_none_or(|&a| implementation.step(own, a).is_none());
-        specification.inputs(allowed).iter().map(|edge| edge.0).find(is_lacking).filter(|_| matters(own))
+        let lacking = specification.inputs(allowed).iter().map(|edge| edge.0).find(is_lacking)?;
+        matters(own).then_some(lacking)
     })?;
     Ok(found.map(|(trace, (own, _), input)| ([trace, vec![specification.name(input).to_owned()]].concat(), own)))
 }

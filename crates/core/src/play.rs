@@ -52,7 +52,8 @@ impl Play {
 
     /// Whether every input that was proposed in a state was also taken there.
     pub fn is_input_fair(&self) -> bool {
-        let (mut proposed, mut taken) = (BTreeSet::new(), BTreeSet::new());
+        let mut proposed = BTreeSet::new();
+        let mut taken = BTreeSet::new();
         let mut from = Arena::INITIAL;
         for round in &self.rounds {
             if let (GameState::At(node, _), Action::Input(input)) = (from, round.action) {
@@ -102,7 +103,8 @@ impl<S: TraceBased> Strategy for S {
 ///
 /// Their number is exponential in `rounds`; [`crate::Solution`] decides games of any size.
 pub fn outcomes(arena: &Arena<'_>, strategy: &impl Strategy, rounds: usize) -> Vec<Play> {
-    let (mut open, mut done) = (vec![Play::default()], Vec::new());
+    let mut open = vec![Play::default()];
+    let mut done = Vec::new();
     while let Some(play) = open.pop() {
         if play.rounds.len() == rounds || play.state() == GameState::Stopped {
             done.push(play);

@@ -50,9 +50,8 @@ impl Solution {
 
     /// Where the tester can reach `goal` if the SUT helps.
     pub fn cooperative(arena: &Arena<'_>, goal: &[NodeId]) -> Self {
-        Self::attract(arena, goal, |cell, label| match label.is_input() {
-            true => cell.admits_inputs.then_some(Choice::Send),
-            false => Some(Choice::Wait),
+        Self::attract(arena, goal, |cell, label| {
+            if label.is_input() { cell.admits_inputs.then_some(Choice::Send) } else { Some(Choice::Wait) }
         })
     }
 
@@ -77,7 +76,8 @@ impl Solution {
                 layer.push(node);
             }
         }
-        let (mut rank, mut incoming) = (0, Vec::new());
+        let mut rank = 0;
+        let mut incoming = Vec::new();
         while !layer.is_empty() {
             rank += 1;
             // Gathering a layer's edges first lets their cache misses overlap.
@@ -96,13 +96,15 @@ impl Solution {
                     cell.input = label;
                 }
                 if let Some(choice) = wins(cell, label) {
-                    (cell.rank, cell.choice) = (rank, choice);
+                    cell.rank = rank;
+                    cell.choice = choice;
                     layer.push(from);
                 }
             }
             if arena.resettable && cells[Automaton::INITIAL.index()].rank == rank - 1 {
                 for cell in cells.iter_mut().filter(|cell| cell.rank == LOST) {
-                    (cell.rank, cell.choice) = (rank, Choice::Reset);
+                    cell.rank = rank;
+                    cell.choice = Choice::Reset;
                 }
             }
         }
@@ -138,7 +140,8 @@ impl Solution {
 
     /// The states that plays of the strategy visit, in the order they are met.
     pub fn visited<'a>(&'a self, arena: &Arena<'a>) -> impl Iterator<Item = NodeId> + use<'a> {
-        let (arena, mut seen) = (*arena, vec![false; self.cells.len()]);
+        let arena = *arena;
+        let mut seen = vec![false; self.cells.len()];
         let mut waiting = VecDeque::from([Automaton::INITIAL]);
         seen[Automaton::INITIAL.index()] = true;
         std::iter::from_fn(move || {

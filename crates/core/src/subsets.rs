@@ -129,7 +129,9 @@ impl Subsets {
             model.settle(&mut targets, &mut used)?;
             edge(label, self.node(&targets)?, &used);
         }
-        (self.moves, self.used, self.targets) = (moves, used, targets);
+        self.moves = moves;
+        self.used = used;
+        self.targets = targets;
         Ok(complete)
     }
 

@@ -48,13 +48,12 @@ pub fn covering_suite<T: Eq + std::hash::Hash>(
     mut targets: impl FnMut(NodeId, LabelId) -> Vec<T>,
 ) -> Result<Vec<TestCase>, InvalidTest> {
     let automaton = arena.automaton;
-    let playable = |node| match arena.admits_inputs(node) {
-        true => automaton.edges(node),
-        false => automaton.out(node),
-    };
+    let playable = |node| if arena.admits_inputs(node) { automaton.edges(node) } else { automaton.out(node) };
     let mut parents = vec![None; automaton.nodes().len()];
-    let (mut order, mut next) = (vec![Automaton::INITIAL], 0);
-    let (mut found, mut firsts) = (FxHashSet::default(), Vec::new());
+    let mut order = vec![Automaton::INITIAL];
+    let mut next = 0;
+    let mut found = FxHashSet::default();
+    let mut firsts = Vec::new();
     while let Some(&node) = order.get(next) {
         for &(label, to) in playable(node) {
             if to != Automaton::INITIAL && parents[to.index()].is_none() {
@@ -70,7 +69,8 @@ pub fn covering_suite<T: Eq + std::hash::Hash>(
         next += 1;
     }
     // Deepest first: a long test covers the targets on its way for free.
-    let (mut covered, mut suite) = (FxHashSet::default(), Vec::new());
+    let mut covered = FxHashSet::default();
+    let mut suite = Vec::new();
     for &last in firsts.iter().rev() {
         if targets(last.0, last.1).iter().all(|target| covered.contains(target)) {
             continue;

@@ -10,7 +10,10 @@ use crate::{
     adapter::Adapter,
     explain::{self, hints},
     history::History,
-    record::{failure::Failure, summary::Trouble},
+    record::{
+        failure::{Failure, FailureKind},
+        summary::Trouble,
+    },
     recorder::shared::Shared,
     referee::Referee,
     reference::Reference,
@@ -102,6 +105,10 @@ impl<'a> Job<'a> {
             None => explain::failure(&mut self.model, settings, &self.episode.trace, culprit, &states, race_explains)?,
         };
         explain::add_diagnostics(&mut failure, self.sut.diagnostics().await, self.history.has_spoken())?;
+        let is_wrong_reply = failure.kind == FailureKind::Output && failure.is_named() && failure.race.is_none();
+        if settings.is_reset_assumed && is_wrong_reply && failure.hints.is_empty() {
+            failure.hints.push(hints::MAY_BE_LEFT_OVER.to_owned());
+        }
         if on_disconnect {
             failure.on_disconnect = true;
             failure.hints.push(hints::DIED_AFTERWARDS.to_owned());

@@ -36,6 +36,7 @@ mod ambiguity;
 mod avoidance;
 mod banner;
 mod blame;
+mod carry_over;
 mod coverage;
 mod differences;
 mod explain;
@@ -77,7 +78,7 @@ pub use {
         request_bytes,
     },
     record::{
-        difference::{Difference, Nature},
+        difference::{Difference, DifferenceKind},
         event::{Event, Sink},
         failure::{Allowed, Blame, Failure, FailureKind, Race, Reason, Shrunk},
         header::{FORMAT, Header, Ratio, Required, Shard, StateEntry, TransitionEntry},

@@ -91,7 +91,8 @@ impl Aimed {
         out: &mut Vec<Move>,
         ask: impl FnOnce(&mut Suspension, StateId, &mut Vec<Move>) -> Result<T, ModelError>,
     ) -> Result<T, ModelError> {
-        let ((inner, phase), start) = (self.split(state), out.len());
+        let (inner, phase) = self.split(state);
+        let start = out.len();
         let answer = ask(&mut self.model, inner, out)?;
         self.lift(phase, &mut out[start..])?;
         Ok(answer)

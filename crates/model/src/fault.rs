@@ -162,7 +162,10 @@ impl FaultSite {
             return (to != last.to).then_some(Fault { path, instead: Move { to, ..last } });
         }
         while kind == FaultKind::ExtraState && (path.len() == 1 || !last.label.is_output()) {
-            let next = pick(random, &|from, _| from == last.to).filter(|_| path.len() < 4)?;
+            let next = pick(random, &|from, _| from == last.to)?;
+            if path.len() >= 4 {
+                return None;
+            }
             path.push(next);
             last = next.1;
         }
@@ -179,7 +182,8 @@ impl Fault {
         let mut pairs = IndexSet::<_, FxBuildHasher>::default();
         pairs.insert((Mutant::at(model.initial()), subsets.initial(model)?));
         let budget = Budget::of(model).to_see_it_show;
-        let (mut allowed, mut moves) = (Vec::new(), Vec::new());
+        let mut allowed = Vec::new();
+        let mut moves = Vec::new();
         for next in 0..budget {
             let Some(&(mutant, node)) = pairs.get_index(next) else { break };
             allowed.clear();
@@ -210,7 +214,8 @@ impl Fault {
 
     pub fn describe(&self, model: &mut Suspension) -> String {
         let names: Vec<_> = self.path.iter().map(|(_, step)| model.alphabet().name(step.label)).collect();
-        let (from, last) = (model.state_name(self.path[0].0), self.path[self.path.len() - 1].1);
+        let from = model.state_name(self.path[0].0);
+        let last = self.path[self.path.len() - 1].1;
         let change = if self.instead.label == last.label {
             format!("leads to {}, not {}", model.state_name(self.instead.to), model.state_name(last.to))
         } else {

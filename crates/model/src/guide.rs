@@ -36,6 +36,16 @@ pub struct InputKind {
     pub is_disruptive: bool,
     /// Some transition of it names a next state.
     pub moves_on: bool,
+    /// What its message says of it, where the protocol has a way to.
+    pub method: Option<Method>,
+}
+
+/// What the method of an HTTP request promises.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    /// It changes nothing, as a GET.
+    Safe,
+    Unsafe,
 }
 
 impl InputKind {

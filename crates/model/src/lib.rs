@@ -37,7 +37,7 @@ pub use explainer::{Explainer, Objection};
 pub use fault::{Fault, FaultKind, FaultSite, Mutant};
 pub use fields::{field_values, fields};
 pub use frontier::Frontier;
-pub use guide::{Access, Condition, Guide, InputKind, Parameter, RuleKind, Survey};
+pub use guide::{Access, Condition, Guide, InputKind, Method, Parameter, RuleKind, Survey};
 pub use node_fault::{NodeFault, NodeFaultKind, Nodes, Ways};
 pub use outline::{Connection, MAX_CONNECTIONS, Outline, Place, PlaceId, Transition, Unknown};
 pub use purpose::{Purpose, PurposeEdge};

@@ -1,6 +1,6 @@
 //! What the reports say of differences from the reference.
 
-use joust_executor::{Difference, Failure, FailureKind, Header, Nature, StepKind};
+use joust_executor::{Difference, DifferenceKind, Failure, FailureKind, Header, StepKind};
 use joust_model::cut;
 
 use crate::steps::{Dialect, Facts, place, step_text};
@@ -29,10 +29,14 @@ fn last_inputs(failure: &Failure, room: usize) -> String {
 fn contrast(difference: &Difference) -> [String; 2] {
     let wholes = [&difference.sut, &difference.reference];
     let is_short = wholes.iter().all(|reply| reply.chars().count() <= CELL) && wholes[0] != wholes[1];
-    if is_short || difference.place == "$" || matches!(difference.nature, Nature::ErrorKind | Nature::ErrorText) {
+    if is_short
+        || difference.place == "$"
+        || matches!(difference.kind, DifferenceKind::ErrorKind | DifferenceKind::ErrorText)
+    {
         return wholes.map(|reply| cut(reply, CELL));
     }
-    let at = if difference.nature == Nature::Encoding { String::new() } else { format!(" at {}", difference.place) };
+    let at =
+        if difference.kind == DifferenceKind::Encoding { String::new() } else { format!(" at {}", difference.place) };
     [format!("{}{at}", cut(&difference.sut_has, CELL)), cut(&difference.reference_has, CELL)]
 }
 
@@ -43,9 +47,9 @@ fn at(difference: &Difference) -> &str {
 pub(crate) fn headline(failure: &Failure, difference: &Difference) -> String {
     let [sut, reference] = contrast(difference);
     let subject = last_inputs(failure, INPUTS);
-    match difference.nature {
-        Nature::Race => format!("the SUT gives {sut}, and the reference does so in no order of {subject}"),
-        Nature::NoReply => {
+    match difference.kind {
+        DifferenceKind::Race => format!("the SUT gives {sut}, and the reference does so in no order of {subject}"),
+        DifferenceKind::NoReply => {
             let deed = match failure.kind {
                 FailureKind::Closed => failure.exit.as_deref().unwrap_or("hung up"),
                 FailureKind::Silence => "stayed silent",
@@ -53,7 +57,7 @@ pub(crate) fn headline(failure: &Failure, difference: &Difference) -> String {
             };
             format!("the SUT {deed} and the reference did not, after {subject}")
         }
-        Nature::Order => {
+        DifferenceKind::WrongOrder => {
             format!("the SUT gives {} in another order than the reference, after {subject}", at(difference))
         }
         _ => format!("the SUT gives {sut} and the reference {reference}, after {subject}"),
@@ -63,21 +67,21 @@ pub(crate) fn headline(failure: &Failure, difference: &Difference) -> String {
 pub(crate) fn facts(header: &Header, difference: &Difference) -> Facts {
     let Difference { place: at, sut_has, reference_has, .. } = difference;
     let is_whole = *sut_has == cut(&difference.sut, sut_has.chars().count()) && at == "$";
-    let differs = match difference.nature {
-        nature if is_whole => nature.name().to_owned(),
-        Nature::NoReply => Nature::NoReply.name().to_owned(),
-        Nature::Order => format!("in the order of {at}"),
-        Nature::Encoding => format!("in the encoding: {sut_has}, not {reference_has}"),
-        nature => format!("{}, at {at}: {sut_has}, not {reference_has}", nature.name()),
+    let differs = match difference.kind {
+        kind if is_whole => kind.name().to_owned(),
+        DifferenceKind::NoReply => DifferenceKind::NoReply.name().to_owned(),
+        DifferenceKind::WrongOrder => format!("in the order of {at}"),
+        DifferenceKind::Encoding => format!("in the encoding: {sut_has}, not {reference_has}"),
+        kind => format!("{}, at {at}: {sut_has}, not {reference_has}", kind.name()),
     };
     let mut reference = difference.reference.clone();
-    if difference.nature == Nature::Race {
+    if difference.kind == DifferenceKind::Race {
         reference += "  in the order that comes nearest";
     }
     let named = difference.also.iter().take(NAMED_INPUTS).cloned();
     let more = difference.also.len().checked_sub(NAMED_INPUTS).filter(|&more| more > 0);
     let also: Vec<_> = named.chain(more.map(|more| format!("and {more} more"))).collect();
-    let rule = difference.rule.iter().map(|rule| {
+    let rule = difference.accept.iter().map(|rule| {
         format!("if that is by design, give {} at {} this: {rule}", difference.input, place(header, difference.line))
     });
     vec![
@@ -101,7 +105,7 @@ pub(crate) fn table<'f>(failures: impl Iterator<Item = &'f Failure>) -> Vec<[Str
         let [what, input, sut, reference] = match &failure.difference {
             Some(difference) => {
                 let [sut, reference] = contrast(difference);
-                [difference.nature.name().to_owned(), last_inputs(failure, INPUTS), sut, reference]
+                [difference.kind.name().to_owned(), last_inputs(failure, INPUTS), sut, reference]
             }
             None => {
                 let [sut, allowed] = [&failure.observed, &failure.expected.join(" or ")].map(|text| cut(text, CELL));

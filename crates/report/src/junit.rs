@@ -6,7 +6,7 @@ use joust_executor::{Outcome, Verdict};
 use joust_model::printable;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
-use crate::{terminal::Pen, wording};
+use crate::{steps::Detail, terminal::Printer, wording};
 
 pub fn junit(outcome: &Outcome) -> Result<String, String> {
     let Outcome { header, summary, .. } = outcome;
@@ -17,7 +17,7 @@ pub fn junit(outcome: &Outcome) -> Result<String, String> {
     for failure in summary.failures() {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
         status.set_message(printable(&wording::headline(failure))).set_type("ioco");
-        status.set_description(Pen::PLAIN.failure(header, failure));
+        status.set_description(Printer::PLAIN.failure(header, failure));
         statuses.push(status);
     }
     if statuses.is_empty() {
@@ -37,7 +37,7 @@ pub fn junit(outcome: &Outcome) -> Result<String, String> {
         let title = if index == 0 { "conforms".to_owned() } else { format!("conforms (failure {})", index + 1) };
         let mut case = TestCase::new(title, status);
         case.set_classname(format!("joust.{name}")).set_time(if index == 0 { time } else { Duration::ZERO });
-        case.set_system_out(Pen::PLAIN.summary(outcome, None));
+        case.set_system_out(Printer::PLAIN.summary(outcome, None, Detail::Full));
         suite.add_test_case(case);
     }
     let mut report = Report::new("joust");

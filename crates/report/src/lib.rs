@@ -16,6 +16,7 @@ mod log;
 mod merge;
 mod operations;
 mod steps;
+mod summary;
 mod terminal;
 mod wording;
 
@@ -26,6 +27,6 @@ pub use {
     kept::{keep, read_kept},
     log::{LogReader, LogWriter},
     merge::merge,
-    steps::Dialect,
+    steps::{Detail, Dialect},
     terminal::{plain, step_line, terminal},
 };

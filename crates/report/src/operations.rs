@@ -1,9 +1,9 @@
 //! What reports say of a web service's operations, and of the rules that they break.
 
 use joust_executor::{BrokenRule, Failure, FailureKind, OperationTally, Step, StepKind, Summary};
-use joust_model::{count, cut};
+use joust_model::{api::Rule, count, cut};
 
-use crate::steps::Facts;
+use crate::steps::{Detail, Facts};
 
 /// The lines of a list that is of less interest. The JSON has all.
 const LISTED: usize = 8;
@@ -44,62 +44,86 @@ pub(crate) fn rule_facts(rule: &BrokenRule) -> Facts {
 pub(crate) fn disable_line(failure: &Failure) -> Option<String> {
     let written = &failure.rule.as_ref()?.disable;
     let is_plain = written.chars().all(|c| c.is_ascii_alphanumeric() || "_-:".contains(c));
-    let [flag, key] = match is_plain {
-        true => [written.clone(), written.clone()],
-        false => {
-            [format!("'{}'", written.replace('\'', r"'\''")), serde_json::Value::from(written.as_str()).to_string()]
-        }
-    };
+    if is_plain {
+        return Some(format!("--disable {written}   or in YAML: disable: [{written}]"));
+    }
+    let flag = format!("'{}'", written.replace('\'', r"'\''"));
+    let key = serde_json::Value::from(written.as_str());
     Some(format!("--disable {flag}   or in YAML: disable: [{key}]"))
 }
 
 fn shortened(mut lines: Vec<String>) -> Vec<String> {
-    let more = lines.len().saturating_sub(LISTED);
-    lines.truncate(LISTED);
-    lines.extend((more > 0).then(|| format!("… and {more} more, which --json lists")));
+    if lines.len() > LISTED + 1 {
+        let more = lines.split_off(LISTED).len();
+        lines.push(format!("… and {more} more, which --json lists"));
+    }
     lines
 }
 
-fn was_sent(operation: &&OperationTally) -> bool {
-    operation.sent + operation.probes > 0
+fn was_sent(operation: &OperationTally) -> bool {
+    operation.tries + operation.expected_refusals > 0
 }
 
-/// A line for each operation that was sent: how often it succeeded, and the rules that were checked on it.
-fn table(all: &[OperationTally]) -> Vec<String> {
-    let rows: Vec<_> = all
+/// A line for each operation: how often it succeeded, and the rules that were checked on it or its last refusal.
+fn table(operations: &[&OperationTally]) -> Vec<String> {
+    let rows: Vec<_> = operations
         .iter()
-        .filter(was_sent)
-        .map(|own| (own, cut(&own.request, WIDEST_REQUEST), format!("{}/{}", own.succeeded, own.sent)))
+        .map(|&own| (own, cut(&own.request, WIDEST_REQUEST), format!("{}/{}", own.succeeded, own.tries)))
         .collect();
     let requests = rows.iter().map(|row| row.1.chars().count()).max().unwrap_or(0);
-    let ratios = rows.iter().map(|row| row.2.len()).max().unwrap_or(0).max("succeeded".len());
-    let heading = format!("{:<requests$}  {:>ratios$}  rules checked", "", "succeeded");
+    let ratios = rows.iter().map(|row| row.2.len()).max().unwrap_or(0);
     let row = |(own, request, ratio): &(&OperationTally, String, String)| {
-        let outcome = match &own.refusal {
+        let outcome = match &own.last_refusal {
             Some(refusal) if own.succeeded == 0 => format!("last: {}", cut(refusal, 80)),
             _ => own.rules.join(" "),
         };
         format!("{request:<requests$}  {ratio:>ratios$}  {outcome}")
     };
-    Vec::from_iter((!rows.is_empty()).then_some(heading).into_iter().chain(rows.iter().map(row)))
+    rows.iter().map(row).collect()
 }
 
-pub(crate) fn run_facts(summary: &Summary) -> Facts {
-    let all = &summary.operations;
-    let unsent: Vec<_> = all.iter().filter(|own| !was_sent(own)).map(|own| own.request.clone()).collect();
-    let succeeded = all.iter().filter(|own| own.succeeded > 0).count();
-    let total = (!all.is_empty()).then(|| format!("{succeeded} of {} succeeded", count(all.len(), "operation")));
-    let undocumented = all.iter().filter(|own| !own.undocumented.is_empty()).map(|own| {
+/// The rules that were checked on some operation, and those that found no occasion.
+fn rules(all: &[OperationTally]) -> Vec<String> {
+    let is_checked = |name: &&str| all.iter().any(|own| own.rules.iter().any(|rule| rule == name));
+    let (checked, others): (Vec<_>, Vec<_>) = Rule::all().map(Rule::name).partition(is_checked);
+    match (checked.is_empty(), others.is_empty()) {
+        (true, _) => Vec::new(),
+        (false, true) => vec![format!("all {} were checked", checked.len())],
+        (false, false) => {
+            vec![format!("checked: {}", checked.join(", ")), format!("not checked: {}", others.join(", "))]
+        }
+    }
+}
+
+fn undocumented(all: &[OperationTally]) -> Vec<String> {
+    let line = |own: &OperationTally| {
         let statuses: Vec<_> = own.undocumented.iter().map(u16::to_string).collect();
         format!("not documented for {}: {}", own.request, statuses.join(", "))
-    });
+    };
+    all.iter().filter(|own| !own.undocumented.is_empty()).map(line).collect()
+}
+
+pub(crate) fn run_facts(summary: &Summary, detail: Detail) -> Facts {
+    let all = &summary.operations;
+    let succeeded = all.iter().filter(|own| own.succeeded > 0).count();
+    let mut coverage = vec![format!("{succeeded} of {} succeeded", count(all.len(), "operation"))];
     // A run that has stopped at its first failure has not got far.
-    let is_cut_short = summary.failure.is_some() && summary.avoided.is_empty();
-    let unless_cut_short = |lines| if is_cut_short { Vec::new() } else { lines };
-    vec![
-        ("coverage", total.into_iter().chain(unless_cut_short(table(all))).collect()),
-        ("not sent", unless_cut_short(shortened(unsent))),
-        ("left out", unless_cut_short(shortened(summary.left_out.clone()))),
-        ("statuses", unless_cut_short(shortened(undocumented.collect()))),
-    ]
+    if summary.failure.is_some() && summary.avoided.is_empty() {
+        return vec![("coverage", coverage)];
+    }
+    let (mut sent, unsent): (Vec<_>, Vec<_>) = all.iter().partition(|own| was_sent(own));
+    if detail == Detail::Brief {
+        sent.retain(|own| own.succeeded == 0);
+    }
+    coverage.extend(table(&sent));
+    let mut facts = vec![
+        ("coverage", coverage),
+        ("not sent", shortened(unsent.iter().map(|own| own.request.clone()).collect())),
+        ("left out", shortened(summary.left_out.clone())),
+        ("rules", rules(all)),
+    ];
+    if detail == Detail::Full {
+        facts.push(("statuses", undocumented(all)));
+    }
+    facts
 }

@@ -2,12 +2,21 @@
 
 use std::{sync::LazyLock, time::Duration};
 
-use joust_executor::{Failure, Header, Lead, Nature, Step, StepKind, human, resp_text};
+use joust_executor::{DifferenceKind, Failure, Header, Lead, Step, StepKind, human, resp_text};
 use joust_model::{api::ANONYMOUS, count, cut, quoted};
 use regex::Regex;
 
 /// A heading, and the lines beside it.
 pub(crate) type Facts = Vec<(&'static str, Vec<String>)>;
+
+/// How much a summary tells.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    /// What the verdict is worth, and what the reader may want to act on.
+    Brief,
+    /// Also how far the search got, and where the time went.
+    Full,
+}
 
 pub(crate) fn time(micros: u64) -> String {
     human(Duration::from_micros(micros))
@@ -36,7 +45,7 @@ impl Dialect {
             _ if failure.has_operations => Self::Operations,
             _ if failure.is_http => Self::Http,
             _ if !failure.is_resp => Self::Plain,
-            Some(difference) if difference.nature != Nature::Encoding => Self::RespValues,
+            Some(difference) if difference.kind != DifferenceKind::Encoding => Self::RespValues,
             _ => Self::Resp,
         }
     }
@@ -126,14 +135,14 @@ pub(crate) fn step_text(step: &Step, most: usize, dialect: Dialect) -> StepText 
     }
     let message = wire_text(step, most, dialect);
     let (label, wire) = match step.kind {
-        StepKind::Unknown => match &step.cause {
+        StepKind::Unknown => match &step.reason {
             Some(cause) => (&*step.label, format!("({cause})")),
             None => (&*step.label, message),
         },
         StepKind::Delta => ("delta", "(silence)".to_owned()),
-        StepKind::Closed if step.cause.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
+        StepKind::Closed if step.reason.is_some() => (&*step.label, "(refused, so nothing was sent)".to_owned()),
         StepKind::Closed => (&*step.label, "(hang-up)".to_owned()),
-        StepKind::Partial if step.cause.is_some() => ("(invalid)", message),
+        StepKind::Partial if step.reason.is_some() => ("(invalid)", message),
         StepKind::Partial => ("(unfinished)", message),
         StepKind::Output if !is_named(step) => ("(unknown)", message),
         // The argument of a reply that is left to the reference is the message over again.

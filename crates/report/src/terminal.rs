@@ -8,12 +8,11 @@ use joust_model::{count, printable};
 
 use crate::{
     differences,
-    steps::{self, Dialect, Facts, Row, StepText},
-    wording,
+    steps::{self, Detail, Dialect, Facts, Row, StepText},
+    summary, wording,
 };
 
 const STEPS: usize = 30;
-const UNCOVERED: usize = 8;
 
 /// The characters of a label or a message in the table of steps, where the width is not known.
 const CELL: usize = 48;
@@ -23,13 +22,13 @@ const STATE: usize = 70;
 const SHORT_STATE: usize = 40;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Pen {
+pub(crate) struct Printer {
     has_styles: bool,
     /// The columns of the terminal, if there is one.
     width: Option<usize>,
 }
 
-impl Pen {
+impl Printer {
     pub(crate) const PLAIN: Self = Self { has_styles: false, width: None };
 
     /// All text goes through here, so none can act on the terminal.
@@ -103,40 +102,31 @@ impl Pen {
         out
     }
 
-    pub(crate) fn summary(self, outcome: &Outcome, log: Option<&str>) -> String {
-        let Outcome { header, summary, .. } = outcome;
+    pub(crate) fn summary(self, outcome: &Outcome, log: Option<&str>, detail: Detail) -> String {
+        let summary = &outcome.summary;
         let colour = match summary.verdict {
             Verdict::Pass => AnsiColor::Green,
             Verdict::Inconclusive => AnsiColor::Yellow,
             _ => AnsiColor::Red,
         };
         let verdict = self.write(colour.on_default().bold(), &summary.verdict.to_string().to_uppercase());
-        let mut out = format!("{verdict} {}: {}\n", printable(&summary.spec), wording::totals(outcome));
-        let mut facts = wording::run_facts(outcome);
-        // After a failure or an error, what is left uncovered says nothing about the SUT.
-        let is_after_coverage = !header.has_goal && header.objective != "replay" && summary.operations.is_empty();
-        let is_telling = is_after_coverage && matches!(summary.verdict, Verdict::Pass | Verdict::Inconclusive);
-        let uncovered = if is_telling && summary.tally.steps > 0 { &summary.coverage.uncovered[..] } else { &[] };
-        let listed = uncovered.iter().take(UNCOVERED);
-        let mut lines: Vec<_> = listed
-            .map(|item| format!("{} (line {}): {}", wording::cut(&item.name, 70), item.line, item.reason))
-            .collect();
-        lines.extend((uncovered.len() > UNCOVERED).then(|| "… and more, which --html and --json list".to_owned()));
+        let mut out = format!("{verdict} {}: {}\n", printable(&summary.spec), summary::totals(outcome));
+        let mut facts = summary::facts(outcome, detail);
         let after_coverage = facts.iter().position(|fact| fact.0 == "coverage").map_or(0, |index| index + 1);
-        facts.insert(after_coverage, ("uncovered", lines));
+        facts.insert(after_coverage, ("uncovered", summary::uncovered(outcome)));
         facts.extend(log.map(|log| ("log", vec![log.to_owned()])));
         self.facts(&mut out, facts);
         out
     }
 
-    fn report(self, outcome: &Outcome, log: Option<&str>) -> String {
+    fn report(self, outcome: &Outcome, log: Option<&str>, detail: Detail) -> String {
         let rows = differences::table(outcome.summary.failures());
         let mut out = self.table(&rows);
         for (index, failure) in outcome.summary.failures().enumerate() {
             let title = if rows.is_empty() { "Failure".to_owned() } else { format!("Failure {}", index + 1) };
             out += &(self.titled(&title, &outcome.header, failure) + "\n");
         }
-        out + &self.summary(outcome, log)
+        out + &self.summary(outcome, log, detail)
     }
 
     fn table(self, rows: &[[String; 6]]) -> String {
@@ -167,13 +157,13 @@ fn arrow(step: &Step) -> char {
 }
 
 /// The failures and then the verdict, with colours as escape codes.
-pub fn terminal(outcome: &Outcome, log: Option<&str>, width: Option<usize>) -> String {
-    Pen { has_styles: true, width }.report(outcome, log)
+pub fn terminal(outcome: &Outcome, log: Option<&str>, detail: Detail, width: Option<usize>) -> String {
+    Printer { has_styles: true, width }.report(outcome, log, detail)
 }
 
 /// The same without colours.
 pub fn plain(outcome: &Outcome) -> String {
-    Pen::PLAIN.report(outcome, None)
+    Printer::PLAIN.report(outcome, None, Detail::Brief)
 }
 
 /// One step of a live trace.

@@ -1,6 +1,6 @@
-//! What every report says, as plain text. Each report escapes it in its own way.
+//! What every report says of a failure, as plain text. Each report escapes it in its own way.
 
-use joust_executor::{Failure, FailureKind, Header, Outcome, Race, Shrunk};
+use joust_executor::{Failure, FailureKind, Header, Race, Shrunk};
 use joust_model::count;
 pub(crate) use joust_model::cut;
 
@@ -40,11 +40,11 @@ pub(crate) fn headline(failure: &Failure) -> String {
     let expected = if expected.is_empty() { "no such thing at that point".to_owned() } else { expected.join(" or ") };
     let observed = match (failure.kind, &failure.exit) {
         (FailureKind::Silence, _) => "stayed silent".to_owned(),
-        (FailureKind::Closed, None) if failure.steps[failure.culprit].cause.is_some() => {
+        (FailureKind::Closed, None) if failure.steps[failure.culprit].reason.is_some() => {
             "refused the connection".to_owned()
         }
         (FailureKind::Closed, exit) => exit.clone().unwrap_or_else(|| "hung up".to_owned()),
-        (FailureKind::Partial, _) if failure.steps[failure.culprit].cause.is_some() => {
+        (FailureKind::Partial, _) if failure.steps[failure.culprit].reason.is_some() => {
             format!("sent {}, which is no whole and valid message", failure.observed)
         }
         (FailureKind::Partial, _) => format!("left the message {} unfinished", failure.observed),
@@ -129,7 +129,7 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
         ("shrunk", failure.shrunk.map(|shrunk| shrunk_lines(failure, shrunk)).unwrap_or_default()),
         ("stress", Vec::from_iter(stress_line(failure))),
         ("seen", Vec::from_iter((failure.occurrences > 1).then(|| count(failure.occurrences, "time")))),
-        ("hint", failure.hints.clone()),
+        ("hint", failure.hints.iter().flat_map(|hint| hint.lines()).map(str::to_owned).collect()),
         (
             "the SUT",
             if failure.kind == FailureKind::Closed { Vec::new() } else { Vec::from_iter(failure.exit.clone()) },
@@ -142,86 +142,4 @@ pub(crate) fn failure_facts(header: &Header, failure: &Failure) -> Facts {
     // Any request for an operation is owed a response, in any state.
     let obvious: &[_] = if failure.unanswered().is_some() { &["observed", "allowed", "in state"] } else { &[] };
     observed.into_iter().chain(facts).filter(|fact| !fact.1.is_empty() && !obvious.contains(&fact.0)).collect()
-}
-
-/// One line on the whole run.
-pub(crate) fn totals(Outcome { header, summary, .. }: &Outcome) -> String {
-    let tally = &summary.tally;
-    let failures = summary.failures().count();
-    let failures = if failures > 1 { format!("{failures} distinct failures in ") } else { String::new() };
-    let shard = header.shard.map(|shard| format!(", shard {}/{}", shard.index, shard.count)).unwrap_or_default();
-    format!(
-        "{failures}{} ({}, {}) in {}, seed {}{shard}",
-        count(tally.steps, "step"),
-        count(tally.inputs, "input"),
-        count(tally.resets, "reset"),
-        time(summary.elapsed_us),
-        summary.seed
-    )
-}
-
-pub(crate) fn run_facts(Outcome { header, summary, .. }: &Outcome) -> Facts {
-    let tally = &summary.tally;
-    let coverage = &summary.coverage;
-    let stages =
-        summary.stages.iter().map(|stage| format!("{} {}", stage.name, if stage.completed { "done" } else { "open" }));
-    let total = tally.time.total_us().max(1) as f64;
-    let shares = tally.time.parts().into_iter().filter(|part| part.1 > 0);
-    let shares = shares.map(|(name, micros)| format!("{name} {:.0}%", 100.0 * micros as f64 / total));
-    let latency = &tally.latency;
-    let replies = (latency.count() > 0).then(|| {
-        let [median, most, all] = [latency.quantile(0.5), latency.quantile(0.99), latency.max_us].map(time);
-        format!("half within {median}, 99% within {most}, slowest {all}; quiescence is {}", time(header.quiescence_us))
-    });
-    let stress = [
-        (tally.stressed.overlap, "overlapped"),
-        (tally.stressed.pipeline, "pipelined"),
-        (tally.stressed.split, "split"),
-    ];
-    let stress = stress.into_iter().filter(|kind| kind.0 > 0);
-    let outcomes = (tally.outcomes.unknown > 0)
-        .then(|| format!("{} definite, {} unknown or refused", tally.outcomes.definite, tally.outcomes.unknown));
-    let mut notes = summary.notes.clone();
-    notes.extend((tally.unspecified > 0).then(|| {
-        let episodes = count(tally.unspecified, "episode");
-        format!("{episodes} ended without blame: an input may have lost a race and arrived where it is unspecified")
-    }));
-    let partial = "with data, full coverage does not rule out a bug, and a longer run may find one";
-    notes.extend((summary.partial && summary.failure.is_none()).then(|| partial.to_owned()));
-    notes.extend(
-        summary.suggested_quiescence.iter().map(|span| format!("these replies suggest timeouts.quiescence: {span}")),
-    );
-    let joined = |parts: Vec<String>| Vec::from_iter((!parts.is_empty()).then(|| parts.join(", ")));
-    let facts = [
-        ("why", summary.trouble.iter().flat_map(|trouble| trouble.reason.lines()).map(str::to_owned).collect()),
-        ("goal", Vec::from_iter((summary.goal_reached == Some(true)).then(|| "reached".to_owned()))),
-        (
-            "compared",
-            Vec::from_iter(header.reference.as_ref().map(|reference| {
-                format!(
-                    "{} with those of {reference}",
-                    format_args!("{} {}", tally.compared, if tally.compared == 1 { "reply" } else { "replies" })
-                )
-            })),
-        ),
-        ("unjudged", summary.unjudged.clone()),
-        ("avoided", summary.avoided.clone()),
-    ];
-    let covered = if summary.operations.is_empty() {
-        vec![("coverage", vec![format!("{} states, {} transitions", coverage.states, coverage.transitions)])]
-    } else {
-        operations::run_facts(summary)
-    };
-    let effort = [
-        ("stages", joined(stages.collect())),
-        ("stress", joined(stress.map(|(inputs, how)| format!("{} {how}", count(inputs, "input"))).collect())),
-        ("faults", joined(tally.faults.iter().map(|(kind, &times)| count(times, kind)).collect())),
-        ("outcomes", Vec::from_iter(outcomes)),
-        ("time", joined(shares.collect())),
-        ("replies", Vec::from_iter(replies)),
-        ("note", notes.iter().flat_map(|note| note.lines()).map(str::to_owned).collect()),
-    ];
-    // A run that never got going has nothing to tell but why.
-    let is_told = |fact: &(_, Vec<_>)| !fact.1.is_empty() && (tally.steps > 0 || matches!(fact.0, "why" | "note"));
-    facts.into_iter().chain(covered).chain(effort).filter(is_told).collect()
 }

@@ -45,7 +45,7 @@ pub(crate) enum CredentialSyntax {
     Likely,
 }
 
-/// Reads `RULE`, `RULE:INPUT` or `RULE:INPUT:FIELD`. An error has its help on a second line.
+/// Reads `RULE`, `RULE:OPERATION` or `RULE:OPERATION:FIELD`. An error has its help on a second line.
 pub(crate) fn waiver(text: &str, api: Option<&Api>) -> Result<Waiver, String> {
     let api = api.ok_or("this specification has no rules to disable\nthey come with `responses` or `resources`")?;
     let mut parts = text.splitn(3, ':');

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use crate::{
     Diagnostic, Source,
     data::{http::is_token, json_path::pattern_of_places},
-    yaml::{At, Many, Node, Or},
+    yaml::{At, Many, Or},
 };
 
 /// What may differ between a reply and that of the reference.
@@ -24,7 +24,6 @@ pub struct CompareSyntax {
     #[serde(default)]
     ordered: Many<At<String>>,
     /// How far a number may be from the reference's: 0.001, or 1%.
-    #[schemars(with = "Option<Node>")]
     tolerance: Option<At<String>>,
     /// How much of two errors has to be the same. Default: text.
     errors: Option<ErrorsSyntax>,

@@ -118,7 +118,7 @@ fn shortened(message: &str) -> String {
 }
 
 /// The known name that `name` is most likely a slip for.
-pub(crate) fn near_miss<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
+pub fn near_miss<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
     let name: String = name.to_lowercase().chars().take(EXCERPT).collect();
     let distance = |other: &S| {
         let other: String = other.as_ref().to_lowercase().chars().take(EXCERPT).collect();

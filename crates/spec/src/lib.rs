@@ -47,7 +47,7 @@ pub use {
     any_bytes::regex_for_any_bytes,
     compare_syntax::CompareSyntax,
     compile::{Oracle, Variant},
-    diagnostic::suggestion,
+    diagnostic::{near_miss, suggestion},
     import::{
         ImportSettings,
         openapi::{Derived, Neighbours, Selection, derive, is_openapi, require_openapi},

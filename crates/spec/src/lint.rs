@@ -89,7 +89,8 @@ fn unused(spec: &Spec) -> Vec<Diagnostic> {
 /// Tries a few messages of each output on the others, so it can miss an overlap but invents none.
 fn overlaps(spec: &Spec) -> Vec<Diagnostic> {
     let outputs: Vec<_> = spec.0.actions.iter().filter_map(|action| Some((action, action.pattern()?))).collect();
-    let (mut exact, mut wide) = (IndexMap::<_, Vec<_>>::new(), Vec::new());
+    let mut exact = IndexMap::<_, Vec<_>>::new();
+    let mut wide = Vec::new();
     for &(action, pattern) in &outputs {
         match pattern {
             Pattern::Exact(bytes) => exact.entry(bytes).or_default().push((action, pattern)),
@@ -185,7 +186,8 @@ fn races(spec: &Spec, model: &mut Suspension, found: &Determinised) -> Result<Ve
     }
     let places = &spec.outline().places;
     let warn = |((from, input, output), to): ((PlaceId, _, _), PlaceId)| {
-        let (from, to) = (&places[from.index()], &places[to.index()].name);
+        let from = &places[from.index()];
+        let to = &places[to.index()].name;
         let message =
             format!("in `{}`, `{input}` can cross `{output}` and arrive in `{to}`, where it is unspecified", from.name);
         let help = "Joust then resets without a verdict; specify it there, or set `unspecified_inputs: ignore`";

@@ -85,10 +85,11 @@ pub(crate) fn all(spec: &Compiled) -> Vec<Mutation> {
                 add(kind, change, after);
             }
         }
-        for pair in (0..data.equal.len()).collect::<Vec<_>>().windows(2).filter(|_| rule.label.is_output()) {
-            let (mut after, [a, b]) = ((**data).clone(), [pair[0], pair[1]].map(|index| &data.equal[index]));
-            after.equal[pair[0]].argument = b.argument;
-            after.equal[pair[1]].argument = a.argument;
+        let swappable = if rule.label.is_output() { &data.equal[..] } else { &[] };
+        for (index, (a, b)) in swappable.iter().zip(swappable.iter().skip(1)).enumerate() {
+            let mut after = (**data).clone();
+            after.equal[index].argument = b.argument;
+            after.equal[index + 1].argument = a.argument;
             add(
                 MutationKind::SwappedArguments,
                 format!("`{}` and `{}` change places", a.value.tree, b.value.tree),

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use joust_core::{ConnectionId, LabelId, Move, RuleId, StateId, TransitionId};
-use joust_model::{Effect, NodeFault, Outline, Payload, PlaceId, ReplyEnd, Value, api::Operation};
+use joust_model::{Effect, Method, NodeFault, Outline, Payload, PlaceId, ReplyEnd, Value, api::Operation};
 use rustc_hash::FxHashMap;
 
 use crate::{
@@ -248,6 +248,16 @@ impl Input {
     pub(crate) fn fault(&self) -> Option<NodeFault> {
         let (Effect::Fault, Some([Part::Bytes(text)])) = (self.effect, self.message.as_deref()) else { return None };
         str::from_utf8(text).ok()?.parse().ok()
+    }
+
+    /// If its message is an HTTP request.
+    pub(crate) fn method(&self) -> Option<Method> {
+        let Some([Part::Bytes(start), ..]) = self.message.as_deref() else { return None };
+        match start.split(|&byte| byte == b' ').next()? {
+            b"GET" | b"HEAD" | b"OPTIONS" => Some(Method::Safe),
+            b"POST" | b"PUT" | b"PATCH" | b"DELETE" => Some(Method::Unsafe),
+            _ => None,
+        }
     }
 
     /// The hole with which its target begins, if it follows a link.

@@ -36,7 +36,8 @@ pub fn read_purpose(source: &Source, spec: &Spec) -> Result<Purpose, Diagnostic>
     };
     let initial = index(&names, &syntax.initial)?;
     names.swap(0, initial);
-    let (mut edges, mut accepting) = (vec![Vec::new(); names.len()], vec![false; names.len()]);
+    let mut edges = vec![Vec::new(); names.len()];
+    let mut accepting = vec![false; names.len()];
     for name in &syntax.accepting.value.0 {
         accepting[index(&names, name)?] = true;
     }
@@ -44,7 +45,7 @@ pub fn read_purpose(source: &Source, spec: &Spec) -> Result<Purpose, Diagnostic>
         return Err(source.error(&syntax.accepting.node, "a purpose needs a final state"));
     }
     let labels: Vec<_> = spec.0.actions.iter().map(|action| &*action.name).chain(["delta"]).collect();
-    let clients: Vec<_> = spec.outline().connections.iter().filter(|_| spec.outline().has_clients).collect();
+    let clients = if spec.outline().has_clients { &spec.outline().connections[..] } else { &[] };
     let of_clients: Vec<_> =
         clients.iter().flat_map(|client| labels.iter().map(|label| format!("{}.{label}", client.name))).collect();
     let labels: Vec<_> = labels.iter().copied().chain(of_clients.iter().map(String::as_str)).collect();

@@ -108,7 +108,8 @@ impl Spec {
     /// The specification as one of several jobs sees it, if `{{job}}` in its messages makes a difference.
     #[doc(hidden)]
     pub fn for_job(&self, job: usize) -> Option<Self> {
-        let (slot, mut values) = (self.0.program.frame.job?, self.0.initial_values.to_vec());
+        let slot = self.0.program.frame.job?;
+        let mut values = self.0.initial_values.to_vec();
         values[slot] = Value::Int(job as i128);
         Some(Self(Compiled { initial_values: values.into(), ..self.0.clone() }))
     }
@@ -144,7 +145,8 @@ impl Spec {
     /// The same specification with other initial values, given in `source`.
     #[doc(hidden)]
     pub fn with_vars(&self, source: &Source, vars: &[(At<String>, Node)]) -> Result<Self, Diagnostic> {
-        let (mut values, frame) = (self.0.initial_values.to_vec(), &self.0.program.frame);
+        let mut values = self.0.initial_values.to_vec();
+        let frame = &self.0.program.frame;
         let slots = || (0..frame.names.len()).filter(|&slot| frame.is_variable(slot));
         for (name, value) in vars {
             let slot = slots().find(|&slot| frame.names[slot] == **name).ok_or_else(|| {

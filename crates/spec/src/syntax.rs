@@ -17,7 +17,6 @@ pub struct SpecSyntax {
     /// The name in reports. Default: the file's name.
     pub(crate) name: Option<String>,
     /// The state after a start or a reset.
-    #[schemars(with = "Option<Node>")]
     pub(crate) initial: Option<At<String>>,
     /// Each state with its transitions. Without any, each input may be sent at any time, and a reference judges its reply.
     #[schemars(with = "Option<Entries<StateSchema>>")]
@@ -68,7 +67,7 @@ pub struct SpecSyntax {
     /// The kinds of item that a web service keeps.
     #[serde(default)]
     pub(crate) resources: Entries<ResourceSyntax>,
-    /// Rules of resources that are switched off, each as RULE, RULE:INPUT or RULE:INPUT:FIELD.
+    /// Rules of resources that are switched off, each as RULE, RULE:OPERATION or RULE:OPERATION:FIELD.
     #[serde(default)]
     pub(crate) disable: Many<At<String>>,
 }
@@ -110,7 +109,7 @@ impl JsonSchema for StateSchema {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let duration = generator.subschema_for::<Span>();
-        let name = json_schema!({"type": ["string", "number", "boolean"]});
+        let name = generator.subschema_for::<String>();
         let one = json_schema!({"anyOf": [name, generator.subschema_for::<TransitionSyntax>()]});
         json_schema!({
             "type": ["object", "null"],
@@ -127,7 +126,6 @@ impl JsonSchema for StateSchema {
 pub(crate) struct TransitionSyntax {
     /// A CEL guard, or `else`.
     #[serde(rename = "if")]
-    #[schemars(with = "Option<Node>")]
     pub guard: Option<At<String>>,
     /// The outputs that follow, in order. An inner list is a choice; `label!: guard` adds a guard.
     #[serde(default)]
@@ -149,7 +147,6 @@ pub(crate) struct TransitionSyntax {
     /// How long the reply takes at least.
     pub delay: Option<At<Span>>,
     /// The next state. Default: the same one.
-    #[schemars(with = "Option<Node>")]
     pub to: Option<Many<At<String>>>,
 }
 
@@ -163,7 +160,6 @@ pub(crate) struct TellSyntax {
     /// A CEL expression for the clients of which any one gets it. `do` may use `receiver`.
     pub any: Option<Node>,
     /// The state that it takes its receiver to.
-    #[schemars(with = "Option<Node>")]
     pub then: Option<At<String>>,
 }
 
@@ -182,7 +178,6 @@ pub(crate) struct SetSyntax {
     #[serde(rename = "match")]
     pub regex: Option<At<String>>,
     /// Strings of this length, or range of lengths.
-    #[schemars(with = "Option<Node>")]
     pub length: Option<At<String>>,
     /// The characters of those strings. Default: a to z.
     pub alphabet: Option<String>,
@@ -203,29 +198,23 @@ pub struct InputSyntax {
     /// An HTTP request: its method and path, as in `GET /items/{{id}}`.
     pub(crate) request: Option<At<String>>,
     /// An HTTP response with this status, which answers a call of the SUT. It may have `headers` and a body.
-    #[schemars(with = "Option<Node>")]
     pub(crate) status: Option<At<String>>,
     /// The request's query parameters, or one hole for a map of them. A list repeats its name.
-    #[schemars(with = "Option<Node>")]
     pub(crate) query: Option<PairsSyntax>,
     /// The request's headers.
     #[serde(default)]
-    #[schemars(with = "Entries<Node>")]
     pub(crate) headers: Entries<At<String>>,
     /// The message, or the request's body, as JSON. A value that is one whole `{{ expression }}` keeps its type.
     pub(crate) json: Option<Node>,
     /// The request's body as a form.
-    #[schemars(with = "Option<Node>")]
     pub(crate) form: Option<PairsSyntax>,
     /// The request's body as multipart/form-data. A file is {filename: …, type: …, content: …}.
-    #[schemars(with = "Option<Node>")]
     pub(crate) multipart: Option<Or<At<String>, Entries<Many<PartSyntax>>>>,
     /// The request's body as text.
     pub(crate) body: Option<At<String>>,
     /// `false` sends the message with no line end.
     pub(crate) newline: Option<bool>,
     /// Where `open` connects to: a port, or HOST:PORT, with `{{ expression }}` holes.
-    #[schemars(with = "Option<Node>")]
     pub(crate) address: Option<At<String>>,
     /// End the SUT, and start it again with no reset.
     pub(crate) crash: Option<CrashSyntax>,
@@ -275,7 +264,7 @@ pub(crate) type PairsSyntax = Or<At<String>, Entries<Many<At<String>>>>;
 
 pub(crate) type PartSyntax = Or<At<String>, FileSyntax>;
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct FileSyntax {
     pub filename: Option<At<String>>,
@@ -297,13 +286,11 @@ pub(crate) enum CrashSyntax {
 #[serde(deny_unknown_fields)]
 pub struct OutputSyntax {
     /// An HTTP response with this status, or one of these. A class is written as 4xx.
-    #[schemars(with = "Option<Node>")]
     pub(crate) status: Option<Many<At<String>>>,
     /// An HTTP request that the SUT makes, as in `POST /charge/{{id}}`. Without a `?`, any query fits.
     pub(crate) request: Option<At<String>>,
     /// Headers that the message has, with `{{ name }}` captures. A list asks for each of its values.
     #[serde(default)]
-    #[schemars(with = "Entries<Node>")]
     pub(crate) headers: Entries<Many<At<String>>>,
     /// The whole message, with `{{ name }}` captures.
     pub(crate) text: Option<At<String>>,

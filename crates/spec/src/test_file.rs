@@ -155,7 +155,8 @@ impl Reader<'_> {
                     .source
                     .error(&name.node, "invalid test case: pass and fail have no transitions of their own"));
             }
-            let (mut edges, mut rest) = (TestState::new(), None);
+            let mut edges = TestState::new();
+            let mut rest = None;
             for (label, to) in &body.0 {
                 match self.labels.get(label.as_str()) {
                     Some(&label) => edges.push((label, target(to)?)),

@@ -53,7 +53,8 @@ fn implementation(args: &ConformsArgs) -> Result<Implementation, Diagnostic> {
     let mut strict = None;
     if refusal.is_some() && !args.complete {
         let (shared, its_busy) = explore(Inputs::Shared)?;
-        (strict, busy) = (Some(shared.found.automaton), its_busy);
+        strict = Some(shared.found.automaton);
+        busy = its_busy;
     }
     let lack = missing.or(refusal).map(|(state, input)| (state, automaton.name(input).to_owned()));
     Ok(Implementation { automaton: game.found.automaton, strict, busy, lack })
@@ -63,7 +64,8 @@ pub(super) fn conforms(args: &ConformsArgs) -> Exit {
     let Implementation { mut automaton, strict, busy, lack } = implementation(args)?;
     let setup = load(args, &args.spec)?;
     let mut game = Game::of(&setup, Inputs::Any)?.whole(&setup.spec)?;
-    let (specification, limit) = (&game.found.automaton, |error: ModelError| Stop::from(setup.spec.explain(error)));
+    let specification = &game.found.automaton;
+    let limit = |error: ModelError| Stop::from(setup.spec.explain(error));
     let listens = |node: NodeId| busy.binary_search(&node).is_err();
     if args.complete {
         automaton = automaton.completed_where(specification, listens).map_err(limit)?;
@@ -88,7 +90,9 @@ pub(super) fn conforms(args: &ConformsArgs) -> Exit {
             tail(&trace)
         )));
     }
-    if let Some((state, input)) = lack.as_ref().filter(|_| !args.complete) {
+    if let Some((state, input)) = lack.as_ref()
+        && !args.complete
+    {
         let text = format!(
             "{own} is not input-enabled ({state} lacks {input}), but this answer holds however it is completed"
         );

@@ -16,7 +16,9 @@ pub(super) fn generate(args: &GenerateArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?;
     crate::game::note_timers(&setup.spec);
     setup.aim(&args.goal)?;
-    setup.goal = setup.goal.filter(|_| args.objective.is_none());
+    if args.objective.is_some() {
+        setup.goal = None;
+    }
     let policy = args.policy.unwrap_or(setup.settings.policy);
     let mut game = Game::for_goal(&setup)?.whole(&setup.spec)?;
     let cover = setup.goal.is_none().then(|| args.objective.unwrap_or(Cover::Transitions));

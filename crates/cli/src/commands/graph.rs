@@ -61,7 +61,8 @@ fn written(mut game: Game) -> Result<Drawing, ModelError> {
 
 /// The game for a goal. Where no strategy wins, the one that hopes for help is drawn.
 fn played(game: &Game, policy: Policy, is_strategy_only: bool) -> Drawing {
-    let (automaton, arena) = (game.automaton(), Arena::new(game.automaton(), policy));
+    let automaton = game.automaton();
+    let arena = Arena::new(game.automaton(), policy);
     let forced = Solution::forced(&arena, &game.goal);
     let cooperative = (!forced.is_winning()).then(|| Solution::cooperative(&arena, &game.goal));
     let solution = cooperative.as_ref().unwrap_or(&forced);

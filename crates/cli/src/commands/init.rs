@@ -1,45 +1,13 @@
-//! `joust init` and `joust schema`.
+//! `joust init`.
 
 use joust_model::printable;
 
-use schemars::{Schema, json_schema, transform::transform_subschemas};
-
+use super::schema::schema;
 use crate::{
     args::{FileKind, InitArgs},
-    config::syntax::ConfigSyntax,
     output::{self, Exit, Stop, shell_words},
     shipped::Shipped,
 };
-
-pub(super) fn schema(of: FileKind) -> String {
-    let generator = schemars::generate::SchemaSettings::draft07().into_generator();
-    let schema = match of {
-        FileKind::Spec => generator.into_root_schema_for::<joust_spec::SpecSyntax>(),
-        FileKind::Config => {
-            let mut schema = generator.into_root_schema_for::<ConfigSyntax>();
-            allow_placeholders(&mut schema);
-            schema
-        }
-    };
-    format!("{:#}\n", schema.as_value())
-}
-
-/// In a configuration, `${NAME}` or `{{job}}` can stand for a number, a boolean or a word from a list too.
-fn allow_placeholders(schema: &mut Schema) {
-    transform_subschemas(&mut allow_placeholders, schema);
-    // A placeholder now fits each of the choices.
-    if let Some(choices) = schema.remove("oneOf") {
-        schema.insert("anyOf".to_owned(), choices);
-    }
-    let types = schema.get("type").map(|own| own.as_array().map_or(std::slice::from_ref(own), Vec::as_slice));
-    let has_type = |name: &str| types.is_some_and(|all| all.iter().any(|own| own == name));
-    let is_word = schema.get("enum").is_some() || schema.get("const").is_some();
-    if is_word || (["integer", "number", "boolean"].into_iter().any(has_type) && !has_type("string")) {
-        let description = schema.remove("description");
-        *schema = json_schema!({"anyOf": [schema, {"type": "string", "pattern": r"\$\{|\{\{"}]});
-        description.into_iter().for_each(|text| _ = schema.insert("description".to_owned(), text));
-    }
-}
 
 pub(super) fn init(args: &InitArgs) -> Exit {
     let directory = args.directory.strip_prefix(".").unwrap_or(&args.directory);

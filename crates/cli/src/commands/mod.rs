@@ -12,22 +12,24 @@ mod mutate;
 mod replay;
 mod report;
 mod run;
+mod schema;
 mod shrink;
 mod simulate;
 mod solve;
 
 use std::{panic::AssertUnwindSafe, process::ExitCode};
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 use tracing_subscriber::EnvFilter;
 
 use crate::{
-    args::{Cli, Command},
+    args::{Cli, Command, help},
     output::{self, Exit, Stop},
 };
 
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = help::grouped(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let level = ["warn", "info", "debug"][usize::from(cli.verbose).min(2)];
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(level));
     tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).log_internal_errors(false).init();
@@ -51,7 +53,7 @@ fn dispatch(command: Command) -> Exit {
         Command::Generate(args) => generate::generate(&args),
         Command::Conforms(args) => conforms::conforms(&args),
         Command::Graph(args) => graph::graph(&args),
-        Command::Schema { of } => output::print(&init::schema(of)).map(|()| 0),
+        Command::Schema { of } => output::print(&schema::schema(of)).map(|()| 0),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "joust", &mut script);

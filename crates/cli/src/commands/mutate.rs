@@ -59,16 +59,20 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
     let mut setup = Setup::of(&args.file)?.without_operations()?;
     let settings = &mut setup.settings;
     if let Some(plain) = args.objective {
-        (settings.objective, setup.goal) = (super::run::objective(plain), None);
+        settings.objective = super::run::objective(plain);
+        setup.goal = None;
     }
     settings.seed = args.seed.unwrap_or(settings.seed);
     settings.reset_cost = args.reset_cost.or(settings.cost_of_reset().map(|cost| cost as u32));
     settings.reset = Vec::from_iter((setup.sut.is_none() || !settings.reset.is_empty()).then_some(Reset::Restart));
-    (settings.ready, settings.reset_first) = (None, false);
+    settings.ready = None;
+    settings.reset_first = false;
+    settings.is_reset_assumed = false;
     settings.cluster = Default::default();
     let limits = &mut settings.limits;
     limits.steps = args.steps.or(limits.steps).or(limits.inputs.is_none().then_some(DEFAULT_STEPS));
-    (limits.time, limits.shrink) = (None, Duration::ZERO);
+    limits.time = None;
+    limits.shrink = Duration::ZERO;
     let mut results =
         Results { seed: settings.seed, mutants: 0, caught: 0, conforming: 0, unplayable: 0, trials: Vec::new() };
     let setup = &setup;
@@ -84,8 +88,8 @@ pub(super) fn mutate(args: &MutateArgs) -> Exit {
         results.conforming += batch.conforming;
         results.unplayable += batch.unplayable;
     }
-    (results.mutants, results.caught) =
-        (results.trials.len(), results.trials.iter().filter(|trial| trial.caught).count());
+    results.mutants = results.trials.len();
+    results.caught = results.trials.iter().filter(|trial| trial.caught).count();
     if args.json { output::print_json(&results) } else { output::print(&text(&results, &kinds, setup)) }.map(|()| 0)
 }
 
@@ -150,7 +154,8 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     async fn wrong_steps(&mut self, kind: FaultKind, mutants: u32) -> Result<Batch, Stop> {
-        let (spec, mut batch) = (&self.setup.spec, Batch::default());
+        let spec = &self.setup.spec;
+        let mut batch = Batch::default();
         let explain = |error| Stop::from(spec.explain(error));
         let mut model = Suspension::new(spec.sampled_model());
         let site = FaultSite::survey(&mut model).map_err(explain)?;
@@ -159,7 +164,8 @@ impl Bench<'_> {
             let (fault, conforming) = site.draw_observable(&mut model, kind, &mut self.random).map_err(explain)?;
             batch.conforming += conforming;
             let Some(fault) = fault else { break };
-            let (description, seed) = (fault.describe(&mut model), self.random.random());
+            let description = fault.describe(&mut model);
+            let seed = self.random.random();
             let mut sut = simulated(self.setup, model, seed).with_fault(Some(fault));
             batch.add(self.trial(&mut sut, &description, seed).await?);
             model = sut.into_model();
@@ -168,7 +174,8 @@ impl Bench<'_> {
     }
 
     async fn slips(&mut self, kind: MutationKind, mutants: u32) -> Result<Batch, Stop> {
-        let (spec, mut batch) = (&self.setup.spec, Batch::default());
+        let spec = &self.setup.spec;
+        let mut batch = Batch::default();
         self.random.set_stream(kind as u64);
         for mutation in planted::shuffled(spec, kind, &mut self.random).into_iter().take(mutants as usize) {
             let seed = self.random.random();
@@ -187,10 +194,14 @@ impl Bench<'_> {
         }
         // A slip can make an expression fail, which is how the mutant crashes.
         let caught = summary.verdict == Verdict::Fail || sut.error().is_some();
-        if let (false, Verdict::Error, Some(trouble)) = (caught, summary.verdict, &summary.trouble) {
+        if !caught
+            && summary.verdict == Verdict::Error
+            && let Some(trouble) = &summary.trouble
+        {
             return Err(Stop::error(&trouble.reason));
         }
-        let (fault, tally) = (setup.settings.secrets.text(fault), summary.tally);
+        let fault = setup.settings.secrets.text(fault);
+        let tally = summary.tally;
         Ok(Some(Trial {
             kind: self.kind.to_string(),
             fault,

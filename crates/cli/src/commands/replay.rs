@@ -48,14 +48,17 @@ fn setup(args: &LoggedArgs, config: &Config, logged: &Header, job: usize, log: &
     let mut setup = config.setup(first.saturating_add(job), &args.import, &args.timing)?;
     let settings = &mut setup.settings;
     settings.policy = args.timing.policy.or(logged.policy.parse().ok()).unwrap_or(settings.policy);
-    (settings.seed, settings.objective, setup.goal) = (logged.seed, Objective::Faults, None);
+    settings.seed = logged.seed;
+    settings.objective = Objective::Faults;
+    setup.goal = None;
     setup.require = Default::default();
     setup.inputs.push(log.to_owned());
     Ok(setup)
 }
 
 pub(super) fn live(args: &LoggedArgs, config: &Config, log: &Path, rerun: Rerun) -> Exit {
-    let (logged, summary) = (LogReader::open(log)?.header, joust_report::merge(&[log.to_owned()])?.summary);
+    let logged = LogReader::open(log)?.header;
+    let summary = joust_report::merge(&[log.to_owned()])?.summary;
     let is_chosen = |index: usize| args.failure.is_none_or(|number| usize::from(number) == index + 1);
     let chosen = summary.failures().enumerate().filter(|(index, _)| is_chosen(*index));
     let chosen: Arc<[_]> = chosen.map(|(_, failure)| failure.clone()).collect();
@@ -65,16 +68,20 @@ pub(super) fn live(args: &LoggedArgs, config: &Config, log: &Path, rerun: Rerun)
     };
     let mut setup = setup(args, config, &logged, failure.steps[failure.culprit].job, log)?;
     if setup.spec.source().digest() != logged.spec_sha256 {
-        output::warn(match setup.spec.name() == logged.spec {
-            true => "the specification has changed since the log was written".to_owned(),
-            false => format!("the log is of another specification: {}", logged.spec_file),
+        output::warn(if setup.spec.name() == logged.spec {
+            "the specification has changed since the log was written".to_owned()
+        } else {
+            format!("the log is of another specification: {}", logged.spec_file)
         });
     }
     let limits = &mut setup.settings.limits;
-    (limits.steps, limits.inputs, limits.time) = (None, None, None);
+    limits.steps = None;
+    limits.inputs = None;
+    limits.time = None;
     let suffix = match rerun {
         Rerun::Report => {
-            (limits.shrink, setup.failures) = (Duration::ZERO, None);
+            limits.shrink = Duration::ZERO;
+            setup.failures = None;
             "replay"
         }
         Rerun::Shrink(_) if setup.settings.reset.is_empty() => {
@@ -122,7 +129,8 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
     [timeouts.quiescence, timeouts.response, timeouts.race] =
         [logged.quiescence_us, logged.response_us, logged.race_us].map(Duration::from_micros);
     timeouts.tolerance = logged.tolerance_us.map_or(timeouts.tolerance, Duration::from_micros);
-    let (mut judges, mut is_finished) = (BTreeMap::new(), false);
+    let mut judges = BTreeMap::new();
+    let mut is_finished = false;
     while let Some(event) = events.next_event()? {
         is_finished |= matches!(event, Event::Verdict(_));
         let (&Event::Step(joust_executor::Step { job, .. }) | &Event::Reset { job, .. }) = &event else { continue };
@@ -144,7 +152,8 @@ fn offline(args: &LoggedArgs, config: &Config, log: &Path) -> Exit {
         has_inputs: logged.has_inputs,
         ..own
     };
-    let (mut all, mut covered) = (Findings::default(), vec![false; header.goal_mark() + 1]);
+    let mut all = Findings::default();
+    let mut covered = vec![false; header.goal_mark() + 1];
     judges.into_values().for_each(|judge| all.merge(judge.finish(&mut covered)));
     if header.reference.is_some() {
         add_differences(&mut all, &header, log)?;

@@ -31,7 +31,8 @@ pub(super) fn solve(args: &SolveArgs) -> Exit {
     setup.aim(&args.goal)?;
     let goal = setup.goal.as_ref().ok_or_else(|| Stop::usage("name a goal: --reach STATE or --purpose FILE"))?;
     let game = Game::for_goal(&setup)?;
-    let (shown, is_complete) = (game.shown(), game.found.is_complete());
+    let shown = game.shown();
+    let is_complete = game.found.is_complete();
     let answer = |policy| Answer::new(&game, policy, args.reset);
     if args.json {
         let one = |policy| answer(policy).json(&shown, args.reset, is_complete);
@@ -128,7 +129,8 @@ impl<'a> Answer<'a> {
     }
 
     fn text(&self, shown: &[NodeId]) -> String {
-        let (policy, remark) = (self.policy, self.remark());
+        let policy = self.policy;
+        let remark = self.remark();
         let mut out = match self.steps() {
             Some(steps) if policy == Policy::InputFair => {
                 let remark = if remark.is_empty() { String::new() } else { format!("; {remark}") };

@@ -283,6 +283,8 @@ impl Config {
         };
         if spec.outline().api.is_some() {
             specification::suit_operations(syntax, reader.timing, &mut settings);
+        } else if spec.outline().needs_reference {
+            specification::suit_bare_inputs(syntax, &mut settings);
         }
         let own = spec.for_job(job);
         let uses_job = own.is_some();
@@ -340,12 +342,14 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// `config/../specs/a.yaml` is given as `specs/a.yaml`, where no link makes those differ.
     fn path(&self, text: &str) -> PathBuf {
-        let (mut directory, mut rest) = (self.directory, Path::new(text));
+        let mut directory = self.directory;
+        let mut rest = Path::new(text);
         while let (Ok(shorter), Some(parent), Some(_)) =
             (rest.strip_prefix(".."), directory.parent(), directory.file_name())
             && !directory.is_symlink()
         {
-            (directory, rest) = (parent, shorter);
+            directory = parent;
+            rest = shorter;
         }
         directory.join(rest)
     }

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::LazyLock};
 
 use joust_model::Secrets;
 use joust_spec::{
-    Diagnostic, Source, suggestion,
+    Diagnostic, Source, near_miss,
     yaml::{Kind, Node},
 };
 use joust_tcp::FreePort;
@@ -76,7 +76,8 @@ impl Placeholders {
     /// One pass over each value, so that what is put in stays text.
     pub(super) fn fill(&mut self, root: &Node, source: &Source) -> Result<Node, Diagnostic> {
         root.map_text(&mut |node, text| {
-            let (mut out, mut done) = (String::new(), 0);
+            let mut out = String::new();
+            let mut done = 0;
             for found in PLACEHOLDER.captures_iter(text) {
                 let whole = found.get_match();
                 let value = match (found.name("variable"), found.name("name")) {
@@ -187,8 +188,10 @@ impl Placeholders {
             "joust" => std::env::current_exe().map_err(trouble)?.to_string_lossy().into_owned(),
             _ if is_port(name) => self.port(name)?,
             _ => {
-                return match suggestion(name, ["port", "job", "joust"]).filter(|help| help.starts_with("did")) {
-                    Some(help) => Err((format!("unknown placeholder `{{{{{name}}}}}`"), help)),
+                return match near_miss(name, ["port", "job", "joust"]) {
+                    Some(near) => {
+                        Err((format!("unknown placeholder `{{{{{name}}}}}`"), format!("did you mean `{near}`?")))
+                    }
                     None => Ok(None),
                 };
             }

@@ -66,6 +66,8 @@ impl Reader<'_> {
         let is_message = |step: &Reset| matches!(step, Reset::Send { .. } | Reset::Request { .. } | Reset::Reconnect);
         let has_sockets = [sut, &system].map(|own| matches!(own, Sut::Socket(_)));
         let may_share = |steps: &[Reset]| steps.iter().all(is_message) && has_sockets[0] == has_sockets[1];
+        // What is left of earlier episodes shows when the reference is asked again.
+        settings.is_reset_assumed = false;
         let mut may_keep_state = false;
         match (&sut_syntax.reset, &syntax.reset) {
             (Some(_), Some(_)) => {}

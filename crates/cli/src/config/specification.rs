@@ -16,6 +16,7 @@ use crate::args::{ImportArgs, TimingArgs};
 const ANY_SERVICE: &str = "{wire: {protocol: http}, inputs: {any: {request: GET /}}}";
 /// A document has more to it than most specifications, so a run takes this many requests and not half as many.
 const REQUESTS: u64 = 2000;
+const BARE_INPUTS: u64 = 5000;
 /// Nobody has chosen the responses, and a service's own document can be among them.
 const LONGEST_RESPONSE: usize = 32 << 20;
 /// A request may sit out a database's lock or a lookup in the DNS, which commonly give up after 5 or 10 seconds.
@@ -85,6 +86,14 @@ impl Reader<'_> {
             })?;
         }
         Ok(spec)
+    }
+}
+
+/// With no guards to go by, the search needs more inputs.
+pub(super) fn suit_bare_inputs(syntax: &ConfigSyntax, settings: &mut Settings) {
+    if !syntax.limits.ends_run() {
+        settings.limits.steps = None;
+        settings.limits.inputs = Some(BARE_INPUTS);
     }
 }
 

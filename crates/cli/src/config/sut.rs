@@ -143,10 +143,11 @@ impl Reader<'_> {
                         .source
                         .error(node, "this goes with `tcp`, `unix` or `listen`, not with `command`"));
                 }
-                let stderr = connections
-                    .iter()
-                    .position(|connection| &*connection.name == "stderr")
-                    .filter(|_| connections.len() == 2);
+                let stderr = if connections.len() == 2 {
+                    connections.iter().position(|connection| &*connection.name == "stderr")
+                } else {
+                    None
+                };
                 if connections.len() > 1 && stderr.is_none() {
                     let message = "the specification has several connections, and a program on stdio has one";
                     return Err(self
@@ -175,7 +176,12 @@ impl Reader<'_> {
         settings.lives_with_connection = sut.lives_with_connection();
         settings.reset = self.resets(syntax, &sut)?;
         service::check_resets(syntax, settings.wire.protocol, self.source)?;
-        (settings.reset_cost, settings.reset_first) = (syntax.reset_cost, sut.is_foreign());
+        settings.reset_cost = syntax.reset_cost;
+        settings.reset_first = sut.is_foreign();
+        let is_server = sut.targets().iter().all(|target| !matches!(target.endpoint, Endpoint::Listen(_)));
+        // The rules of resources work beside the data that is there.
+        settings.is_reset_assumed =
+            syntax.reset.is_none() && sut.is_foreign() && is_server && spec.outline().api.is_none();
         Ok(sut)
     }
 
@@ -199,7 +205,8 @@ impl Reader<'_> {
         if let (Some(first), None | Some(Endpoint::Listen(_))) = (first, endpoint) {
             return Err(self.source.error(&first.node, "this goes with `tcp` or `unix`"));
         }
-        let (mut routes, known) = (Routes::default(), &spec.outline().connections);
+        let mut routes = Routes::default();
+        let known = &spec.outline().connections;
         for (name, address) in &syntax.connections.0 {
             let Some(index) = known.iter().position(|connection| *connection.name == name.value) else {
                 let error =
@@ -286,7 +293,7 @@ impl Reader<'_> {
                 Or::Short(PlainReset::None) => return Err(self.source.error(&step.node, "`none` stands alone")),
                 Or::Short(PlainReset::Restart) if sut.is_foreign() => {
                     let error = self.source.error(&step.node, "Joust cannot restart a SUT that it does not start");
-                    return Err(error.help("add `start`, or reset it with {run: [...]}"));
+                    return Err(error.help("add `start`, or reset it with {send: …} or {run: [...]}, or write `none`"));
                 }
                 Or::Short(PlainReset::Reconnect) if matches!(sut, Sut::Socket(_)) => Reset::Reconnect,
                 Or::Short(_) => Reset::Restart,

@@ -87,7 +87,6 @@ type ResetStep = At<Or<PlainReset, ResetSyntax>>;
 #[serde(deny_unknown_fields)]
 pub(crate) struct SutSyntax {
     /// A program that is tested over its stdin and stdout.
-    #[schemars(with = "Option<Many<Node>>")]
     pub command: Option<Words>,
     /// HOST:PORT of a service.
     pub tcp: Option<At<String>>,
@@ -101,7 +100,6 @@ pub(crate) struct SutSyntax {
     /// HOST:PORT on which Joust waits for a SUT that is a client.
     pub listen: Option<At<String>>,
     /// The program behind the socket, which Joust starts and stops. {{port}} is a free port.
-    #[schemars(with = "Option<Many<Node>>")]
     pub start: Option<Words>,
     /// Several processes: their number, their names, or a map from each name to the keys in which it differs.
     pub nodes: Option<Node>,
@@ -115,7 +113,6 @@ pub(crate) struct SutSyntax {
     pub hosts: Many<At<String>>,
     /// Environment variables for `command` or `start`, beside Joust's own.
     #[serde(default)]
-    #[schemars(with = "Entries<Node>")]
     pub env: Entries<String>,
     /// Run `command` on a terminal, for a program that buffers or prompts only there.
     pub pty: Option<At<bool>>,
@@ -154,7 +151,6 @@ pub(crate) struct ProbeSyntax {
     /// Such as `GET /health`.
     pub request: String,
     /// The status that it has to get, a class such as 4xx, or a list. Default: 2xx.
-    #[schemars(with = "Option<Node>")]
     pub status: Option<Many<String>>,
 }
 
@@ -168,15 +164,13 @@ pub(crate) struct LoginSyntax {
     /// Its body, as JSON.
     pub json: Option<Node>,
     /// Its body, as a form.
-    #[schemars(with = "Option<Entries<Node>>")]
     pub form: Option<Entries<String>>,
     /// The status that it has to get, a class such as 3xx, or a list. Default: 2xx.
-    #[schemars(with = "Option<Node>")]
     pub status: Option<Many<String>>,
     /// Where its response has the token: a path such as $.access_token, or the name of a header.
     pub token: Option<String>,
     /// The header that carries the token. Default: "Authorization: Bearer {{token}}".
-    pub header: Option<String>,
+    pub token_header: Option<String>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -218,10 +212,8 @@ pub(crate) struct ResetSyntax {
     /// Its body, as text.
     pub body: Option<String>,
     /// The status that it has to get, a class such as 4xx, or a list. Default: 2xx.
-    #[schemars(with = "Option<Node>")]
     pub status: Option<Many<String>>,
     /// A program to run.
-    #[schemars(with = "Option<Many<Node>>")]
     pub run: Option<Words>,
 }
 
@@ -254,12 +246,12 @@ pub(crate) enum ObjectiveSyntax {
     /// Walk at random, until a limit stops the run.
     Random,
     /// Visit one of these states.
-    Reach(#[schemars(with = "Many<Node>")] Many<At<String>>),
+    Reach(Many<At<String>>),
     /// Reach a final state of the test purpose in this file.
     Purpose(String),
 }
 
-/// With none of steps, inputs and time, a run ends after 2000 steps or 60s. One with faults takes 60s.
+/// With none of steps, inputs and time, a run ends after 2000 steps or 60s. With OpenAPI that is 2000 inputs, and with only inputs 5000. One with faults takes 60s.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LimitsSyntax {

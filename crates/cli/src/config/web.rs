@@ -49,13 +49,23 @@ pub(crate) fn without_secret(line: &str) -> String {
     }
 }
 
+/// A replay command has a variable in place of a credential that was given in the open.
+fn with_export(cause: String, name: &str, written: &str) -> String {
+    let variable = variable_name(name);
+    if written == format!("${{secret:{variable}}}") {
+        format!("{cause}: set it to the whole value of the header, as in `export {variable}='Bearer …'`")
+    } else {
+        cause
+    }
+}
+
 /// The headers of the flags, with their variables filled in. A credential becomes a secret.
 pub(super) fn of_flags(lines: &[String], secrets: &mut Secrets) -> Result<Vec<(String, String)>, String> {
     let mut placeholders = Placeholders { secrets: std::mem::take(secrets), ..Placeholders::default() };
     let mut headers = Vec::new();
     for line in lines {
         let (name, written) = header(line)?;
-        let value = placeholders.with_variables(written)?;
+        let value = placeholders.with_variables(written).map_err(|cause| with_export(cause, name, written))?;
         check_header(name.as_bytes(), value.as_bytes())?;
         if is_secret(name) && value == written && value.len() >= SHORTEST_SECRET {
             placeholders.secrets.add(&variable_name(name), &value);
@@ -121,9 +131,9 @@ fn login(syntax: &LoginSyntax, has_cookies: bool) -> Result<Login, String> {
         let help = "say where its response has the `token`; or if it sets a cookie, add `cookies: true`";
         return if has_cookies { Ok(Login { request, header: None }) } else { Err(help.to_owned()) };
     };
-    let (name, value) = header(syntax.header.as_deref().unwrap_or(USUAL_HEADER))?;
+    let (name, value) = header(syntax.token_header.as_deref().unwrap_or(USUAL_HEADER))?;
     let (before, after) =
-        value.split_once("{{token}}").ok_or(format!("`header` has the token in it, as in \"{USUAL_HEADER}\""))?;
+        value.split_once("{{token}}").ok_or(format!("`token_header` has the token in it, as in \"{USUAL_HEADER}\""))?;
     let header =
         TokenHeader { token: token(written)?, name: name.to_owned(), around: [before, after].map(str::to_owned) };
     Ok(Login { request, header: Some(header) })

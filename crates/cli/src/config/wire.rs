@@ -64,7 +64,8 @@ pub(crate) fn apply(mut wire: Wire, syntax: &WireSyntax, source: &Source) -> Res
             let error = source.error(&written.node, format!("{name} has a framing of its own"));
             return Err(error.help("remove `framing`"));
         }
-        (wire.framing, wire.has_own_framing) = (framing(written, source)?, true);
+        wire.framing = framing(written, source)?;
+        wire.has_own_framing = true;
     }
     Ok(wire)
 }

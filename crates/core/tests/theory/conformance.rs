@@ -30,7 +30,8 @@ fn after(edges: &[Edge], states: &States, label: &str) -> States {
 /// The length of a shortest suspension trace after which `out` is not included.
 fn naive(implementation: &[Edge], specification: &[Edge]) -> Option<usize> {
     let start = (closure(implementation, [0].into()), closure(specification, [0].into()));
-    let (mut open, mut seen) = (VecDeque::from([(start, 0)]), BTreeSet::new());
+    let mut open = VecDeque::from([(start, 0)]);
+    let mut seen = BTreeSet::new();
     while let Some(((own, allowed), length)) = open.pop_front() {
         for label in [&INPUTS[..], &OUTPUTS, &["delta"]].concat() {
             let pair = (after(implementation, &own, label), after(specification, &allowed, label));
@@ -57,7 +58,8 @@ fn ioco_is_its_definition_and_is_alternating_trace_inclusion() {
                 implementation.push((state, input, state));
             }
         }
-        let (a, b) = (automaton(&implementation), automaton(&specification));
+        let a = automaton(&implementation);
+        let b = automaton(&specification);
         assert_eq!(a.missing_input(), None);
         let found = ioco(&a, &b).unwrap();
         assert_eq!(
@@ -78,7 +80,8 @@ fn ioco_is_its_definition_and_is_alternating_trace_inclusion() {
 
 #[test]
 fn completion_adds_self_loops_for_the_inputs_of_both() {
-    let (own, other) = (parse("p a? q, q x! p"), parse("p a? q, p b? q, q x! p"));
+    let own = parse("p a? q, q x! p");
+    let other = parse("p a? q, p b? q, q x! p");
     assert!(own.missing_input().is_some());
     assert_eq!(refused_input(&own, &other, |_| true).unwrap().unwrap().0, ["b?"]);
     assert_eq!(refused_input(&other, &own, |_| true), Ok(None));

@@ -87,7 +87,8 @@ fn input_fair_wins_where_input_eager_does_and_nondeterministic_where_output_eage
     for (seed, mut random) in seeds(600) {
         let (automaton, goal) = game(&mut random);
         let naive = |policy| naive_rank(&Arena::new(&automaton, policy), &goal, Automaton::INITIAL, false).is_some();
-        let (eager, patient) = (naive(Policy::InputEager), naive(Policy::OutputEager));
+        let eager = naive(Policy::InputEager);
+        let patient = naive(Policy::OutputEager);
         assert_eq!(wins_against_fair_plays(&automaton, &goal), eager, "seed {seed}");
         assert_eq!(naive(Policy::Nondeterministic), patient, "seed {seed}");
         let solved = Policy::ALL.map(|policy| Solution::forced(&Arena::new(&automaton, policy), &goal).is_winning());

@@ -25,7 +25,8 @@ fn random_edges(random: &mut Random, is_deterministic: bool) -> Vec<Edge> {
     let mut edges = vec![(0, INPUTS[0], random.random_range(0..states))];
     for _ in 0..random.random_range(states..=3 * states) {
         let labels = [&INPUTS[..], &OUTPUTS, if is_deterministic { &["delta"] } else { &["tau"] }].concat();
-        let (from, label) = (random.random_range(0..states), *labels.choose(random).unwrap());
+        let from = random.random_range(0..states);
+        let label = *labels.choose(random).unwrap();
         if !(is_deterministic && edges.iter().any(|edge| (edge.0, edge.1) == (from, label))) {
             edges.push((from, label, if label == "delta" { from } else { random.random_range(0..states) }));
         }

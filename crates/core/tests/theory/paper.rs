@@ -57,9 +57,11 @@ fn the_mixed_states_are_q1_and_q3_in_both_models() {
 #[test]
 fn the_four_assumptions_settle_a_race_as_defined() {
     let mp3 = mp3();
-    let (idle, playing) = (Automaton::INITIAL, after(&mp3, "play?"));
+    let idle = Automaton::INITIAL;
+    let playing = after(&mp3, "play?");
     let [quit, play, song] = ["quit?", "play?", "song!"].map(|name| mp3.label(name).unwrap());
-    let (won, lost) = (GameState::At(idle, Player::Tester), GameState::At(playing, Player::Sut));
+    let won = GameState::At(idle, Player::Tester);
+    let lost = GameState::At(playing, Player::Sut);
     for (policy, expected) in Policy::ALL.into_iter().zip([vec![won], vec![lost], vec![won, lost], vec![won, lost]]) {
         let arena = Arena::new(&mp3, policy);
         assert_eq!(arena.moves(lost, Action::Input(quit), song), expected);
@@ -107,7 +109,8 @@ fn q4_can_be_forced_only_where_inputs_win() {
     let goal = [after(&printer, "print? scan?")];
     for (policy, steps) in Policy::ALL.into_iter().zip([Some(2), None, None, Some(2)]) {
         let arena = Arena::new(&printer, policy);
-        let (forced, cooperative) = (Solution::forced(&arena, &goal), Solution::cooperative(&arena, &goal));
+        let forced = Solution::forced(&arena, &goal);
+        let cooperative = Solution::cooperative(&arena, &goal);
         assert_eq!(forced.rank(Automaton::INITIAL), steps, "{policy}");
         assert_eq!(cooperative.is_winning(), policy != Policy::OutputEager);
         let escapes: Vec<_> =
@@ -161,7 +164,8 @@ fn a_long_chain_needs_no_deep_stack() {
     };
     assert_eq!(chain("tau").nodes().len(), 1);
     let long = chain("x!");
-    let (arena, goal) = (Arena::new(&long, Policy::InputFair), [long.nodes().last().unwrap()]);
+    let arena = Arena::new(&long, Policy::InputFair);
+    let goal = [long.nodes().last().unwrap()];
     assert_eq!(test_for_goal(&arena, &goal, 0).unwrap().unwrap().states().len(), 100_000);
     assert_eq!(ioco(&long, &long), Ok(None));
     assert_eq!(alternating_trace_inclusion(&long, &long), Ok(true));

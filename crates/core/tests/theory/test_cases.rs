@@ -31,7 +31,8 @@ impl TraceBased for Arbitrary<'_> {
 }
 
 fn traces_short_of_fail(test: &TestCase) -> BTreeSet<Vec<LabelId>> {
-    let (mut open, mut traces) = (vec![(test.root(), Vec::new())], BTreeSet::new());
+    let mut open = vec![(test.root(), Vec::new())];
+    let mut traces = BTreeSet::new();
     while let Some((at, trace)) = open.pop() {
         let Target::State(state) = at else { continue };
         for &(label, to) in test.states()[state].iter().filter(|edge| edge.1 != Target::Fail) {
@@ -44,15 +45,16 @@ fn traces_short_of_fail(test: &TestCase) -> BTreeSet<Vec<LabelId>> {
 
 #[test]
 fn test_cases_and_finite_trace_based_strategies_are_in_bijection() {
-    let (mut equal, mut different) = (0, 0);
+    let mut equal = 0;
+    let mut different = 0;
     for (seed, mut random) in seeds(300) {
         let automaton = automaton(&random_edges(&mut random, seed % 2 == 0));
         for policy in Policy::ALL {
             let arena = Arena::new(&automaton, policy);
             let [one, other] = [0, 1].map(|variant| {
                 let strategy = Arbitrary(arena, 2 * seed + variant);
-                let (test, traces) =
-                    (TestCase::from_strategy(&arena, &strategy).unwrap(), trace_set(&arena, &strategy, DEPTH));
+                let test = TestCase::from_strategy(&arena, &strategy).unwrap();
+                let traces = trace_set(&arena, &strategy, DEPTH);
                 assert_eq!(
                     TestCase::new(&arena, test.root(), test.states().to_vec()).as_ref(),
                     Ok(&test),

@@ -8,7 +8,7 @@ use crate::{
     avoidance::Avoidance,
     blame::Suspects,
     record::{
-        difference::{Difference, Nature},
+        difference::{Difference, DifferenceKind},
         failure::{Blame, Failure, FailureKind},
         summary::{Findings, Trouble},
     },
@@ -44,7 +44,7 @@ fn blame_write(examiner: &Examiner<'_, '_>, failure: &mut Failure) {
     let written =
         examiner.job.model.outline().transitions.iter().find(|transition| transition.label.starts_with(&write));
     if let Some(difference) = &mut failure.difference {
-        difference.nature = Nature::Data;
+        difference.kind = DifferenceKind::WrongData;
         difference.cause = format!("state after {write}");
     }
     failure.blame = Some(Blame { input: write, line: written.map_or(1, |transition| transition.line), or: None });
@@ -57,7 +57,7 @@ fn blame_mode(examiner: &mut Examiner<'_, '_>, failure: &mut Failure) {
         return;
     };
     if let Some(difference) = &mut failure.difference
-        && difference.nature == Nature::Refused
+        && difference.kind == DifferenceKind::ExtraError
         && model.labels().values(before).is_empty()
     {
         difference.cause = format!("an error for {} after {}", difference.reference, model.labels().stem(before));
@@ -67,7 +67,8 @@ fn blame_mode(examiner: &mut Examiner<'_, '_>, failure: &mut Failure) {
 impl Causes {
     /// The known failure that a difference is taken to be, with no further look.
     fn recognise(&self, difference: &Difference, failure: &Failure, findings: &Findings) -> Option<usize> {
-        let is_plain = !matches!(difference.nature, Nature::Data | Nature::Order | Nature::Race);
+        let is_plain =
+            !matches!(difference.kind, DifferenceKind::WrongData | DifferenceKind::WrongOrder | DifferenceKind::Race);
         let fits = |link: &&Link| match &findings.failures[link.failure].blame {
             Some(blame) => failure.input_labels().any(|label| failure.stem(label) == blame.input),
             None if failure.kind == FailureKind::Closed => {
@@ -121,14 +122,14 @@ impl Causes {
             difference.add_input(&first.input);
         }
         let job = &mut *examiner.job;
-        if first.nature.is_wording() {
+        if first.kind.is_wording() {
             if let Some(reference) = &mut job.reference {
                 reference.known_wording.entry(first.symptom.clone()).or_default();
             }
         } else if !job.model.outline().needs_reference {
             let suspects = Suspects::of(&mut job.model, &job.shared.settings, &as_seen).unwrap_or_default();
             suspects.avoid(&job.model, avoidance, number, failure, Evidence::StateIsRight);
-        } else if first.nature != Nature::Race
+        } else if first.kind != DifferenceKind::Race
             && !first.is_of_each_error()
             && let Some(input) = culprit(&mut examiner, failure)
         {
@@ -158,13 +159,13 @@ async fn examine(
 ) -> Result<Option<Failure>, Trouble> {
     let Some(first) = failure.difference.clone() else { return Ok(None) };
     // What is likely to be noise is not worth shrinking.
-    let is_asked_first = first.is_like_chance || first.nature.is_wording();
+    let is_asked_first = first.is_like_chance || first.kind.is_wording();
     if is_asked_first && !examiner.reference_upholds(&failure, 0).await? {
         return Ok(None);
     }
     examiner.shrink(&mut failure).await?;
     let settings = &examiner.job.shared.settings;
-    let may_show_state = settings.keep_going && !settings.limits.shrink.is_zero() && !first.nature.is_wording();
+    let may_show_state = settings.keep_going && !settings.limits.shrink.is_zero() && !first.kind.is_wording();
     if may_show_state && let Some(other) = examiner.wrong_state(&failure).await? {
         failure = other;
         blame_write(examiner, &mut failure);

@@ -10,7 +10,7 @@ use crate::{
     avoidance::Avoidance,
     job::Job,
     record::{
-        difference::{Difference, Nature},
+        difference::{Difference, DifferenceKind},
         failure::{Failure, FailureKind, Shrunk},
         summary::Trouble,
     },
@@ -150,7 +150,10 @@ impl Examiner<'_, '_> {
             let mut script = Script::new(&sequence.spliced(end - 1..end, &[Unit::of(read)]), Fidelity::Loose);
             if let End::Failed(mut found) = self.job.play(&mut script, self.recorder, options).await?
                 && found.inputs() == failure.inputs()
-                && found.difference.as_ref().is_some_and(|own| own.was_right_before && own.nature <= Nature::Refused)
+                && found
+                    .difference
+                    .as_ref()
+                    .is_some_and(|own| own.was_right_before && own.kind <= DifferenceKind::ExtraError)
             {
                 self.shrink(&mut found).await?;
                 found.shrunk =

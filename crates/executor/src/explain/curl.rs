@@ -105,8 +105,9 @@ impl Script<'_> {
         let configured =
             service.headers.iter().filter(|own| is_sent(own.0) && (own.0 != "Accept" || own.1 != "application/json"));
         let mut lines: Vec<_> = configured.map(|(name, value)| self.header(name, value)).collect();
-        let login = self.settings.web.login.as_ref().and_then(|login| login.header.as_ref()).filter(|_| !is_anonymous);
-        lines.extend(login.map(|own| format!("{}: {}", own.name, own.value(&variable("TOKEN")))));
+        if !is_anonymous && let Some(own) = self.settings.web.login.as_ref().and_then(|login| login.header.as_ref()) {
+            lines.push(format!("{}: {}", own.name, own.value(&variable("TOKEN"))));
+        }
         lines.extend(
             head.lines().skip(1).filter(|line| !line.starts_with(ANONYMOUS)).map(|line| with_secrets(line, secrets)),
         );
@@ -146,9 +147,12 @@ impl Script<'_> {
             KeySource::Request => return None,
             KeySource::Location => format!("{name}=$(basename \"$({command} -o /dev/null -w '%header{{location}}')\")"),
             KeySource::Body(segments) => {
-                let step = |name: &String| match name.chars().all(|c| c.is_ascii_alphabetic() || c == '_') {
-                    true => format!(".{name}"),
-                    false => format!(".{}", serde_json::Value::from(name.as_str())),
+                let step = |name: &String| {
+                    if name.chars().all(|c| c.is_ascii_alphabetic() || c == '_') {
+                        format!(".{name}")
+                    } else {
+                        format!(".{}", serde_json::Value::from(name.as_str()))
+                    }
                 };
                 let paths: Vec<_> = segments.iter().map(|steps| String::from_iter(steps.iter().map(step))).collect();
                 format!("{name}=$({command} | jq -r {})", word(&paths.join(" + \"/\" + ")))
@@ -162,9 +166,12 @@ impl Script<'_> {
 
 pub(super) fn commands(api: &Api, settings: &Settings, steps: &[Step]) -> Vec<String> {
     let requests: Vec<_> = (0..steps.len()).filter(|&index| steps[index].kind == StepKind::Input).collect();
+    if requests.len() > MAX_REQUESTS {
+        return Vec::new();
+    }
     let mut script = Script { api, settings, keys: Vec::new() };
     let mut lines = Vec::new();
-    for (number, &index) in requests.iter().enumerate().filter(|_| requests.len() <= MAX_REQUESTS) {
+    for (number, &index) in requests.iter().enumerate() {
         let step = &steps[index];
         let Some((request, command)) = step.message.as_ref().and_then(|own| Some((&own.0, script.command(&own.0)?)))
         else {
@@ -177,8 +184,10 @@ pub(super) fn commands(api: &Api, settings: &Settings, steps: &[Step]) -> Vec<St
         if is_overlapped || step.manner.lead.is_some() {
             lines.push(format!("{shown} &"));
             lines.extend((!is_overlapped).then(|| "wait".to_owned()));
+        } else if is_last {
+            lines.push(shown);
         } else {
-            let response = response.and_then(|own| own.message.as_ref()).filter(|_| !is_last);
+            let response = response.and_then(|own| own.message.as_ref());
             lines.push(response.and_then(|own| script.capturing(&command, request, &own.0)).unwrap_or(shown));
         }
     }

@@ -45,12 +45,28 @@ pub(super) fn slow_operation(response: Duration) -> String {
     )
 }
 
+pub(crate) const RESETS: &str = "set sut.reset to a message that clears it, as in {send: RESET, expect: OK}, or to `none`; \
+    or have Joust `start` the server, with `reset: restart`";
+
+pub(crate) const MAY_BE_LEFT_OVER: &str = "no sut.reset is set: if the server keeps data between connections, \
+    it may not have begun in the initial state";
+
+fn reset_advice(reset: &[Reset]) -> String {
+    match reset {
+        [Reset::Reconnect] => format!("a reconnect keeps the server's data\n{RESETS}"),
+        _ => "check that sut.reset clears all of the SUT's state".to_owned(),
+    }
+}
+
 pub(crate) fn incomplete_reset(reset: &[Reset]) -> String {
-    let doubt = match reset {
-        [Reset::Reconnect] => "a reconnect keeps the server's data, so set sut.reset to `restart` or to a message",
-        _ => "check that sut.reset clears all of the SUT's state",
-    };
-    format!("it came after a reset, and never from a fresh start, so the reset seems incomplete: {doubt}")
+    format!(
+        "it came after a reset, and never from a fresh start, so the reset seems incomplete: {}",
+        reset_advice(reset)
+    )
+}
+
+pub(crate) fn not_shrunk(reset: &[Reset]) -> String {
+    format!("it is not shrunk, since the reset seems incomplete: {}", reset_advice(reset))
 }
 
 /// What to look at when a message began, and no more of it came.
@@ -60,7 +76,7 @@ pub(super) fn unfinished(wire: &Wire, step: &Step) -> Option<&'static str> {
         (Protocol::Plain, Framing::Lines) => {
             "if the message is whole, it lacks its line end; if it is a prompt, name it in sut.prompt"
         }
-        _ if step.cause.is_some() => return None,
+        _ if step.reason.is_some() => return None,
         (Protocol::Http, _) => {
             "a body ends by its Content-Length, by its last chunk or else with the connection; check that the response has \
              the right length"

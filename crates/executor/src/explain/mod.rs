@@ -95,8 +95,8 @@ pub(crate) fn failure(
     };
     let overlap = overlap.filter(|overlap| kind == FailureKind::Output && reasons.is_empty() && !has_waited(overlap));
     let race = overlap.map(|overlap| overlap.explain(model, review.before_overlap, &steps));
-    reasons.extend(steps[culprit].cause.iter().map(|cause| Reason {
-        text: cause.to_string(),
+    reasons.extend(steps[culprit].reason.iter().map(|reason| Reason {
+        text: reason.to_string(),
         line: None,
         details: Vec::new(),
     }));
@@ -193,7 +193,8 @@ pub(crate) fn add_diagnostics(
     if failure.kind == FailureKind::Silence && diagnostics.piped {
         failure.hints.push(if has_spoken { hints::BUFFERED_REPLY } else { hints::BUFFERED_ALL }.to_owned());
     }
-    (failure.exit, failure.stderr) = (diagnostics.exit, diagnostics.log);
+    failure.exit = diagnostics.exit;
+    failure.stderr = diagnostics.log;
     Ok(())
 }
 
@@ -228,7 +229,8 @@ impl Review {
         overlap: Option<&Overlap>,
     ) -> Result<(), ModelError> {
         let mut referee = Referee::of(model, settings)?;
-        let (first_named, mut last_placed) = (steps.len().saturating_sub(NAMED_STEPS), 0);
+        let first_named = steps.len().saturating_sub(NAMED_STEPS);
+        let mut last_placed = 0;
         let mut last_named = model.initial();
         for (index, step) in steps.iter_mut().enumerate() {
             if step.kind == StepKind::Input {
@@ -283,7 +285,8 @@ fn alternatives(
     culprit: &Step,
     settings: &Settings,
 ) -> Result<(Vec<StateEntry>, Vec<Allowed>), ModelError> {
-    let (mut states, mut allowed) = (Vec::<StateEntry>::new(), Vec::new());
+    let mut states = Vec::<StateEntry>::new();
+    let mut allowed = Vec::new();
     let client = labels_of(model, culprit).0;
     let mut stuck = stuck.to_vec();
     stuck.sort_by_key(|stuck| (!stuck.is_settled, stuck.state));

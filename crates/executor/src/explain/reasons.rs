@@ -26,8 +26,9 @@ const MAX_TIMERS: usize = 4;
 
 /// What keeps a message from being each output that was allowed.
 pub(super) fn of_message(model: &mut Suspension, stuck: &[Stuck], step: &Step) -> Vec<Reason> {
-    let Some(message) = step.message.as_ref().filter(|_| step.kind == StepKind::Output) else { return Vec::new() };
-    let ((via, fitting), mut reasons) = (labels_of(model, step), Vec::new());
+    let Step { kind: StepKind::Output, message: Some(message), .. } = step else { return Vec::new() };
+    let (via, fitting) = labels_of(model, step);
+    let mut reasons = Vec::new();
     for state in stuck.iter().take(MAX_STATES).map(|stuck| stuck.state) {
         for objection in fitting.iter().flat_map(|&label| model.objections(state, label)) {
             reasons.push(reason_of(objection));
@@ -91,7 +92,11 @@ pub(super) fn of_timing(
     steps: &[Step],
     timers: &[(Timer, Span)],
 ) -> Option<Reason> {
-    let (first, last) = (steps.first()?, steps.last().filter(|_| !timers.is_empty())?);
+    if timers.is_empty() {
+        return None;
+    }
+    let first = steps.first()?;
+    let last = steps.last()?;
     let now = Duration::from_micros(last.at_us);
     let reason = |verdict: &str, (timer, fires): &(Timer, Span), found: &str| {
         let time = |at: Duration| format!("{:.1}ms", micros(at).saturating_sub(first.at_us) as f64 / 1e3);

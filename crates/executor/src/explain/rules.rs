@@ -31,15 +31,18 @@ pub(super) fn broken(
         breaches.extend(stuck.iter().flat_map(|own| labels.iter().filter_map(|&label| model.breach(own.state, label))));
     }
     let breach = breaches.iter().min_by_key(|breach| !breach.rule.is_stateless())?.clone();
-    let racing =
-        steps.iter().rfind(|step| step.manner.lead.is_some()).filter(|_| is_race && !breach.rule.is_stateless());
+    let racing = if is_race && !breach.rule.is_stateless() {
+        steps.iter().rfind(|step| step.manner.lead.is_some())
+    } else {
+        None
+    };
     let racing = racing.and_then(|step| {
         let input = *labels_of(model, step).1.first()?;
         api.operation_of(model.labels().kind(input))
     });
     let operation = &api.operations[racing.unwrap_or(breach.operation)];
     let rule = if racing.is_some() { Rule::Order } else { breach.rule };
-    let field = breach.field.filter(|_| racing.is_none());
+    let field = if racing.is_some() { None } else { breach.field };
     Some(BrokenRule {
         name: rule.name().to_owned(),
         promise: rule.promise().to_owned(),

@@ -5,24 +5,24 @@ use serde::{Deserialize, Serialize};
 /// The gravest comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Nature {
+pub enum DifferenceKind {
     /// The SUT hung up, stayed silent or sent no valid message.
     NoReply,
     /// No order of requests that overlapped gives these replies.
     Race,
-    Data,
-    Order,
+    WrongData,
+    WrongOrder,
     /// The reference gives an error, and the SUT does not.
-    Accepted,
+    MissingError,
     /// The SUT gives an error, and the reference does not.
-    Refused,
+    ExtraError,
     ErrorKind,
     ErrorText,
     /// One value, written in two ways.
     Encoding,
 }
 
-impl Nature {
+impl DifferenceKind {
     /// Whether both systems did the same, and only say so differently.
     pub fn is_wording(self) -> bool {
         self >= Self::ErrorKind
@@ -30,17 +30,17 @@ impl Nature {
 
     /// Whether it may come of a wrong state, in a reply that is true to that state.
     pub(crate) fn may_show_state(self) -> bool {
-        (Self::Data..=Self::Refused).contains(&self)
+        (Self::WrongData..=Self::ExtraError).contains(&self)
     }
 
     pub fn name(self) -> &'static str {
         match self {
             Self::NoReply => "no reply",
             Self::Race => "race",
-            Self::Data => "wrong data",
-            Self::Order => "wrong order",
-            Self::Accepted => "no error",
-            Self::Refused => "an error",
+            Self::WrongData => "wrong data",
+            Self::WrongOrder => "wrong order",
+            Self::MissingError => "missing error",
+            Self::ExtraError => "extra error",
             Self::ErrorKind => "error kind",
             Self::ErrorText => "error text",
             Self::Encoding => "encoding",
@@ -50,7 +50,7 @@ impl Nature {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Difference {
-    pub nature: Nature,
+    pub kind: DifferenceKind,
     /// The input whose reply differs, without its arguments, and its line.
     pub input: String,
     pub line: u32,
@@ -63,10 +63,12 @@ pub struct Difference {
     pub reference_has: String,
     /// What under `compare` would accept it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub rule: Option<String>,
+    pub accept: Option<String>,
     /// The same for differences that look alike. It has no meaning of its own.
+    #[serde(rename = "symptom_key")]
     pub symptom: String,
     /// The same for differences that are taken to have one cause.
+    #[serde(rename = "cause_key")]
     pub cause: String,
     /// The other inputs whose replies showed that cause.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -93,10 +95,10 @@ impl Difference {
 
     /// Whether it may be a shorter or simpler form of the other.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        match (self.nature, other.nature) {
-            (Nature::Race, nature) | (nature, Nature::Race) => !nature.is_wording(),
-            (nature, _) if nature.is_wording() || nature == Nature::NoReply => self.symptom == other.symptom,
-            _ => self.nature == other.nature && self.input == other.input,
+        match (self.kind, other.kind) {
+            (DifferenceKind::Race, kind) | (kind, DifferenceKind::Race) => !kind.is_wording(),
+            (kind, _) if kind.is_wording() || kind == DifferenceKind::NoReply => self.symptom == other.symptom,
+            _ => self.kind == other.kind && self.input == other.input,
         }
     }
 

@@ -75,7 +75,7 @@ pub struct Failure {
     #[serde(default, rename = "http", skip_serializing_if = "std::ops::Not::not")]
     pub is_http: bool,
     /// Its requests are operations of a web service.
-    #[serde(default, rename = "operations", skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_operations: bool,
     /// Its messages are the words and the replies of RESP.
     #[serde(default, rename = "resp", skip_serializing_if = "std::ops::Not::not")]
@@ -189,7 +189,7 @@ impl Failure {
             let Some((own, others)) = self.difference.as_ref().zip(other.difference.as_ref()) else { return false };
             // Inputs that have turned out to leave a wrong state explain whatever read follows them.
             let shows_wrong_state = self.blame.is_some() != other.blame.is_some()
-                && [own, others].iter().all(|difference| difference.nature.may_show_state())
+                && [own, others].iter().all(|difference| difference.kind.may_show_state())
                 && self.input_labels().rev().skip(1).eq(other.input_labels().rev().skip(1));
             return own.cause == others.cause || shows_wrong_state;
         }
@@ -207,7 +207,7 @@ impl Failure {
     pub fn unanswered(&self) -> Option<&Step> {
         let (culprit, before) = self.steps.get(..=self.culprit)?.split_last()?;
         // With a cause, the connection was refused and nothing was sent.
-        let is_missing = matches!(self.kind, FailureKind::Silence | FailureKind::Closed) && culprit.cause.is_none();
+        let is_missing = matches!(self.kind, FailureKind::Silence | FailureKind::Closed) && culprit.reason.is_none();
         if !self.has_operations || !is_missing {
             return None;
         }

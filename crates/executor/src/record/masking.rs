@@ -32,7 +32,7 @@ impl Failure {
         self.steps.iter_mut().for_each(|step| step.hide(secrets));
         if let Some(own) = &mut self.difference {
             let replies = [&mut own.sut, &mut own.reference, &mut own.sut_has, &mut own.reference_has];
-            for text in replies.into_iter().chain([&mut own.place]).chain(&mut own.rule) {
+            for text in replies.into_iter().chain([&mut own.place]).chain(&mut own.accept) {
                 *text = secrets.text(text);
             }
         }

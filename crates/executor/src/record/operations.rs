@@ -18,10 +18,10 @@ pub struct OperationTally {
     pub request: String,
     pub writes: bool,
     /// The requests that were meant to succeed, and any others that did.
-    pub sent: u64,
+    pub tries: u64,
     pub succeeded: u64,
     /// Those that were meant to be refused, or overlapped, and did not succeed.
-    pub probes: u64,
+    pub expected_refusals: u64,
     /// The names of those that were checked on it.
     pub rules: Vec<String>,
     /// The statuses below 500 that it got and that are not documented.
@@ -29,7 +29,7 @@ pub struct OperationTally {
     pub undocumented: BTreeSet<u16>,
     /// The latest response to a request that was meant to succeed and did not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub refusal: Option<String>,
+    pub last_refusal: Option<String>,
 }
 
 impl OperationTally {
@@ -38,12 +38,12 @@ impl OperationTally {
             name: operation.name.to_string(),
             request: api.request_line(operation),
             writes: operation.writes(),
-            sent: 0,
+            tries: 0,
             succeeded: 0,
-            probes: 0,
+            expected_refusals: 0,
             rules: Vec::new(),
             undocumented: BTreeSet::new(),
-            refusal: None,
+            last_refusal: None,
         }
     }
 
@@ -53,13 +53,13 @@ impl OperationTally {
             self.undocumented.insert(*status);
         }
         if response.is_success() {
-            self.sent += 1;
+            self.tries += 1;
             self.succeeded += 1;
         } else if is_in_earnest {
-            self.sent += 1;
-            self.refusal = Some(cut(format!("{status} {}", fields::text_of(body)).trim(), SHOWN));
+            self.tries += 1;
+            self.last_refusal = Some(cut(format!("{status} {}", fields::text_of(body)).trim(), SHOWN));
         } else {
-            self.probes += 1;
+            self.expected_refusals += 1;
         }
     }
 
@@ -69,12 +69,12 @@ impl OperationTally {
     }
 
     pub(crate) fn add(&mut self, other: Self) {
-        self.sent = self.sent.saturating_add(other.sent);
+        self.tries = self.tries.saturating_add(other.tries);
         self.succeeded = self.succeeded.saturating_add(other.succeeded);
-        self.probes = self.probes.saturating_add(other.probes);
+        self.expected_refusals = self.expected_refusals.saturating_add(other.expected_refusals);
         self.add_rules(other.rules.iter().filter_map(|name| Rule::named(name)).fold(Rules::default(), Rules::with));
         self.undocumented.extend(other.undocumented);
-        self.refusal = other.refusal.or(self.refusal.take());
+        self.last_refusal = other.last_refusal.or(self.last_refusal.take());
     }
 }
 
@@ -86,7 +86,7 @@ pub(super) fn emptiness(all: &[OperationTally]) -> Option<String> {
         return None;
     }
     let mut reason = format!("no {} ever succeeded", if has_writes { "write" } else { "request" });
-    if let Some((own, refusal)) = owed.iter().find_map(|own| Some((own, own.refusal.as_ref()?))) {
+    if let Some((own, refusal)) = owed.iter().find_map(|own| Some((own, own.last_refusal.as_ref()?))) {
         reason += &format!("\n{} got {refusal}", own.request);
         reason += match refusal.get(..3) {
             Some("401" | "403") => "\ngive a credential, as with --header 'Authorization: Bearer …'",

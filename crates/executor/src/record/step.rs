@@ -77,7 +77,7 @@ pub struct Step {
     /// With unfinished bytes: why they are no message. With a hang-up: why no connection could be made.
     /// With an unknown outcome: what came in place of a reply.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cause: Option<Box<str>>,
+    pub reason: Option<Box<str>>,
     /// With a crash: how long after `at_us` the SUT was down.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub down_us: Option<u64>,

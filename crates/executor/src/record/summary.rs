@@ -206,7 +206,7 @@ impl Findings {
 
     /// Puts wrong data before wrong wording. What the specification itself forbids comes first.
     fn rank_failures(&mut self) {
-        self.failures.sort_by_key(|failure| failure.difference.as_ref().map(|difference| difference.nature));
+        self.failures.sort_by_key(|failure| failure.difference.as_ref().map(|difference| difference.kind));
     }
 
     /// Gives each failure of one run the command that replays it from that run's log.
@@ -340,7 +340,11 @@ impl Findings {
             spec: header.spec.clone(),
             seed: header.seed,
             // Each operation has a response, so no silence is waited for.
-            suggested_quiescence: suggest_quiescence(header, &self.tally).filter(|_| self.operations.is_empty()),
+            suggested_quiescence: if self.operations.is_empty() {
+                suggest_quiescence(header, &self.tally)
+            } else {
+                None
+            },
             tally: self.tally,
             elapsed_us: self.elapsed_us,
             coverage,

@@ -182,14 +182,18 @@ fn forgetting_in_the_middle_of_a_race_or_a_doubt_changes_no_ruling() {
     let mut kinds = std::collections::HashSet::new();
     for (policy, seed) in [Policy::InputFair, Policy::InputEager].into_iter().cycle().zip(0..300) {
         let mut random = Random::seed_from_u64(seed);
-        let (mut plain, mut forgetful, mut now) = (under(policy, yaml), under(policy, yaml), 0);
+        let mut plain = under(policy, yaml);
+        let mut forgetful = under(policy, yaml);
+        let mut now = 0;
         while plain.ruling == Ok(Ruling::Conforms) && now < 2000 {
-            let (kind, value) = (random.random_range(0..8), random.random_range(0..3));
+            let kind = random.random_range(0..8);
+            let value = random.random_range(0..3);
             now += if kind == 0 { 101 } else { random.random_range(0..40) };
             let name = ["delta", "_", "add?(#)", "add?(#)", "x!(#)", "x!(#)", "y!(#)", "y!(#)"][kind];
             let step = format!("{}@{now}", name.replace('#', &value.to_string()));
             forgetful.referee.forget(&mut forgetful.model);
-            (plain, forgetful) = (plain.then(&step), forgetful.then(&step));
+            plain = plain.then(&step);
+            forgetful = forgetful.then(&step);
             assert_eq!(plain.told(), forgetful.told(), "seed {seed}, at {step}");
         }
         kinds.insert(std::mem::discriminant(plain.ruling.as_ref().unwrap()));

@@ -1,4 +1,4 @@
-//! A mismatch in words: its nature, what tells it from others, and the rule that would accept it.
+//! A mismatch in words: its kind, what tells it from others, and the rule that would accept it.
 
 use std::hash::{Hash, Hasher};
 
@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     protocol::Protocol,
-    record::difference::{Difference, Nature},
+    record::difference::{Difference, DifferenceKind},
     reply::{Reaction, Reply, first_field, hash_of},
 };
 
@@ -59,22 +59,28 @@ impl<'a> Contrast<'a> {
         self.mismatches.iter().map(texts).reduce(|first, other| other.and(first))?
     }
 
-    pub(super) fn nature(&self) -> Nature {
-        let Some(sut) = self.sut.reply() else { return Nature::NoReply };
-        let Some(reference) = self.reference.reply() else { return Nature::Data };
+    pub(super) fn kind(&self) -> DifferenceKind {
+        let Some(sut) = self.sut.reply() else { return DifferenceKind::NoReply };
+        let Some(reference) = self.reference.reply() else { return DifferenceKind::WrongData };
         if let Some([own, other]) = self.inner_errors() {
-            return if first_field(own) == first_field(other) { Nature::ErrorText } else { Nature::ErrorKind };
+            return if first_field(own) == first_field(other) {
+                DifferenceKind::ErrorText
+            } else {
+                DifferenceKind::ErrorKind
+            };
         }
         match (sut.error_kind(), reference.error_kind()) {
-            _ if self.mismatches[0].place.part == Part::Encoding => Nature::Encoding,
-            (Some(own), Some(other)) if own == other => Nature::ErrorText,
+            _ if self.mismatches[0].place.part == Part::Encoding => DifferenceKind::Encoding,
+            (Some(own), Some(other)) if own == other => DifferenceKind::ErrorText,
             // A server that has failed may have done half of the work.
-            (Some(_), Some(_)) if sut.status >= Some(500) => Nature::Refused,
-            (Some(_), Some(_)) => Nature::ErrorKind,
-            (Some(_), None) => Nature::Refused,
-            (None, Some(_)) => Nature::Accepted,
-            (None, None) if self.mismatches.iter().all(|mismatch| mismatch.sort == Sort::Order) => Nature::Order,
-            (None, None) => Nature::Data,
+            (Some(_), Some(_)) if sut.status >= Some(500) => DifferenceKind::ExtraError,
+            (Some(_), Some(_)) => DifferenceKind::ErrorKind,
+            (Some(_), None) => DifferenceKind::ExtraError,
+            (None, Some(_)) => DifferenceKind::MissingError,
+            (None, None) if self.mismatches.iter().all(|mismatch| mismatch.sort == Sort::Order) => {
+                DifferenceKind::WrongOrder
+            }
+            (None, None) => DifferenceKind::WrongData,
         }
     }
 
@@ -101,34 +107,34 @@ impl<'a> Contrast<'a> {
 
     /// The same for differences that look alike. One error of the SUT's is one place in its code, whatever the input.
     pub(super) fn symptom(&self) -> String {
-        let nature = self.nature();
+        let kind = self.kind();
         let [sut, reference] = [self.sut, self.reference].map(Reaction::reply);
         let first = &self.mismatches[0];
-        let detail = match nature {
-            Nature::Encoding => hash_of((&first.left, &first.right)),
-            Nature::ErrorKind | Nature::ErrorText => self.gist(sut),
-            Nature::Accepted => hash_of((self.input, self.gist(reference))),
-            Nature::Refused => hash_of((self.input, self.gist(sut))),
+        let detail = match kind {
+            DifferenceKind::Encoding => hash_of((&first.left, &first.right)),
+            DifferenceKind::ErrorKind | DifferenceKind::ErrorText => self.gist(sut),
+            DifferenceKind::MissingError => hash_of((self.input, self.gist(reference))),
+            DifferenceKind::ExtraError => hash_of((self.input, self.gist(sut))),
             // It may have come before the input as well as after it.
-            Nature::NoReply if matches!(self.sut, Reaction::HangUp) => 0,
-            Nature::NoReply => hash_of((self.input, std::mem::discriminant(self.sut))),
-            Nature::Data | Nature::Order | Nature::Race => {
+            DifferenceKind::NoReply if matches!(self.sut, Reaction::HangUp) => 0,
+            DifferenceKind::NoReply => hash_of((self.input, std::mem::discriminant(self.sut))),
+            DifferenceKind::WrongData | DifferenceKind::WrongOrder | DifferenceKind::Race => {
                 let keys = first.place.path.0.iter().filter(|step| matches!(step, PathStep::Key(_)));
                 let is_empty = [sut, reference].map(|reply| reply.is_some_and(Reply::is_empty));
                 hash_of((self.input, &first.place.part, Vec::from_iter(keys), is_empty))
             }
         };
-        format!("{:016x}", hash_of((nature, detail)))
+        format!("{:016x}", hash_of((kind, detail)))
     }
 
     fn rule(&self) -> Option<String> {
-        match self.nature() {
-            Nature::Encoding => return Some("encoding: any".to_owned()),
-            Nature::ErrorText => return Some("errors: kind".to_owned()),
-            Nature::ErrorKind => return Some("errors: any".to_owned()),
+        match self.kind() {
+            DifferenceKind::Encoding => return Some("encoding: any".to_owned()),
+            DifferenceKind::ErrorText => return Some("errors: kind".to_owned()),
+            DifferenceKind::ErrorKind => return Some("errors: any".to_owned()),
             _ if self.sut.reply().is_none() || self.reference.reply().is_none() => return None,
             _ if self.mismatches.iter().any(|mismatch| mismatch.place.part != Part::Value) => return None,
-            Nature::Accepted | Nature::Refused => return Some("ignore: '$'".to_owned()),
+            DifferenceKind::MissingError | DifferenceKind::ExtraError => return Some("ignore: '$'".to_owned()),
             _ => {}
         }
         let (orders, others): (Vec<_>, Vec<_>) =
@@ -157,11 +163,11 @@ impl<'a> Contrast<'a> {
         let is_whole = first.place.part == Part::Value && first.place.path.0.is_empty() && !is_http;
         let has = |value: &Option<Value>, reaction: &Reaction| match value.as_ref().and_then(Value::as_str) {
             Some(name) if first.place.part == Part::Encoding => name.to_owned(),
-            _ if is_whole || self.nature() == Nature::NoReply => cut(&reaction.shown(), SHOWN),
+            _ if is_whole || self.kind() == DifferenceKind::NoReply => cut(&reaction.shown(), SHOWN),
             _ => shown(value),
         };
         Difference {
-            nature: self.nature(),
+            kind: self.kind(),
             input: self.input.to_owned(),
             line,
             sut: self.sut.shown(),
@@ -172,9 +178,9 @@ impl<'a> Contrast<'a> {
             place: printable(&first.place.to_string()),
             sut_has: has(&first.left, self.sut),
             reference_has: has(&first.right, self.reference),
-            rule: self.rule().map(|rule| printable(&format!("compare: {{{rule}}}"))),
+            accept: self.rule().map(|rule| printable(&format!("compare: {{{rule}}}"))),
             symptom: self.symptom(),
-            cause: if self.nature() == Nature::NoReply {
+            cause: if self.kind() == DifferenceKind::NoReply {
                 format!("{} after {}", self.symptom(), self.input)
             } else {
                 self.symptom()

@@ -32,7 +32,7 @@ use self::{
 use crate::{
     adapter::Adapter,
     record::{
-        difference::{Difference, Nature},
+        difference::{Difference, DifferenceKind},
         episode::Episode,
         failure::Failure,
         step::{Message, Step},
@@ -206,7 +206,7 @@ impl<'a> Reference<'a> {
     /// Whether a difference is one of wording, which leaves both sides in one state.
     fn passes_over(&mut self, model: &mut Suspension, open: &Open) -> bool {
         let contrast = self.inquiry.judge.contrast(open.spot, &open.reference, &open.mismatches);
-        if !contrast.nature().is_wording() {
+        if !contrast.kind().is_wording() {
             return false;
         }
         let symptom = contrast.symptom();
@@ -249,10 +249,10 @@ impl<'a> Reference<'a> {
         let is_hang_up = matches!(judge.heard(open.spot).reaction, Reaction::HangUp);
         match last_race {
             _ if is_hang_up && !self.outlives_errors && judge.follows_error(open.spot) => difference.of_each_error(),
-            Some(race) if difference.nature != Nature::NoReply && !difference.nature.is_wording() => {
+            Some(race) if difference.kind != DifferenceKind::NoReply && !difference.kind.is_wording() => {
                 let kinds: std::collections::BTreeSet<_> = race.requests.iter().map(|request| request.kind).collect();
                 let cause = format!("race of {kinds:?}");
-                Difference { nature: Nature::Race, rule: None, cause, ..difference }
+                Difference { kind: DifferenceKind::Race, accept: None, cause, ..difference }
             }
             _ => difference,
         }
@@ -351,7 +351,7 @@ impl<'a> Reference<'a> {
     /// Whether a difference comes before the failure's, and tells nothing of the order of a race.
     fn is_beside_the_point(&self, open: &Open, failure: &Failure) -> bool {
         let judge = &self.inquiry.judge;
-        let is_wording = judge.contrast(open.spot, &open.reference, &open.mismatches).nature().is_wording();
+        let is_wording = judge.contrast(open.spot, &open.reference, &open.mismatches).kind().is_wording();
         judge.heard(open.spot).step < failure.culprit && (is_wording || !self.inquiry.has_races())
     }
 
@@ -385,7 +385,10 @@ impl<'a> Reference<'a> {
         findings.unjudged.extend(lines.iter().map(|(what, inputs)| format!("{}: {what}", listed(inputs))));
         let refused: IndexSet<_> = self.agreements.never_accepted(MANY_ERRORS).map(name).collect();
         if !refused.is_empty() && findings.failures.is_empty() {
-            findings.notes.push(format!("both sides gave only errors to {}", listed(&refused)));
+            findings.notes.push(format!(
+                "both sides gave only errors to {}: check the values, or raise --steps",
+                listed(&refused)
+            ));
         }
         self.mishaps.iter().take(1).for_each(|trouble| findings.add_trouble(trouble.clone()));
     }

@@ -146,7 +146,7 @@ impl Run {
         for text in all
             .notes
             .iter_mut()
-            .chain(all.operations.iter_mut().flat_map(|own| &mut own.refusal))
+            .chain(all.operations.iter_mut().flat_map(|own| &mut own.last_refusal))
             .chain(&mut all.avoided)
             .chain(&mut all.unjudged)
             .chain(all.trouble.as_mut().map(|trouble| &mut trouble.reason))

@@ -7,6 +7,7 @@ use super::interrupt::Interrupt;
 use crate::{
     banner,
     blame::{self, Suspects},
+    carry_over,
     differences::{causes::Causes, examiner::Examiner},
     explain::troubles,
     job::Job,
@@ -76,6 +77,7 @@ impl<'a> Worker<'a> {
             if self.recorder.tally.resets == 0 && failure.difference.is_none() {
                 banner::look_for(&mut self.job, &mut failure).await;
             }
+            carry_over::rule_out(&mut self.job, &mut self.recorder, &mut failure).await?;
             if !self.is_sought(&failure) {
                 self.note(format!("a failure of another kind came in between: the SUT sent {}", failure.observed));
                 other.get_or_insert(failure);
@@ -209,7 +211,7 @@ impl<'a> Worker<'a> {
     /// The run goes on with the rule switched off where it was broken.
     async fn handle_broken_rule(&mut self, failure: Failure, goes_on: bool) -> Result<Next, Trouble> {
         let failure = self.log_and_shrink(failure).await?;
-        if let Some(waiver) = failure.rule.as_ref().and_then(BrokenRule::waiver).filter(|_| goes_on) {
+        if goes_on && let Some(waiver) = failure.rule.as_ref().and_then(BrokenRule::waiver) {
             self.job.model.waive(waiver.clone());
             self.options.avoidance.waived.push(waiver);
         }
@@ -282,7 +284,8 @@ impl<'a> Worker<'a> {
         self.findings.failures.push(failure);
         shared.record(&Event::Failure(Box::new(shown)))?;
         shared.flush();
-        if !shared.settings.reset.is_empty() && !shared.settings.limits.shrink.is_zero() {
+        let can_reset = !shared.settings.reset.is_empty() && !self.job.history.carries_over;
+        if can_reset && !shared.settings.limits.shrink.is_zero() {
             let mut unlogged = Unlogged::beside(&self.recorder);
             // Each trial is an episode of its own.
             self.options.avoidance.new_episode();

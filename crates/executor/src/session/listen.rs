@@ -135,7 +135,7 @@ impl Session<'_, '_> {
         let clock = arrival.clock;
         let step = self.step_of(arrival).await?;
         if let Some(sent) = self.episode.sent_at.take()
-            && step.cause.is_none()
+            && step.reason.is_none()
         {
             self.note_latency(sent, &step);
         }
@@ -183,11 +183,11 @@ impl Session<'_, '_> {
         } else if kind != StepKind::Partial {
             self.model.alphabet().decode(via, message.as_deref(), &mut self.episode.labels);
         }
-        let cause = cause.map(String::into_boxed_str);
+        let reason = cause.map(String::into_boxed_str);
         if kind != StepKind::Closed {
             self.history.note_message(&self.episode.trace, self.sut.reconnects());
         }
-        Ok(Step { message: message.map(Message), exit_code, cause, ..self.step(kind, Some(via), clock, at) })
+        Ok(Step { message: message.map(Message), exit_code, reason, ..self.step(kind, Some(via), clock, at) })
     }
 
     /// A message past the size limit is the SUT's fault only if no output could have been that long.

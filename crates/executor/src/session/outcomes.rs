@@ -93,7 +93,7 @@ impl Session<'_, '_> {
             if is_refused && is_excused {
                 let label = self.model.labels().name(input);
                 let refusal =
-                    Step { label, cause: Some(REFUSED.into()), ..self.step(StepKind::Unknown, Some(via), clock, at) };
+                    Step { label, reason: Some(REFUSED.into()), ..self.step(StepKind::Unknown, Some(via), clock, at) };
                 self.hold(refusal, via, Vec::new());
                 self.count(&request, Outcome::Unknown);
                 continue;
@@ -105,7 +105,8 @@ impl Session<'_, '_> {
             }
             let number = self.hold(step, via, vec![input]);
             if is_refused {
-                let refusal = Step { cause: Some(REFUSED.into()), ..self.step(StepKind::Closed, Some(via), clock, at) };
+                let refusal =
+                    Step { reason: Some(REFUSED.into()), ..self.step(StepKind::Closed, Some(via), clock, at) };
                 self.hold(refusal, via, Vec::new());
             } else if is_request {
                 self.episode.held.add_open(Open { steps: vec![number], ..request });
@@ -252,15 +253,15 @@ impl Session<'_, '_> {
             return;
         }
         let waited = step.clock_us.saturating_sub(self.episode.held.get(request.steps[0]).step.clock_us);
-        let cause = match step.kind {
+        let reason = match step.kind {
             StepKind::Delta => Some(format!("no reply within {}", human(Duration::from_micros(waited))).into()),
             StepKind::Closed => Some("hang-up".into()),
             _ => None,
         };
-        let label = if cause.is_some() { "unknown".into() } else { step.label.clone() };
+        let label = if reason.is_some() { "unknown".into() } else { step.label.clone() };
         self.episode.held.abandon(request);
         self.note_lost(request.input);
-        self.hold(Step { kind: StepKind::Unknown, label, cause, ..step }, request.via, Vec::new());
+        self.hold(Step { kind: StepKind::Unknown, label, reason, ..step }, request.via, Vec::new());
     }
 
     fn note_lost(&mut self, input: LabelId) {

@@ -88,6 +88,7 @@ impl Session<'_, '_> {
     }
 
     fn begin_next_episode(&mut self) -> Result<(), Trouble> {
+        self.history.note_end(&self.episode.trace);
         self.recorder.reset()?;
         self.begin_episode()
     }

@@ -34,7 +34,7 @@ fn plainly(unit: &Unit) -> Vec<Unit> {
 }
 
 /// With no stress before this unit.
-pub(super) fn calm_until(sequence: &Sequence, end: usize) -> Sequence {
+pub(crate) fn calm_until(sequence: &Sequence, end: usize) -> Sequence {
     sequence.spliced(0..end, &sequence.units[..end].iter().flat_map(plainly).collect::<Vec<_>>())
 }
 

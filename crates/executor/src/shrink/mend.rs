@@ -46,7 +46,8 @@ pub(super) fn without_sending(sendings: &[Sending], index: usize) -> Vec<Sending
     let mut rest = sendings.to_vec();
     let gone = rest.remove(index);
     if let Some(next) = rest.get_mut(index).filter(|next| index == 0 || next.lead == Some(Lead::Pipeline)) {
-        (next.lead, next.pause) = (gone.lead, gone.pause);
+        next.lead = gone.lead;
+        next.pause = gone.pause;
         if next.cuts.is_empty() {
             next.cuts = gone.cuts;
         }

@@ -33,6 +33,7 @@ use crate::{
     wire::clock,
 };
 use idle_jobs::IdleJobs;
+pub(crate) use manner::calm_until;
 use shrinker::{CONFIRMATIONS, Halt, Shrinker};
 use trial::{Start, Trial};
 
@@ -49,9 +50,11 @@ pub(crate) async fn shrink(
     if !scenario.is_whole {
         return Ok(());
     }
+    let as_seen = failure.clone();
     let mut shrinker = Shrinker::new(job, recorder, avoided, idle_jobs, failure, scenario);
     let mut is_searching = true;
-    let outcome = clock::within(settings.limits.shrink, search_and_confirm(&mut shrinker, &mut is_searching)).await;
+    let outcome =
+        clock::within(settings.limits.shrink, search_and_confirm(&mut shrinker, as_seen, &mut is_searching)).await;
     if outcome.is_none() {
         // Of a long silence there may be time for one confirmation only, which is no loss.
         shrinker.counts().ran_out |= is_searching || shrinker.counts().tries == 0;
@@ -60,7 +63,11 @@ pub(crate) async fn shrink(
     outcome.unwrap_or(Ok(()))
 }
 
-async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut bool) -> Result<(), Trouble> {
+async fn search_and_confirm(
+    shrinker: &mut Shrinker<'_, '_>,
+    as_seen: Failure,
+    is_searching: &mut bool,
+) -> Result<(), Trouble> {
     loop {
         *is_searching = true;
         match passes::reduce(shrinker).await {
@@ -77,7 +84,14 @@ async fn search_and_confirm(shrinker: &mut Shrinker<'_, '_>, is_searching: &mut 
         confirm(shrinker, if had_retries { shrinker.race_runs + 1 } else { CONFIRMATIONS }).await?;
         let counts = *shrinker.counts();
         if needs_earlier_episode(shrinker) {
-            shrinker.reported.hints.push(hints::incomplete_reset(&shrinker.job.shared.settings.reset));
+            let reset = &shrinker.job.shared.settings.reset;
+            if shrinker.recorder.tally.resets == 0 {
+                // The failure needed no reset, and the shorter ones came of what it had left behind.
+                *shrinker.reported = as_seen;
+                shrinker.reported.hints.push(hints::not_shrunk(reset));
+            } else {
+                shrinker.reported.hints.push(hints::incomplete_reset(reset));
+            }
             return Ok(());
         }
         if had_retries || counts.ran_out || counts.reproduced == counts.tries {

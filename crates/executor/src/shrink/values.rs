@@ -184,7 +184,8 @@ fn changed(model: &mut Suspension, unit: &Unit, replace: impl Fn(usize, usize, &
             values.iter_mut().zip(model.choices(state, stem).unwrap_or_default()).enumerate()
         {
             if let Some(new) = replace(index, parameter, value).and_then(|new| member(&choices, value, new)) {
-                (*value, is_changed) = (new, true);
+                *value = new;
+                is_changed = true;
             }
         }
         if is_changed && let Ok(Some(input)) = model.input(state, stem, &values) {

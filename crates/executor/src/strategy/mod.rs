@@ -211,7 +211,9 @@ fn for_healthy_sut(board: &mut Board<'_>) -> Result<Box<dyn Strategy>, ModelErro
         board.settings.objective,
         Objective::Faults | Objective::Random | Objective::Transitions | Objective::States
     );
-    if let Some(api) = board.model.outline().api.clone().filter(|_| is_open_ended) {
+    if let Some(api) = board.model.outline().api.clone()
+        && is_open_ended
+    {
         return Ok(Box::new(operations::Operations::new(board, api)));
     }
     Ok(match &board.settings.objective {

@@ -65,9 +65,10 @@ impl Trace {
         if let Some(trouble) = self.obstacle(name) {
             findings.add_trouble(trouble);
         } else if findings.failures.is_empty() {
-            let outcome = match self.never_came_back {
-                true => "and did not fail; but neither did it when it was first tried again",
-                false => "and no longer fails",
+            let outcome = if self.never_came_back {
+                "and did not fail; but neither did it when it was first tried again"
+            } else {
+                "and no longer fails"
             };
             findings.notes.push(format!("{name} was followed {}, {outcome}", count(self.followed, "time")));
         }

@@ -204,7 +204,8 @@ impl Strategy for Script {
                         self.alarm = Some(alarm);
                         return Ok(Choice::WaitUntil(alarm));
                     }
-                    (self.mark, self.alarm) = (Some(alarm), None);
+                    self.mark = Some(alarm);
+                    self.alarm = None;
                 }
                 Instruction::Fault(fault) => return Ok(Choice::Fault(fault)),
                 Instruction::Send(sendings) => match self.adapt(board, &sendings) {

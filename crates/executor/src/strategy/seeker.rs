@@ -147,12 +147,14 @@ impl Seeker {
 
     fn hit(&mut self, kind: usize) {
         let odds = self.ledger.odds.entry(kind).or_default();
-        (odds.hits, odds.drought) = (odds.hits + 1, 0);
+        odds.hits += 1;
+        odds.drought = 0;
     }
 
     fn miss(&mut self, kind: usize, weight: u32) {
         let odds = self.ledger.odds.entry(kind).or_default();
-        (odds.misses, odds.drought) = (odds.misses + 1, odds.drought + weight);
+        odds.misses += 1;
+        odds.drought += weight;
         self.chances += 1;
         if odds.misses.is_power_of_two() {
             self.plan = None;
@@ -317,7 +319,8 @@ impl Strategy for Seeker {
                         && !self.ledger.wants(board, mark as usize)
                 });
                 self.ledger.odds.entry(edge.kind).or_default().attempts += 1;
-                (self.plan, self.probes) = (None, 0);
+                self.plan = None;
+                self.probes = 0;
                 self.chances = if is_proven { 0 } else { self.chances };
             }
         } else if !edge.label.is_input() && (advice.needs_luck || (advice.is_last && has_moved)) {
@@ -337,7 +340,9 @@ impl Strategy for Seeker {
     }
 
     fn restarted(&mut self, _: &mut Board<'_>) -> Result<(), ModelError> {
-        (self.hope, self.racing, self.probes) = (None, None, 0);
+        self.hope = None;
+        self.racing = None;
+        self.probes = 0;
         self.chances += 1;
         Ok(())
     }
@@ -352,7 +357,8 @@ impl Strategy for Seeker {
     fn forget(&mut self, urgent: bool) -> bool {
         if urgent {
             self.map.forget();
-            (self.plan, self.hope) = (None, None);
+            self.plan = None;
+            self.hope = None;
         }
         urgent || self.is_done
     }

@@ -88,7 +88,9 @@ impl Strategy for SuiteRunner {
             self.tries = 0;
             self.waiting.pop();
         }
-        (self.tries, self.strays, self.position) = (self.tries + 1, 0, board.referee.position().to_vec());
+        self.tries += 1;
+        self.strays = 0;
+        self.position = board.referee.position().to_vec();
         self.at = self.waiting.last().map(|&test| self.suite.tests[test].root());
         Ok(())
     }

@@ -58,7 +58,8 @@ impl Novelty {
         if self.stale > 200 + self.filled / 10 || self.filled > TABLE_BITS / 2 {
             self.length = if self.length == LONGEST { 3 } else { self.length + 1 };
             self.seen.fill(0);
-            (self.filled, self.stale) = (0, 0);
+            self.filled = 0;
+            self.stale = 0;
         }
     }
 }

@@ -78,7 +78,10 @@ pub(super) async fn sign_in(link: &mut Link<'_>, sessions: Sessions) -> Result<(
     let Some(web) = &mut link.web else { return Ok(()) };
     web.credentials.take_if(|own| sessions == Sessions::Lost || own.since.elapsed() > TOKEN_LIFE);
     web.empty_jars();
-    let Some(login) = link.settings.web.login.as_ref().filter(|_| web.credentials.is_none()) else { return Ok(()) };
+    if web.credentials.is_some() {
+        return Ok(());
+    }
+    let Some(login) = &link.settings.web.login else { return Ok(()) };
     let outcome = credentials(link, login).await;
     let credentials = outcome.map_err(|problem| Trouble::new(Cause::Sut, format!("the login failed: {problem}")))?;
     if let Some(web) = &mut link.web {

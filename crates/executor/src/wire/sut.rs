@@ -323,7 +323,8 @@ impl<'a> Sut<'a> {
     /// The last clean-up. Says what is left on the service, if that outlives the run.
     pub(crate) async fn leave(&mut self) -> Option<String> {
         self.clean_up().await;
-        errands::leftovers(&mut self.link).filter(|_| self.link.settings.keeps_data())
+        let leftovers = errands::leftovers(&mut self.link);
+        if self.link.settings.keeps_data() { leftovers } else { None }
     }
 
     /// Whether the started server has ended badly.

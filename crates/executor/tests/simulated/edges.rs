@@ -108,7 +108,8 @@ async fn a_run_with_no_input_or_with_a_late_signal_is_no_pass() {
     let summary = play(model(&spec(yaml)), Settings { objective: Objective::Random, ..settings(10) }, &mut sut).await;
     assert_eq!((summary.verdict, summary.trouble.unwrap().cause), (Verdict::Inconclusive, Cause::NothingJudged));
 
-    let (model, settings) = (model(&spec(PING)), settings(2));
+    let model = model(&spec(PING));
+    let settings = settings(2);
     let run = Run::new(Header::new(model.outline(), &settings), settings, Box::new(()));
     let findings = run.job(0, model, &mut scripted(|lines| Vec::from_iter(lines.last().map(|_| (0, "pong\n"))))).await;
     run.interrupt();

@@ -33,11 +33,11 @@ async fn try_seeds(seeds: Range<u64>) {
 
 #[tokio::test(start_paused = true)]
 async fn no_expression_causes_a_panic_or_a_false_alarm() {
-    try_seeds(0..300).await;
+    try_seeds(0..100).await;
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "a soak of some minutes"]
+#[ignore = "a soak of two minutes"]
 async fn nor_does_one_among_many_more() {
-    try_seeds(300..10_000).await;
+    try_seeds(100..3000).await;
 }

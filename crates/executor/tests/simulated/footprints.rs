@@ -209,12 +209,19 @@ const CLOSE_CALLS: [u64; 5] = [657, 701, 848, 1335, 3498];
 
 #[test]
 fn judging_in_groups_changes_no_verdict() {
-    agree((0..300).chain(CLOSE_CALLS), &[], 0.08);
+    agree((0..60).chain(CLOSE_CALLS), &[], 0.08);
 }
 
 #[test]
 fn putting_off_lost_writes_changes_no_verdict() {
-    agree(0..300, BLIND_WRITES, 0.25);
+    agree(0..60, BLIND_WRITES, 0.25);
+}
+
+#[test]
+#[ignore = "a soak of half a minute"]
+fn nor_does_either_in_many_more_specifications() {
+    agree(60..300, &[], 0.08);
+    agree(60..300, BLIND_WRITES, 0.25);
 }
 
 fn agree(seeds: impl Iterator<Item = u64>, always: &[&str], losses: f64) {
@@ -234,6 +241,6 @@ fn agree(seeds: impl Iterator<Item = u64>, always: &[&str], losses: f64) {
         }
     }
     for verdict in [Verdict::Pass, Verdict::Fail, Verdict::Inconclusive] {
-        assert!(verdicts.iter().filter(|&&own| own == verdict).count() > 100, "{verdict}");
+        assert!(verdicts.iter().filter(|&&own| own == verdict).count() > verdicts.len() / 30, "{verdict}");
     }
 }

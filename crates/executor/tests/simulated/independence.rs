@@ -312,7 +312,7 @@ fn passes_step_by_step(spec: &Spec, lines: &[Line]) -> bool {
     referee.end(&mut model).unwrap() == Ruling::Conforms
 }
 
-fn agree(histories: u64, features: Features) {
+fn agree(case: &str, histories: u64, features: Features) {
     let spec = store(features);
     let mut conforming = 0;
     for seed in 0..histories {
@@ -320,60 +320,79 @@ fn agree(histories: u64, features: Features) {
         let conforms = has_an_order(&lines, 0, &Store::new(features.clients), &mut BTreeSet::new());
         let shown = || {
             let shown = |line: &Line| format!("{} c{} {}\n", line.at, line.client, message(line.what).escape_ascii());
-            format!("seed {seed}:\n{}", lines.iter().map(shown).collect::<String>())
+            format!("{case}, seed {seed}:\n{}", lines.iter().map(shown).collect::<String>())
         };
         assert_eq!(passes_as_a_recording(&spec, &lines), conforms, "{}", shown());
         assert_eq!(passes_step_by_step(&spec, &lines), conforms, "{}", shown());
         conforming += u64::from(conforms);
     }
-    assert!((histories / 4..histories * 9 / 10).contains(&conforming), "{conforming} of {histories}");
+    assert!((histories / 4..histories * 9 / 10).contains(&conforming), "{case}: {conforming} of {histories}");
+}
+
+/// Each case, with the number of its histories in the soak.
+const CASES: [(&str, u64, Features); 9] = [
+    ("with keys", 1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], ..USUAL }),
+    (
+        "with keys and what joins them",
+        1500,
+        Features { verbs: &["put", "put", "get", "get", "add", "copy", "count", "freeze", "turn"], ..USUAL },
+    ),
+    ("with timers", 1500, Features { verbs: &["lease", "lease", "get", "get", "get", "put", "copy"], ..USUAL }),
+    ("with tell", 600, Features { verbs: &["say", "say", "put", "get"], ..USUAL }),
+    (
+        "with lost requests",
+        1500,
+        Features { verbs: &["put", "put", "get", "get", "add", "copy"], losses: 0.2, ..USUAL },
+    ),
+    (
+        "with many lost writes on one key",
+        1000,
+        Features {
+            verbs: &["set", "set", "set", "get", "get", "get", "get", "add"],
+            clients: 9,
+            keys: 1,
+            most_requests: 16,
+            losses: 0.3,
+        },
+    ),
+    (
+        "with lost writes and what reads several",
+        1500,
+        Features {
+            verbs: &["set", "set", "set", "both", "get", "get", "sum", "sum", "copy", "count", "turn"],
+            clients: 7,
+            most_requests: 16,
+            losses: 0.3,
+            ..USUAL
+        },
+    ),
+    (
+        "with lost writes and tell",
+        600,
+        Features { verbs: &["say", "set", "set", "get", "get"], keys: 2, losses: 0.2, ..USUAL },
+    ),
+    (
+        "with all of it",
+        1500,
+        Features {
+            verbs: &["put", "get", "get", "get", "add", "copy", "count", "freeze", "turn", "lease", "lease", "say"],
+            losses: 0.2,
+            ..USUAL
+        },
+    ),
+];
+
+#[test]
+fn the_referee_agrees_with_a_search_of_all_orders() {
+    for (case, histories, features) in CASES {
+        agree(case, histories / 5, features);
+    }
 }
 
 #[test]
-fn with_keys() {
-    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], ..USUAL });
-}
-
-#[test]
-fn with_keys_and_what_joins_them() {
-    let verbs = &["put", "put", "get", "get", "add", "copy", "count", "freeze", "turn"];
-    agree(1500, Features { verbs, ..USUAL });
-}
-
-#[test]
-fn with_timers() {
-    agree(1500, Features { verbs: &["lease", "lease", "get", "get", "get", "put", "copy"], ..USUAL });
-}
-
-#[test]
-fn with_tell() {
-    agree(600, Features { verbs: &["say", "say", "put", "get"], ..USUAL });
-}
-
-#[test]
-fn with_lost_requests() {
-    agree(1500, Features { verbs: &["put", "put", "get", "get", "add", "copy"], losses: 0.2, ..USUAL });
-}
-
-#[test]
-fn with_many_lost_writes_on_one_key() {
-    let verbs = &["set", "set", "set", "get", "get", "get", "get", "add"];
-    agree(1000, Features { verbs, clients: 9, keys: 1, most_requests: 16, losses: 0.3 });
-}
-
-#[test]
-fn with_lost_writes_and_what_reads_several() {
-    let verbs = &["set", "set", "set", "both", "get", "get", "sum", "sum", "copy", "count", "turn"];
-    agree(1500, Features { verbs, clients: 7, most_requests: 16, losses: 0.3, ..USUAL });
-}
-
-#[test]
-fn with_lost_writes_and_tell() {
-    agree(600, Features { verbs: &["say", "set", "set", "get", "get"], keys: 2, losses: 0.2, ..USUAL });
-}
-
-#[test]
-fn with_all_of_it() {
-    let verbs = &["put", "get", "get", "get", "add", "copy", "count", "freeze", "turn", "lease", "lease", "say"];
-    agree(1500, Features { verbs, losses: 0.2, ..USUAL });
+#[ignore = "a soak of half a minute"]
+fn it_does_so_on_many_more_histories() {
+    for (case, histories, features) in CASES {
+        agree(case, histories, features);
+    }
 }

@@ -30,7 +30,8 @@ struct Explanations {
 
 impl Case {
     fn random(random: &mut Random, has_two_connections: bool, has_data: bool) -> Self {
-        let (states, density) = (random.random_range(1..=4), if random.random_bool(0.7) { 1.0 } else { 0.7 });
+        let states = random.random_range(1..=4);
+        let density = if random.random_bool(0.7) { 1.0 } else { 0.7 };
         let mut edges = Vec::new();
         for (from, label) in (0..states).flat_map(|from| LABELS.map(|label| (from, label))) {
             let count = usize::from(random.random_bool(if label.ends_with('?') { density } else { 0.35 }));
@@ -39,7 +40,8 @@ impl Case {
         }
         let policy = if random.random_bool(0.2) { Policy::InputEager } else { Policy::InputFair };
         let mut case = Self { edges, has_two_connections, has_data, policy, trace: Vec::new() };
-        let (mut state, mut labels) = (0, Vec::new());
+        let mut state = 0;
+        let mut labels = Vec::new();
         for _ in 0..random.random_range(1..=7) {
             let own: Vec<_> = case.edges.iter().filter(|edge| edge.0 == state).collect();
             match own.choose(random).filter(|_| !case.is_quiescent(state) || random.random_bool(0.85)) {
@@ -88,9 +90,12 @@ impl Case {
                     .iter()
                     .enumerate()
                     .filter(|(_, edge)| edge.1 == label && (self.has_data || edge.0 == state));
-                let line = |(index, &(from, _, to)): (usize, &(usize, _, usize))| match self.has_data {
-                    true => format!("    - {{if: s == {from}, do: {{s: {to}}}}} # {index}\n"),
-                    false => format!("    - s{to} # {index}\n"),
+                let line = |(index, &(from, _, to)): (usize, &(usize, _, usize))| {
+                    if self.has_data {
+                        format!("    - {{if: s == {from}, do: {{s: {to}}}}} # {index}\n")
+                    } else {
+                        format!("    - s{to} # {index}\n")
+                    }
                 };
                 let lines: String = own.map(line).collect();
                 yaml += &if lines.is_empty() { lines } else { format!("    {label}:\n{lines}") };

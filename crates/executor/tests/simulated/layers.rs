@@ -19,7 +19,7 @@ const LAYERS: [&[&str]; 14] = [
     &["session"],
     &["recorder"],
     &["job"],
-    &["shrink", "blame", "kept", "one_client", "banner", "differences", "offline", "simulation"],
+    &["shrink", "blame", "kept", "one_client", "carry_over", "banner", "differences", "offline", "simulation"],
     &["run"],
 ];
 

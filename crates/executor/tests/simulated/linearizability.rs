@@ -58,8 +58,11 @@ struct Call {
 
 /// What a correct queue answers, but now and then with one wrong reply.
 fn random_history(random: &mut Random) -> Vec<Call> {
-    let (mut calls, mut items, mut now) = (Vec::<Call>::new(), Vec::new(), 0);
-    let (mut waiting, mut has_acted) = ([None::<usize>; 4], [false; 4]);
+    let mut calls = Vec::<Call>::new();
+    let mut items = Vec::new();
+    let mut now = 0;
+    let mut waiting = [None::<usize>; 4];
+    let mut has_acted = [false; 4];
     let length = random.random_range(2..=9);
     while calls.len() < length || waiting.iter().any(Option::is_some) {
         let client = random.random_range(0..4);
@@ -86,7 +89,8 @@ fn random_history(random: &mut Random) -> Vec<Call> {
 fn has_an_order(calls: &[Call], items: &[usize]) -> bool {
     calls.is_empty()
         || calls.iter().enumerate().any(|(index, call)| {
-            let (mut items, rest) = (items.to_vec(), [&calls[..index], &calls[index + 1..]].concat());
+            let mut items = items.to_vec();
+            let rest = [&calls[..index], &calls[index + 1..]].concat();
             rest.iter().all(|other| other.read > call.sent)
                 && call.request.apply(&mut items) == call.reply
                 && has_an_order(&rest, &items)
@@ -95,7 +99,8 @@ fn has_an_order(calls: &[Call], items: &[usize]) -> bool {
 
 #[test]
 fn the_referee_agrees_with_a_search_of_all_orders() {
-    let (spec, mut linearizable) = (spec(QUEUE), 0);
+    let spec = spec(QUEUE);
+    let mut linearizable = 0;
     for seed in 0..3000 {
         let calls = random_history(&mut Random::seed_from_u64(seed));
         let mut events: Vec<_> = calls.iter().flat_map(|call| [(call.sent, call), (call.read, call)]).collect();
@@ -104,7 +109,8 @@ fn the_referee_agrees_with_a_search_of_all_orders() {
         let mut referee = Referee::new(&mut model, Policy::InputFair, Timeouts::default()).unwrap();
         let mut conforms = true;
         for &(at, call) in &events {
-            let (via, mut labels) = (ConnectionId::new(call.client), Vec::new());
+            let via = ConnectionId::new(call.client);
+            let mut labels = Vec::new();
             let observation = if at == call.sent {
                 let name = match call.request {
                     Request::Push(value) => format!("push?({value})"),

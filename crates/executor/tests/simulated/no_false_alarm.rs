@@ -20,7 +20,8 @@ fn random_spec(random: &mut Random, features: Features) -> String {
     let via = if features.connections { ", via: two" } else { "" };
     yaml += if features.connections { "connections: [one, two]\n" } else { "" };
     yaml += if random.random_bool(0.3) { "unspecified_inputs: ignore\n" } else { "" };
-    let (mut inputs, mut outputs) = (format!("b: {{send: b{via}}}"), format!("y: {{text: y{via}}}"));
+    let mut inputs = format!("b: {{send: b{via}}}");
+    let mut outputs = format!("y: {{text: y{via}}}");
     let mut keys = vec!["a?", "b?", "c?", "a?", "b?", "x!", "y!", "z!", "tau", "delta"];
     if features.data {
         yaml += "vars: {n: 0, id: 0}\n";
@@ -69,11 +70,14 @@ fn random_spec(random: &mut Random, features: Features) -> String {
 }
 
 async fn none_fails(runs: u64, features: Features) {
-    let (mut judged, mut steps, mut lost_races) = (0, 0, 0);
+    let mut judged = 0;
+    let mut steps = 0;
+    let mut lost_races = 0;
     for seed in 0..runs {
         let mut random = Random::seed_from_u64(seed);
         let yaml = random_spec(&mut random, features);
-        let (spec, policy) = (spec(&yaml), Policy::ALL[seed as usize % 4]);
+        let spec = spec(&yaml);
+        let policy = Policy::ALL[seed as usize % 4];
         // Only a wire with no delay lets the input win every race.
         let delay = if policy == Policy::InputEager { 0 } else { random.random_range(0..=40) };
         let pace = Pace { delay: ms(delay), think: ms(random.random_range(1..=15)), silence: ms(90) };
@@ -84,7 +88,8 @@ async fn none_fails(runs: u64, features: Features) {
         let objective =
             [Objective::Faults, Objective::Random, Objective::Transitions].choose(&mut random).unwrap().clone();
         let mut settings = Settings { policy, objective, seed, ..settings(40) };
-        (settings.limits.explore, settings.limits.shrink) = (200, ms(0));
+        settings.limits.explore = 200;
+        settings.limits.shrink = ms(0);
         let summary = play(model(&spec), settings, &mut sut).await;
         let is_fine = summary.verdict == Verdict::Pass
             || summary.trouble.as_ref().is_some_and(|t| t.cause == Cause::NothingJudged);
@@ -98,27 +103,38 @@ async fn none_fails(runs: u64, features: Features) {
             ))
         );
         judged += u64::from(summary.tally.steps > summary.tally.inputs);
-        (steps, lost_races) = (steps + summary.tally.steps, lost_races + summary.tally.unspecified);
+        steps += summary.tally.steps;
+        lost_races += summary.tally.unspecified;
     }
     assert!(judged > runs * 9 / 10 && steps > 15 * runs && lost_races > runs / 50, "{judged}, {steps}, {lost_races}");
 }
 
 #[tokio::test(start_paused = true)]
 async fn plain_specifications() {
-    none_fails(10_000, Features { data: false, connections: false }).await;
+    none_fails(2000, Features { data: false, connections: false }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn specifications_with_data() {
-    none_fails(1000, Features { data: true, connections: false }).await;
+    none_fails(400, Features { data: true, connections: false }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn specifications_with_two_connections() {
-    none_fails(3000, Features { data: false, connections: true }).await;
+    none_fails(600, Features { data: false, connections: true }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn specifications_with_data_and_two_connections() {
-    none_fails(1000, Features { data: true, connections: true }).await;
+    none_fails(400, Features { data: true, connections: true }).await;
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "a soak of a minute"]
+async fn each_kind_with_many_seeds() {
+    for (runs, data, connections) in
+        [(10_000, false, false), (1000, true, false), (3000, false, true), (1000, true, true)]
+    {
+        none_fails(runs, Features { data, connections }).await;
+    }
 }

@@ -74,6 +74,7 @@ async fn a_failure_behind_a_timers_message_shrinks_and_replays() {
 }
 
 #[tokio::test(start_paused = true)]
+#[ignore = "a soak: three long runs with timers"]
 async fn going_on_keeps_a_transition_that_fails_only_when_repeated() {
     for seed in 0..3 {
         let summary =

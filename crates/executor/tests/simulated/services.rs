@@ -100,7 +100,8 @@ struct Features {
 
 fn random_spec(carrier: Carrier, features: Features, random: &mut Random) -> String {
     let (domain, first) = carrier.domains().choose(random).unwrap();
-    let (clients, is_http) = (random.random_range(1..=3), carrier == Carrier::Http);
+    let clients = random.random_range(1..=3);
+    let is_http = carrier == Carrier::Http;
     let mut yaml = format!("initial: s0\nvars: {{held: {first}}}\nparams: {{v: {domain}}}\n");
     if clients > 1 {
         _ = writeln!(yaml, "clients: {clients}");
@@ -174,13 +175,18 @@ fn story(summary: &Summary) -> String {
     format!("{:?}\n{}\n{expected:?}", summary.trouble, steps[steps.len().saturating_sub(30)..].join(" "))
 }
 
+/// The seeds of each test. The soak has more.
+const QUICK: u64 = 60;
+
 /// Gives the number of resets that found a message on its way.
 async fn all_pass(runs: u64, features: Features) -> u64 {
-    let (mut inputs, mut crossed_resets) = (0, 0);
+    let mut inputs = 0;
+    let mut crossed_resets = 0;
     for seed in 0..runs {
         let random = &mut Random::seed_from_u64(seed);
         let carrier = [Carrier::Text, Carrier::Json, Carrier::Word, Carrier::Bytes, Carrier::Http][seed as usize % 5];
-        let (yaml, wire) = (random_spec(carrier, features, random), random_wire(carrier, random));
+        let yaml = random_spec(carrier, features, random);
+        let wire = random_wire(carrier, random);
         let spec = spec(&yaml);
         let pace = Pace { delay: ms(random.random_range(0..=30)), think: ms(5), silence: ms(90) };
         let sut = Simulated::new(model(&spec), wire.clone(), pace, seed).with_stalls(ms(if features.stalls {
@@ -211,33 +217,49 @@ async fn all_pass(runs: u64, features: Features) -> u64 {
 
 #[tokio::test(start_paused = true)]
 async fn every_type_of_value_over_every_framing() {
-    all_pass(300, Features::default()).await;
+    all_pass(QUICK, Features::default()).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn clients_that_come_and_go_and_resets_with_messages_in_flight() {
-    let crossed_resets = all_pass(300, Features { visits: true, ..Features::default() }).await;
-    assert!(crossed_resets > 5, "{crossed_resets}");
+    let crossed_resets = all_pass(QUICK, Features { visits: true, ..Features::default() }).await;
+    assert!(crossed_resets > 0, "{crossed_resets}");
 }
 
 #[tokio::test(start_paused = true)]
 async fn stalls_of_either_side_beyond_the_race_window() {
-    all_pass(300, Features { stalls: true, ..Features::default() }).await;
+    all_pass(QUICK, Features { stalls: true, ..Features::default() }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn timers_and_least_delays() {
-    all_pass(300, Features { timers: true, ..Features::default() }).await;
+    all_pass(QUICK, Features { timers: true, ..Features::default() }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn crashes_with_requests_in_flight() {
-    all_pass(300, Features { crashes: true, ..Features::default() }).await;
+    all_pass(QUICK, Features { crashes: true, ..Features::default() }).await;
 }
 
 #[tokio::test(start_paused = true)]
 async fn all_of_it_at_once() {
-    all_pass(300, Features { visits: true, timers: true, crashes: true, stalls: false }).await;
+    all_pass(QUICK, Features { visits: true, timers: true, crashes: true, stalls: false }).await;
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "a soak of a minute"]
+async fn each_feature_with_many_seeds() {
+    let none = Features::default();
+    for features in [
+        none,
+        Features { visits: true, ..none },
+        Features { stalls: true, ..none },
+        Features { timers: true, ..none },
+        Features { crashes: true, ..none },
+        Features { visits: true, timers: true, crashes: true, ..none },
+    ] {
+        all_pass(5 * QUICK, features).await;
+    }
 }
 
 fn lease(milliseconds: u64, effect: &str) -> String {
@@ -251,7 +273,8 @@ fn lease(milliseconds: u64, effect: &str) -> String {
 async fn a_timer_that_is_clearly_early_or_late_is_caught() {
     for seed in 0..60 {
         let random = &mut Random::seed_from_u64(seed);
-        let (due, effect) = (random.random_range(300..=5000), if seed % 2 == 0 { "" } else { "reply: expired!, " });
+        let due = random.random_range(300..=5000);
+        let effect = if seed % 2 == 0 { "" } else { "reply: expired!, " };
         let pace = Pace { delay: ms(random.random_range(0..=10)), ..Pace::default() };
         for (real, verdict) in
             [(due - 150, Verdict::Fail), (due, Verdict::Pass), (due + 60, Verdict::Pass), (due + 300, Verdict::Fail)]

@@ -38,7 +38,8 @@ fn answering(mut answer: impl FnMut(&[&str]) -> String + Send + 'static) -> Scri
 /// Does what `TALLIES` says, except that `bump` is as given.
 fn tallies(bump: fn(i64) -> i64) -> Scripted {
     answering(move |lines| {
-        let (mut tally, mut answer) = (BTreeMap::<&str, i64>::new(), String::new());
+        let mut tally = BTreeMap::<&str, i64>::new();
+        let mut answer = String::new();
         for words in lines.iter().map(|line| line.split(' ').collect::<Vec<_>>()) {
             let own = tally.entry(words[1]).or_default();
             answer = if words[0] == "show" { format!("is {own}") } else { "ok".to_owned() };
@@ -109,7 +110,8 @@ async fn the_limit_holds_with_the_confirmations_and_is_named_when_it_runs_out() 
 
 #[tokio::test(start_paused = true)]
 async fn idle_jobs_run_candidates() {
-    let (spec, settings) = (spec(LETTERS), random(1));
+    let spec = spec(LETTERS);
+    let settings = random(1);
     let header = Header { jobs: 2, ..Header::new(model(&spec).outline(), &settings) };
     let (run, (told, heard)) = (Run::new(header, settings, Box::new(())), std::sync::mpsc::channel());
     let eighth_b =

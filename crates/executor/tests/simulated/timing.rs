@@ -19,7 +19,8 @@ const MAYBE: &str = "{initial: a, states: {a: {ask?: b}, b: {answer!: a, delta: 
 /// Feeds `name@milliseconds` words, and gives the last ruling. `_` is a lapse, and `/1` a connection.
 fn judge(yaml: &str, policy: Policy, trace: &str) -> Ruling {
     let mut model = model(&spec(yaml));
-    let (mut referee, mut ruling) = (Referee::new(&mut model, policy, Timeouts::default()).unwrap(), Ruling::Conforms);
+    let mut referee = Referee::new(&mut model, policy, Timeouts::default()).unwrap();
+    let mut ruling = Ruling::Conforms;
     for (name, at) in trace.split(' ').map(|word| word.split_once('@').unwrap()) {
         assert_eq!(ruling, Ruling::Conforms, "before {name}@{at} in {trace}");
         let label = Vec::from_iter(model.alphabet().parse(name));
@@ -183,8 +184,8 @@ fn a_stall_of_the_tester_does_not_shorten_a_silence_that_the_sut_kept() {
         let mut referee = Referee::new(&mut model, Policy::InputFair, Timeouts::default()).unwrap();
         let [go, done] = ["go?", "done!"].map(|name| model.alphabet().parse(name).unwrap());
         referee.observe(&mut model, ms(0), Observation::Sent(go)).unwrap();
-        let (at, heard) =
-            (Moment { clock: ms(30), ..ms(real).into() }, Observation::Received(ConnectionId::default(), &[done]));
+        let at = Moment { clock: ms(30), ..ms(real).into() };
+        let heard = Observation::Received(ConnectionId::default(), &[done]);
         assert_eq!(referee.observe(&mut model, at, heard).unwrap() == Ruling::Conforms, conforms);
     }
 }

@@ -157,8 +157,11 @@ impl Api {
         let body = (self.parse_json)(head_and_body(request).1).unwrap_or_else(|| Value::from_bytes(request));
         let sent = operation.fields_of(&body).unwrap_or(&body);
         let is_key = |part: &RoutePart| matches!(part, RoutePart::Value(_));
-        let chosen =
-            operation.route.0.iter().rposition(is_key).filter(|_| operation.arguments.contains(&Argument::Key));
+        let chosen = if operation.arguments.contains(&Argument::Key) {
+            operation.route.0.iter().rposition(is_key)
+        } else {
+            None
+        };
         let chosen = chosen.map(|index| Value::from_bytes(&percent_decoded(pieces[index].as_bytes())));
         let creation = self.creation(operation, chosen.as_ref(), sent, &Response::read(response, self.parse_json)?)?;
         let keys = [&creation.key].into_iter().chain(&creation.other_keys);

@@ -9,7 +9,11 @@ use std::fmt::Write;
 use joust_executor::Outcome;
 use joust_model::printable;
 
-use crate::{differences, steps::Facts, wording};
+use crate::{
+    differences,
+    steps::{Detail, Facts},
+    summary, wording,
+};
 
 const MAX_FAILURES: usize = 50;
 /// Rows of the uncovered list that are shown before it is unfolded.
@@ -78,14 +82,15 @@ fn uncovered(Outcome { header, summary, .. }: &Outcome) -> String {
 
 pub fn html(outcome: &Outcome) -> String {
     let Outcome { header, summary, .. } = outcome;
-    let (verdict, name) = (summary.verdict.to_string(), escape(&summary.spec));
+    let verdict = summary.verdict.to_string();
+    let name = escape(&summary.spec);
     let mut out = format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
          <meta name=\"viewport\" content=\"width=device-width\">\n<title>{verdict}: {name}</title>\n\
          <style>\n{}</style>\n<h1><span class=\"verdict {verdict}\">{verdict}</span> {name}</h1>\n<p>{}</p>\n{}",
         include_str!("style.css"),
-        wording::totals(outcome),
+        summary::totals(outcome),
         include_str!("markers.svg"),
     );
     let rows = differences::table(summary.failures());
@@ -99,7 +104,7 @@ pub fn html(outcome: &Outcome) -> String {
     if summary.failures().count() > MAX_FAILURES {
         out += "<p>The other failures are in the log.</p>\n";
     }
-    let mut about = wording::run_facts(outcome);
+    let mut about = summary::facts(outcome, Detail::Full);
     about.push(("SUT", vec![header.sut.clone()]));
     about.push(("strategy", vec![format!("{}, {}", header.objective, header.policy)]));
     about.push(("started", vec![format!("{}, Joust {}", header.started, header.joust)]));

@@ -39,7 +39,8 @@ pub(super) fn drawing(Outcome { header, covered, .. }: &Outcome) -> String {
     for (index, transition) in header.transitions.iter().enumerate() {
         transition.from.iter().for_each(|&state| outgoing[state].push(index));
     }
-    let (mut parents, mut columns) = (vec![None; outgoing.len()], Vec::new());
+    let mut parents = vec![None; outgoing.len()];
+    let mut columns = Vec::new();
     let mut column = vec![header.initial];
     parents[header.initial] = Some(header.initial);
     while !column.is_empty() {
@@ -80,18 +81,21 @@ impl Model<'_> {
         const GAP: f64 = 70.0;
         let name = |state: usize| cut(&self.header.states[state].name, 40);
         let height = |state: usize| LINE * self.outgoing[state].len() as f64 + 30.0;
-        let (mut frames, mut x, mut bottom) = (vec![Frame::default(); self.outgoing.len()], 2.0 * MARGIN, 0f64);
+        let mut frames = vec![Frame::default(); self.outgoing.len()];
+        let mut x = 2.0 * MARGIN;
+        let mut bottom = 0f64;
         for column in &self.columns {
             let texts = column.iter().flat_map(|&state| {
                 self.outgoing[state].iter().map(move |&index| self.line(state, index)).chain([name(state)])
             });
-            let (width, mut y) =
-                (20.0 + CHAR * texts.map(|text| text.chars().count()).max().unwrap_or(0) as f64, MARGIN);
+            let width = 20.0 + CHAR * texts.map(|text| text.chars().count()).max().unwrap_or(0) as f64;
+            let mut y = MARGIN;
             for &state in column {
                 frames[state] = Frame { x, y, width };
                 y += height(state) + MARGIN;
             }
-            (x, bottom) = (x + width + GAP, bottom.max(y));
+            x = x + width + GAP;
+            bottom = bottom.max(y);
         }
         let start = frames[self.header.initial];
         let mut arrows = format!("<path class=\"arrow\" d=\"M{} {}h{MARGIN}\"/>\n", start.x - MARGIN, start.y + 13.0);
@@ -108,7 +112,8 @@ impl Model<'_> {
                 escape(&name(state))
             );
             for (row, &index) in (2..).zip(&self.outgoing[state]) {
-                let (transition, y) = (&self.header.transitions[index], y + LINE * f64::from(row) + 3.0);
+                let transition = &self.header.transitions[index];
+                let y = y + LINE * f64::from(row) + 3.0;
                 let (ink, missed) = if self.is_taken(index) { ("good", "") } else { ("bad", " missed") };
                 let [line, whole] = [&self.line(state, index), &transition.label].map(|text| escape(text));
                 _ = writeln!(
@@ -121,7 +126,9 @@ impl Model<'_> {
                 // An arrow leaves from its line, on the side that faces the target.
                 let (from, out) = if to.x < x { (x, -1.0) } else { (x + width, 1.0) };
                 let (end, back) = if to.x > x { (to.x, -1.0) } else { (to.x + to.width, 1.0) };
-                let (y, end_y, bend) = (y - 4.0, to.y + 13.0, GAP * 0.6);
+                let y = y - 4.0;
+                let end_y = to.y + 13.0;
+                let bend = GAP * 0.6;
                 _ = writeln!(
                     arrows,
                     "<path class=\"arrow{missed}\" d=\"M{from:.0} {y}C{:.0} {y} {:.0} {end_y} {end:.0} {end_y}\"/>",
@@ -138,7 +145,8 @@ impl Model<'_> {
         const TALLEST: usize = 32;
         const BAND: usize = 36;
         let pieces: Vec<_> = self.columns.iter().flat_map(|column| column.chunks(TALLEST)).collect();
-        let (mut centres, mut top) = (vec![(0.0, 0.0, 0); self.outgoing.len()], MARGIN);
+        let mut centres = vec![(0.0, 0.0, 0); self.outgoing.len()];
+        let mut top = MARGIN;
         for (band, pieces) in pieces.chunks(BAND).enumerate() {
             for (x, y, &state) in
                 (0..).zip(pieces).flat_map(|(x, piece)| (0..).zip(*piece).map(move |(y, s)| (x, y, s)))
@@ -147,14 +155,16 @@ impl Model<'_> {
             }
             top += PITCH * (pieces.iter().map(|piece| piece.len()).max().unwrap_or(0) as f64 + 0.5);
         }
-        let (mut lines, mut dots) = (String::new(), String::new());
+        let mut lines = String::new();
+        let mut dots = String::new();
         for (state, &(x, y, band)) in centres.iter().enumerate() {
             if let Some((from_x, from_y, _)) =
                 self.parents[state].map(|parent| centres[parent]).filter(|at| at.2 == band)
             {
                 _ = write!(lines, "M{from_x:.0} {from_y:.0}L{x:.0} {y:.0}");
             }
-            let (own, entry) = (&self.outgoing[state], &self.header.states[state]);
+            let own = &self.outgoing[state];
+            let entry = &self.header.states[state];
             let taken = own.iter().filter(|&&index| self.is_taken(index)).count();
             let ink = [("bad", !self.covered[state]), ("warn", taken < own.len()), ("good", true)];
             _ = writeln!(

@@ -72,7 +72,8 @@ fn fault_bars(failure: &Failure, rows: &[Row<'_>], first_node: f64) -> String {
 
 pub(super) fn diagram(failure: &Failure) -> String {
     let (rows, before) = steps::rows(failure, STEPS);
-    let (height, mut widest) = (TOP + ROW * rows.len() as f64, 0);
+    let height = TOP + ROW * rows.len() as f64;
+    let mut widest = 0;
     let mut out = String::new();
     let mut lanes: Vec<_> = rows.iter().filter_map(|row| row.step.via.as_deref()).collect();
     lanes.sort_unstable();
@@ -92,7 +93,8 @@ pub(super) fn diagram(failure: &Failure) -> String {
     }
     out += &fault_bars(failure, &rows, node_x(0));
     for ((index, row), at_sut) in rows.iter().enumerate().zip(heights_at_sut(&rows)) {
-        let (y, far) = (TOP + ROW * index as f64, TOP + ROW * at_sut);
+        let y = TOP + ROW * index as f64;
+        let far = TOP + ROW * at_sut;
         let (line, ink) = if row.is_culprit { (" wrong", " bad") } else { ("", "") };
         let tester = lane_x(lanes.iter().position(|&name| Some(name) == row.step.via.as_deref()).unwrap_or(0));
         let sut = node_x(nodes.iter().position(|&name| Some(name) == row.step.node.as_deref()).unwrap_or(0));
@@ -113,7 +115,8 @@ pub(super) fn diagram(failure: &Failure) -> String {
         remarks.extend(row.step.state.iter().map(|state| format!("now {}", wording::cut(state, 80))));
         let remark = remarks.join(", ");
         widest = widest.max([&label, &wire, &remark].iter().map(|text| text.chars().count() + 2).sum());
-        let ([label, wire, remark], y) = ([label, wire, remark].map(|text| escape(&text)), y + 4.0);
+        let [label, wire, remark] = [label, wire, remark].map(|text| escape(&text));
+        let y = y + 4.0;
         _ = writeln!(
             out,
             "<text class=\"end soft\" x=\"{}\" y=\"{y}\">{}</text><text x=\"{}\" y=\"{y}\">\

@@ -129,7 +129,8 @@ impl Builder {
         let mut first = 0;
         for group in self.rules.chunk_by(|a, b| a.from == b.from) {
             let location = &mut locations[group[0].from as usize];
-            (location.first, location.end) = (first, first + group.len() as u32);
+            location.first = first;
+            location.end = first + group.len() as u32;
             first = location.end;
         }
         if self.outline.connections.is_empty() {

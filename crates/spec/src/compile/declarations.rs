@@ -43,7 +43,8 @@ pub(crate) fn remap(
     if inputs.0.is_empty() && outputs.0.is_empty() {
         return Ok(spec.clone());
     }
-    let (mut actions, mut program) = (spec.actions.to_vec(), (*spec.program).clone());
+    let mut actions = spec.actions.to_vec();
+    let mut program = (*spec.program).clone();
     let has_requests = inputs.0.iter().any(|input| input.1.request.is_some());
     let context = Context {
         source,

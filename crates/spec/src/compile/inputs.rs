@@ -209,7 +209,8 @@ impl Context<'_> {
 
     /// Adds the parameters that the hole is the first to use.
     fn hole(&self, source: &str, node: &Node, own: &[Param], used: &mut Vec<Param>) -> Result<Hole, Problem> {
-        let (hole, declared) = (self.definitions.parse(source, node.line)?, || own.iter().chain(&self.shared));
+        let hole = self.definitions.parse(source, node.line)?;
+        let declared = || own.iter().chain(&self.shared);
         for name in hole.names() {
             if used.iter().all(|param| *param.name != *name) {
                 used.extend(declared().find(|param| *param.name == *name).cloned());

@@ -78,7 +78,9 @@ pub(crate) fn yaml(source: Source, variant: Variant) -> Result<Compiled, Diagnos
             },
         }
     };
-    if let Some(api) = builder.outline.api.as_mut().filter(|_| variant.oracle == Oracle::Reference) {
+    if let Some(api) = builder.outline.api.as_mut()
+        && variant.oracle == Oracle::Reference
+    {
         // What both versions of a service do is no difference between them.
         let rules = Rule::all().filter(|&rule| rule != Rule::Order);
         Arc::make_mut(api).disabled.extend(rules.map(|rule| Waiver { rule, operation: None, field: None }));
@@ -226,7 +228,9 @@ impl Compiler<'_> {
             let told = rule.data().tells.iter().map(|tell| tell.action);
             told.chain(rule.label.index()).for_each(|index| used[index] = true);
         }
-        if let Some(action) = undeclared.first().filter(|_| self.builder.wire.is_http()) {
+        if let Some(action) = undeclared.first()
+            && self.builder.wire.is_http()
+        {
             let help = if action.is_input() {
                 "under `inputs`, give it a `request`"
             } else {

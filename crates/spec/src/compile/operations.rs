@@ -104,9 +104,10 @@ fn paging(syntax: &PagesSyntax) -> Paging {
 impl Context<'_> {
     /// A schema as it is written: the name of one, a list of one name for an array of those, or the schema itself.
     pub(super) fn schema(&self, node: &Node, name: &str, direction: Direction) -> Result<Arc<Schema>, Diagnostic> {
-        let named = |name: &str| match self.library.0.contains_key(name) {
-            true => Ok(json!({"$ref": format!("{PREFIX}{name}")})),
-            false => {
+        let named = |name: &str| {
+            if self.library.0.contains_key(name) {
+                Ok(json!({"$ref": format!("{PREFIX}{name}")}))
+            } else {
                 Err(self.source.error(node, format!("unknown schema `{name}`")).nearest(name, self.library.0.keys()))
             }
         };

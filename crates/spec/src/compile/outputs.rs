@@ -58,7 +58,9 @@ impl Context<'_> {
                 .source
                 .error(&name.node, "an output has one of `text`, `match`, `hex`, `json` and `closed`"));
         }
-        if let Some(code) = syntax.code.as_ref().filter(|_| !syntax.closed) {
+        if let Some(code) = syntax.code.as_ref()
+            && !syntax.closed
+        {
             return Err(self
                 .source
                 .error(&code.node, "`code` goes with `closed: true`")

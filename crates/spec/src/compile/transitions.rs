@@ -58,10 +58,10 @@ impl Compiler<'_> {
     fn with_missing_parameter(&self, error: Diagnostic, label: &str, known: usize) -> Diagnostic {
         let inputs = || self.builder.actions[..known].iter().filter(|action| action.is_input());
         let mut params = inputs().flat_map(|action| &action.params);
-        let Some(param) = params
-            .find(|param| error.message() == format!("unknown name `{}`", param.name))
-            .filter(|_| label.ends_with('?'))
-        else {
+        if !label.ends_with('?') {
+            return error;
+        }
+        let Some(param) = params.find(|param| error.message() == format!("unknown name `{}`", param.name)) else {
             return error;
         };
         let help = if inputs().any(|action| *action.name == *label) {
@@ -170,9 +170,12 @@ impl Compiler<'_> {
 
     /// The choices of replies, and their text for reports.
     fn replies(&mut self, long: &TransitionSyntax, scope: &mut Scope) -> Result<(Vec<Vec<Step>>, String), Diagnostic> {
-        let (mut replies, mut written) = (Vec::new(), String::new());
+        let mut replies = Vec::new();
+        let mut written = String::new();
         for choice in &long.reply.0 {
-            let (mut steps, mut texts, before) = (Vec::new(), Vec::new(), scope.clone());
+            let mut steps = Vec::new();
+            let mut texts = Vec::new();
+            let before = scope.clone();
             for reply in &choice.value.0 {
                 let (label, guard) = match reply {
                     Or::Short(label) => (label, None),
@@ -281,10 +284,10 @@ impl Compiler<'_> {
             };
             let node = &syntax.output.node;
             let (label, arguments) = self.label(&syntax.output, node)?;
-            let action = label
-                .index()
-                .filter(|_| label.is_output())
-                .ok_or_else(|| self.source.error(node, "this is not an output"))?;
+            let action = match label.index() {
+                Some(action) if label.is_output() => action,
+                _ => return Err(self.source.error(node, "this is not an output")),
+            };
             let params = &self.builder.actions[action].params;
             let equal = equations(&self.definitions, params, arguments, node.line, &inner)
                 .map_err(located(self.source, node))?;
@@ -317,7 +320,8 @@ impl Compiler<'_> {
     /// The name and the keys of `name[a][b]`.
     pub(super) fn target(&self, target: &At<String>, scope: &[String]) -> Result<(String, Vec<Expr>), Diagnostic> {
         let here = located(self.source, &target.node);
-        let (mut root, mut path) = (self.definitions.parse(target, target.node.line).map_err(&here)?, Vec::new());
+        let mut root = self.definitions.parse(target, target.node.line).map_err(&here)?;
+        let mut path = Vec::new();
         while let Some([container, key]) = root.index() {
             path.insert(0, key.bind(scope).map_err(&here)?);
             root = container;
@@ -367,9 +371,10 @@ fn equations(
         let names: Vec<_> = params.iter().map(|param| param.name.as_str()).collect();
         let message =
             format!("the label has {}, not {}", joust_model::count(params.len(), "argument"), arguments.len());
-        let help = match names.is_empty() {
-            true => "its message under `inputs` or `outputs` has no {{ holes }} or captures".to_owned(),
-            false => format!("they are ({}); write `_` for any value", names.join(", ")),
+        let help = if names.is_empty() {
+            "its message under `inputs` or `outputs` has no {{ holes }} or captures".to_owned()
+        } else {
+            format!("they are ({}); write `_` for any value", names.join(", "))
         };
         return Err(Problem { message, help: Some(help) });
     }

@@ -55,7 +55,10 @@ pub(crate) fn without_empty_pairs(request: &[u8], is_form: bool) -> Vec<u8> {
     let path_end = memchr::memchr(b'?', &request[..line_end]).unwrap_or(line_end);
     let query = tidied(request.get(path_end + 1..line_end).unwrap_or_default());
     let mark: &[u8] = if query.is_empty() { b"" } else { b"?" };
-    let form_start = memchr::memmem::find(request, b"\n\n").filter(|_| is_form).map_or(request.len(), |end| end + 2);
+    let form_start = match memchr::memmem::find(request, b"\n\n") {
+        Some(end) if is_form => end + 2,
+        _ => request.len(),
+    };
     [&request[..path_end], mark, &query, &request[line_end..form_start], &tidied(&request[form_start..])].concat()
 }
 

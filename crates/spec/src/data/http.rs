@@ -86,7 +86,11 @@ impl<'a> Response<'a> {
         let mut charsets = parameters.filter_map(|parameter| {
             let (name, label) = parameter.trim_ascii().split_at_checked("charset=".len())?;
             let label = label.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(label);
-            encoding_rs::Encoding::for_label_no_replacement(label).filter(|_| name.eq_ignore_ascii_case(b"charset="))
+            if name.eq_ignore_ascii_case(b"charset=") {
+                encoding_rs::Encoding::for_label_no_replacement(label)
+            } else {
+                None
+            }
         });
         match charsets.next() {
             // Many servers say Latin-1 by default, and send UTF-8, which such text hardly ever is by chance.
@@ -111,7 +115,7 @@ impl<'a> Response<'a> {
     fn lines(&self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         self.head.split(|&byte| byte == b'\n').skip(1).filter_map(move |line| {
             let (own, rest) = line.split_at_checked(name.len())?;
-            rest.strip_prefix(b":").filter(|_| own.eq_ignore_ascii_case(name.as_bytes())).map(<[u8]>::trim_ascii)
+            if own.eq_ignore_ascii_case(name.as_bytes()) { Some(rest.strip_prefix(b":")?.trim_ascii()) } else { None }
         })
     }
 }

@@ -198,7 +198,8 @@ pub(crate) fn parse_hex(mut text: &str) -> Result<Vec<Part<String>>, String> {
                 let (high, low) = nibble(high).zip(chars.next().and_then(nibble)).ok_or_else(|| {
                     format!("`{:.8}` is not a hex byte, a wildcard, 'text' or a {{{{ hole }}}}", text)
                 })?;
-                let (bits, mask) = (high.0 << 4 | low.0, high.1 << 4 | low.1);
+                let bits = high.0 << 4 | low.0;
+                let mask = high.1 << 4 | low.1;
                 (if mask == 0xff { Part::Bytes(vec![bits]) } else { Part::Masked { bits, mask } }, chars.as_str())
             }
         };
@@ -293,7 +294,8 @@ impl<'a, H, S: Holes<H>> Matcher<'a, H, S> {
                 _ => None,
             };
             let Some(after) = after else { return };
-            (parts, rest) = (later, after);
+            parts = later;
+            rest = after;
         }
         let Some((open, later)) = parts.split_first() else {
             self.readings.extend(rest.is_empty().then(|| reading.clone()));

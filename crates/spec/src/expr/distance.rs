@@ -40,7 +40,8 @@ impl Evaluator<'_> {
         match &tree.op {
             Op::Not => self.distance(&parts[0], !wanted, gaps),
             Op::And | Op::Or => {
-                let (a, b) = (self.distance(&parts[0], wanted, gaps), self.distance(&parts[1], wanted, gaps));
+                let a = self.distance(&parts[0], wanted, gaps);
+                let b = self.distance(&parts[1], wanted, gaps);
                 if (tree.op == Op::And) == wanted { a + b } else { a.min(b) }
             }
             Op::Compare(comparison) if !parts.iter().any(Tree::is_optional) => {
@@ -64,7 +65,8 @@ impl Evaluator<'_> {
                 let Some(rounds) = range.ok().filter(|rounds| rounds.len() <= ITEMS) else {
                     return self.plain_distance(tree, wanted);
                 };
-                let (outer, needs_all) = (self.locals.len(), (*kind == Loop::All) == wanted);
+                let outer = self.locals.len();
+                let needs_all = (*kind == Loop::All) == wanted;
                 let mut total = if needs_all { 0.0 } else { FAR };
                 for round in rounds {
                     if self.spend(size_of::<Value>()).is_err() {

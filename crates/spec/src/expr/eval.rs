@@ -283,8 +283,11 @@ impl<'a> Evaluator<'a> {
     }
 
     fn each(&mut self, kind: Loop, variables: usize, parts: &[Tree]) -> Outcome {
-        let (range, outer) = (self.value(&parts[0])?, self.locals.len());
-        let (body, mut results, mut error) = (&parts[parts.len() - 1], Vec::new(), None);
+        let range = self.value(&parts[0])?;
+        let outer = self.locals.len();
+        let body = &parts[parts.len() - 1];
+        let mut results = Vec::new();
+        let mut error = None;
         for round in rounds(&range, variables)? {
             self.spend(size_of::<Value>())?;
             let first = round[0].clone();

@@ -238,7 +238,8 @@ fn matches(arguments: &[Value]) -> Outcome {
     thread_local! {
         static COMPILED: RefCell<FxHashMap<String, Regex>> = RefCell::default();
     }
-    let (subject, pattern) = (bytes(&arguments[0])?, text(&arguments[1])?);
+    let subject = bytes(&arguments[0])?;
+    let pattern = text(&arguments[1])?;
     COMPILED.with_borrow_mut(|compiled| {
         if !compiled.contains_key(pattern) {
             if compiled.len() >= REMEMBERED {
@@ -262,7 +263,8 @@ fn places(arguments: &[Value], start: usize) -> Outcome<(Vec<usize>, usize)> {
     if let Value::List(items) = &arguments[0] {
         return Ok(((0..items.len()).filter(|&at| are_equal(&items[at], &arguments[1])).collect(), from));
     }
-    let (whole, part) = (text(&arguments[0])?, text(&arguments[1])?);
+    let whole = text(&arguments[0])?;
+    let part = text(&arguments[1])?;
     let offsets = whole.char_indices().map(|found| found.0).chain([whole.len()]).enumerate();
     Ok((offsets.filter(|&(_, offset)| whole[offset..].starts_with(part)).map(|found| found.0).collect(), from))
 }
@@ -272,7 +274,8 @@ fn place(found: Option<usize>) -> Value {
 }
 
 fn split(arguments: &[Value]) -> Outcome {
-    let (whole, separator) = (text(&arguments[0])?, text(&arguments[1])?);
+    let whole = text(&arguments[0])?;
+    let separator = text(&arguments[1])?;
     let most = arguments.get(2).and_then(|most| index(most, usize::MAX).ok()).unwrap_or(usize::MAX);
     if separator.is_empty() {
         let starts: Vec<_> = whole.char_indices().map(|found| found.0).take(most).chain([whole.len()]).collect();
@@ -290,7 +293,8 @@ fn substring(arguments: &[Value]) -> Outcome {
 }
 
 fn join(arguments: &[Value]) -> Outcome {
-    let (items, separator) = (list(&arguments[0])?, arguments.get(1).map_or(Ok(&[][..]), bytes)?);
+    let items = list(&arguments[0])?;
+    let separator = arguments.get(1).map_or(Ok(&[][..]), bytes)?;
     if items.len().saturating_mul(separator.len()) > MAX_COST {
         return Err(too_costly());
     }

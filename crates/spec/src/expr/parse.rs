@@ -176,7 +176,8 @@ impl<'a> Reader<'a> {
     }
 
     fn call(&mut self, call: &CallExpr, depth: usize) -> Result<Tree, Failure> {
-        let (name, target) = (call.func_name.as_str(), call.target.as_deref());
+        let name = call.func_name.as_str();
+        let target = call.target.as_deref();
         if let (Some(range), Some(&(_, kind))) = (target, Loop::NAMES.iter().find(|known| known.0 == name)) {
             return self.each(range, kind, call, depth);
         }
@@ -246,7 +247,8 @@ impl<'a> Reader<'a> {
         if self.parts > MAX_PARTS || depth > 2 * MAX_DEPTH {
             return Err(too_large().into());
         }
-        let (mut op, mut inner) = (tree.op.clone(), given.to_vec());
+        let mut op = tree.op.clone();
+        let mut inner = given.to_vec();
         match &mut op {
             Op::Name(name) => {
                 if let Some((_, argument)) = given.iter().rfind(|pair| pair.0 == *name) {
@@ -368,7 +370,8 @@ fn resolve(
         };
         return Ok(Tree { op, ..tree.clone() });
     }
-    let (mut parts, before) = (Vec::new(), locals.len());
+    let mut parts = Vec::new();
+    let before = locals.len();
     for part in &tree.parts {
         parts.push(resolve(part, locals, outer)?);
         if let (Op::Loop { names, .. }, 1) = (&tree.op, parts.len()) {

@@ -219,7 +219,8 @@ pub(crate) fn is_identifier(name: &str) -> bool {
 
 impl fmt::Display for Tree {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (parts, own) = (&self.parts[..], self.op.precedence());
+        let parts = &self.parts[..];
+        let own = self.op.precedence();
         let listed = |parts: &[Self]| parts.iter().map(Self::to_string).collect::<Vec<_>>().join(", ");
         let entry = || match &parts[1].op {
             Op::Literal(Value::Text(name)) if is_identifier(name) => format!("{}.{name}", parts[0].within(own)),

@@ -102,7 +102,8 @@ impl Search {
                 return items.iter().filter_map(|item| self.fit(&parts[0], &item[0], partial.clone())).collect();
             }
             Op::Loop { kind: Loop::Exists, names } if !self.is_open(&parts[0], &partial) => {
-                let (mut found, outer) = (Vec::new(), self.locals.len());
+                let mut found = Vec::new();
+                let outer = self.locals.len();
                 for round in self
                     .value(&parts[0], &partial)
                     .and_then(|range| rounds(&range, names.len()).ok())

@@ -39,7 +39,8 @@ pub(crate) fn aut(source: Source, settings: &ImportSettings) -> Result<Compiled,
     };
     let initial = settings.initial.as_deref().unwrap_or(initial);
     let first = code(initial, header_line)?;
-    let (mut labels, mut edges) = (FxHashMap::<&str, LabelId>::default(), Vec::new());
+    let mut labels = FxHashMap::<&str, LabelId>::default();
+    let mut edges = Vec::new();
     for (line, text) in lines {
         let [from, text, to] =
             triple(text).ok_or_else(|| source.error_on_line(line, "expected `(FROM, LABEL, TO)`"))?;
@@ -90,7 +91,8 @@ impl<'a> Names<'a> {
         let numbers = 64 * self.is_used.len();
         let (code, is_new) = match name.parse::<usize>() {
             Ok(number) if number < numbers => {
-                let (word, bit) = (&mut self.is_used[number / 64], 1 << (number % 64));
+                let word = &mut self.is_used[number / 64];
+                let bit = 1 << (number % 64);
                 (number, std::mem::replace(word, *word | bit) & bit == 0)
             }
             _ => {

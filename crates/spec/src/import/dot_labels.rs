@@ -28,9 +28,10 @@ fn from_html(html: &str) -> String {
 
 /// The lines that are not blank, or else one blank line.
 pub(super) fn lines(label: &Id) -> Vec<String> {
-    let mut lines: Vec<_> = match label.is_html {
-        true => BREAK.split(&label.text).map(from_html).collect(),
-        false => label.text.lines().map(|line| line.trim().to_owned()).collect(),
+    let mut lines: Vec<_> = if label.is_html {
+        BREAK.split(&label.text).map(from_html).collect()
+    } else {
+        label.text.lines().map(|line| line.trim().to_owned()).collect()
     };
     lines.retain(|line| !line.is_empty());
     lines.resize(lines.len().max(1), String::new());

@@ -228,7 +228,8 @@ impl Parser<'_> {
     }
 
     fn string(&mut self) -> Result<Id, Diagnostic> {
-        let (mut text, mut chars) = (String::new(), self.rest.char_indices().skip(1));
+        let mut text = String::new();
+        let mut chars = self.rest.char_indices().skip(1);
         while let Some((at, c)) = chars.next() {
             match c {
                 '"' => {

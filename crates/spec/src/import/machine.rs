@@ -136,7 +136,8 @@ impl Reader<'_> {
     }
 
     fn add_exchanges(&mut self, edge: &Edge, exchanges: Vec<Exchange>) -> Result<(), Diagnostic> {
-        let (from, to) = (Vec::from_iter(self.places[edge.from]), self.target(edge)?);
+        let from = Vec::from_iter(self.places[edge.from]);
+        let to = self.target(edge)?;
         for Exchange { input, output } in exchanges {
             if input.is_empty() || output.is_empty() && !self.settings.is_silent("") {
                 return Err(self.misfit(edge, Misfit::NoSeparator));
@@ -151,7 +152,8 @@ impl Reader<'_> {
     }
 
     fn add_steps(&mut self, edge: &Edge) -> Result<(), Diagnostic> {
-        let (from, to) = (Vec::from_iter(self.places[edge.from]), self.target(edge)?);
+        let from = Vec::from_iter(self.places[edge.from]);
+        let to = self.target(edge)?;
         for text in dot_labels::lines(&edge.label) {
             let label = marks::label(&mut self.builder, self.source, &text, edge.line, self.settings)?;
             self.builder.transition(
@@ -184,7 +186,8 @@ impl Reader<'_> {
                 return Err(self.source.error_on_line(second.line, "the machine has a second initial state"));
             }
         };
-        let (target, greetings) = (self.target(start)?, self.greetings(start)?);
+        let target = self.target(start)?;
+        let greetings = self.greetings(start)?;
         let labels: Vec<_> = greetings.into_iter().map(|output| self.output(output, start.line)).collect();
         if labels.iter().all(|&label| label == LabelId::DELTA) {
             return Ok(target);

@@ -20,7 +20,7 @@ pub(super) fn read<'a>(text: &'a str, settings: &ImportSettings) -> Option<Marke
     let by_mark = |mark: char, suffix| {
         text.strip_prefix(mark)
             .or_else(|| text.strip_suffix(mark))
-            .or_else(|| text.strip_suffix(suffix).filter(|_| !text.starts_with(['?', '!'])))
+            .or_else(|| if text.starts_with(['?', '!']) { None } else { text.strip_suffix(suffix) })
     };
     let (input, output) = match (by_pattern(&settings.input_pattern), by_pattern(&settings.output_pattern)) {
         _ if by_pattern(&settings.hidden_pattern).is_some() => return Some(Marked::Hidden),

@@ -20,13 +20,16 @@ pub(super) fn climb(
     values: &mut Vec<Value>,
     random: &mut Random,
 ) -> f64 {
-    let (mut current, mut gaps, mut restarts) = (values.clone(), Vec::new(), 0);
+    let mut current = values.clone();
+    let mut gaps = Vec::new();
+    let mut restarts = 0;
     let mut best = f64::INFINITY;
     for _ in 0..ROUNDS {
         gaps.clear();
         let start = measure(&current, &mut gaps);
         let mut nearest = (start, current.clone());
-        for (index, choices) in choices.iter().enumerate().filter(|_| start > 0.0) {
+        let open = if start > 0.0 { choices } else { &[] };
+        for (index, choices) in open.iter().enumerate() {
             for candidate in
                 choices.iter().flat_map(|choices| neighbours(choices, &current[index], &gaps, known, random))
             {

@@ -56,7 +56,8 @@ pub(super) struct LabelTable {
 
 impl LabelTable {
     pub(super) fn new(spec: Compiled) -> Self {
-        let (program, actions) = (&spec.program, spec.actions.len());
+        let program = &spec.program;
+        let actions = spec.actions.len();
         let stems = (0..program.initial.len())
             .flat_map(|client| (0..actions).map(move |action| Label { action, client, arguments: Values::default() }));
         let table: IndexSet<_, _> = stems.collect();
@@ -137,7 +138,8 @@ impl LabelTable {
     }
 
     fn input_signal(&self, input: &Input, label: &Label) -> Result<Signal, ModelError> {
-        let (program, arguments) = (&self.spec.program, &label.arguments.0);
+        let program = &self.spec.program;
+        let arguments = &label.arguments.0;
         let (declared, computed) = arguments.split_at(arguments.len() - input.computed.len());
         let mut values = [&self.spec.initial_values, declared].concat();
         if let Some(me) = program.frame.me {
@@ -248,7 +250,8 @@ impl Labels for LabelTable {
     fn name(&self, label: LabelId) -> Arc<str> {
         let Some(index) = label.index() else { return if label == LabelId::TAU { "tau" } else { "delta" }.into() };
         let name = || {
-            let (Label { action, client, arguments }, outline) = (&self.table[index], &self.spec.program.outline);
+            let Label { action, client, arguments } = &self.table[index];
+            let outline = &self.spec.program.outline;
             let mut name = self.spec.actions[*action].name.clone();
             if outline.has_clients {
                 name = format!("{}.{name}", outline.connections[*client].name).into();

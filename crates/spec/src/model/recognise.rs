@@ -228,7 +228,10 @@ impl LabelTable {
                     out.push(label);
                 }
             }
-            if let (Some(message), true) = (&signal.message, out.is_empty() && !is_start) {
+            if out.is_empty()
+                && !is_start
+                && let Some(message) = &signal.message
+            {
                 is_start = self.begins_like(view, index, &domains, message);
             }
         }
@@ -247,7 +250,8 @@ impl LabelTable {
         let lines = |text: &[u8]| {
             text.split(|&byte| byte == b'\n').map(|line| line.trim_ascii_end().to_vec()).collect::<Vec<_>>()
         };
-        let (example, begun) = (lines(&example), lines(begun));
+        let example = lines(&example);
+        let begun = lines(begun);
         begun.len() < example.len() && begun[0] == example[0]
     }
 }
@@ -315,7 +319,10 @@ fn tuples(reader: &Reader<'_>, action: &Action, view: &View, seen: &[Seen<'_>]) 
         };
         seen.iter().map(distance).sum::<f64>()
     };
-    let Some(mut tuple) = found.first().filter(|_| open.iter().any(Option::is_some)).cloned() else { return found };
+    if open.iter().all(Option::is_none) {
+        return found;
+    }
+    let Some(mut tuple) = found.first().cloned() else { return found };
     found.retain(|tuple| measure(tuple, &mut Vec::new()) == 0.0);
     if found.is_empty() {
         // A parameter that is joined to other text is one of the pieces of its hole.

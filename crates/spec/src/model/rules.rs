@@ -89,7 +89,8 @@ pub(super) fn update(data: &RuleData, values: &[Value], frame: &mut [Value]) -> 
     let mut started = Vec::new();
     for update in &data.updates {
         let path: Vec<_> = update.path.iter().map(|key| key.eval(values)).collect::<Result<_, _>>()?;
-        let (variable, value) = (&mut frame[update.slot], update.value.eval(values)?);
+        let variable = &mut frame[update.slot];
+        let value = update.value.eval(values)?;
         if update.is_timer && value != Value::Null {
             if duration_of(&value).is_none() {
                 return Err(update

@@ -146,7 +146,8 @@ impl Surveyor<'_> {
     fn kind(&self, action: usize) -> InputKind {
         let action = &self.spec.actions[action];
         let Some(input) = action.input() else { return InputKind::default() };
-        let mut kind = InputKind { is_disruptive: input.effect != Effect::Send, ..InputKind::default() };
+        let method = if self.spec.program.wire.is_http() { input.method() } else { None };
+        let mut kind = InputKind { is_disruptive: input.effect != Effect::Send, method, ..InputKind::default() };
         for param in &action.params {
             kind.parameters.push(Parameter {
                 name: param.name.as_str().into(),

@@ -74,7 +74,9 @@ impl Exchange<'_> {
         let sample = sample.unwrap_or(Value::map([]));
         let shown = resource.item_in(&sample);
         let mut item = merged(&shown.fields, own);
-        if let Some((key, field)) = new_key.zip(resource.keys.first()).filter(|_| resource.key_in(own).is_none()) {
+        if let Some((key, field)) = new_key.zip(resource.keys.first())
+            && resource.key_in(own).is_none()
+        {
             let is_text = fields::get(&item, field).is_some_and(|own| own.as_str().is_some());
             item = item.with_entry(Value::text(field), if is_text { Value::text(fields::text_of(&key)) } else { key });
         }

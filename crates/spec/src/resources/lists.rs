@@ -67,15 +67,15 @@ impl Exchange<'_> {
             }
         }
         let keys: Option<Vec<_>> = entries.iter().map(|entry| self.key_of_entry(resource, entry)).collect();
-        match keys.filter(|_| !matches!(parent, Target::Gone(..))) {
-            Some(keys) => {
+        match keys {
+            Some(keys) if !matches!(parent, Target::Gone(..)) => {
                 let is_here =
                     |own: &&(Value, Item)| entries.iter().any(|entry| self.is_entry_of(&own.1, resource, entry));
                 let found = expected.iter().filter(is_here).map(|own| own.0.clone()).collect();
                 let progress = self.turn_page(&parent.name(), &query, keys, found, expected.len())?;
                 self.check_complete(&progress, &expected)
             }
-            None => Ok(()),
+            _ => Ok(()),
         }
     }
 
@@ -128,7 +128,10 @@ impl Exchange<'_> {
             let is_firm =
                 matches!(claim.basis, Basis::Read | Basis::Echoed) && self.facts.has("taken", resource, &field);
             let observed = fields::get(entry, &field).filter(|own| !fields::is_empty(own));
-            if let Some(observed) = observed.filter(|_| is_firm && !fields::is_servers_own(&field)) {
+            if let Some(observed) = observed
+                && is_firm
+                && !fields::is_servers_own(&field)
+            {
                 let is_stale = !is_like(&claim.value, observed) && claim.reverts_to(observed);
                 let charge = match claim.rule {
                     Rule::Refused | Rule::Parent => {

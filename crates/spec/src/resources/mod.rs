@@ -132,10 +132,12 @@ impl Exchange<'_> {
         if !is_owed || !schema.can_judge() {
             return Ok(());
         }
-        let mismatches = match self.api.is_nullable {
-            _ if is_empty => vec!["the body is empty".to_owned()],
-            true => schema.mismatches_beside_null(body),
-            false => schema.mismatches(body),
+        let mismatches = if is_empty {
+            vec!["the body is empty".to_owned()]
+        } else if self.api.is_nullable {
+            schema.mismatches_beside_null(body)
+        } else {
+            schema.mismatches(body)
         };
         self.require(Rule::Schema, mismatches.is_empty(), || mismatches.join("\n"))
     }

@@ -41,7 +41,9 @@ impl Signs {
                 _ if has(&["next", "continuation"]) || name == "cursor" => {
                     let link = fields::get(value, "href").unwrap_or(value);
                     signs.has_more = signs.has_more.or(Some(!fields::is_empty(link)));
-                    signs.next = signs.next.or(Some(fields::text_of(link)).filter(|_| !fields::is_empty(link)));
+                    if signs.next.is_none() && !fields::is_empty(link) {
+                        signs.next = Some(fields::text_of(link));
+                    }
                 }
                 _ if has(&["total", "count"]) && !has(&["page", "pages"]) => {
                     signs.total = signs.total.max(fields::text_of(value).parse().ok());
@@ -122,7 +124,7 @@ impl Exchange<'_> {
         let pages = if is_next { self.earlier("pages").as_int().unwrap_or(0) as usize + 1 } else { 1 };
         // Past the end, some services give the last page again.
         let is_past_end = is_next && !keys.is_empty() && seen.ends_with(&keys) && found_earlier.len() == expected;
-        let repeated = keys.iter().find(|key| seen.contains(key)).filter(|_| !is_past_end);
+        let repeated = if is_past_end { None } else { keys.iter().find(|key| seen.contains(key)) };
         if pages > 1 {
             let words =
                 || format!("{} is on page {pages}, and was on an earlier one", repeated.unwrap_or(&Value::Null));

@@ -85,11 +85,11 @@ impl Exchange<'_> {
             self.response.is_success() && self.is_shown(item, resource, observed) && !is_tombstone(item, observed);
         let deleted = self.items.ancestors(item).into_iter().find(|own| own.1.life == Life::Deleted);
         let own = self.describe(item);
-        match deleted.filter(|_| item.life != Life::Deleted).map(|ancestor| self.describe(&ancestor.1)) {
-            Some(ancestor) => {
+        match deleted.map(|ancestor| self.describe(&ancestor.1)) {
+            Some(ancestor) if item.life != Life::Deleted => {
                 self.require(Rule::Cascade, !is_there, || format!("{ancestor} was deleted, and {own} is still there"))
             }
-            None => self.require(Rule::Deleted, !is_there, || format!("{own} was deleted, and is still there")),
+            _ => self.require(Rule::Deleted, !is_there, || format!("{own} was deleted, and is still there")),
         }
     }
 

@@ -90,7 +90,9 @@ impl Library {
     }
 
     fn check_parts(&self, node: &Json) -> Result<(), String> {
-        if let Some(reference) = node.get("$ref").filter(|_| self.target(node).is_none()) {
+        if let Some(reference) = node.get("$ref")
+            && self.target(node).is_none()
+        {
             return Err(format!(
                 "{reference} leads nowhere; a reference is \"{PREFIX}NAME\", for a name under `schemas`"
             ));

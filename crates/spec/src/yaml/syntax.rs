@@ -5,7 +5,8 @@ use saphyr_parser::{Parser, ScanError};
 use crate::{Diagnostic, Source, diagnostic::space_after};
 
 pub(super) fn syntax_error(source: &Source, error: &ScanError) -> Diagnostic {
-    let (line, column) = (error.marker().line() as u32, error.marker().col() as u32 + 1);
+    let line = error.marker().line() as u32;
+    let column = error.marker().col() as u32 + 1;
     let indented_by_tab = |line: &u32| source.line(*line).trim_start_matches(' ').starts_with('\t');
     if let Some(line) = [line, line + 1].into_iter().find(indented_by_tab) {
         return source.error_at(line, 1, "a tab is used as indentation").help("YAML is indented with spaces");
@@ -22,7 +23,8 @@ pub(super) fn syntax_error(source: &Source, error: &ScanError) -> Diagnostic {
 
 /// The parser stumbles over `key:value` on its line, or only on the next one that holds something.
 fn missing_space(source: &Source, error: &ScanError) -> Option<Diagnostic> {
-    let (text, at) = (source.text(), error.marker().line() as u32);
+    let text = source.text();
+    let at = error.marker().line() as u32;
     let is_filled = |line: &str| line.trim_start().starts_with(|c| c != '#');
     let before = (1..at).zip(text.lines()).filter(|(_, line)| is_filled(line)).last().map(|found| found.0);
     before.into_iter().chain([at]).find_map(|line| {

@@ -201,10 +201,10 @@ impl Reader<'_> {
     }
 
     fn check_depth(&self, here: &Node, more: usize) -> Result<(), Diagnostic> {
-        match self.open.len() + more > MAX_DEPTH {
-            true => Err(self.source.error(here, format!("nested more than {MAX_DEPTH} deep, which is Joust's limit"))),
-            false => Ok(()),
+        if self.open.len() + more > MAX_DEPTH {
+            return Err(self.source.error(here, format!("nested more than {MAX_DEPTH} deep, which is Joust's limit")));
         }
+        Ok(())
     }
 
     fn map(&self, children: Vec<Node>, is_flow: bool) -> Result<Kind, Diagnostic> {

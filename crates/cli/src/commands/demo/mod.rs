@@ -23,6 +23,8 @@ pub(super) fn demo(args: DemoArgs) -> Exit {
     let steps = Some(if args.bug { 2000 } else { 200 });
     let flags = RunArgs { seed: args.seed, steps, timing, outputs: args.outputs, ..RunArgs::default() };
     let mut plan = run::plan(&config, &flags)?;
+    // Each connection has a player of its own.
+    plan.settings.is_reset_assumed = false;
     plan.header.sut = format!("the built-in MP3 player{}", if args.bug { " with a bug" } else { "" });
     plan.header.replay =
         Some(format!("joust demo{} --seed {}", if args.bug { " --bug" } else { "" }, plan.header.seed));

@@ -36,7 +36,9 @@ fn session(stream: &TcpStream, has_bug: bool) -> io::Result<()> {
 }
 
 fn play(pressed: &Receiver<String>, mut speaker: TcpStream, has_bug: bool) -> io::Result<()> {
-    let (mut song_ends, mut repeats, mut played) = (None::<Instant>, false, 0);
+    let mut song_ends = None::<Instant>;
+    let mut repeats = false;
+    let mut played = 0;
     loop {
         let wait = song_ends.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()));
         match pressed.recv_timeout(wait).as_deref() {
@@ -52,7 +54,8 @@ fn play(pressed: &Receiver<String>, mut speaker: TcpStream, has_bug: bool) -> io
             }
             Err(RecvTimeoutError::Timeout) => {
                 speaker.write_all(b"song\n")?;
-                (song_ends, played) = (Some(Instant::now() + SONG), played + 1);
+                song_ends = Some(Instant::now() + SONG);
+                played += 1;
             }
             Err(RecvTimeoutError::Disconnected) => return Ok(()),
         }

@@ -27,7 +27,7 @@ const STACK: usize = 8 << 20;
 pub(in crate::commands) struct Plan {
     pub header: Header,
     pub log: LogFile,
-    settings: Settings,
+    pub settings: Settings,
     jobs: Vec<(Suspension, Sut)>,
     /// They hold the free ports and the scratch directories.
     setups: Vec<Setup>,
@@ -54,14 +54,16 @@ impl Plan {
             || Diagnostic::in_file(config.name(), "the key `sut` is missing").help("add `sut: {command: [PROGRAM]}`");
         let job = |setup: &Setup| Ok((setup.model()?, setup.sut.clone().ok_or_else(missing)?));
         let jobs: Vec<(_, Sut)> = setups.iter().map(job).collect::<Result<_, Diagnostic>>()?;
-        let (first, own_resets) = (&setups[0], setups.iter().map(|setup| setup.settings.reset.clone()).collect());
+        let first = &setups[0];
+        let own_resets = setups.iter().map(|setup| setup.settings.reset.clone()).collect();
         let may_poll = std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 2 * jobs.len());
         let scratch = setups.iter().filter_map(|setup| Some(setup.scratch.as_ref()?.path().to_owned())).collect();
         let settings =
             Settings { own_resets, scratch, may_poll, reference: reference_of_all(&setups), ..first.settings.clone() };
         let mut header = crate::tester::header(&first.spec, &settings);
-        (header.sut, header.jobs, header.require) =
-            (settings.secrets.text(&jobs[0].1.describe(&settings.secrets)), jobs.len(), first.require);
+        header.sut = settings.secrets.text(&jobs[0].1.describe(&settings.secrets));
+        header.jobs = jobs.len();
+        header.require = first.require;
         header.reference =
             first.reference.as_ref().map(|own| settings.secrets.text(&own.system.describe(&settings.secrets)));
         first.goal.iter().for_each(|goal| header.objective = goal.name.clone());
@@ -96,7 +98,8 @@ impl Plan {
         let mut findings = std::thread::scope(|scope| {
             let (done, mut results) = tokio::sync::mpsc::unbounded_channel();
             for (index, (model, sut)) in jobs.into_iter().enumerate().take_while(|_| !run.is_halted()) {
-                let (run, own) = (&run, done.clone());
+                let run = &run;
+                let own = done.clone();
                 let reference = setups[index].reference.as_ref().map(|reference| reference.system.clone());
                 let work = move || {
                     let play = async {

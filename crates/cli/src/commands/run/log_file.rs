@@ -29,14 +29,15 @@ impl LogChoice {
         };
         // If the log cannot be made, writing it fails too, and says why.
         _ = fs::create_dir_all(DIRECTORY);
-        let (mut path, mut number) = (Path::new(DIRECTORY).join(format!("{stem}.jsonl")), 1);
+        let mut path = Path::new(DIRECTORY).join(format!("{stem}.jsonl"));
+        let mut number = 1;
         loop {
             let file = File::options().append(true).create(true).open(&path).ok();
             let is_in_use = file.as_ref().is_some_and(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)));
             let is_taken = is_in_use || matches!(self, Self::Run(_)) && has_failure(&path);
             if !is_taken {
                 // Elsewhere a lock is mandatory, and would keep this run's own writer out.
-                return LogFile { path, _claim: file.filter(|_| cfg!(unix)) };
+                return LogFile { path, _claim: if cfg!(unix) { file } else { None } };
             }
             number += 1;
             path.set_file_name(format!("{stem}.{number}.jsonl"));

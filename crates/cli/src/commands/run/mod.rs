@@ -69,9 +69,9 @@ pub(super) fn objective(plain: PlainObjective) -> Objective {
 }
 
 pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
-    let count = usize::from(args.jobs.unwrap_or(1));
+    let count = usize::from(args.search.jobs.unwrap_or(1));
     // `{{job}}` counts on through the shards, so that those too can share a service.
-    let start = args.shard.map_or(0, |shard| (shard.index - 1) * count);
+    let start = args.search.shard.map_or(0, |shard| (shard.index - 1) * count);
     let setups = (start..start + count).map(|job| config.setup(job, &args.import, &args.timing));
     let mut setups = setups.collect::<Result<Vec<_>, _>>()?;
     apply_flags(args, &mut setups[0])?;
@@ -90,7 +90,8 @@ pub(super) fn plan(config: &Config, args: &RunArgs) -> Result<Plan, Stop> {
             return Err(Stop::usage("with --jobs, each job needs a reference of its own: add `start`, or use {{job}}"));
         }
     }
-    let (first, shard) = (&setups[0], args.shard);
+    let first = &setups[0];
+    let shard = args.search.shard;
     if args.keep_going && first.settings.reset.is_empty() {
         return Err(Stop::usage("--keep-going needs a reset, and sut.reset is none"));
     }
@@ -107,19 +108,24 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
     let settings = &mut setup.settings;
     let limits = &mut settings.limits;
     if !setup.has_limit && (args.steps.is_some() || args.time.is_some()) {
-        (limits.steps, limits.inputs, limits.time) = (None, None, None);
+        limits.steps = None;
+        limits.inputs = None;
+        limits.time = None;
     }
-    (limits.steps, limits.time) = (args.steps.or(limits.steps), args.time.or(limits.time));
-    settings.stress = args.stress.as_deref().map(crate::args::StressKind::together).or(settings.stress);
+    limits.steps = args.steps.or(limits.steps);
+    limits.time = args.time.or(limits.time);
+    settings.stress = args.search.stress.as_deref().map(crate::args::StressKind::together).or(settings.stress);
     if args.no_shrink {
         limits.shrink = Default::default();
     }
-    (settings.seed, settings.keep_going) = (args.seed.unwrap_or(settings.seed), args.keep_going);
-    if let Some(plain) = args.objective {
-        (settings.objective, setup.goal) = (objective(plain), None);
+    settings.seed = args.seed.unwrap_or(settings.seed);
+    settings.keep_going = args.keep_going;
+    if let Some(plain) = args.search.objective {
+        settings.objective = objective(plain);
+        setup.goal = None;
     }
-    setup.aim(&args.goal)?;
-    if let Some(path) = &args.test {
+    setup.aim(&args.search.goal)?;
+    if let Some(path) = &args.search.test {
         let source = Source::read(path)?;
         let automaton = match setup.spec.sampled_model().state_space() {
             StateSpace::Finite => Game::of(setup, Inputs::Shared)?.found.automaton,
@@ -132,9 +138,11 @@ fn apply_flags(args: &RunArgs, setup: &mut Setup) -> Result<(), Stop> {
         }
         // A suite ends by itself, and only a limit that was asked for may cut it short.
         if !setup.has_limit {
-            (settings.limits.steps, settings.limits.time) = (args.steps, args.time);
+            settings.limits.steps = args.steps;
+            settings.limits.time = args.time;
         }
-        (settings.objective, setup.goal) = (Objective::Tests(Arc::new(Suite { automaton, tests })), None);
+        settings.objective = Objective::Tests(Arc::new(Suite { automaton, tests }));
+        setup.goal = None;
         setup.inputs.push(path.clone());
     }
     Ok(())

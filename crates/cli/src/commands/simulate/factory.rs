@@ -69,7 +69,8 @@ impl Factory {
             }
             None => {}
         }
-        let (delay, seed) = (args.delay.unwrap_or_default(), args.seed.unwrap_or(setup.settings.seed));
+        let delay = args.delay.unwrap_or_default();
+        let seed = args.seed.unwrap_or(setup.settings.seed);
         let callees = callees(&mut setup, &args.connect)?;
         Ok(Self { setup, callees, delay, seed, step_fault, fault_seed, has_told_fault: false })
     }
@@ -80,7 +81,8 @@ impl Factory {
 
     /// Each has the same fault.
     pub(super) fn build(&mut self) -> Result<Simulated, Stop> {
-        let (spec, mut fault) = (&self.setup.spec, None);
+        let spec = &self.setup.spec;
+        let mut fault = None;
         let mut model = Suspension::new(spec.sampled_model());
         if let Some(kind) = self.step_fault {
             let random = &mut Random::seed_from_u64(self.fault_seed);

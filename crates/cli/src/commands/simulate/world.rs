@@ -120,8 +120,10 @@ impl World {
         } else if seat.was_taken || !seat.starts_open {
             _ = self.sut.open(via).await;
         }
-        let (early, has_ended) = (std::mem::take(&mut socket.early), socket.ended_at.is_some());
-        (seat.socket, seat.was_taken) = (Some(socket), true);
+        let early = std::mem::take(&mut socket.early);
+        let has_ended = socket.ended_at.is_some();
+        seat.socket = Some(socket);
+        seat.was_taken = true;
         if !early.is_empty() {
             _ = self.sut.send(via, &early).await;
         }

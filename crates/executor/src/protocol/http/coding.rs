@@ -29,7 +29,10 @@ pub(super) fn decode(message: &mut Vec<u8>, head_size: usize, limit: usize) -> s
     let mut body = None::<Vec<u8>>;
     for coding in codings.iter().rev() {
         let coded = body.as_deref().unwrap_or(&message[head_size..]);
-        match inflated(coding, coded, limit).filter(|_| !coded.is_empty() && coded.len() <= limit) {
+        if coded.is_empty() || coded.len() > limit {
+            break;
+        }
+        match inflated(coding, coded, limit) {
             Some(plain) => body = Some(plain?),
             None => break,
         }

@@ -274,9 +274,9 @@ impl Strategy for Faults {
         let stages = [("transitions", is_covered), ("targets", has(Level::Targets)), ("pairs", has(Level::Pairs))];
         findings.stages = stages.map(|(name, completed)| Stage { name: name.to_owned(), completed }).into();
         if self.stages.inseparable > 0 && self.stages.machine.is_whole {
-            findings.notes.push(
-                "no test is sure to tell some states apart, so a wrong target among them may go unseen".to_owned(),
-            );
+            findings
+                .notes
+                .push("some states answer alike, so a step into the wrong one of them may go unseen".to_owned());
         }
     }
 }

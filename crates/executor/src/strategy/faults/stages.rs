@@ -67,14 +67,16 @@ impl Stages {
     fn lose_track(&mut self, board: &Board<'_>) {
         self.checks.lose_track();
         self.route.clear();
-        (self.at, self.progress) = (self.machine.state_at(board.referee.position()), 0);
+        self.at = self.machine.state_at(board.referee.position());
+        self.progress = 0;
     }
 
     /// The planned exchange did not happen.
     pub(super) fn miss(&mut self, tries: u32) {
         if let Some(&Hop::Take(planned)) = self.route.front() {
             let exchange = &mut self.machine.exchanges[planned];
-            (exchange.misses, exchange.is_chancy) = (exchange.misses + 1, true);
+            exchange.misses += 1;
+            exchange.is_chancy = true;
             if exchange.misses >= tries * (exchange.hits + 1) {
                 exchange.is_dropped = true;
                 self.separator.invalidate();
@@ -133,7 +135,8 @@ impl Stages {
         } else {
             self.miss(board.settings.limits.tries);
         }
-        (self.at, self.progress) = (here, 0);
+        self.at = here;
+        self.progress = 0;
     }
 
     pub(super) fn follow_route(&self) -> Option<Choice> {

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     acceptance::{Acceptance, Recipe},
-    bodies::{Composer, Wish},
+    bodies::{BodyKind, Composer},
     plan::{Query, Request},
     tuning,
 };
@@ -39,8 +39,11 @@ impl Filler<'_> {
     pub(super) fn fill(&mut self, request: &Request, choices: &[Choices]) -> Option<(Vec<Value>, Recipe)> {
         let operation = &self.api.operations[request.operation];
         let own_name = operation.resource().and_then(|resource| request.name_of(resource));
-        let copied =
-            if let Wish::SameAs(name) = &request.body { self.origins.get(name)?.clone() } else { Origin::default() };
+        let copied = if let BodyKind::SameAs(name) = &request.body {
+            self.origins.get(name)?.clone()
+        } else {
+            Origin::default()
+        };
         let mut origin = Origin::default();
         let mut recipe = Recipe::new();
         let mut values = Vec::new();
@@ -77,7 +80,11 @@ impl Filler<'_> {
             }
             values.push(drawn);
         }
-        self.origins.extend(own_name.filter(|_| operation.is(Role::Creates)).map(|name| (name.clone(), origin)));
+        if operation.is(Role::Creates)
+            && let Some(name) = own_name
+        {
+            self.origins.insert(name.clone(), origin);
+        }
         Some((values, recipe))
     }
 
@@ -98,7 +105,7 @@ impl Filler<'_> {
         let is_alike =
             |own: &(Value, joust_model::api::Item)| self.api.operations[own.1.maker].resource() == operation.resource();
         let other = match &request.body {
-            Wish::NameOf(name) => markers::unsalted(&self.items.get(name)?.sent, self.salt),
+            BodyKind::NameOf(name) => markers::unsalted(&self.items.get(name)?.sent, self.salt),
             _ if !fields::is_empty(&current) => current.clone(),
             _ => self.items.all().into_iter().filter(is_alike).map(|own| own.1.fields).max().unwrap_or(Value::Null),
         };
@@ -132,14 +139,14 @@ impl Filler<'_> {
         Some(query.with_entry(Value::text(name), (*value).clone()))
     }
 
-    fn query(&mut self, wish: Query, paging: &Paging, shape: &dyn Shape) -> Option<Value> {
+    fn query(&mut self, kind: Query, paging: &Paging, shape: &dyn Shape) -> Option<Value> {
         let all = shape.fields();
         let is_cursor =
             |name: &str| paging.position.as_ref().is_some_and(|own| own.0 == name && own.1 == Position::Cursor);
         let odds = tuning::OPTIONAL_PARAMETER.max(1.0 / (all.len() as f64 + 0.5)).min(1.0);
         let mut members = Vec::new();
         for field in all.iter().filter(|field| !is_cursor(&field.name)) {
-            let value = match wish {
+            let value = match kind {
                 Query::Any if field.is_required || self.random.random_bool(odds) => field.shape.draw_any(self.random),
                 _ if field.is_required => field
                     .shape
@@ -149,7 +156,7 @@ impl Filler<'_> {
             };
             members.extend(value.map(|value| (&*field.name, value)));
         }
-        let size = match wish {
+        let size = match kind {
             Query::Required | Query::Any => return Some(fields::object(members)),
             Query::Whole | Query::Matching => tuning::WHOLE_LIST,
             Query::First(size) => size,
@@ -162,7 +169,7 @@ impl Filler<'_> {
             members.extend(allowed.map(|size| (&*field.name, size)));
         }
         let next = fields::get(self.pages, "next").filter(|next| **next != Value::Null);
-        let position = match (wish, paging.position.as_ref().map(|own| &own.1)) {
+        let position = match (kind, paging.position.as_ref().map(|own| &own.1)) {
             // The message puts the cursor in its place.
             (Query::Next(..), Some(Position::Cursor)) => next.map(|_| Value::Bool(true)).map(Some)?,
             (Query::Next(..), _) => Some(next?.clone()),

@@ -19,7 +19,7 @@ use super::{
 
 /// What a scenario wants of a body.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Wish {
+pub(super) enum BodyKind {
     /// The fields that it needs, and some others.
     Usual,
     /// All fields that are accepted, with flags that are true.
@@ -199,13 +199,13 @@ impl Composer<'_> {
     }
 
     /// The optional fields that are to be sent. Until a request has succeeded, those are the ones that seem to be missed.
-    fn wanted(&mut self, optional: &[Field], wish: &Wish) -> Vec<Field> {
-        let odds = match wish {
+    fn wanted(&mut self, optional: &[Field], kind: &BodyKind) -> Vec<Field> {
+        let odds = match kind {
             _ if !self.has_succeeded => 0.0,
-            Wish::Full | Wish::NameOf(_) | Wish::Invalid => 1.0,
-            Wish::Styled(_, odds) => *odds,
-            Wish::Single(_) | Wish::ReadOnly => 0.0,
-            Wish::Usual | Wish::SameAs(_) => tuning::OPTIONAL_FIELD,
+            BodyKind::Full | BodyKind::NameOf(_) | BodyKind::Invalid => 1.0,
+            BodyKind::Styled(_, odds) => *odds,
+            BodyKind::Single(_) | BodyKind::ReadOnly => 0.0,
+            BodyKind::Usual | BodyKind::SameAs(_) => tuning::OPTIONAL_FIELD,
         };
         let mut wanted = Vec::new();
         let mut untried = 0;
@@ -228,33 +228,33 @@ impl Composer<'_> {
         }
         let mut good: Vec<_> = optional.iter().filter(|own| self.prospect(own) > tuning::OPTIONAL_FIELD).collect();
         good.sort_by_key(|own| own.name.clone());
-        let nth = match wish {
-            Wish::Single(nth) => Some(*nth),
-            Wish::ReadOnly => None,
+        let nth = match kind {
+            BodyKind::Single(nth) => Some(*nth),
+            BodyKind::ReadOnly => None,
             _ => wanted.is_empty().then(|| self.random.random_range(0..optional.len().max(1))),
         };
         wanted.extend(nth.and_then(|nth| good.get(nth % good.len().max(1))).map(|own| (*own).clone()));
         wanted
     }
 
-    /// `other` has the fields of the item that the wish names.
-    pub(super) fn compose(&mut self, wish: &Wish, other: &Value) -> Option<Draft> {
+    /// `other` has the fields of the item that `kind` names.
+    pub(super) fn compose(&mut self, kind: &BodyKind, other: &Value) -> Option<Draft> {
         let all: Vec<_> = self.operation().fields().into_iter().filter(|field| self.is_sendable(field)).collect();
         let (linked, all): (Vec<_>, Vec<_>) = all.into_iter().partition(|own| self.operation().is_linked(&own.name));
         let (mut chosen, optional): (Vec<_>, Vec<_>) = all.iter().cloned().partition(|field| field.is_required);
-        chosen.extend(self.wanted(&optional, wish));
+        chosen.extend(self.wanted(&optional, kind));
         let mut draft = Draft::default();
         // The message puts a key in its place.
         linked
             .iter()
             .for_each(|own| draft.set(&own.name, own.shape.draw(Style::Least, self.random).unwrap_or(Value::Null)));
         for field in &all {
-            let drawn = if chosen.iter().any(|own| own.name == field.name) { self.drawn(field, wish) } else { None };
+            let drawn = if chosen.iter().any(|own| own.name == field.name) { self.drawn(field, kind) } else { None };
             draft.recipe.push((field.name.clone(), drawn.as_ref().map_or(Source::Omitted, |own| own.1)));
             drawn.into_iter().for_each(|(value, _)| draft.set(&field.name, value));
         }
-        match wish {
-            Wish::NameOf(_) => {
+        match kind {
+            BodyKind::NameOf(_) => {
                 let names = all.iter().filter(|own| (own.is_required || names_item(&own.name)) && !self.is_key(own));
                 let taken = names.filter_map(|own| {
                     let is_distinct = |value: &&Value| {
@@ -265,11 +265,11 @@ impl Composer<'_> {
                 let (field, value) = *Vec::from_iter(taken).choose(self.random)?;
                 draft.set(&field.name, value.clone());
             }
-            Wish::Invalid => {
+            BodyKind::Invalid => {
                 let field = *Vec::from_iter(all.iter().filter(|own| !self.is_key(own))).choose(self.random)?;
                 draft.set(&field.name, self.value_from(field, Source::Drawn(Style::Invalid))?);
             }
-            Wish::ReadOnly => {
+            BodyKind::ReadOnly => {
                 self.read_only(other)?.into_iter().for_each(|(name, value)| draft.set(&name, value));
             }
             _ => return Some(draft),
@@ -279,8 +279,8 @@ impl Composer<'_> {
         Some(draft)
     }
 
-    fn drawn(&mut self, field: &Field, wish: &Wish) -> Option<(Value, Source)> {
-        if let Wish::Styled(style, odds) = *wish {
+    fn drawn(&mut self, field: &Field, kind: &BodyKind) -> Option<(Value, Source)> {
+        if let BodyKind::Styled(style, odds) = *kind {
             let source = Source::Drawn(style);
             if self.random.random_bool(odds * self.promise(field, source))
                 && let Some(value) = self.value_from(field, source)
@@ -289,8 +289,9 @@ impl Composer<'_> {
             }
         }
         let (value, source) = self.everyday(field)?;
-        let is_raised =
-            *wish == Wish::Full && value == Value::Bool(false) && self.random.random_bool(self.promise(field, source));
+        let is_raised = *kind == BodyKind::Full
+            && value == Value::Bool(false)
+            && self.random.random_bool(self.promise(field, source));
         Some((if is_raised && field.shape.contains(&Value::Bool(true)) { Value::Bool(true) } else { value }, source))
     }
 

@@ -27,7 +27,7 @@ use rustc_hash::FxHashMap;
 use self::{
     acceptance::{Acceptance, Recipe},
     arguments::{Filler, Origin},
-    bodies::Wish,
+    bodies::BodyKind,
     plan::{Names, Plan, Query, Request, Task},
     rounds::Job,
 };
@@ -93,13 +93,13 @@ impl Operations {
     fn odds(&self, board: &Board<'_>, index: usize) -> f64 {
         let tally = &self.tallies[index];
         let operation = &self.api.operations[index];
-        let may_work = |own: &OperationTally| own.succeeded > 0 || own.sent < tuning::FAILED_DELETES;
+        let may_work = |own: &OperationTally| own.succeeded > 0 || own.tries < tuning::FAILED_DELETES;
         let can_remove =
             |resource| self.api.with_role(Role::Deletes, resource).any(|own| may_work(&self.tallies[own.0]));
         let stays = board.settings.keeps_data()
             && !operation.resource().into_iter().chain(operation.route.resources()).any(can_remove);
         let wasted = if tally.succeeded == 0 {
-            tally.sent
+            tally.tries
         } else if stays && operation.is(Role::Creates) {
             tally.succeeded
         } else {
@@ -180,13 +180,16 @@ impl Operations {
     ) -> Result<Option<Open>, ModelError> {
         let index = request.operation;
         let is_pointless = (request.is_anonymous && (!board.settings.has_credentials() || self.is_off(board, Rule::Credential, index)))
-            || (request.body == Wish::ReadOnly && self.is_off(board, Rule::ReadOnly, index))
+            || (request.body == BodyKind::ReadOnly && self.is_off(board, Rule::ReadOnly, index))
             // Other jobs' items would move the pages.
             || (matches!(request.query, Query::Next(..)) && board.share.count > 1 && board.settings.reset_first);
         let busy = beside.map(|input| board.model.labels().connection(input));
         let stems = Self::stems(board, state, self.api.operations[index].kind);
         let stem = stems.into_iter().find(|&stem| Some(board.model.labels().connection(stem)) != busy);
-        let Some(stem) = stem.filter(|_| !is_pointless) else { return Ok(None) };
+        let Some(stem) = stem else { return Ok(None) };
+        if is_pointless {
+            return Ok(None);
+        }
         let choices = board.model.choices(state, stem)?;
         let variables = board.model.variables(state);
         let items = Items(variables[self.api.slots.items].clone());
@@ -206,7 +209,10 @@ impl Operations {
         let is_astray = named().any(|item| request.scope.iter().any(|own| own.1 == item.parent && is_hidden(own)));
         let is_in_earnest = !request.is_anonymous
             && !is_astray
-            && !matches!(request.body, Wish::SameAs(_) | Wish::NameOf(_) | Wish::Invalid | Wish::ReadOnly)
+            && !matches!(
+                request.body,
+                BodyKind::SameAs(_) | BodyKind::NameOf(_) | BodyKind::Invalid | BodyKind::ReadOnly
+            )
             && named().all(|item| items.life(&item) != Life::Deleted);
         Ok(Self::input(board, state, stem, &values)?.map(|input| Open {
             input,
@@ -279,7 +285,8 @@ impl Operations {
         let choice = if is_worth_it { self.send(board, state, &request)? } else { None };
         match choice {
             Some(_) => {
-                let body = [request.body.clone(), Wish::Usual].choose(board.random).cloned().unwrap_or(Wish::Usual);
+                let body =
+                    [request.body.clone(), BodyKind::Usual].choose(board.random).cloned().unwrap_or(BodyKind::Usual);
                 self.tasks.push_front(Task::Make(Request { body, ..request }, tries + 1));
             }
             None => self.tasks.clear(),

@@ -9,7 +9,7 @@ use joust_model::{
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
 
-use super::{bodies::Wish, tuning};
+use super::{bodies::BodyKind, tuning};
 
 /// For each resource, the name of an item: one item, with those that it was created with.
 pub(super) type Scope = Vec<(usize, Value)>;
@@ -36,7 +36,7 @@ pub(super) struct Request {
     pub operation: usize,
     /// A later entry hides an earlier one.
     pub scope: Scope,
-    pub body: Wish,
+    pub body: BodyKind,
     pub query: Query,
     pub is_anonymous: bool,
 }
@@ -123,19 +123,19 @@ impl Plan<'_> {
             None if depth < tuning::NESTING => {
                 let create = self.pick(Role::Creates, resource)?;
                 let around = self.complete(create, &Scope::new(), depth + 1)?;
-                Some(self.make(create, &around, Wish::Usual))
+                Some(self.make(create, &around, BodyKind::Usual))
             }
             None => None,
         }
     }
 
-    pub(super) fn request(&self, operation: usize, scope: &Scope, body: Wish) -> Request {
+    pub(super) fn request(&self, operation: usize, scope: &Scope, body: BodyKind) -> Request {
         let query = if self.api.operations[operation].is(Role::Lists) { Query::Whole } else { Query::Required };
         Request { operation, scope: scope.clone(), body, query, is_anonymous: false }
     }
 
     /// A create of a new item within a scope that is complete for it.
-    pub(super) fn creating(&mut self, create: usize, around: &Scope, body: Wish) -> Request {
+    pub(super) fn creating(&mut self, create: usize, around: &Scope, body: BodyKind) -> Request {
         let resource = self.api.operations[create].resource().unwrap_or_default();
         let name = Value::text(format!("{}{}", self.api.resources[resource].name, self.names.all.len() + 1));
         let scope = [&around[..], &[(resource, name.clone())]].concat();
@@ -145,7 +145,7 @@ impl Plan<'_> {
     }
 
     /// Plans an item that the rest depends on, and gives its scope.
-    pub(super) fn make(&mut self, create: usize, around: &Scope, body: Wish) -> Scope {
+    pub(super) fn make(&mut self, create: usize, around: &Scope, body: BodyKind) -> Scope {
         let resource = self.api.operations[create].resource().unwrap_or_default();
         let is_first = self.names.all.iter().all(|own| own.0 != resource);
         let request = self.creating(create, around, body);
@@ -158,7 +158,7 @@ impl Plan<'_> {
         scope
     }
 
-    pub(super) fn send(&mut self, operation: usize, scope: &Scope, body: Wish) {
+    pub(super) fn send(&mut self, operation: usize, scope: &Scope, body: BodyKind) {
         if let Some(scope) = self.complete(operation, scope, 0) {
             self.tasks.push_back(Task::Send(self.request(operation, &scope, body)));
         }
@@ -166,6 +166,6 @@ impl Plan<'_> {
 
     /// Plans an operation of this role, if there is one.
     pub(super) fn call(&mut self, role: Role, resource: usize, scope: &Scope) {
-        self.pick(role, resource).into_iter().for_each(|operation| self.send(operation, scope, Wish::Usual));
+        self.pick(role, resource).into_iter().for_each(|operation| self.send(operation, scope, BodyKind::Usual));
     }
 }

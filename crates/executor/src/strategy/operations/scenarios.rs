@@ -7,7 +7,7 @@ use joust_model::{
 use rand::{RngExt, seq::IndexedRandom};
 
 use super::{
-    bodies::Wish,
+    bodies::BodyKind,
     plan::{Plan, Query, Request, Scope, Task},
     rounds::{Job, Scenario},
     tuning,
@@ -70,34 +70,35 @@ impl Plan<'_> {
 
     fn alone(&mut self, operation: usize, change: impl FnOnce(Request) -> Request) -> Option<()> {
         let scope = self.complete(operation, &Scope::new(), 0)?;
-        let wish = [Wish::Usual, Wish::Full, Wish::Styled(Style::Edge, 0.5), Wish::Styled(Style::Falsy, 0.5)]
-            .choose(self.random)?
-            .clone();
-        self.tasks.push_back(Task::Send(change(self.request(operation, &scope, wish))));
+        let kind =
+            [BodyKind::Usual, BodyKind::Full, BodyKind::Styled(Style::Edge, 0.5), BodyKind::Styled(Style::Falsy, 0.5)]
+                .choose(self.random)?
+                .clone();
+        self.tasks.push_back(Task::Send(change(self.request(operation, &scope, kind))));
         Some(())
     }
 }
 
 impl Stage<'_, '_> {
-    fn make(&mut self, body: Wish) -> Scope {
+    fn make(&mut self, body: BodyKind) -> Scope {
         self.plan.make(self.create, &self.around, body)
     }
 
     /// A create that may well be refused.
-    fn attempt(&mut self, body: Wish) -> Scope {
+    fn attempt(&mut self, body: BodyKind) -> Scope {
         let request = self.plan.creating(self.create, &self.around, body);
         self.plan.tasks.push_back(Task::Send(request.clone()));
         request.scope
     }
 
     fn list(&mut self, scope: &Scope) {
-        self.plan.list_of(self.create).into_iter().for_each(|list| self.plan.send(list, scope, Wish::Usual));
+        self.plan.list_of(self.create).into_iter().for_each(|list| self.plan.send(list, scope, BodyKind::Usual));
     }
 
     /// By a read, or else by the list.
     fn look(&mut self, item: &Scope) {
         match self.plan.pick(Role::Reads, self.resource) {
-            Some(read) => self.plan.send(read, item, Wish::Usual),
+            Some(read) => self.plan.send(read, item, BodyKind::Usual),
             None => self.list(item),
         }
     }
@@ -107,7 +108,7 @@ impl Stage<'_, '_> {
     }
 
     /// Sends the writes in turn, and looks after each.
-    fn write(&mut self, item: &Scope, bodies: impl IntoIterator<Item = Wish>) {
+    fn write(&mut self, item: &Scope, bodies: impl IntoIterator<Item = BodyKind>) {
         let Some(write) = self.plan.pick_write(self.resource) else { return };
         for body in bodies {
             self.plan.send(write, item, body);
@@ -120,24 +121,24 @@ impl Stage<'_, '_> {
     }
 
     fn lifecycle(&mut self) {
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         self.plan.call(Role::Reads, self.resource, &item);
         self.list(&item);
-        let other = self.make(Wish::Full);
+        let other = self.make(BodyKind::Full);
         self.delete(&other);
-        let again = self.attempt(Wish::SameAs(name_in(&other)));
+        let again = self.attempt(BodyKind::SameAs(name_in(&other)));
         self.delete(&again);
-        self.write(&item, [Wish::Usual]);
+        self.write(&item, [BodyKind::Usual]);
         self.delete(&item);
         self.plan.call(Role::Reads, self.resource, &item);
         self.list(&item);
     }
 
     fn falsy(&mut self) {
-        let falsy = Wish::Styled(Style::Falsy, 1.0);
-        let full = self.make(Wish::Full);
+        let falsy = BodyKind::Styled(Style::Falsy, 1.0);
+        let full = self.make(BodyKind::Full);
         self.look(&full);
-        self.write(&full, [falsy.clone(), Wish::Full, falsy.clone()]);
+        self.write(&full, [falsy.clone(), BodyKind::Full, falsy.clone()]);
         let item = self.attempt(falsy);
         self.look(&item);
         self.list(&item);
@@ -148,9 +149,9 @@ impl Stage<'_, '_> {
             .choose(self.plan.random)
             .unwrap_or(&Style::Edge);
         for style in [Style::Edge, style] {
-            let item = self.attempt(Wish::Styled(style, 0.7));
+            let item = self.attempt(BodyKind::Styled(style, 0.7));
             self.look(&item);
-            self.write(&item, [Wish::Styled(style, 0.7)]);
+            self.write(&item, [BodyKind::Styled(style, 0.7)]);
             if style == Style::Untidy {
                 self.delete(&item);
                 self.look(&item);
@@ -160,54 +161,54 @@ impl Stage<'_, '_> {
 
     fn changes(&mut self) -> Option<()> {
         self.plan.pick_write(self.resource)?;
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         self.look(&item);
         self.list(&item);
         let nth = self.any_field();
-        let bodies = [Wish::Single(nth), Wish::Full, Wish::Single(nth + 1)];
+        let bodies = [BodyKind::Single(nth), BodyKind::Full, BodyKind::Single(nth + 1)];
         self.write(&item, bodies);
         self.list(&item);
         self.delete(&item);
         let again = self.plan.pick(Role::Updates, self.resource).or(self.plan.pick(Role::Deletes, self.resource));
-        again.into_iter().for_each(|again| self.plan.send(again, &item, Wish::Usual));
+        again.into_iter().for_each(|again| self.plan.send(again, &item, BodyKind::Usual));
         self.delete(&item);
         Some(())
     }
 
     fn duplicates(&mut self) {
-        let first = self.make(Wish::Full);
-        let second = self.make(Wish::Full);
+        let first = self.make(BodyKind::Full);
+        let second = self.make(BodyKind::Full);
         self.look(&second);
-        self.write(&second, [Wish::NameOf(name_in(&first)), Wish::NameOf(name_in(&first))]);
-        self.attempt(Wish::NameOf(name_in(&first)));
+        self.write(&second, [BodyKind::NameOf(name_in(&first)), BodyKind::NameOf(name_in(&first))]);
+        self.attempt(BodyKind::NameOf(name_in(&first)));
         self.look(&first);
         self.list(&first);
     }
 
     fn invalid(&mut self) {
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         self.look(&item);
-        self.write(&item, [Wish::Invalid, Wish::Invalid]);
-        self.attempt(Wish::Invalid);
+        self.write(&item, [BodyKind::Invalid, BodyKind::Invalid]);
+        self.attempt(BodyKind::Invalid);
         self.list(&item);
     }
 
     fn read_only(&mut self) -> Option<()> {
         self.plan.api.resources[self.resource].read_only.first()?;
-        let item = self.make(Wish::Usual);
+        let item = self.make(BodyKind::Usual);
         self.look(&item);
-        let other = self.attempt(Wish::ReadOnly);
+        let other = self.attempt(BodyKind::ReadOnly);
         self.look(&other);
-        self.write(&item, [Wish::ReadOnly, Wish::ReadOnly]);
+        self.write(&item, [BodyKind::ReadOnly, BodyKind::ReadOnly]);
         Some(())
     }
 
     fn ids(&mut self) -> Option<()> {
         self.plan.pick(Role::Deletes, self.resource)?;
-        let first = self.make(Wish::Usual);
-        let second = self.make(Wish::Usual);
+        let first = self.make(BodyKind::Usual);
+        let second = self.make(BodyKind::Usual);
         self.delete(&first);
-        self.make(Wish::Usual);
+        self.make(BodyKind::Usual);
         self.look(&second);
         self.look(&first);
         Some(())
@@ -220,12 +221,12 @@ impl Stage<'_, '_> {
         let mut above = self.around.clone();
         above.retain(|own| own.0 != resource);
         let above = self.plan.complete(create, &above, 0)?;
-        Some((resource, self.plan.make(create, &above, Wish::Usual)))
+        Some((resource, self.plan.make(create, &above, BodyKind::Usual)))
     }
 
     fn other_parent(&mut self) -> Option<()> {
         let (_, other) = self.new_parent()?;
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         self.look(&item);
         let astray = [&item[..], &other].concat();
         self.plan.call(Role::Reads, self.resource, &astray);
@@ -239,14 +240,14 @@ impl Stage<'_, '_> {
     fn cascade(&mut self) -> Option<()> {
         let (resource, parent) = self.new_parent()?;
         self.plan.pick(Role::Deletes, resource)?;
-        let item = self.plan.make(self.create, &parent, Wish::Usual);
+        let item = self.plan.make(self.create, &parent, BodyKind::Usual);
         self.plan.call(Role::Deletes, resource, &parent);
         self.plan.call(Role::Reads, self.resource, &item);
         self.list(&item);
         // A new parent may get the key of the old one, and its children with that.
         let create = self.plan.pick(Role::Creates, resource)?;
         let above = self.plan.complete(create, &parent[..parent.len() - 1].to_vec(), 0)?;
-        let heir = self.plan.creating(create, &above, Wish::SameAs(name_in(&parent)));
+        let heir = self.plan.creating(create, &above, BodyKind::SameAs(name_in(&parent)));
         let inherited = [&item[..], &heir.scope].concat();
         self.plan.tasks.push_back(Task::Send(heir));
         self.list(&inherited);
@@ -262,8 +263,8 @@ impl Stage<'_, '_> {
         self.plan.pick(Role::Deletes, resource)?;
         let create = self.plan.pick(Role::Creates, resource)?;
         let above = self.plan.complete(create, &Scope::new(), 0)?;
-        let target = self.plan.make(create, &above, Wish::Usual);
-        let item = self.plan.make(self.create, &[&self.around[..], &target].concat(), Wish::Usual);
+        let target = self.plan.make(create, &above, BodyKind::Usual);
+        let item = self.plan.make(self.create, &[&self.around[..], &target].concat(), BodyKind::Usual);
         self.plan.call(Role::Deletes, resource, &target);
         self.plan.call(Role::Reads, resource, &target);
         self.look(&item);
@@ -278,9 +279,9 @@ impl Stage<'_, '_> {
         let operation = &self.plan.api.operations[list];
         operation.options.iter().find(|name| !operation.paging.has(name))?;
         self.plan.pick(Role::Deletes, self.resource)?;
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         self.look(&item);
-        let search = Task::Send(Request { query: Query::Matching, ..self.plan.request(list, &item, Wish::Usual) });
+        let search = Task::Send(Request { query: Query::Matching, ..self.plan.request(list, &item, BodyKind::Usual) });
         self.plan.tasks.push_back(search.clone());
         self.delete(&item);
         self.plan.tasks.push_back(search);
@@ -292,13 +293,15 @@ impl Stage<'_, '_> {
         self.plan.api.operations[list].paging.position.as_ref()?;
         let mut item = Scope::new();
         for _ in 0..tuning::LISTED_ITEMS {
-            item = self.make(Wish::Usual);
+            item = self.make(BodyKind::Usual);
         }
         let size = self.plan.random.random_range(2..=4);
         // Joust's own items are mostly at one end of a list, and only their absence is a failure.
         for first in [Query::First(size), Query::AllBut(size)] {
             for query in [Query::Whole, first, Query::Next(tuning::PAGES)] {
-                self.plan.tasks.push_back(Task::Send(Request { query, ..self.plan.request(list, &item, Wish::Usual) }));
+                self.plan
+                    .tasks
+                    .push_back(Task::Send(Request { query, ..self.plan.request(list, &item, BodyKind::Usual) }));
             }
         }
         Some(())
@@ -313,12 +316,13 @@ impl Stage<'_, '_> {
             own.1.credential != Credential::Optional && (!own.1.is(Role::Creates) || own.0 == self.create)
         });
         guarded.first()?;
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         for (index, operation) in guarded {
             let scope = self.plan.complete(index, &item, 0)?;
-            let request = match operation.is(Role::Creates) {
-                true => self.plan.creating(index, &self.around, Wish::Usual),
-                false => self.plan.request(index, &scope, Wish::Usual),
+            let request = if operation.is(Role::Creates) {
+                self.plan.creating(index, &self.around, BodyKind::Usual)
+            } else {
+                self.plan.request(index, &scope, BodyKind::Usual)
             };
             self.plan.tasks.push_back(Task::Send(Request { is_anonymous: true, ..request }));
         }
@@ -328,11 +332,11 @@ impl Stage<'_, '_> {
 
     /// A duplicate by itself first shows whether the service refuses those.
     fn create_race(&mut self) {
-        let first = self.make(Wish::Styled(Style::Plain, 0.0));
-        self.attempt(Wish::SameAs(name_in(&first)));
+        let first = self.make(BodyKind::Styled(Style::Plain, 0.0));
+        self.attempt(BodyKind::SameAs(name_in(&first)));
         for is_duplicate in [true, true, false] {
-            let one = self.plan.creating(self.create, &self.around, Wish::Full);
-            let body = if is_duplicate { Wish::SameAs(name_in(&one.scope)) } else { Wish::Full };
+            let one = self.plan.creating(self.create, &self.around, BodyKind::Full);
+            let body = if is_duplicate { BodyKind::SameAs(name_in(&one.scope)) } else { BodyKind::Full };
             let other = self.plan.creating(self.create, &self.around, body);
             self.plan.tasks.push_back(Task::Overlap(one, other));
         }
@@ -341,12 +345,12 @@ impl Stage<'_, '_> {
 
     fn update_race(&mut self) -> Option<()> {
         let write = self.plan.pick(Role::Updates, self.resource).or(self.plan.pick(Role::Replaces, self.resource))?;
-        let item = self.make(Wish::Full);
+        let item = self.make(BodyKind::Full);
         let item = self.plan.complete(write, &item, 0)?;
         self.look(&item);
         for _ in 0..2 {
             let nth = self.any_field();
-            let [one, other] = [nth, nth + 1].map(|nth| self.plan.request(write, &item, Wish::Single(nth)));
+            let [one, other] = [nth, nth + 1].map(|nth| self.plan.request(write, &item, BodyKind::Single(nth)));
             self.plan.tasks.push_back(Task::Overlap(one, other));
             self.look(&item);
         }
@@ -357,9 +361,9 @@ impl Stage<'_, '_> {
     fn delete_race(&mut self) -> Option<()> {
         let delete = self.plan.pick(Role::Deletes, self.resource)?;
         let rival = self.plan.pick(Role::Updates, self.resource).unwrap_or(delete);
-        let item = self.make(Wish::Usual);
+        let item = self.make(BodyKind::Usual);
         let item = self.plan.complete(rival, &item, 0)?;
-        let [one, other] = [rival, delete].map(|operation| self.plan.request(operation, &item, Wish::Usual));
+        let [one, other] = [rival, delete].map(|operation| self.plan.request(operation, &item, BodyKind::Usual));
         self.plan.tasks.push_back(Task::Overlap(one, other));
         self.look(&item);
         Some(())

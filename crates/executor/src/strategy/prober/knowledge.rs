@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
-use joust_model::Value;
+use joust_model::{InputKind, Method, Survey, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
@@ -29,6 +29,8 @@ pub(super) struct OfValue {
 
 #[derive(Default)]
 pub(super) struct OfKind {
+    /// Where that tells whether it writes.
+    method: Option<Method>,
     pub valid: Rate,
     /// How often it got no error of any sort.
     pub accepted: Rate,
@@ -85,12 +87,21 @@ pub(super) struct Knowledge {
 
 impl OfKind {
     pub(super) fn is_sure_write(&self) -> bool {
-        self.makes == 1.0 || (self.effect.hits > 0.0 && self.effect.given(0.0) > tuning::READ)
+        match self.method {
+            Some(method) => method == Method::Unsafe,
+            None => self.makes == 1.0 || (self.effect.hits > 0.0 && self.effect.given(0.0) > tuning::READ),
+        }
     }
 
     /// The chance that it is no mere read.
     pub(super) fn writes(&self) -> f64 {
-        if self.is_sure_write() { 1.0 } else { tuning::EFFECT / (1.0 + self.effect.tries / tuning::ALIBI).powi(2) }
+        if self.is_sure_write() {
+            1.0
+        } else if self.method == Some(Method::Safe) {
+            tuning::SAFE_METHOD
+        } else {
+            tuning::EFFECT / (1.0 + self.effect.tries / tuning::ALIBI).powi(2)
+        }
     }
 
     /// The chance that a parameter accepts an offer. That tells the id of a parent from that of its child.
@@ -126,9 +137,16 @@ impl OfKind {
 }
 
 impl Knowledge {
-    pub(super) fn new(kinds: usize, inputs: &[usize]) -> Self {
+    pub(super) fn new(survey: &Survey, inputs: &[usize]) -> Self {
+        // A service that has no GET reads by POST.
+        let heeds_methods = survey.kinds.iter().any(|kind| kind.method == Some(Method::Safe));
+        let of_kind = |kind: &InputKind| {
+            let method = if heeds_methods { kind.method } else { None };
+            OfKind { method, makes: tuning::EFFECT, ..OfKind::default() }
+        };
+        let kinds = survey.kinds.len();
         Self {
-            kinds: (0..kinds).map(|_| OfKind { makes: tuning::EFFECT, ..OfKind::default() }).collect(),
+            kinds: survey.kinds.iter().map(of_kind).collect(),
             errors: FxHashMap::default(),
             makers: Makers::new(kinds, inputs),
             effects: FxHashMap::default(),

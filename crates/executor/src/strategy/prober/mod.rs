@@ -75,7 +75,7 @@ impl Prober {
             state: None,
             candidates: Vec::new(),
             stress: board.settings.stress_for(board.model.outline()),
-            knowledge: Knowledge::new(survey.kinds.len(), &inputs),
+            knowledge: Knowledge::new(&survey, &inputs),
             prefixes: Prefixes::new(survey.kinds.len()),
             rota: Rota::default(),
             catalogue: Catalogue::new(survey, inputs),

@@ -62,7 +62,15 @@ fn has_digit(value: &Value) -> bool {
 
 fn is_made_up(value: &Value) -> bool {
     let is_number = value.as_float().is_some() || value.as_str().is_some_and(|text| text.parse::<f64>().is_ok());
-    has_digit(value) && !is_number && !value.to_bytes().contains(&b' ')
+    has_digit(value) && !is_number && !value.to_bytes().contains(&b' ') && !is_time(value)
+}
+
+/// A date and a time of day, as RFC 3339 writes them.
+fn is_time(value: &Value) -> bool {
+    const SHAPE: &[u8] = b"0000-00-00T00:00";
+    let bytes = value.to_bytes();
+    let shape = bytes.iter().map(|&byte| if byte.is_ascii_digit() { b'0' } else { byte });
+    shape.take(SHAPE.len()).eq(SHAPE.iter().copied())
 }
 
 /// Whether two ids differ only in their digits, as `job-0` and `job-7` do.

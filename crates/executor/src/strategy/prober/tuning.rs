@@ -156,6 +156,8 @@ pub(super) mod learning {
     pub(crate) const SELDOM_ACCEPTED: f64 = 0.3;
     /// An input that is less likely to write is not read back.
     pub(crate) const LIKELY_READ: f64 = 0.1;
+    /// A GET writes all the same.
+    pub(crate) const SAFE_METHOD: f64 = 0.02;
     /// The least and the most that an input is suspected of a change, so that no record is final.
     pub(crate) const SUSPICION: Range<f64> = 0.001..0.7;
     /// An input is tolerated by the things of a family on which it has not been tried, before anything is known of it.

@@ -45,7 +45,10 @@ impl Ledger {
         if response.starts_with(b"500") {
             self.failed += u64::from(self.api.operations_for(request).iter().any(|own| own.0.is(Role::Creates)));
         }
-        let Some((method, path)) = method_and_path(request).filter(|_| response.starts_with(b"2")) else { return };
+        if !response.starts_with(b"2") {
+            return;
+        }
+        let Some((method, path)) = method_and_path(request) else { return };
         let rank = |entry: &Entry| Some((entry.resource, entry.paths.iter().position(|own| own == path)?));
         if method == "GET" {
             self.ranks.extend(self.entries.iter().filter_map(rank));
@@ -94,7 +97,7 @@ impl Ledger {
         for entry in
             entries.iter().filter(|entry| !entry.is_deleted && !removed.iter().any(|own| is_below(&entry.origin, own)))
         {
-            let name = entry.paths.first().cloned().unwrap_or(format!("one at {}", entry.origin));
+            let name = entry.paths.first().cloned().unwrap_or(format!("whatever was made at {}", entry.origin));
             *self.left.entry(name).or_default() += 1;
         }
     }

@@ -157,7 +157,10 @@ impl<'a> Web<'a> {
         let Some(request) = self.unanswered[via.index()].pop_front() else { return true };
         let is_alone = self.unanswered[via.index()].is_empty();
         let wait = wait_asked(response).filter(|&wait| wait <= LONGEST_WAIT && request.retries < MAX_RETRIES);
-        if let Some(wait) = wait.filter(|_| self.honours_retry_after && is_alone) {
+        if let Some(wait) = wait
+            && self.honours_retry_after
+            && is_alone
+        {
             let request = Request { retries: request.retries + 1, ..request };
             self.retries.push_back(Retry { via, request, due: Instant::now() + wait.max(SHORTEST_WAIT) });
             return false;

@@ -313,7 +313,7 @@ impl<'r> Reader<'r, '_> {
             let in_content =
                 members(&response["content"]).filter(|own| is_json(own.0)).find_map(|own| own.1.get("schema"));
             let is_plain = produces.is_empty() || produces.iter().any(|media| is_json(media));
-            let schema = in_content.or(response.get("schema").filter(|_| is_plain));
+            let schema = if is_plain { in_content.or(response.get("schema")) } else { in_content };
             let schema = schema.filter(|own| own["format"] != "binary").map(|own| self.schemas.convert(own));
             if status == "default" || Status::parse(status).is_some() {
                 found.insert(status.to_lowercase(), schema.filter(|own| *own != json!({})));

@@ -55,7 +55,10 @@ impl Fields {
                         .contains(&&*folded(&own.name))
                     || (inner.is_some_and(|own| own.name == "attributes") && ["type", "id"].contains(&&*own.name))
             };
-            let Some(inner) = inner.filter(|_| found.properties.iter().all(is_beside)) else { break };
+            if !found.properties.iter().all(is_beside) {
+                break;
+            }
+            let Some(inner) = inner else { break };
             let envelope = Vec::from_iter(found.envelope.iter().chain([&inner.name]).cloned()).join(".");
             let mut properties = properties(library, &inner.schema);
             // JSON:API has the id beside the other fields.

@@ -38,8 +38,8 @@ impl Evidence<'_> {
         if let Some(field) = self.first_of(&told) {
             return vec![field];
         }
-        if let Some(field) =
-            self.first_of(&NUMBERS).filter(|_| has_word(&parameter.name, &["index", "number", "num", "no", "iid"]))
+        if let Some(field) = self.first_of(&NUMBERS)
+            && has_word(&parameter.name, &["index", "number", "num", "no", "iid"])
         {
             return vec![field];
         }

@@ -221,7 +221,8 @@ impl Finder<'_> {
         let owner = collection.iter().rev().filter(|segment| !segment.contains(HOLE)).nth(1);
         let plain = names::variable(&noun);
         let long = owner.map(|owner| names::variable(&format!("{}_{noun}", names::singular(owner))));
-        let name = names::unique(&long.filter(|_| self.taken.contains(&plain)).unwrap_or(plain), &mut self.taken);
+        let wanted = if self.taken.contains(&plain) { long.unwrap_or(plain) } else { plain };
+        let name = names::unique(&wanted, &mut self.taken);
         let url = ["url", "href", "self"].iter().find_map(|name| Some(shown.find(name)?.name.clone()));
         self.resources.push(Resource { name, noun, keys, read_only, url, collection: collection.to_vec(), key_length });
         Some(self.resources.len() - 1)

@@ -101,8 +101,10 @@ impl<'d> Schemas<'d> {
     }
 
     fn at_depth(&mut self, schema: &Json, depth: usize) -> Json {
-        let Some(schema) = schema.as_object().filter(|_| depth <= MAX_DEPTH) else {
-            return if *schema == Json::Bool(false) { Json::Bool(false) } else { json!({}) };
+        let schema = match schema {
+            Json::Object(keywords) if depth <= MAX_DEPTH => keywords,
+            Json::Bool(false) => return Json::Bool(false),
+            _ => return json!({}),
         };
         let mut out = Map::new();
         copy_bounds(schema, &mut out);

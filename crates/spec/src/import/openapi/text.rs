@@ -24,7 +24,7 @@ use crate::schema::{Library, PREFIX};
 
 const INTRODUCTION: &str = "\
 # Derived from an OpenAPI document. Each input with `responses` is an operation: Joust holds its response to the
-# schemas and to the rules of resources, and `disable: [RULE:INPUT]` switches one off.
+# schemas and to the rules of resources, and `disable: [RULE:OPERATION]` switches one off.
 # A rule of your own is a guard under `states`. It sees the request's `body` and `query`, the response's `status`,
 # `got` and `headers`, and in `items[NAME].fields` what was last known of an item:
 #   create_order?: {reply: {response!: \"status != 201 || got.total == body.price * body.quantity\"}}
@@ -190,7 +190,7 @@ impl Writer<'_> {
             Some(scalar(only.get("$ref")?.as_str()?.strip_prefix(PREFIX)?))
         };
         let is_array = schema["type"] == "array" && schema.as_object().is_some_and(|own| own.len() == 2);
-        let short = name_in(schema).or(name_in(&schema["items"]).filter(|_| is_array).map(|name| format!("[{name}]")));
+        let short = if is_array { name_in(&schema["items"]).map(|name| format!("[{name}]")) } else { name_in(schema) };
         if let Some(text) = short.or(Some(flow(schema)).filter(|text| text.len() <= LONG)) {
             return text;
         }

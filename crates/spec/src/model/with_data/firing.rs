@@ -86,7 +86,8 @@ impl DataModel {
         label: LabelId,
         out: &mut Vec<Move>,
     ) -> Result<(), ModelError> {
-        let (entry, program) = (self.labels.get(label), &self.spec.program);
+        let entry = self.labels.get(label);
+        let program = &self.spec.program;
         let stem = entry.map_or(label, |entry| LabelId::new(entry.action, label.is_input()));
         let fits = |rule: &Rule| rule.label == stem && rule.data().timeout.is_none();
         if !self
@@ -158,11 +159,14 @@ impl DataModel {
         out: &mut Vec<Move>,
     ) -> Result<(), ModelError> {
         let program = self.spec.program.clone();
-        let (rule, data) = (&program.rules[id], program.rules[id].data());
-        let kept = match program.is_busy(rule.to) {
-            false => program.frame.names.len(),
-            true if data.drops_arguments => view.values.len(),
-            true => values.len(),
+        let rule = &program.rules[id];
+        let data = program.rules[id].data();
+        let kept = if !program.is_busy(rule.to) {
+            program.frame.names.len()
+        } else if data.drops_arguments {
+            view.values.len()
+        } else {
+            values.len()
         };
         let group = data
             .tells
@@ -244,12 +248,14 @@ impl DataModel {
         mut frame: Arc<[Value]>,
         notices: Vec<(usize, Notice)>,
     ) -> State {
-        let (program, started) = (&self.spec.program, Vec::new());
+        let program = &self.spec.program;
+        let started = Vec::new();
         let Some(before) = &self.states.get(state).clients else {
             return State { location: rule.to, values: Values(frame), clients: None, actor: 0, started };
         };
         let action = rule.label.index().map(|action| &self.spec.actions[action]);
-        let (input, is_busy) = (action.and_then(Action::input), program.is_busy(rule.to));
+        let input = action.and_then(Action::input);
+        let is_busy = program.is_busy(rule.to);
         let mut member = before[client].clone();
         if !is_busy {
             member.location = rule.to;
@@ -364,7 +370,8 @@ impl DataModel {
         let mut values = ended.values.0.to_vec();
         _ = rules::assign(&mut values[timer.variable], timer.key.as_slice(), Value::Null);
         ended.values = Values(Arc::from(values));
-        let (ended, start) = (self.states.intern(ended), out.len());
+        let ended = self.states.intern(ended);
+        let start = out.len();
         for client in self.clients() {
             let Some(view) = self.view(ended, client) else { continue };
             let is_named = timer.key.as_ref() == self.names.get(client);

@@ -26,7 +26,8 @@ impl Guide for DataModel {
     }
 
     fn stems(&self, state: StateId, out: &mut Vec<LabelId>) {
-        let (program, actions) = (&self.spec.program, &self.spec.actions);
+        let program = &self.spec.program;
+        let actions = &self.spec.actions;
         for client in self.clients() {
             let Some(location) = self.location_of(state, client).filter(|&location| !program.is_busy(location)) else {
                 continue;
@@ -57,7 +58,8 @@ impl Guide for DataModel {
         else {
             return Ok(None);
         };
-        let (action, client) = (label.action, label.client);
+        let action = label.action;
+        let client = label.client;
         if self.spec.actions[action].computed().is_empty() {
             return Ok(Some(self.labels.intern(action, client, values)));
         }
@@ -108,17 +110,17 @@ impl Guide for DataModel {
         random: &mut Random,
     ) -> f64 {
         let client = self.labels.client_of(via);
-        let (guard, kind) = (&self.surveyed().guards[condition], self.surveyed().survey.conditions[condition].kind);
+        let guard = &self.surveyed().guards[condition];
+        let kind = self.surveyed().survey.conditions[condition].kind;
         let Some(view) = self.view(state, client).filter(|view| !self.spec.program.is_busy(view.location)) else {
             return f64::INFINITY;
         };
         let first = view.values.len();
         let params = kind.map_or(&[][..], |kind| &self.spec.actions[kind].params);
         let is_read = |index: usize| guard.slots.iter().any(|slot| slot.index == first + index);
-        let choices = params
-            .iter()
-            .enumerate()
-            .map(|(index, param)| param.domain.choices(&view.values).ok().flatten().filter(|_| is_read(index)));
+        let choices = params.iter().enumerate().map(|(index, param)| {
+            if is_read(index) { param.domain.choices(&view.values).ok().flatten() } else { None }
+        });
         let choices: Vec<_> = choices.collect();
         let mut measure =
             |arguments: &[Value], gaps: &mut Vec<f64>| guard.distance(&[&view.values, arguments].concat(), gaps);

@@ -46,7 +46,8 @@ impl DataModel {
         wanted: impl Fn(LabelId) -> bool,
         out: &mut Vec<Move>,
     ) -> Result<bool, ModelError> {
-        let (program, mut complete) = (self.spec.program.clone(), true);
+        let program = self.spec.program.clone();
+        let mut complete = true;
         for client in self.clients() {
             let Some(location) = self.location_of(state, client) else { continue };
             let mut own = program
@@ -115,12 +116,14 @@ impl DataModel {
     fn list_anew(&mut self, state: StateId, view: &View, id: usize, out: &mut Vec<Move>) -> Result<bool, ModelError> {
         let program = self.spec.program.clone();
         let actions = self.spec.actions.clone();
-        let (rule, data) = (&program.rules[id], program.rules[id].data());
+        let rule = &program.rules[id];
+        let data = program.rules[id].data();
         let Some(stem) = rule.label.index().filter(|&stem| view.can_send(&actions[stem])) else { return Ok(true) };
         if rules::all_hold(&data.before, &view.values) == Ok(false) {
             return Ok(true);
         }
-        let (action, start) = (&actions[stem], out.len());
+        let action = &actions[stem];
+        let start = out.len();
         let listing = match data.operation {
             Some(index) => arguments::Listing {
                 tuples: self.guessed_responses(index, &view.values),
@@ -135,9 +138,10 @@ impl DataModel {
                 return Ok(false);
             }
         }
-        let Some(first) = listing.tuples.first().filter(|_| out.len() == start && !listing.complete) else {
+        if out.len() != start || listing.complete {
             return Ok(listing.complete);
-        };
+        }
+        let Some(first) = listing.tuples.first() else { return Ok(false) };
         if let Some(tuple) = arguments::search(action, data, &view.values, first.clone(), &mut Random::seed_from_u64(0))
         {
             self.try_tuple(state, view, id, &tuple, listing.guessed, out)?;
@@ -213,13 +217,17 @@ impl DataModel {
             Info { place: program.locations[at as usize].place, busy: program.is_busy(at), ..Info::default() };
         let mut moves = Vec::new();
         for (id, rule) in program.rules_at(at) {
-            let Some(action) = rule.label.index().filter(|_| rule.label.is_output()) else {
+            if !rule.label.is_output() {
                 info.listens |= rule.label.is_input();
                 continue;
-            };
-            let (mut certain, mut possible) = (true, true);
+            }
+            let Some(action) = rule.label.index() else { continue };
+            let mut certain = true;
+            let mut possible = true;
             // Some response always keeps the rules, and guessing one is dear.
-            if let Some(view) = self.view(state, client).filter(|_| rule.data().operation.is_none()) {
+            if let Some(view) = self.view(state, client)
+                && rule.data().operation.is_none()
+            {
                 moves.clear();
                 possible = !self.list(state, &view, id, &mut moves)?;
                 certain = !moves.is_empty();
@@ -261,7 +269,9 @@ impl DataModel {
                 info.unsure = info.unsure.or(own.unsure);
             }
         }
-        info.unsure = info.unsure.filter(|_| !info.owes);
+        if info.owes {
+            info.unsure = None;
+        }
         let mut moves = Vec::new();
         if self.spec.program.outline.has_deltas {
             self.fire(state, LabelId::DELTA, &mut moves)?;
@@ -273,7 +283,9 @@ impl DataModel {
         }
         // Where only a timer can end the wait, the state is still one that the SUT rests in.
         info.listens |= info.hidden && !self.running(state).is_empty();
-        if let Some(at) = self.location_of(state, actor).filter(|_| info.busy) {
+        if let Some(at) = self.location_of(state, actor)
+            && info.busy
+        {
             info.response = self.spec.program.responses.get(&at).copied();
             if !info.owes && !info.listens {
                 let line = self.spec.program.rules_at(at).next().map_or(0, |(_, rule)| rule.line);

@@ -90,8 +90,11 @@ impl DataModel {
         input: LabelId,
         reply: LabelId,
     ) -> Option<Vec<Objection>> {
-        let (label, reply, program) = (self.labels.get(input)?, self.labels.get(reply)?.action, &self.spec.program);
-        let (action, view) = (&self.spec.actions[label.action], self.view(state, label.client)?);
+        let label = self.labels.get(input)?;
+        let reply = self.labels.get(reply)?.action;
+        let program = &self.spec.program;
+        let action = &self.spec.actions[label.action];
+        let view = self.view(state, label.client)?;
         let values = [&view.values, label.arguments.0.get(..action.params.len())?].concat();
         let branches: Vec<_> = program
             .rules_at(view.location)
@@ -116,7 +119,8 @@ impl DataModel {
                 variables: Vec::new(),
             }
         };
-        let (name, mut found) = (&self.spec.actions[reply].name, Vec::new());
+        let name = &self.spec.actions[reply].name;
+        let mut found = Vec::new();
         for branch in &branches {
             if program.rules_at(branch.to).all(|(_, next)| next.label.index() != Some(reply))
                 || !program.is_busy(branch.to)
@@ -126,15 +130,15 @@ impl DataModel {
             let guards =
                 |rule: &'_ Rule| rule.data().before.iter().chain(&rule.data().after).cloned().collect::<Vec<_>>();
             let taken = branches.iter().find(|other| !other.data().otherwise && holds(other));
-            match taken.filter(|_| branch.data().otherwise) {
-                Some(taken) => found.extend(
+            match taken {
+                Some(taken) if branch.data().otherwise => found.extend(
                     guards(taken)
                         .last()
                         .map(|guard| objection(guard, format!("{name} is for `else`, but `{}` holds", guard.source))),
                 ),
                 // The reply is of the right kind, so its values are to blame.
                 None if holds(branch) => return None,
-                None => {
+                _ => {
                     let failed = guards(branch).into_iter().find(|guard| guard.holds(&values) == Ok(false));
                     found.extend(failed.map(|guard| objection(&guard, format!("{name} needs `{}`", guard.source))));
                 }
@@ -144,10 +148,13 @@ impl DataModel {
     }
 
     pub(super) fn objections_to(&self, state: StateId, label: LabelId) -> Option<Vec<Objection>> {
-        let (label, secrets) = (self.labels.get(label)?, &self.spec.secrets);
-        let (action, view) = (&self.spec.actions[label.action], self.view(state, label.client)?);
+        let label = self.labels.get(label)?;
+        let secrets = &self.spec.secrets;
+        let action = &self.spec.actions[label.action];
+        let view = self.view(state, label.client)?;
         let arguments = label.arguments.0.get(..action.params.len())?;
-        let (values, first) = ([&view.values, arguments].concat(), view.values.len());
+        let values = [&view.values, arguments].concat();
+        let first = view.values.len();
         let compare = |name: &str, expected: &Value, observed: &Value, out: &mut Vec<String>| {
             differences(name, Some(&secrets.value(expected)), Some(&secrets.value(observed)), out);
         };
@@ -191,8 +198,9 @@ impl DataModel {
                 continue;
             }
             for equal in &data.equal {
-                let (param, observed, mut details) =
-                    (&action.params[equal.argument], &arguments[equal.argument], Vec::new());
+                let param = &action.params[equal.argument];
+                let observed = &arguments[equal.argument];
+                let mut details = Vec::new();
                 if let Some(expected) =
                     equal.value.eval(&values).ok().filter(|expected| !rules::agrees(&param.domain, expected, observed))
                 {

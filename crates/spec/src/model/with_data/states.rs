@@ -132,7 +132,8 @@ impl States {
     }
 
     pub(super) fn pin(&mut self) {
-        (self.pinned, self.cached_bytes) = (self.table.len(), 0);
+        self.pinned = self.table.len();
+        self.cached_bytes = 0;
     }
 
     pub(super) fn forget(&mut self, keep: &mut [StateId]) {

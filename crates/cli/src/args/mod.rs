@@ -1,57 +1,60 @@
 //! The command line. Doc comments here are its help.
 
+pub(crate) mod help;
+mod values;
+
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use joust_core::Policy;
 use joust_executor::Shard;
-use joust_spec::yaml::Span;
 use regex::Regex;
 
-const EXIT_CODES: &str = "Exit codes: 0 pass, 1 fail, 2 bad arguments or files, 3 inconclusive, 4 error.\n\
-                          New here? Try `joust demo --bug`, and then `joust init`.";
+pub(crate) use self::values::{address, reference_section};
+use self::values::{duration, header, local_address, named_address, positive, rate, reference, shard, url};
 
-/// Tests a live system against a state-machine specification
+/// Finds bugs in a running service or program, from its OpenAPI document, a second implementation or a state machine
 #[derive(Parser)]
-#[command(name = "joust", version, after_help = EXIT_CODES)]
+#[command(name = "joust", version)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub command: Command,
-    /// Tell what Joust is doing; twice for every step. RUST_LOG overrides it
+    /// Tell more, such as where the time went; twice for every step. RUST_LOG overrides it
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     pub verbose: u8,
 }
 
+/// In the order of the help, which `help::HEADINGS` cuts into groups.
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Test a live system
+    /// Test a service or a program
     Run(Box<RunArgs>),
-    /// Steer a system along a logged failure, to see whether it is fixed
+    /// Write a specification and a configuration to start from
+    Init(InitArgs),
+    /// Look for mistakes in those files, or in an OpenAPI document
+    Check(CheckArgs),
+    /// Play a logged failure again, to see whether it is fixed
     Replay(Box<ReplayArgs>),
-    /// Go on shrinking a logged failure
+    /// Test a built-in MP3 player; --bug shows a failure
+    Demo(DemoArgs),
+    /// Show the verdict of a log, or merge several logs into one verdict
+    Report(ReportArgs),
+    /// Go on shortening a logged failure
     Shrink(Box<ShrinkArgs>),
     /// Judge traffic that something else has recorded
     Judge(JudgeArgs),
-    /// Show the verdict of a log, or merge several logs into one verdict
-    Report(ReportArgs),
-    /// Write a specification and a configuration to start from
-    Init(InitArgs),
-    /// Test a built-in MP3 player
-    Demo(DemoArgs),
-    /// Look for mistakes in specifications and configurations
-    Check(CheckArgs),
     /// Play a specification as if it were the system
     Simulate(SimulateArgs),
-    /// Measure how many steps it takes to catch seeded faults
+    /// Measure how many steps it takes to catch planted faults
     Mutate(MutateArgs),
+    /// Draw a specification, a strategy or test cases
+    Graph(GraphArgs),
     /// Tell whether the tester can force a goal, and how
     Solve(SolveArgs),
     /// Write test cases
     Generate(GenerateArgs),
     /// Decide whether one model conforms to another, by ioco
     Conforms(ConformsArgs),
-    /// Draw a specification, a strategy or test cases
-    Graph(GraphArgs),
     /// Print the JSON Schema of a kind of file, for editors
     Schema { of: FileKind },
     /// Print a shell's completion script
@@ -128,8 +131,8 @@ pub(crate) struct ImportArgs {
     pub hidden_pattern: Option<Regex>,
     #[command(flatten)]
     pub selection: SelectionArgs,
-    /// Switch a rule off: everywhere, for one operation, or for one field of that; may be repeated
-    #[arg(long, value_name = "RULE[:OPERATION[:FIELD]]", help_heading = "OpenAPI documents")]
+    /// Switch off RULE, RULE:OPERATION or RULE:OPERATION:FIELD; may be repeated
+    #[arg(long, value_name = "RULE", help_heading = "OpenAPI documents")]
     pub disable: Vec<String>,
 }
 
@@ -214,8 +217,9 @@ impl SutArgs {
 }
 
 #[derive(Args, Default)]
+#[command(next_help_heading = "Timing")]
 pub(crate) struct TimingArgs {
-    /// input-fair, input-eager, output-eager or nondeterministic
+    /// Who wins when an input and an output cross: input-fair, input-eager, output-eager or nondeterministic
     #[arg(long)]
     pub policy: Option<Policy>,
     /// How long nothing must come to count as silence
@@ -265,17 +269,43 @@ pub(crate) struct RunArgs {
     /// The configuration [default: joust.yaml]
     #[arg(conflicts_with = "source")]
     pub config: Option<PathBuf>,
-    /// The seed of all choices [default: drawn, and printed]
-    #[arg(long, value_name = "N")]
-    pub seed: Option<u64>,
-    /// Stop after this many inputs, outputs and silences
+    /// Stop after this many inputs, outputs and silences [default: 2000, or more with OpenAPI or only inputs; a minute at most]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub steps: Option<u64>,
     /// Stop after this long
     #[arg(long, value_name = "DURATION", value_parser = positive)]
     pub time: Option<Duration>,
+    /// Go on after a failure, and report each distinct one
+    #[arg(long)]
+    pub keep_going: bool,
+    /// The seed of all choices [default: drawn, and printed]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub sut: SutArgs,
+    #[command(flatten)]
+    pub outputs: RunOutputs,
+    /// Report a failure as it was first seen
+    #[arg(long)]
+    pub no_shrink: bool,
+    /// Keep shrunk failures in this directory, and try those that are there first
+    #[arg(long, value_name = "DIR")]
+    pub failures: Option<PathBuf>,
     #[command(flatten)]
     pub timing: TimingArgs,
+    #[command(flatten)]
+    pub search: SearchArgs,
+    #[command(flatten)]
+    pub import: ImportArgs,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "The search")]
+pub(crate) struct SearchArgs {
+    /// Also `overlap` requests, `pipeline` them in one write or `split` them; or `none` [default: overlap with clients]
+    #[arg(long, value_name = "KIND[,KIND]", value_delimiter = ',', ignore_case = true, num_args = 1)]
+    #[arg(hide_possible_values = true)]
+    pub stress: Option<Vec<StressKind>>,
     /// What to go for
     #[arg(long, group = "aim", ignore_case = true)]
     pub objective: Option<PlainObjective>,
@@ -284,30 +314,12 @@ pub(crate) struct RunArgs {
     /// Execute the test cases of this file
     #[arg(long, value_name = "FILE", group = "aim")]
     pub test: Option<PathBuf>,
-    /// Also overlap requests, join them in one write, or cut them apart [default: overlap with clients]
-    #[arg(long, value_name = "KIND[,KIND]", value_delimiter = ',', ignore_case = true, num_args = 1)]
-    pub stress: Option<Vec<StressKind>>,
-    /// Report a failure as it was first seen
-    #[arg(long)]
-    pub no_shrink: bool,
-    /// Go on after a failure, and report each distinct one
-    #[arg(long)]
-    pub keep_going: bool,
-    /// Keep shrunk failures in this directory, and try those that are there first
-    #[arg(long, value_name = "DIR")]
-    pub failures: Option<PathBuf>,
     /// Run this many testers at once
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
     /// Do one of N parts of the work; count from 1 or from 0
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<Shard>,
-    #[command(flatten)]
-    pub outputs: RunOutputs,
-    #[command(flatten)]
-    pub sut: SutArgs,
-    #[command(flatten)]
-    pub import: ImportArgs,
 }
 
 #[derive(Args)]
@@ -408,7 +420,7 @@ pub(crate) struct SimulateArgs {
     pub delay: Option<Duration>,
     /// Have one fault, placed by its seed: output, transfer, extra-state; in data, off-by-one, assignment, condition, swap
     #[arg(long, value_name = "KIND[:SEED]")]
-    pub fault: Option<crate::planted::Wish>,
+    pub fault: Option<crate::planted::FaultChoice>,
     /// The seed of all choices [default: drawn]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
@@ -540,71 +552,4 @@ pub(crate) struct GraphArgs {
     pub output: Option<PathBuf>,
     #[command(flatten)]
     pub file: SpecArgs,
-}
-
-fn duration(text: &str) -> Result<Duration, String> {
-    text.parse().map(|Span(duration)| duration).map_err(|message: String| message.replace('\n', ": "))
-}
-
-fn positive(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?).filter(|duration| !duration.is_zero()).ok_or("it must be longer than zero".to_owned())
-}
-
-pub(crate) fn address(text: &str) -> Result<String, String> {
-    let is_host = |host: &str| match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
-        Some(inside) => inside.contains(':'),
-        None => !host.is_empty() && !host.contains([':', '/', ' ']),
-    };
-    match text.rsplit_once(':') {
-        Some((host, port)) if is_host(host) && port.parse::<u16>().is_ok() => Ok(text.to_owned()),
-        _ => Err("an address is HOST:PORT, as in 127.0.0.1:6379 or [::1]:6379".to_owned()),
-    }
-}
-
-fn header(text: &str) -> Result<String, String> {
-    crate::config::web::header(text).map(|_| text.to_owned())
-}
-
-fn rate(text: &str) -> Result<String, String> {
-    crate::config::web::interval(text).map(|_| text.to_owned())
-}
-
-fn url(text: &str) -> Result<String, String> {
-    text.parse::<crate::url::Url>().map(|_| text.to_owned())
-}
-
-/// The section that `--reference` stands for: a URL, an address, or a command line.
-pub(crate) fn reference_section(flag: &str) -> Result<serde_json::Value, String> {
-    let words = joust_model::words::split(flag.as_bytes())?;
-    match &words[..] {
-        [] => Err("give a URL, HOST:PORT, or a command in quotes".to_owned()),
-        [_] if flag.contains("://") => url(flag).map(|_| serde_json::json!({"url": flag})),
-        [_] if address(flag).is_ok() => Ok(serde_json::json!({"tcp": flag})),
-        _ => Ok(serde_json::json!({"command": Vec::from_iter(words.iter().map(|word| String::from_utf8_lossy(word)))})),
-    }
-}
-
-fn reference(text: &str) -> Result<String, String> {
-    reference_section(text).map(|_| text.to_owned())
-}
-
-fn named_address(text: &str) -> Result<(String, String), String> {
-    let (name, address) =
-        text.split_once('=').ok_or("write the name of a connection and its address, as in pay=9000")?;
-    Ok((name.to_owned(), local_address(address)?))
-}
-
-fn local_address(text: &str) -> Result<String, String> {
-    text.parse::<u16>().map_or_else(|_| address(text), |port| Ok(format!("127.0.0.1:{port}")))
-}
-
-/// CI matrices count from 1 and Kubernetes from 0, so 0 stands for the last shard.
-fn shard(text: &str) -> Result<Shard, String> {
-    let numbers = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
-    match numbers {
-        Some((index, count @ 1..=1_000_000)) if index <= count => {
-            Ok(Shard { index: if index == 0 { count } else { index }, count })
-        }
-        _ => Err("a shard is I/N with I at most N, as in 2/4".to_owned()),
-    }
 }
