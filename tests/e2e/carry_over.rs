@@ -1,8 +1,8 @@
-//! A running server that keeps its data between connections, with no reset written.
+//! A server that keeps its data between connections, with no reset written.
 
 use std::{
     io::{BufRead, BufReader, Write},
-    net::{TcpListener, TcpStream},
+    net::{SocketAddr, TcpListener, TcpStream},
     sync::atomic::{AtomicBool, Ordering},
 };
 
@@ -36,13 +36,10 @@ fn answer(lamp: Lamp, presses: &mut u32, line: &str) -> &'static str {
     }
 }
 
-/// `more` are further keys of `sut`.
-fn test(lamp: Lamp, more: &str, flags: &str) -> Ran {
+fn while_serving(lamp: Lamp, run: impl FnOnce(SocketAddr) -> Ran) -> Ran {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
     let is_over = AtomicBool::new(false);
-    let sandbox = Sandbox::new();
-    sandbox.write("lamp.yaml", LAMP).write("joust.yaml", format!("spec: lamp.yaml\nsut: {{tcp: '{address}', {more}}}"));
     std::thread::scope(|scope| {
         scope.spawn(|| {
             let mut presses = 0;
@@ -55,11 +52,74 @@ fn test(lamp: Lamp, more: &str, flags: &str) -> Ran {
                 }
             }
         });
-        let ran = sandbox.run(&format!("joust run --seed 1 {flags}"));
+        let ran = run(address);
         is_over.store(true, Ordering::SeqCst);
         TcpStream::connect(address).unwrap();
         ran
     })
+}
+
+/// `more` are further keys of `sut`.
+fn test(lamp: Lamp, more: &str, flags: &str) -> Ran {
+    while_serving(lamp, |address| {
+        let sandbox = Sandbox::new();
+        sandbox.write("lamp.yaml", LAMP);
+        sandbox.write("joust.yaml", format!("spec: lamp.yaml\nsut: {{tcp: '{address}', {more}}}"));
+        sandbox.run(&format!("joust run --seed 1 {flags}"))
+    })
+}
+
+/// With `own`, each connection has a lamp of its own, but three looks in a row at a lit one jam them all.
+const SERVER: &str = r#"import socket, sys
+server = socket.create_server(("127.0.0.1", int(sys.argv[1])))
+is_own = sys.argv[2] == "own"
+presses = 0
+is_jammed = False
+while True:
+    with server.accept()[0] as client:
+        presses = 0 if is_own else presses
+        looks = 0
+        for line in client.makefile():
+            is_press = line == "press\n"
+            presses += is_press
+            looks = looks + 1 if presses == 1 and not is_press else 0
+            is_jammed |= is_own and looks == 3
+            word = "on" if presses == 1 else "off" if not is_press else "bang" if presses == 2 else "click"
+            client.sendall(b"jammed\n" if is_jammed else f"{word}\n".encode())
+"#;
+
+fn test_started(lamps: &str, flags: &str) -> Ran {
+    let sandbox = Sandbox::new();
+    let sut = format!("{{tcp: '127.0.0.1:{{{{port}}}}', start: [python3, lamp.py, '{{{{port}}}}', {lamps}]}}");
+    sandbox.write("lamp.yaml", LAMP).write("lamp.py", SERVER);
+    sandbox.write("joust.yaml", format!("spec: lamp.yaml\nsut: {sut}"));
+    sandbox.run(&format!("joust run --seed 1 {flags}"))
+}
+
+#[test]
+fn a_correct_one_that_joust_starts_gets_advice_and_no_blame() {
+    test_started("shared", "").exits(4).says("python3 lamp.py on").says("keeps its data between connections");
+}
+
+#[test]
+fn a_bug_that_spoils_all_later_connections_is_a_failure() {
+    let verdict = test_started("own", "--json").exits(1).json();
+    assert!(verdict["resets"].as_u64().unwrap() > 0, "{verdict}");
+    assert_eq!(verdict["failure"]["shrunk"]["reproduced"], 3, "{verdict}");
+}
+
+#[test]
+fn a_difference_that_cannot_be_confirmed_is_shown() {
+    let sandbox = Sandbox::new();
+    sandbox.write("lamp.yaml", "inputs: {press: {send: press}}");
+    let ran = while_serving(Lamp::Shared, |sut| {
+        // The SUT's lamp is lit before the run.
+        TcpStream::connect(sut).unwrap().write_all(b"press\n").unwrap();
+        while_serving(Lamp::Shared, |reference| {
+            sandbox.run(&format!("joust run --seed 1 --spec lamp.yaml --tcp {sut} --reference {reference}"))
+        })
+    });
+    ran.exits(4).says(r#"to press? the SUT gave "bang" and the reference "on""#).says("it keeps its state");
 }
 
 #[test]

@@ -141,6 +141,7 @@ fn a_failure_tells_how_to_see_it_again_and_how_to_switch_its_rule_off() {
         assert!(sandbox.read(file).contains("it was true") && !sandbox.read(file).contains("s3cr3t"), "{file}");
     }
     sandbox.shell(&format!("AUTHORIZATION='{TOKEN}' {}", ran.replay_command())).exits(1).says("done: it was true");
+    sandbox.shell(&format!("AUTHORIZATION=stale {}", ran.replay_command())).exits(3).says("it last sent \"401");
     assert_eq!(tracker.get("_audit"), before);
     let flag = fact(&ran, "disable")[0].split("  ").next().unwrap();
     assert_eq!(flag, "--disable patch:update_task:done");

@@ -1,9 +1,10 @@
-//! Tells a running server that keeps its data between connections from one that fails.
+//! Tells a server that keeps its data between connections from one that fails.
 //!
 //! With no reset written, Joust reconnects. Whether that worked shows in the first episode: its inputs have
 //! conformed once, and so they must after any reset.
 
 use crate::{
+    adapter::Custody,
     explain::hints,
     job::Job,
     record::{
@@ -27,15 +28,16 @@ const PLAYS: usize = 3;
 pub(crate) async fn rule_out(job: &mut Job<'_>, logged: &mut Logged<'_>, failure: &mut Failure) -> Result<(), Trouble> {
     let settings = &job.shared.settings;
     let is_first_episode = job.history.first_episode().is_none();
-    let is_reset_unused = is_first_episode && settings.limits.shrink.is_zero();
-    if !settings.is_reset_assumed || failure.kind != FailureKind::Output || is_reset_unused {
+    // The shrinker puts a server of Joust's own to the test of a restart.
+    let is_harmless = is_first_episode && (settings.limits.shrink.is_zero() || job.sut.custody() != Custody::Foreign);
+    if !settings.is_reset_assumed || failure.kind != FailureKind::Output || is_harmless {
         return Ok(());
     }
     let steps = job.history.first_episode().unwrap_or(&failure.steps[..failure.culprit]).to_vec();
     let conforming = Failure { culprit: steps.len(), steps, ..Failure::default() };
     let sequence = Scenario::of(&mut job.model, settings, &conforming)?.sequence;
     let mut unlogged = Unlogged::beside(logged);
-    let outcome = fails_after_each_reset(job, &mut unlogged, &sequence).await;
+    let outcome = is_left_over(job, &mut unlogged, &sequence, failure).await;
     logged.tally.time.resets_us += logged.excuse(unlogged);
     job.episode.abandon();
     if !outcome.unwrap_or(false) {
@@ -53,6 +55,31 @@ pub(crate) async fn rule_out(job: &mut Job<'_>, logged: &mut Logged<'_>, failure
     job.history.carries_over = true;
     failure.hints.push(hints::not_shrunk(&settings.reset));
     Ok(())
+}
+
+async fn is_left_over(
+    job: &mut Job<'_>,
+    recorder: &mut Unlogged,
+    conforming: &Sequence,
+    failure: &Failure,
+) -> Result<bool, Trouble> {
+    Ok(fails_after_each_reset(job, recorder, conforming).await? && !fails_after_restart(job, recorder, failure).await?)
+}
+
+/// A bug may spoil a server for all later connections, and then shows in a new process too.
+async fn fails_after_restart(job: &mut Job<'_>, recorder: &mut Unlogged, failure: &Failure) -> Result<bool, Trouble> {
+    if job.sut.custody() == Custody::Foreign {
+        return Ok(false);
+    }
+    let sequence = Scenario::of(&mut job.model, &job.shared.settings, failure)?.sequence;
+    let options = &mut Options::default();
+    for _ in 0..PLAYS {
+        job.session(recorder, options).restart().await?;
+        if matches!(job.play(&mut Script::new(&sequence, Fidelity::Loose), recorder, options).await?, End::Failed(_)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The inputs go one at a time, so that no race is taken for a leftover. The last one may have failed before.

@@ -7,7 +7,7 @@ use joust_model::{Random, Suspension};
 use rand::SeedableRng;
 
 use crate::{
-    adapter::Adapter,
+    adapter::{Adapter, Custody},
     explain::{self, hints},
     history::History,
     record::{
@@ -106,7 +106,8 @@ impl<'a> Job<'a> {
         };
         explain::add_diagnostics(&mut failure, self.sut.diagnostics().await, self.history.has_spoken())?;
         let is_wrong_reply = failure.kind == FailureKind::Output && failure.is_named() && failure.race.is_none();
-        if settings.is_reset_assumed && is_wrong_reply && failure.hints.is_empty() {
+        let may_have_old_data = settings.is_reset_assumed && self.sut.custody() == Custody::Foreign;
+        if may_have_old_data && is_wrong_reply && failure.hints.is_empty() {
             failure.hints.push(hints::MAY_BE_LEFT_OVER.to_owned());
         }
         if on_disconnect {

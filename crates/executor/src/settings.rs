@@ -266,7 +266,7 @@ pub struct Settings {
     pub reset_cost: Option<u32>,
     /// The SUT was running before, so it may not be in its initial state.
     pub reset_first: bool,
-    /// It was, and nobody has said that a new connection takes it back there, as the specification needs.
+    /// The reset is a new connection, and nobody has said that this takes the SUT back there.
     pub is_reset_assumed: bool,
     /// A new connection would be one to a new SUT, as with a program on stdio.
     pub lives_with_connection: bool,

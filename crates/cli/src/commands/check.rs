@@ -60,7 +60,7 @@ fn check_one(args: &CheckArgs, file: &Path) -> Result<(), Stop> {
         count(outline.places.len(), "state"),
         count(outline.transitions.len(), "transition"),
         count(warnings.len(), "warning"),
-        if found.is_complete() { "" } else { "; these are from a sample of its data" }
+        if found.is_complete() { "" } else { "; it has too much data to check all of it" }
     );
     output::print(&(printable(&line) + "\n"))
 }

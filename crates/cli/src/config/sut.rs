@@ -1,6 +1,9 @@
 //! The `sut` section: how to reach the SUT, and how to reset it.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use joust_executor::{Adapter, ConnectionId, Expected, Hook, Protocol, Reset, Settings};
 use joust_model::count;
@@ -39,7 +42,9 @@ impl Sut {
     pub(crate) fn describe(&self, secrets: &joust_model::Secrets) -> String {
         match self {
             Self::Program(launch) => shell_words(launch.words.iter().map(|word| secrets.text(&word.to_string_lossy()))),
-            Self::Socket(Target { endpoint, start: Some(launch), .. }) => format!("{} on {endpoint}", launch.program()),
+            Self::Socket(Target { endpoint, start: Some(launch), .. }) => {
+                format!("{} on {endpoint}", secrets.text(&program_and_script(launch)))
+            }
             Self::Socket(target) => target.endpoint.to_string(),
             Self::Nodes(nodes, _) => {
                 let program = nodes.iter().find_map(|node| node.target.start.as_ref()).map(Launch::program);
@@ -65,6 +70,18 @@ impl Sut {
     /// Whether it was there before the run, and stays after it.
     pub(crate) fn is_foreign(&self) -> bool {
         matches!(self, Self::Socket(Target { start: None, .. }))
+    }
+}
+
+/// An interpreter alone does not tell two servers apart.
+fn program_and_script(launch: &Launch) -> String {
+    let is_script = |path: &&Path| {
+        let ending = path.extension().unwrap_or_default().as_encoded_bytes();
+        !ending.is_empty() && ending.iter().all(u8::is_ascii_alphabetic) && !path.to_string_lossy().starts_with('-')
+    };
+    match launch.words.get(1).map(Path::new).filter(is_script).and_then(Path::file_name) {
+        Some(script) => format!("{} {}", launch.program(), script.to_string_lossy()),
+        None => launch.program(),
     }
 }
 
@@ -180,8 +197,9 @@ impl Reader<'_> {
         settings.reset_first = sut.is_foreign();
         let is_server = sut.targets().iter().all(|target| !matches!(target.endpoint, Endpoint::Listen(_)));
         // The rules of resources work beside the data that is there.
-        settings.is_reset_assumed =
-            syntax.reset.is_none() && sut.is_foreign() && is_server && spec.outline().api.is_none();
+        let needs_fresh_state = spec.outline().api.is_none();
+        let reconnects = syntax.reset.is_none() && matches!(settings.reset[..], [Reset::Reconnect]);
+        settings.is_reset_assumed = reconnects && is_server && needs_fresh_state;
         Ok(sut)
     }
 

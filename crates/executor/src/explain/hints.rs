@@ -45,8 +45,8 @@ pub(super) fn slow_operation(response: Duration) -> String {
     )
 }
 
-pub(crate) const RESETS: &str = "set sut.reset to a message that clears it, as in {send: RESET, expect: OK}, or to `none`; \
-    or have Joust `start` the server, with `reset: restart`";
+pub(crate) const RESETS: &str = "set sut.reset to a message that clears it, as in {send: RESET, expect: OK}, to `none`, \
+    or to `restart` if sut.start starts the server";
 
 pub(crate) const MAY_BE_LEFT_OVER: &str = "no sut.reset is set: if the server keeps data between connections, \
     it may not have begun in the initial state";

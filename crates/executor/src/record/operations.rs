@@ -89,7 +89,7 @@ pub(super) fn emptiness(all: &[OperationTally]) -> Option<String> {
     if let Some((own, refusal)) = owed.iter().find_map(|own| Some((own, own.last_refusal.as_ref()?))) {
         reason += &format!("\n{} got {refusal}", own.request);
         reason += match refusal.get(..3) {
-            Some("401" | "403") => "\ngive a credential, as with --header 'Authorization: Bearer …'",
+            Some("401" | "403") => "\nit needs a valid credential, as in --header 'Authorization: Bearer …'",
             Some("404" | "405") => "\nthe URL has to end in the base path of the service, such as /api/v1",
             _ => "",
         };

@@ -14,7 +14,10 @@ use super::{
     player::{Interruption, Player, Start, Unasked},
 };
 use crate::{
-    record::summary::{Cause, Trouble},
+    record::{
+        difference::Difference,
+        summary::{Cause, Trouble},
+    },
     reply::{Reaction, is_distinctive, names_id},
 };
 
@@ -40,8 +43,10 @@ const FEW_RESTARTS: usize = 2;
 const LEAST_PLAYS: usize = 6;
 const PATIENCE: Duration = Duration::from_secs(20);
 
-const KEEPS_STATE: &str = "the reference answered the same inputs in another way on a new connection, so it keeps its \
-    state, or it is random\ngive both sides a `reset` or a `start`; `reset: reconnect` says that a new connection is enough";
+const KEEPS_STATE: &str = "that cannot be judged: on a new connection the reference answered the same inputs in \
+    another way, so it keeps its state\n\
+    in the configuration (joust.yaml), give `sut` and `reference` a `start`, or a `reset` such as {run: [./reset.sh]}\n\
+    if the reference keeps nothing and is only random, write `reset: reconnect`";
 
 /// How hard the reference is asked.
 #[derive(Clone, Copy, PartialEq)]
@@ -265,9 +270,17 @@ impl<'a> Inquiry<'a> {
         };
         let is_time_or_id = |value: &Option<Value>| value.as_ref().is_some_and(is_distinctive);
         if self.may_keep_state && excused.iter().any(|mismatch| !is_time_or_id(&mismatch.right)) {
-            return Err(Trouble::new(Cause::Reference, KEEPS_STATE).into());
+            return Err(self.kept_state(first).into());
         }
         Ok(!excused.is_empty())
+    }
+
+    fn kept_state(&self, open: &Open) -> Trouble {
+        let Difference { input, place, sut_has, reference_has, .. } =
+            self.judge.contrast(open.spot, &open.reference, &open.mismatches).difference(0);
+        let reason =
+            format!("to {input} the SUT gave {sut_has} and the reference {reference_has}, at {place}\n{KEEPS_STATE}");
+        Trouble::new(Cause::Reference, self.player.settings.secrets.text(&reason))
     }
 
     /// An order that no restart has put to the test may be chance.

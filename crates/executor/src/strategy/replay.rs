@@ -1,7 +1,7 @@
 //! Plays each logged failure until it shows again, or has been followed to its end often enough.
 
 use joust_core::ModelError;
-use joust_model::count;
+use joust_model::{count, quoted};
 
 use super::{
     Board, Choice, Strategy,
@@ -10,11 +10,14 @@ use super::{
 };
 use crate::record::{
     failure::Failure,
+    step::{Message, StepKind},
     summary::{Cause, Findings, Trouble},
 };
 
 /// Runs of a trace that depends on timing or luck, before the bug is taken to be gone.
 const CONFIRMATIONS: u32 = 5;
+/// The bytes of a message that are shown.
+const SHOWN: usize = 100;
 
 pub(crate) struct Replay {
     traces: Vec<Trace>,
@@ -27,6 +30,7 @@ struct Trace {
     needed: u32,
     followed: u32,
     tries: u32,
+    last_output: Option<Message>,
     /// It did not show again even when it was new, so following it proves little.
     never_came_back: bool,
 }
@@ -44,7 +48,14 @@ impl Trace {
         } else {
             1
         };
-        Ok(Self { scenario, needed, followed: 0, tries: 0, never_came_back: failure.never_came_back() })
+        Ok(Self {
+            scenario,
+            needed,
+            followed: 0,
+            tries: 0,
+            last_output: None,
+            never_came_back: failure.never_came_back(),
+        })
     }
 
     fn is_done(&self, most_tries: u32) -> bool {
@@ -54,7 +65,9 @@ impl Trace {
     /// Why it was never followed to its end, if so.
     fn obstacle(&self, name: &str) -> Option<Trouble> {
         let reason = if self.scenario.is_whole {
-            format!("the SUT went another way than {name}, {} in a row", count(self.tries, "time"))
+            let last = self.last_output.as_ref().map(|message| format!("\nit last sent {}", quoted(&message.0, SHOWN)));
+            let times = count(self.tries, "time");
+            format!("the SUT went another way than {name}, {times} in a row{}", last.unwrap_or_default())
         } else {
             format!("{name} cannot be replayed: its start was not kept, or the specification no longer has it")
         };
@@ -116,6 +129,14 @@ impl Strategy for Replay {
     }
 
     fn saw(&mut self, board: &mut Board<'_>) -> Result<(), ModelError> {
+        if let Some(trace) = self.traces.get_mut(self.current)
+            && let Some(step) = board.step
+            && step.kind == StepKind::Output
+        {
+            let mut shown = step.clone();
+            shown.hide(&board.settings.secrets);
+            trace.last_output = shown.message;
+        }
         self.script.iter_mut().try_for_each(|script| script.saw(board))
     }
 

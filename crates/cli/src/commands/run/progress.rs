@@ -9,12 +9,16 @@ use joust_report::Dialect;
 use crate::output;
 
 const PLAIN_LINES: Duration = Duration::from_secs(10);
+/// With no new step for this long, the line says why.
+const STANDSTILL: Duration = Duration::from_secs(3);
 
 pub(super) struct Progress {
     bar: ProgressBar,
     dialect: Dialect,
     started: Instant,
     last_line: Instant,
+    steps: u64,
+    last_step: Instant,
 }
 
 impl Progress {
@@ -25,7 +29,8 @@ impl Progress {
         let style =
             ProgressStyle::with_template("{spinner} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
         let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-        Self { bar, dialect, started: Instant::now(), last_line: Instant::now() }
+        let started = Instant::now();
+        Self { bar, dialect, started, last_line: started, steps: 0, last_step: started }
     }
 
     pub(super) fn show(&mut self, run: &Run) {
@@ -33,8 +38,18 @@ impl Progress {
             return;
         }
         let (steps, [states, transitions]) = run.progress();
+        if steps != self.steps {
+            self.steps = steps;
+            self.last_step = Instant::now();
+        }
         let rate = steps as f64 / self.started.elapsed().as_secs_f64().max(0.1);
-        let doing = if run.is_halted() { "; finishing, and shrinking any failure" } else { "" };
+        let doing = if run.is_halted() {
+            "; finishing, and shrinking any failure"
+        } else if self.last_step.elapsed() > STANDSTILL {
+            "; making sure of a failure, or waiting for the SUT"
+        } else {
+            ""
+        };
         let coverage = match self.dialect {
             Dialect::Operations => format!("{transitions} operations"),
             _ => format!("{states} states, {transitions} transitions"),
