@@ -37,7 +37,7 @@ async fn no_expression_causes_a_panic_or_a_false_alarm() {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "a soak of two minutes"]
+#[ignore = "a soak of some minutes"]
 async fn nor_does_one_among_many_more() {
-    try_seeds(100..3000).await;
+    try_seeds(100..10_000).await;
 }

@@ -250,9 +250,10 @@ async fn all_of_it_at_once() {
 #[ignore = "a soak of a minute"]
 async fn each_feature_with_many_seeds() {
     let none = Features::default();
+    let crossed_resets = all_pass(5 * QUICK, Features { visits: true, ..none }).await;
+    assert!(crossed_resets > 5, "{crossed_resets}");
     for features in [
         none,
-        Features { visits: true, ..none },
         Features { stalls: true, ..none },
         Features { timers: true, ..none },
         Features { crashes: true, ..none },
