@@ -15,7 +15,7 @@ from typing import Any
 import hypothesis
 from common import configure, joust, row
 from hypothesis import stateful, strategies
-from planted import HELD_OUT, IN_VIEW, SERVICES, Service
+from planted import HELD_OUT, IN_VIEW, SERVICES, Service, random_line
 
 ALL = HELD_OUT | IN_VIEW
 BUDGET = 20_000
@@ -116,8 +116,7 @@ def with_uniform_walk(service: type[Service], bug: str, seed: int, shrinks: bool
     left = draw.randint(1, EPISODE)
     for spent in range(1, BUDGET + 1):
         if left:
-            command = draw.choice(list(service.COMMANDS))
-            line = " ".join([command, *(str(draw.choice(values)) for values in service.COMMANDS[command])])
+            line = random_line(service, draw)
             left -= 1
         else:
             line = "reset"

@@ -9,13 +9,8 @@ import tempfile
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import ROOT, configure, connect, free_port, joust, row, server
-
-SERVICES = ROOT / "bench/services"
-sys.path.insert(0, str(SERVICES))
-
-from bank import Bank  # noqa: E402
-from racy_bank import RacyBank  # noqa: E402
+from common import configure, connect, free_port, joust, row, server
+from planted import SERVICES, Bank, RacyBank
 
 BUDGET = 5000
 PROGRAM = [sys.executable, "-B", SERVICES / "racy_bank.py"]

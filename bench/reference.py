@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from common import configure, joust, row
-from planted import HELD_OUT, IN_VIEW, SERVICES, RacyBank, Service
+from planted import HELD_OUT, IN_VIEW, SERVICES, RacyBank, Service, random_line
 
 ALL: dict[str, type[Service]] = HELD_OUT | IN_VIEW | {"racy_bank": RacyBank}
 BUDGET = 20_000
@@ -52,8 +52,7 @@ def with_script(service: type[Service], bug: str, seed: int, episode: int) -> in
     draw = random.Random(seed)
     sides = [service(), service(bug)]
     for spent in range(1, BUDGET):
-        command = draw.choice(list(service.COMMANDS))
-        line = " ".join([command, *(str(draw.choice(values)) for values in service.COMMANDS[command])])
+        line = random_line(service, draw)
         if len({side.answer(line if spent % episode else "reset") for side in sides}) > 1:
             return spent
     return BUDGET
