@@ -13,7 +13,7 @@ use crate::{
     },
     recorder::{Logged, Unlogged},
     session::{End, Options},
-    shrink::calm_until,
+    shrink::{calm_until, trial::Start},
     strategy::{
         scenario::{Scenario, Sequence},
         script::{Fidelity, Script},
@@ -72,10 +72,8 @@ async fn fails_after_restart(job: &mut Job<'_>, recorder: &mut Unlogged, failure
         return Ok(false);
     }
     let sequence = Scenario::of(&mut job.model, &job.shared.settings, failure)?.sequence;
-    let options = &mut Options::default();
     for _ in 0..PLAYS {
-        job.session(recorder, options).restart().await?;
-        if matches!(job.play(&mut Script::new(&sequence, Fidelity::Loose), recorder, options).await?, End::Failed(_)) {
+        if fails(job, recorder, Start::Fresh, &sequence).await? {
             return Ok(true);
         }
     }
@@ -91,12 +89,16 @@ async fn fails_after_each_reset(
     let mut units = calm_until(sequence, sequence.units.len()).units;
     units.truncate(units.iter().rposition(|unit| !unit.sendings().is_empty()).unwrap_or(0));
     let calm = Sequence { units, ends_in_wait: false };
-    let options = &mut Options::default();
     for _ in 0..PLAYS {
-        job.session(recorder, options).reset().await?;
-        if !matches!(job.play(&mut Script::new(&calm, Fidelity::Loose), recorder, options).await?, End::Failed(_)) {
+        if !fails(job, recorder, Start::Reset, &calm).await? {
             return Ok(false);
         }
     }
     Ok(true)
+}
+
+async fn fails(job: &mut Job<'_>, recorder: &mut Unlogged, start: Start, sequence: &Sequence) -> Result<bool, Trouble> {
+    let options = &mut Options::default();
+    start.begin(&mut job.session(recorder, options)).await?;
+    Ok(matches!(job.play(&mut Script::new(sequence, Fidelity::Loose), recorder, options).await?, End::Failed(_)))
 }

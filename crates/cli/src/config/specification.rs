@@ -91,9 +91,13 @@ impl Reader<'_> {
 
 /// With no guards to go by, the search needs more inputs.
 pub(super) fn suit_bare_inputs(syntax: &ConfigSyntax, settings: &mut Settings) {
+    limit_by_default(syntax, BARE_INPUTS, settings);
+}
+
+fn limit_by_default(syntax: &ConfigSyntax, inputs: u64, settings: &mut Settings) {
     if !syntax.limits.ends_run() {
         settings.limits.steps = None;
-        settings.limits.inputs = Some(BARE_INPUTS);
+        settings.limits.inputs = Some(inputs);
     }
 }
 
@@ -102,10 +106,7 @@ pub(super) fn suit_operations(syntax: &ConfigSyntax, timing: &TimingArgs, settin
     if syntax.timeouts.response.is_none() && timing.response.is_none() {
         settings.timeouts.response = settings.timeouts.response.max(SLOWEST_RESPONSE);
     }
-    if !syntax.limits.ends_run() {
-        settings.limits.steps = None;
-        settings.limits.inputs = Some(REQUESTS);
-    }
+    limit_by_default(syntax, REQUESTS, settings);
     if syntax.limits.message.is_none() {
         settings.wire.max_message = LONGEST_RESPONSE;
     }

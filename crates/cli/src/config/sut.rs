@@ -43,7 +43,7 @@ impl Sut {
         match self {
             Self::Program(launch) => shell_words(launch.words.iter().map(|word| secrets.text(&word.to_string_lossy()))),
             Self::Socket(Target { endpoint, start: Some(launch), .. }) => {
-                format!("{} on {endpoint}", secrets.text(&program_and_script(launch)))
+                format!("{} on {endpoint}", program_and_script(launch))
             }
             Self::Socket(target) => target.endpoint.to_string(),
             Self::Nodes(nodes, _) => {

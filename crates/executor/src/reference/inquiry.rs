@@ -280,7 +280,7 @@ impl<'a> Inquiry<'a> {
             self.judge.contrast(open.spot, &open.reference, &open.mismatches).difference(0);
         let reason =
             format!("to {input} the SUT gave {sut_has} and the reference {reference_has}, at {place}\n{KEEPS_STATE}");
-        Trouble::new(Cause::Reference, self.player.settings.secrets.text(&reason))
+        Trouble::new(Cause::Reference, reason)
     }
 
     /// An order that no restart has put to the test may be chance.

@@ -67,7 +67,7 @@ const GLANCE: u32 = 20;
 
 pub(super) struct Player<'a> {
     pub sut: Sut<'a>,
-    pub settings: &'a Settings,
+    settings: &'a Settings,
     /// By connection.
     protocols: Vec<Protocol>,
     /// `None` while nothing has been sent since the last reset.

@@ -11,7 +11,7 @@ use crate::{
         summary::{Cause, Trouble},
     },
     recorder::Unlogged,
-    session::{End, Options},
+    session::{End, Options, Session},
     strategy::{
         scenario::Sequence,
         script::{Fidelity, Script},
@@ -24,6 +24,15 @@ pub(crate) enum Start {
     Reset,
     /// As a replay would find the SUT.
     Fresh,
+}
+
+impl Start {
+    pub(crate) async fn begin(self, session: &mut Session<'_, '_>) -> Result<(), Trouble> {
+        match self {
+            Self::Reset => session.reset().await,
+            Self::Fresh => session.restart().await,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -61,10 +70,7 @@ impl Trial {
             response: self.response,
             ..Options::default()
         };
-        match self.start {
-            Start::Reset => job.session(recorder, options).reset().await?,
-            Start::Fresh => job.session(recorder, options).restart().await?,
-        }
+        self.start.begin(&mut job.session(recorder, options)).await?;
         match job.play(&mut Script::new(&self.sequence, Fidelity::Loose), recorder, options).await {
             Ok(End::Failed(found)) if self.is_wanted(&found, &mut job.model) => Ok(Some(*found)),
             Ok(_) => Ok(None),

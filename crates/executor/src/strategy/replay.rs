@@ -133,9 +133,8 @@ impl Strategy for Replay {
             && let Some(step) = board.step
             && step.kind == StepKind::Output
         {
-            let mut shown = step.clone();
-            shown.hide(&board.settings.secrets);
-            trace.last_output = shown.message;
+            // It is cut when it is shown, and half a secret could no longer be masked.
+            trace.last_output = step.message.as_ref().map(|own| Message(board.settings.secrets.bytes(&own.0).into()));
         }
         self.script.iter_mut().try_for_each(|script| script.saw(board))
     }
